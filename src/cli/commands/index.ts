@@ -1,0 +1,4 @@
+import type { Command } from 'commander'
+
+/** Each declares its flags here and imports its work only when it runs, so that `--help` stays quick. */
+export const COMMANDS: readonly ((program: Command) => void)[] = []

@@ -1,0 +1,12 @@
+import type { Window } from './period.js'
+import type { Rows } from './rows.js'
+import type { RowOf, Table } from './table.js'
+import type { Topology } from './topology.js'
+
+/** Where the sink and queries read running values: the embedded state, or a mirror of the compacted topics. */
+export interface TableSource {
+  /** The unsealed windows that have ever had data, each with a stamp that changes whenever its rows may have. */
+  windows(topology: Topology): Promise<ReadonlyMap<Window, string>>
+  /** The rows of the windows from `first` up to but not including `until`, sorted by window and then by key. */
+  rows<T extends Table>(table: T, first: Window, until: Window): Rows<RowOf<T>>
+}

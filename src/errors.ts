@@ -1,0 +1,33 @@
+/** A failure that the user can act on. Its message is one line: what is wrong, where, and what to do. */
+export class PingmillError extends Error {
+  override name = 'PingmillError'
+}
+
+/** Wrong flags or arguments. The command line exits with 2. */
+export class UsageError extends PingmillError {
+  override name = 'UsageError'
+}
+
+const SYSTEM_CAUSES: Record<string, string> = {
+  ENOENT: 'it does not exist',
+  EACCES: 'permission is denied',
+  EPERM: 'permission is denied',
+  EROFS: 'the file system is read-only',
+  ENOSPC: 'the disk is full',
+  EDQUOT: 'the disk quota is used up',
+  ENOTDIR: 'part of the path is a file, not a folder',
+  EEXIST: 'a file of that name is in the way',
+  EISDIR: 'it is a folder',
+  ECONNREFUSED: 'the connection was refused',
+  EADDRINUSE: 'the address is in use',
+}
+
+/** The code of a system error, such as `ENOENT`. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error ? String(error.code) : undefined
+}
+
+/** Why something failed, in words that can follow a colon. */
+export function causeOf(error: unknown): string {
+  return SYSTEM_CAUSES[codeOf(error) ?? ''] ?? (error instanceof Error ? error.message : String(error))
+}

@@ -1,0 +1,65 @@
+/** Keys from the enclosing object, joined by dots, or listed when one holds a dot. Empty means the value itself. */
+export type Path = string | readonly string[]
+
+/** What to read at a path. Plain data, so that it can be sent to a decoding thread. */
+export type FieldSpec = { readonly path: readonly string[] } & (
+  | { readonly kind: 'text' | 'integer' | 'int32' | 'number' | 'flag' }
+  | { readonly kind: 'object'; readonly fields: Fields }
+  | { readonly kind: 'entries' | 'items'; readonly each: FieldSpec }
+)
+
+/** A field that decodes to `Value`. A value of the wrong type is null and never costs the ping. */
+export type Field<Value> = FieldSpec & { readonly decodesTo?: [Value] }
+
+export type Fields = { readonly [name: string]: Field<unknown> }
+
+export type ValuesOf<F extends Fields> = {
+  readonly [Name in keyof F]: F[Name] extends Field<infer Value> ? Value : never
+}
+
+function keysOf(path: Path): readonly string[] {
+  if (typeof path !== 'string') return path
+  return path === '' ? [] : path.split('.')
+}
+
+/** A string. Bytes that are not UTF-8, and lone surrogates, become U+FFFD. */
+function text(path: Path = ''): Field<string | null> {
+  return { kind: 'text', path: keysOf(path) }
+}
+
+/** A finite number cut toward zero, or a string of digits with an optional sign; null beyond 2^53. */
+function integer(path: Path = ''): Field<number | null> {
+  return { kind: 'integer', path: keysOf(path) }
+}
+
+/** As `integer`, but null beyond 32 bits. */
+function int32(path: Path = ''): Field<number | null> {
+  return { kind: 'int32', path: keysOf(path) }
+}
+
+/** A finite number. */
+function number(path: Path = ''): Field<number | null> {
+  return { kind: 'number', path: keysOf(path) }
+}
+
+/** `true`, `false`, `1` or `0`. */
+function flag(path: Path = ''): Field<boolean | null> {
+  return { kind: 'flag', path: keysOf(path) }
+}
+
+/** Some fields of the object at `path`, or null if no object is there. */
+function object<F extends Fields>(path: Path, fields: F): Field<ValuesOf<F> | null> {
+  return { kind: 'object', path: keysOf(path), fields }
+}
+
+/** Each key of an object with its value, in no promised order. Those that decode to null are left out. */
+function entries<Value>(path: Path, each: Field<Value>): Field<readonly (readonly [string, NonNullable<Value>])[]> {
+  return { kind: 'entries', path: keysOf(path), each }
+}
+
+/** Each item of an array. Those that decode to null are left out. */
+function items<Value>(path: Path, each: Field<Value>): Field<readonly NonNullable<Value>[]> {
+  return { kind: 'items', path: keysOf(path), each }
+}
+
+export const field = { text, integer, int32, number, flag, object, entries, items }

@@ -1,0 +1,78 @@
+import type { Fields, ValuesOf } from './fields.js'
+
+/** A kind of ping that a topology reads. */
+export interface PingKind {
+  /** Such as `main` or `baseline`. Underscores in a ping's type count as hyphens. */
+  readonly type: string
+  /** `application.name`, or for a Glean ping the namespace in its URI. Any, if absent. */
+  readonly app?: string
+  /** `telemetry` unless given. */
+  readonly format?: 'telemetry' | 'glean'
+}
+
+export const DELETION_REQUEST = 'deletion-request'
+/** The type given to a line of Mozilla's 2014 dumps, which names none. */
+export const DUMP_2014 = 'dump-2014'
+
+export interface PingHeader {
+  readonly type: string
+  readonly clientId: string
+  readonly documentId: string
+  /** The submission time, in microseconds since 1970. */
+  readonly submitted: number
+}
+
+/** A ping as one topology sees it: the header, and the fields that it asked for. It survives a trip through JSON. */
+export type Ping<F extends Fields = Fields> = PingHeader & {
+  /** The submission day, in days since 1970. */
+  readonly day: number
+  readonly country: string | null
+} & ValuesOf<F>
+
+/** What one topology asks of the decoder. */
+export interface Reader {
+  readonly reads: readonly PingKind[]
+  readonly fields: Fields
+}
+
+/** A ping that some reader reads, or a deletion request. */
+export interface DecodedPing extends PingHeader {
+  /** The ping for the reader at that index, built anew on each call; undefined if it does not read this kind. */
+  viewFor(reader: number): Ping | undefined
+}
+
+export type RejectionReason =
+  | 'not-json'
+  | 'too-large'
+  | 'too-deep'
+  | 'no-client-id'
+  | 'placeholder-client-id'
+  | 'no-document-id'
+  | 'no-time'
+  | 'future-time'
+  | 'late'
+
+export interface Rejection {
+  readonly reason: RejectionReason
+  /** Where the record came from, such as `pings/0104.ndjson:17`. */
+  readonly origin: string
+  /** At most its first MiB. */
+  readonly bytes: Uint8Array
+}
+
+/** The outcome of a run of records. Each record is in exactly one of the three. */
+export interface DecodedBatch {
+  /** In input order. */
+  readonly pings: readonly DecodedPing[]
+  readonly rejected: readonly Rejection[]
+  /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
+  readonly ignored: ReadonlyMap<string, number>
+}
+
+export interface Limits {
+  /** Once decompressed. */
+  readonly maxRecordBytes: number
+  readonly maxDepth: number
+}
+
+export const DEFAULT_LIMITS: Limits = { maxRecordBytes: 8 << 20, maxDepth: 512 }

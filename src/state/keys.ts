@@ -1,0 +1,38 @@
+// A key is a list of texts joined by U+0000. Escaping keeps any text a single part, and keeps the order of keys
+// that of their parts.
+const SEPARATOR = '\u0000'
+const ESCAPE = '\u0001'
+
+export interface KeyRange {
+  readonly from: string
+  /** Not included. */
+  readonly until: string
+}
+
+export function escapePart(part: string): string {
+  if (!part.includes(SEPARATOR) && !part.includes(ESCAPE)) return part
+  return part.replaceAll(ESCAPE, `${ESCAPE}\u0002`).replaceAll(SEPARATOR, `${ESCAPE}\u0001`)
+}
+
+function unescapePart(part: string): string {
+  return part.replaceAll(`${ESCAPE}\u0001`, SEPARATOR).replaceAll(`${ESCAPE}\u0002`, ESCAPE)
+}
+
+export function keyOf(parts: readonly string[]): string {
+  return parts.map(escapePart).join(SEPARATOR)
+}
+
+export function partsOf(key: string): string[] {
+  const parts = key.split(SEPARATOR)
+  return key.includes(ESCAPE) ? parts.map(unescapePart) : parts
+}
+
+/** The key with more parts, which are already escaped and joined. */
+export function extended(key: string, rest: string): string {
+  return key + SEPARATOR + rest
+}
+
+/** The key itself and every key that extends it. */
+export function under(key: string): KeyRange {
+  return { from: key, until: key + ESCAPE }
+}

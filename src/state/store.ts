@@ -1,0 +1,124 @@
+import binding, { type Batch, type Database } from 'rocksdb/binding.js'
+import { causeOf, PingmillError } from '../errors.js'
+import type { KeyRange } from './keys.js'
+
+export type Entry = readonly [key: string, value: Buffer]
+/** A null value removes the key. */
+export type Change = readonly [key: string, value: Buffer | null]
+
+/** All that a task may do to a store: it returns its changes, and the transport commits them. */
+export interface StoreReader {
+  getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]>
+  /** In key order, a batch at a time, as the store stood when the scan began. */
+  scan(range: KeyRange): AsyncIterable<Entry[]>
+}
+
+const TUNING = { writeBufferSize: 64 << 20, cacheSize: 32 << 20, blockSize: 4096, maxOpenFiles: 200 }
+const SCAN_BATCH_BYTES = 256 << 10
+
+/** One RocksDB database. */
+export class Store implements StoreReader {
+  readonly #folder: string
+  readonly #database: Database
+  readonly #idleBatches: Batch[] = []
+  #closed = false
+
+  private constructor(folder: string, database: Database) {
+    this.#folder = folder
+    this.#database = database
+  }
+
+  /** A read-only store needs no lock, and sees the database as it was when opened. */
+  static async open(folder: string, { readOnly = false } = {}): Promise<Store> {
+    const store = new Store(folder, binding.db_init())
+    await store.#call('open', (done) => binding.db_open(store.#database, folder, { ...TUNING, readOnly }, done))
+    return store
+  }
+
+  async getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
+    if (keys.length === 0) return []
+    const [values] = await this.#call<[(Buffer | undefined)[]]>('read', (done) =>
+      binding.db_get_many(this.#database, keys, { asBuffer: true }, done),
+    )
+    return values
+  }
+
+  async get(key: string): Promise<Buffer | undefined> {
+    return (await this.getMany([key]))[0]
+  }
+
+  async *scan({ from, until }: KeyRange): AsyncIterable<Entry[]> {
+    this.#assertOpen()
+    const options = { gte: from, lt: until, keyAsBuffer: false, highWaterMark: SCAN_BATCH_BYTES }
+    const iterator = binding.iterator_init(this.#database, options)
+    try {
+      for (let finished = false; !finished; ) {
+        const [flat, last] = await this.#call<[(string | Buffer)[], boolean]>('read', (done) =>
+          binding.iterator_next(iterator, done),
+        )
+        finished = last
+        const entries: Entry[] = []
+        for (let at = flat.length - 1; at > 0; at -= 2) entries.push([flat[at] as string, flat[at - 1] as Buffer])
+        if (entries.length > 0) yield entries
+      }
+    } finally {
+      if (!this.#closed) await this.#call('read', (done) => binding.iterator_end(iterator, done))
+    }
+  }
+
+  /** All of the changes or none. With `sync` they survive a power cut once this resolves. */
+  async write(changes: Iterable<Change>, { sync = true } = {}): Promise<void> {
+    this.#assertOpen()
+    const batch = this.#idleBatches.pop() ?? binding.batch_init(this.#database)
+    try {
+      for (const [key, value] of changes) {
+        if (value === null) binding.batch_del(batch, key)
+        else binding.batch_put(batch, key, value)
+      }
+      await this.#call('write', (done) => binding.batch_write(batch, { sync }, done))
+    } finally {
+      binding.batch_clear(batch)
+      this.#idleBatches.push(batch)
+    }
+  }
+
+  /** RocksDB's estimate, with what it still holds in memory. */
+  sizeInBytes(): number {
+    this.#assertOpen()
+    const property = (name: string): number => Number(binding.db_get_property(this.#database, `rocksdb.${name}`))
+    return property('total-sst-files-size') + property('cur-size-all-mem-tables')
+  }
+
+  async close(): Promise<void> {
+    if (this.#closed) return
+    const closing = this.#call('close', (done) => binding.db_close(this.#database, done))
+    this.#closed = true
+    await closing
+  }
+
+  /** The binding crashes the process when it is given a closed database. */
+  #assertOpen(): void {
+    if (this.#closed) throw new PingmillError(`the state in ${this.#folder} is closed`)
+  }
+
+  #call<Results extends unknown[] = []>(
+    action: string,
+    start: (done: (error: Error | null | undefined, ...results: Results) => void) => void,
+  ): Promise<Results> {
+    this.#assertOpen()
+    return new Promise((resolve, reject) => {
+      start((error, ...results) => (error ? reject(this.#explained(action, error)) : resolve(results)))
+    })
+  }
+
+  #explained(action: string, cause: Error): PingmillError {
+    const state = `the state in ${this.#folder}`
+    if (/lock file|lock hold|LOCK:/i.test(cause.message)) {
+      return new PingmillError(`${state} is in use by another pingmill; stop that one, or give another --state`, {
+        cause,
+      })
+    }
+    const why = /No space left/.test(cause.message) ? 'the disk is full; make room and start again' : causeOf(cause)
+    return new PingmillError(`cannot ${action} ${state}: ${why}`, { cause })
+  }
+}

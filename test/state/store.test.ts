@@ -1,0 +1,42 @@
+import fc from 'fast-check'
+import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { keyOf, partsOf, under } from '../../src/state/keys.js'
+import { Store } from '../../src/state/store.js'
+import { scratch } from '../support/scratch.js'
+
+async function keysIn(store, range) {
+  const keys = []
+  for await (const entries of store.scan(range)) keys.push(...entries.map(([key]) => key))
+  return keys
+}
+
+test('a scan gives every key under a prefix once, in order, and none of a neighbour', async () => {
+  const store = await Store.open(scratch())
+  const own = Array.from({ length: 3000 }, (_, n) => keyOf(['a', String(n).padStart(4, '0')]))
+  const neighbours = [keyOf(['a\u0000', 'x']), keyOf(['a\u0001']), keyOf(['ab'])]
+  await store.write([...neighbours, ...own].reverse().map((key) => [key, Buffer.from(key)]))
+  assert.equal(await keysIn(store, under(keyOf(['a']))), own)
+  await store.close()
+})
+
+test('a write is there after reopening, and null removes a key', async () => {
+  const folder = scratch()
+  const store = await Store.open(folder)
+  await store.write(['kept', 'gone'].map((key) => [key, Buffer.from('1')]))
+  await store.write([['gone', null]])
+  await store.close()
+  const reopened = await Store.open(folder)
+  assert.equal(await reopened.getMany(['kept', 'gone']), [Buffer.from('1'), undefined])
+  await reopened.close()
+})
+
+test('any texts survive as the parts of a key', () => {
+  const part = fc.string({ unit: fc.constantFrom('\u0000', '\u0001', '\u0002', 'a') })
+  fc.assert(
+    fc.property(fc.array(part, { minLength: 1 }), (parts) => assert.equal(partsOf(keyOf(parts)), [...parts])),
+    { seed: 1, numRuns: 2000 },
+  )
+})
+
+test.run()
