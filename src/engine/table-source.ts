@@ -7,6 +7,9 @@ import type { Topology } from './topology.js'
 export interface TableSource {
   /** The unsealed windows that have ever had data, each with a stamp that changes whenever its rows may have. */
   windows(topology: Topology): Promise<ReadonlyMap<Window, string>>
-  /** The rows of the windows from `first` up to but not including `until`, sorted by window and then by key. */
+  /**
+   * The rows of the windows from `first` up to but not including `until`, sorted by window and then by key.
+   * A carried client table has no windows, and gives all its rows.
+   */
   rows<T extends Table>(table: T, first: Window, until: Window): Rows<RowOf<T>>
 }

@@ -15,13 +15,49 @@ export function bundledSchema(name: string): AvroSchema {
   return JSON.parse(readFileSync(packageFile(`schemas/${name}.avsc`), 'utf8'))
 }
 
+/** avsc's own `long` throws near 2^53. This one takes a number or a bigint, and gives a bigint only where it must. */
+const exactLong = avro.types.LongType.__with({
+  fromBuffer(bytes: Buffer): number | bigint {
+    const approximate = bytes.readInt32LE(4) * 2 ** 32 + bytes.readUInt32LE(0)
+    return Number.isSafeInteger(approximate) ? approximate : bytes.readBigInt64LE()
+  },
+  toBuffer(value: number | bigint): Buffer {
+    const bytes = Buffer.allocUnsafe(8)
+    bytes.writeBigInt64LE(BigInt(value))
+    return bytes
+  },
+  fromJSON: Number,
+  toJSON: Number,
+  isValid: (value: unknown) => typeof value === 'bigint' || Number.isInteger(value),
+  compare: (a: number | bigint, b: number | bigint) => Number(a > b) - Number(a < b),
+})
+
 export function avroType(schema: AvroSchema): avro.Type {
-  return avro.Type.forSchema(schema as avro.Schema, { wrapUnions: false, omitRecordMethods: true })
+  const options = { wrapUnions: false, omitRecordMethods: true, registry: { long: exactLong } }
+  return avro.Type.forSchema(schema as avro.Schema, options)
+}
+
+const SLAB_BYTES = 256 << 10
+let slab = Buffer.allocUnsafeSlow(SLAB_BYTES)
+let slabUsed = 0
+
+/** Values share slabs, because allocating a buffer for each costs more than encoding it. */
+function encodeOnSlab(type: avro.Type, value: unknown): Buffer {
+  const end = type.encode(value, slab, slabUsed)
+  if (end < 0) {
+    const needed = slab.length - slabUsed - end
+    slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, needed))
+    slabUsed = 0
+    return encodeOnSlab(type, value)
+  }
+  const bytes = slab.subarray(slabUsed, end)
+  slabUsed = end
+  return bytes
 }
 
 /** Compiles the schema on first use, so that a command pays only for the schemas that it meets. */
 export function codecFor<Value>(schema: AvroSchema): Codec<Value> {
   let compiled: avro.Type | undefined
   const type = (): avro.Type => (compiled ??= avroType(schema))
-  return { encode: (value) => type().toBuffer(value), decode: (bytes) => type().fromBuffer(bytes) }
+  return { encode: (value) => encodeOnSlab(type(), value), decode: (bytes) => type().fromBuffer(bytes) }
 }

@@ -6,7 +6,12 @@ export type Entry = readonly [key: string, value: Buffer]
 /** A null value removes the key. */
 export type Change = readonly [key: string, value: Buffer | null]
 
-/** All that a task may do to a store: it returns its changes, and the transport commits them. */
+/** Takes the changes of a task, for the transport to commit. */
+export interface ChangeWriter {
+  put(key: string, value: Buffer): void
+  remove(key: string): void
+}
+
 export interface StoreReader {
   getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]>
   /** In key order, a batch at a time, as the store stood when the scan began. */
@@ -31,7 +36,9 @@ export class Store implements StoreReader {
   /** A read-only store needs no lock, and sees the database as it was when opened. */
   static async open(folder: string, { readOnly = false } = {}): Promise<Store> {
     const store = new Store(folder, binding.db_init())
-    await store.#call('open', (done) => binding.db_open(store.#database, folder, { ...TUNING, readOnly }, done))
+    // A reader opens every file at once (-1), so that the writer's compactions cannot take one away from it.
+    const options = readOnly ? { ...TUNING, readOnly, maxOpenFiles: -1 } : TUNING
+    await store.#call('open', (done) => binding.db_open(store.#database, folder, options, done))
     return store
   }
 
@@ -66,20 +73,38 @@ export class Store implements StoreReader {
     }
   }
 
-  /** All of the changes or none. With `sync` they survive a power cut once this resolves. */
-  async write(changes: Iterable<Change>, { sync = true } = {}): Promise<void> {
+  /**
+   * Writes all the changes that `work` makes, or none. Reads do not see them meanwhile.
+   * With `sync` they survive a power cut once this resolves.
+   */
+  async atomically<Result>(
+    work: (changes: ChangeWriter) => Result | Promise<Result>,
+    { sync = true } = {},
+  ): Promise<Result> {
     this.#assertOpen()
     const batch = this.#idleBatches.pop() ?? binding.batch_init(this.#database)
+    let result: Result
     try {
-      for (const [key, value] of changes) {
-        if (value === null) binding.batch_del(batch, key)
-        else binding.batch_put(batch, key, value)
-      }
+      result = await work({
+        put: (key, value) => binding.batch_put(batch, key, value),
+        remove: (key) => binding.batch_del(batch, key),
+      })
       await this.#call('write', (done) => binding.batch_write(batch, { sync }, done))
     } finally {
       binding.batch_clear(batch)
-      this.#idleBatches.push(batch)
     }
+    // A failed batch is not reused, since a part of its work may still be running.
+    this.#idleBatches.push(batch)
+    return result
+  }
+
+  write(changes: Iterable<Change>, options: { sync?: boolean } = {}): Promise<void> {
+    return this.atomically((writer) => {
+      for (const [key, value] of changes) {
+        if (value === null) writer.remove(key)
+        else writer.put(key, value)
+      }
+    }, options)
   }
 
   /** RocksDB's estimate, with what it still holds in memory. */

@@ -1,0 +1,58 @@
+import { firstLiveWindow } from '../engine/expiry.js'
+import type { FoldOutcome } from '../engine/fold-outcome.js'
+import { windowPart } from '../engine/layout.js'
+import type { Window } from '../engine/period.js'
+import type { ClientRecord, GroupRecord } from '../engine/records.js'
+import { type RollUpOutput, rollUp } from '../engine/roll-up-task.js'
+import type { FoldOutput } from '../engine/sheet-writer.js'
+import type { ClientTable, Table } from '../engine/table.js'
+import type { Topology } from '../engine/topology.js'
+import { extended } from '../state/keys.js'
+import type { ChangeWriter, StoreReader } from '../state/store.js'
+import { recordKey, stampsKey } from './layout.js'
+import type { Progress } from './progress.js'
+import { filedClientTables, stampCodec } from './stored-tables.js'
+
+/** Hands a fold's output straight to the roll-up, and puts what both make in one batch. */
+export class Commit implements FoldOutput, RollUpOutput {
+  readonly changes: ChangeWriter
+  readonly published: ReadonlySet<ClientTable>
+  readonly #store: StoreReader
+  readonly #topologies: readonly Topology[]
+  readonly #before: Progress
+  readonly #changedWindows: Map<Table, Set<Window>>
+
+  constructor(store: StoreReader, topologies: readonly Topology[], before: Progress, changes: ChangeWriter) {
+    this.changes = changes
+    this.published = filedClientTables(topologies)
+    this.#store = store
+    this.#topologies = topologies
+    this.#before = before
+    this.#changedWindows = new Map(topologies.flatMap(({ tables }) => tables.map((table) => [table, new Set()])))
+  }
+
+  publish(record: ClientRecord | GroupRecord): void {
+    this.#changedWindows.get(record.table)?.add(record.window)
+    if ('sums' in record) return
+    if (record.value) this.changes.put(recordKey(record), record.value)
+    else this.changes.remove(recordKey(record))
+  }
+
+  /** Rolls the deltas up, and stamps the windows whose files may have changed. */
+  async finish({ deltas, touched }: FoldOutcome): Promise<void> {
+    const { sealedThrough, commits } = this.#before
+    const frontiers = new Map(
+      [...touched].map(([name, windows]) => [name, [...windows].reduce((a, b) => Math.max(a, b))]),
+    )
+    await rollUp(this.#store, this.#topologies, { deltas, frontiers, sealedThrough }, this)
+
+    const stamp = stampCodec.encode({ commit: commits + 1 })
+    for (const topology of this.#topologies) {
+      const firstLive = firstLiveWindow(topology, sealedThrough)
+      const sources = [touched.get(topology.name), ...topology.tables.map((table) => this.#changedWindows.get(table))]
+      for (const window of new Set(sources.flatMap((windows) => [...(windows ?? [])]))) {
+        if (window >= firstLive) this.changes.put(extended(stampsKey(topology.name), windowPart(window)), stamp)
+      }
+    }
+  }
+}

@@ -1,0 +1,34 @@
+/** Where records ended. `read` is the sum of the rest. */
+export interface Counts {
+  readonly read: number
+  readonly accepted: number
+  readonly duplicates: number
+  readonly ignored: number
+  readonly rejected: number
+}
+
+/** The counts as they are kept, with rejections by reason. */
+export interface Tally {
+  readonly accepted: number
+  readonly duplicates: number
+  readonly ignored: number
+  readonly rejected: Readonly<Record<string, number>>
+}
+
+export const EMPTY_TALLY: Tally = { accepted: 0, duplicates: 0, ignored: 0, rejected: {} }
+
+export function addTallies(a: Tally, b: Tally): Tally {
+  const rejected = { ...a.rejected }
+  for (const [reason, count] of Object.entries(b.rejected)) rejected[reason] = (rejected[reason] ?? 0) + count
+  return {
+    accepted: a.accepted + b.accepted,
+    duplicates: a.duplicates + b.duplicates,
+    ignored: a.ignored + b.ignored,
+    rejected,
+  }
+}
+
+export function countsOf({ accepted, duplicates, ignored, rejected: reasons }: Tally): Counts {
+  const rejected = Object.values(reasons).reduce((sum, count) => sum + count, 0)
+  return { read: accepted + duplicates + ignored + rejected, accepted, duplicates, ignored, rejected }
+}

@@ -1,0 +1,43 @@
+import { type AvroSchema, bundledSchema, type Codec, codecFor } from '../state/avro.js'
+import type { WindowState } from './carry-over.js'
+import { type Contribution, standingSpans } from './contributions.js'
+import type { ClientKey, ClientTable, Row } from './table.js'
+import type { Topology } from './topology.js'
+
+/** What a topology holds under one key of a client: one window's state, or every window's if it carries over. */
+export interface Sheet {
+  /** In window order. */
+  readonly states: WindowState[]
+  readonly emitted: readonly Contribution[]
+}
+
+const codecs = new WeakMap<Topology, Codec<Sheet>>()
+
+function sheetSchema(state: AvroSchema): AvroSchema {
+  const withState = (_key: string, member: { name?: string }): unknown =>
+    member.name === 'state' ? { name: 'state', type: state } : member
+  return JSON.parse(JSON.stringify(bundledSchema('sheet')), withState)
+}
+
+export function sheetCodec(topology: Topology): Codec<Sheet> {
+  let codec = codecs.get(topology)
+  if (!codec) {
+    codec = codecFor(sheetSchema(topology.state))
+    codecs.set(topology, codec)
+  }
+  return codec
+}
+
+/** A client table's row for each of `states`, or its one row if it is carried. A null value is no row. */
+export function clientRows(
+  topology: Topology,
+  table: ClientTable<unknown>,
+  key: ClientKey,
+  states: readonly WindowState[],
+): Row<ClientKey>[] {
+  if (!table.carried) return states.map(({ window, state }) => ({ window, key, value: table.record(state, window) }))
+  const window = states.at(-1)?.window
+  if (window === undefined) return []
+  const standing = standingSpans(topology, states).find((span) => span.until > window)
+  return [{ window, key, value: table.record(standing?.state, window) }]
+}

@@ -1,0 +1,79 @@
+import { type KeyRange, under } from '../state/keys.js'
+import type { StoreReader } from '../state/store.js'
+import { documentCodec, markCodec } from './admission.js'
+import { type ClientEntry, clientKey, parseClientKey } from './layout.js'
+import { clientRows, type Sheet, sheetCodec } from './sheet.js'
+import type { SheetAddress } from './sheet-writer.js'
+import type { Topology } from './topology.js'
+
+export type StoredEntry = ClientEntry & { readonly key: string; readonly bytes: Buffer }
+
+/** Everything stored in `range`, a batch at a time. A client is never split between two batches. */
+export async function* storedClients(store: StoreReader, range: KeyRange): AsyncIterable<StoredEntry[][]> {
+  let current: StoredEntry[] = []
+  for await (const entries of store.scan(range)) {
+    const whole: StoredEntry[][] = []
+    for (const [key, bytes] of entries) {
+      const entry = Object.assign(parseClientKey(key), { key, bytes })
+      if (current.length > 0 && current[0].clientId !== entry.clientId) {
+        whole.push(current)
+        current = []
+      }
+      current.push(entry)
+    }
+    if (whole.length > 0) yield whole
+  }
+  if (current.length > 0) yield [current]
+}
+
+export async function storedClient(store: StoreReader, clientId: string): Promise<StoredEntry[]> {
+  for await (const [entries] of storedClients(store, under(clientKey(clientId)))) return entries
+  return []
+}
+
+/** Undefined if the entry is not a sheet of one of `topologies`. */
+export function openSheet(topologies: readonly Topology[], entry: StoredEntry): [SheetAddress, Sheet] | undefined {
+  if (entry.kind !== 'sheet') return undefined
+  const topology = topologies.find(({ name }) => name === entry.topology)
+  if (!topology) return undefined
+  const owner = { client_id: entry.clientId, ...(entry.documentId !== undefined && { document_id: entry.documentId }) }
+  return [{ topology, key: entry.key, owner }, sheetCodec(topology).decode(entry.bytes)]
+}
+
+/** All that is held on one client. */
+export interface ClientReport {
+  readonly client_id: string
+  readonly deleted: boolean
+  /** The ids that are remembered to find duplicates, with submission times in microseconds. */
+  readonly documents?: { readonly document_id: string; readonly submitted: number[] }[]
+  /** Its rows in each client table. A key has its `day` or `week`, as on the table's topic. */
+  readonly tables: Record<string, { readonly key: Record<string, string>; readonly value: unknown }[]>
+}
+
+export async function reportOnClient(
+  store: StoreReader,
+  topologies: readonly Topology[],
+  clientId: string,
+): Promise<ClientReport | undefined> {
+  const entries = await storedClient(store, clientId)
+  if (entries.length === 0) return undefined
+  const documents: ClientReport['documents'] = []
+  const tables: ClientReport['tables'] = {}
+  for (const entry of entries) {
+    if (entry.kind === 'document')
+      documents.push({ document_id: entry.documentId, ...documentCodec.decode(entry.bytes) })
+    const opened = openSheet(topologies, entry)
+    if (!opened) continue
+    const [{ topology, owner }, { states }] = opened
+    for (const table of topology.tables) {
+      if (table.kind !== 'client') continue
+      for (const { window, value } of clientRows(topology, table, owner, states)) {
+        if (value === null) continue
+        const key = table.carried ? owner : { ...owner, [topology.period.unit]: topology.period.nameOf(window) }
+        if (!Object.hasOwn(tables, table.name)) tables[table.name] = []
+        tables[table.name].push({ key, value })
+      }
+    }
+  }
+  return { client_id: clientId, deleted: markCodec.decode(entries[0].bytes).deleted, documents, tables }
+}

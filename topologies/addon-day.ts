@@ -1,0 +1,69 @@
+// What one client reported about its add-ons on one day.
+import { field, type Ping } from 'pingmill'
+import { ACTIVE_ADDONS, addonFlags, CLASSIC_THEME, channel, creationDay, normalizedChannel } from './firefox.js'
+
+export const addonDayFields = {
+  channel,
+  creationDay,
+  theme: field.text('environment.addons.theme.id'),
+  addons: field.entries(ACTIVE_ADDONS, field.object('', { ...addonFlags, installDay: field.int32('installDay') })),
+}
+
+export interface ChannelDay {
+  readonly channel: string
+  defaultTheme: boolean
+  customTheme: boolean
+  /** Sorted ids. */
+  readonly selfInstalled: string[]
+  readonly sideLoaded: string[]
+}
+
+export interface AddonDay {
+  creationDay: number | null
+  firstInstallDay: number | null
+  readonly channels: ChannelDay[]
+}
+
+function least(a: number | null, b: number | null): number | null {
+  return a === null || (b !== null && b < a) ? b : a
+}
+
+function addSorted(ids: string[], id: string): void {
+  let low = 0
+  for (let high = ids.length; low < high; ) {
+    const middle = (low + high) >> 1
+    if (ids[middle] === id) return
+    if (ids[middle] < id) low = middle + 1
+    else high = middle
+  }
+  if (low === ids.length) ids.push(id)
+  else ids.splice(low, 0, id)
+}
+
+function channelDay({ channels }: AddonDay, channel: string): ChannelDay {
+  let found = channels.find((day) => day.channel === channel)
+  if (!found) {
+    found = { channel, defaultTheme: false, customTheme: false, selfInstalled: [], sideLoaded: [] }
+    channels.push(found)
+    if (channels.length > 1) channels.sort((a, b) => (a.channel < b.channel ? -1 : 1))
+  }
+  return found
+}
+
+export function foldAddonDay(before: AddonDay | undefined, ping: Ping<typeof addonDayFields>): AddonDay {
+  const day = before ?? { creationDay: null, firstInstallDay: null, channels: [] }
+  day.creationDay = least(day.creationDay, ping.creationDay)
+
+  const own = channelDay(day, normalizedChannel(ping.channel))
+  if (ping.theme === null || ping.theme === CLASSIC_THEME || ping.theme === 'default-theme@mozilla.org')
+    own.defaultTheme = true
+  else own.customTheme = true
+
+  for (const [id, addon] of ping.addons) {
+    day.firstInstallDay = least(day.firstInstallDay, addon.installDay)
+    if (addon.isSystem === false && addon.userDisabled === false && addon.appDisabled === false) {
+      addSorted(addon.foreignInstall ? own.sideLoaded : own.selfInstalled, id)
+    }
+  }
+  return day
+}

@@ -1,0 +1,136 @@
+// Android clients: one row for each Fennec ping.
+import {
+  bundledSchema,
+  clientTable,
+  days,
+  defineTopology,
+  field,
+  MICROS_PER_DAY,
+  type Ping,
+  parquet,
+  parseTimestamp,
+  type Topology,
+} from 'pingmill'
+import { channel, creationDay, locale, version } from './firefox.js'
+
+const CHANNELS = ['nightly', 'aurora', 'beta', 'release']
+const BUCKETS = '0 10 15 23 35 53 81 124 189 289 441 674 1030 1573 2403 3671 5608 8568 13090 20000'.split(' ')
+const FIRST_DAY_OF_YEAR_1 = -719_162
+const LAST_DAY_OF_YEAR_9999 = 2_932_896
+
+const COLUMNS = {
+  clientid: 'string',
+  profiledate: 'timestamp?',
+  submissiondate: 'timestamp',
+  creationdate: 'timestamp?',
+  appversion: 'string?',
+  osversion: 'int32?',
+  locale: 'string?',
+  defaultsearch: 'string?',
+  device: 'string?',
+  arch: 'string?',
+  fennecActivityStreamTopsitesLoaderTimeMs: 'int32[]?',
+  fennecTopsitesLoaderTimeMs: 'int32[]?',
+} as const
+
+const counts = { counts: field.entries('values', field.integer()) }
+const loaderTimes = {
+  activityStream: field.object('FENNEC_ACTIVITY_STREAM_TOPSITES_LOADER_TIME_MS', counts),
+  topsites: field.object('FENNEC_TOPSITES_LOADER_TIME_MS', counts),
+}
+
+const fields = {
+  channel,
+  version,
+  creationDay,
+  locale,
+  buildId: field.text('application.buildId'),
+  abi: field.text('application.xpcomAbi'),
+  creationDate: field.text('creationDate'),
+  osVersion: field.int32('environment.system.os.version'),
+  manufacturer: field.text('environment.system.device.manufacturer'),
+  model: field.text('environment.system.device.model'),
+  searchEngine: field.text('environment.settings.defaultSearchEngine'),
+  parent: field.object('payload.histograms', loaderTimes),
+  content: field.object('payload.processes.content.histograms', loaderTimes),
+  gpu: field.object('payload.processes.gpu.histograms', loaderTimes),
+  children: field.items('payload.childPayloads', field.object('histograms', loaderTimes)),
+}
+type FennecPing = Ping<typeof fields>
+
+type AndroidRow = Record<keyof typeof COLUMNS, unknown> & { readonly channel: string | null }
+
+function isFromOfficialBuild({ channel, buildId }: FennecPing): boolean {
+  return (
+    CHANNELS.includes(channel ?? '') && buildId !== null && buildId >= '20100101000000' && buildId <= '99999999999999'
+  )
+}
+
+/** Counts code points, so that no character is cut in two. */
+function first(length: number, text: string): string {
+  return text.length <= length ? text : [...text.slice(0, 2 * length)].slice(0, length).join('')
+}
+
+function summedOverProcesses(ping: FennecPing, name: keyof typeof loaderTimes): number[] | null {
+  let sums: number[] | null = null
+  for (const process of [ping.parent, ping.content, ping.gpu, ...ping.children]) {
+    const histogram = process?.[name]
+    if (!histogram) continue
+    sums ??= BUCKETS.map(() => 0)
+    for (const [bucket, count] of histogram.counts) {
+      const at = BUCKETS.indexOf(bucket)
+      if (at >= 0) sums[at] += count
+    }
+  }
+  return sums?.every((sum) => sum === (sum | 0)) ? sums : null
+}
+
+function rowOf(ping: FennecPing): AndroidRow {
+  const { creationDay, creationDate, searchEngine, manufacturer, model } = ping
+  const isDatable = creationDay !== null && creationDay >= FIRST_DAY_OF_YEAR_1 && creationDay <= LAST_DAY_OF_YEAR_9999
+  return {
+    channel: ping.channel,
+    clientid: ping.clientId,
+    profiledate: isDatable ? creationDay * MICROS_PER_DAY : null,
+    submissiondate: ping.day * MICROS_PER_DAY,
+    creationdate: creationDate === null ? null : parseTimestamp(creationDate),
+    appversion: ping.version,
+    osversion: ping.osVersion,
+    locale: ping.locale,
+    defaultsearch: searchEngine && first(32, searchEngine),
+    device: manufacturer === null || model === null ? manufacturer : `${first(12, manufacturer)}-${first(19, model)}`,
+    arch: ping.abi?.includes('x86') ? 'x86' : 'arm',
+    fennecActivityStreamTopsitesLoaderTimeMs: summedOverProcesses(ping, 'activityStream'),
+    fennecTopsitesLoaderTimeMs: summedOverProcesses(ping, 'topsites'),
+  }
+}
+
+const schema = bundledSchema('android-clients')
+const pings = clientTable({ name: 'android-clients', record: (row: AndroidRow) => row, schema })
+
+export const androidClients: Topology = defineTopology({
+  name: 'android-clients',
+  reads: [{ type: 'saved-session', app: 'Fennec' }],
+  fields,
+  period: days(),
+  windows: (ping) => (isFromOfficialBuild(ping) ? [ping.day] : []),
+  per: 'ping',
+  state: schema,
+  fold: (_row: AndroidRow | undefined, ping) => rowOf(ping),
+  tables: [pings],
+  outputs: [
+    {
+      name: 'android_clients',
+      period: days(),
+      reads: [pings],
+      whenEmpty: `there was no saved-session ping from Fennec on ${CHANNELS.join(', ')}`,
+      files: ({ name, rows }) => [
+        parquet(
+          ({ channel }) => `android_clients/v1/channel=${channel}/submission=${name}`,
+          COLUMNS,
+          rows(pings).map(({ value }) => value),
+        ),
+      ],
+    },
+  ],
+})

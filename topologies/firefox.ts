@@ -1,0 +1,31 @@
+// What several tables read from a Firefox ping.
+import { field, type PingKind } from 'pingmill'
+
+export function mainPingsFrom(app: string): PingKind {
+  return { type: 'main', app }
+}
+
+export const channel = field.text('application.channel')
+export const version = field.text('application.version')
+export const creationDay = field.integer('environment.profile.creationDate')
+export const locale = field.text('environment.settings.locale')
+export const startDate = field.text('payload.info.subsessionStartDate')
+
+export const ACTIVE_ADDONS = 'environment.addons.activeAddons'
+
+export const addonFlags = {
+  isSystem: field.flag('isSystem'),
+  userDisabled: field.flag('userDisabled'),
+  appDisabled: field.flag('appDisabled'),
+  foreignInstall: field.flag('foreignInstall'),
+}
+
+export const CLASSIC_THEME = '{972ce4c6-7e08-4474-a285-3208198ce6fd}'
+
+export const NORMALIZED_CHANNELS: readonly string[] = ['release', 'beta', 'aurora', 'nightly', 'esr', 'Other']
+
+export function normalizedChannel(raw: string | null): string {
+  if (raw === 'release' || raw === 'aurora' || raw === 'nightly' || raw === 'esr') return raw
+  if (raw?.startsWith('beta')) return 'beta'
+  return raw?.startsWith('nightly-cck-') ? 'nightly' : 'Other'
+}

@@ -1,0 +1,17 @@
+import type { Topology } from 'pingmill'
+import { addonAggregates } from './addon-aggregates.js'
+import { androidClients } from './android-clients.js'
+import { churn } from './churn.js'
+import type { ReleaseDates } from './releases.js'
+import { type TopAddonsSettings, topAddons } from './top-addons.js'
+
+export interface Settings extends TopAddonsSettings {
+  /** Without them, `start_version` is `unknown`. */
+  readonly releases?: readonly ReleaseDates[]
+}
+
+export const DEFAULT_SETTINGS: Settings = { app: 'Firefox', localeChannels: ['release'], minInstalls: 2000 }
+
+export function builtInTopologies(settings: Settings = DEFAULT_SETTINGS): Topology[] {
+  return [churn(settings), topAddons(settings), addonAggregates(settings), androidClients]
+}

@@ -1,0 +1,87 @@
+// A client's profile: its locale and add-ons, from its freshest ping.
+import { compareText, DUMP_2014, field, type Ping } from 'pingmill'
+import { ACTIVE_ADDONS, addonFlags, CLASSIC_THEME, channel, locale, normalizedChannel, startDate } from './firefox.js'
+
+const FULLY_SIGNED = 2
+
+export const profileFields = {
+  channel,
+  locale,
+  startDate,
+  counter: field.integer('payload.info.profileSubsessionCounter'),
+  addons: field.entries(
+    ACTIVE_ADDONS,
+    field.object('', {
+      ...addonFlags,
+      blocklisted: field.flag('blocklisted'),
+      signedState: field.integer('signedState'),
+      type: field.text('type'),
+      name: field.text('name'),
+    }),
+  ),
+  dumpedAddons: field.entries('addonDetails.XPI', field.object('', { name: field.text('name') })),
+}
+type ProfilePing = Ping<typeof profileFields>
+
+export interface ProfileAddon {
+  readonly id: string
+  readonly name: string | null
+  readonly sideLoaded: boolean
+  /** Signed, and known to be enabled rather than not known to be disabled. */
+  readonly vetted: boolean
+}
+
+export interface Profile {
+  readonly fromDump: boolean
+  readonly startDate: string
+  readonly counter: number | null
+  readonly submitted: number
+  readonly documentId: string
+  readonly channel: string | null
+  readonly locale: string | null
+  /** Its extensions that are not system, blocklisted or disabled. */
+  readonly addons: readonly ProfileAddon[]
+}
+
+function extensionsOf(ping: ProfilePing): ProfileAddon[] {
+  const extensions: ProfileAddon[] = []
+  for (const [id, addon] of ping.addons) {
+    const { isSystem, blocklisted, userDisabled, appDisabled } = addon
+    if (addon.type !== 'extension' || isSystem || blocklisted || userDisabled || appDisabled) continue
+    const known = isSystem !== null && blocklisted !== null && userDisabled !== null && appDisabled !== null
+    const vetted = known && addon.signedState === FULLY_SIGNED
+    extensions.push({ id, name: addon.name, sideLoaded: addon.foreignInstall === true, vetted })
+  }
+  return extensions
+}
+
+function dumpedExtensionsOf(ping: ProfilePing): ProfileAddon[] {
+  return ping.dumpedAddons
+    .filter(([id]) => id !== CLASSIC_THEME)
+    .map(([id, { name }]) => ({ id, name, sideLoaded: false, vetted: false }))
+}
+
+export function profileOf(ping: ProfilePing): Profile {
+  const fromDump = ping.type === DUMP_2014
+  return {
+    fromDump,
+    startDate: ping.startDate ?? '',
+    counter: ping.counter,
+    submitted: ping.submitted,
+    documentId: ping.documentId,
+    channel: fromDump ? null : normalizedChannel(ping.channel),
+    locale: ping.locale,
+    addons: fromDump ? dumpedExtensionsOf(ping) : extensionsOf(ping),
+  }
+}
+
+/** Goes by the client's own order first, since Firefox uploads a backlog newest first. */
+export function fresher(a: Profile, b: Profile): Profile {
+  const order =
+    Number(b.fromDump) - Number(a.fromDump) ||
+    compareText(a.startDate, b.startDate) ||
+    (a.counter ?? -Number.MAX_VALUE) - (b.counter ?? -Number.MAX_VALUE) ||
+    a.submitted - b.submitted ||
+    compareText(a.documentId, b.documentId)
+  return order > 0 ? a : b
+}
