@@ -1,0 +1,98 @@
+import { readFileSync } from 'node:fs'
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { causeOf, UsageError } from '../errors.js'
+import { type KafkaConnection, SASL_MECHANISMS } from '../kafka/client/connection.js'
+
+const GROUP = 'Kafka:'
+
+export interface ConnectionFlags {
+  readonly brokers?: readonly string[]
+  readonly tls?: boolean
+  readonly tlsCa?: string
+  readonly tlsCert?: string
+  readonly tlsKey?: string
+  readonly saslMechanism?: (typeof SASL_MECHANISMS)[number]
+  readonly saslUsername?: string
+  readonly saslPassword?: string
+}
+
+function parseBrokers(text: string): string[] {
+  const addresses = text.split(/[\s,]+/).filter(Boolean)
+  if (addresses.length === 0) throw new InvalidArgumentError('Give at least one HOST:PORT.')
+  return addresses.map((address) => {
+    const [, host, port = '9092'] = /^(?:\w+:\/\/)?([\w.-]+|\[[\da-f:.]+\])(?::(\d+))?$/i.exec(address) ?? []
+    if (!host || Number(port) > 65_535) throw new InvalidArgumentError(`${address} is not HOST:PORT.`)
+    return `${host}:${port}`
+  })
+}
+
+function parseName(text: string): string {
+  if (/^[\w.-]{1,200}$/.test(text) && !/^\.\.?$/.test(text)) return text
+  throw new InvalidArgumentError('Use letters, digits, ".", "_" and "-".')
+}
+
+function parseUrl(text: string): string {
+  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return text
+  throw new InvalidArgumentError('Give an http:// or https:// address.')
+}
+
+/** An option listed under "Kafka" in the help. */
+export function kafkaOption(flags: string, description: string): Option {
+  return new Option(flags, description).helpGroup(GROUP)
+}
+
+export const topicOption = (): Option =>
+  kafkaOption('--topic <name>', 'the topic of pings').default('pings').argParser(parseName)
+
+export const appIdOption = (): Option =>
+  kafkaOption('--app-id <id>', "names the application's topics and consumer group")
+    .default('pingmill')
+    .argParser(parseName)
+
+export const registryOption = (): Option =>
+  kafkaOption('--registry <url>', 'a schema registry; may hold user:password@').argParser(parseUrl)
+
+/** `--brokers`, and the flags for TLS and SASL. */
+export function addConnectionFlags(command: Command, { required = true } = {}): Command {
+  const options = [
+    kafkaOption('--brokers <list>', 'HOST:PORT of one or more brokers, separated by commas')
+      .argParser(parseBrokers)
+      .makeOptionMandatory(required),
+    kafkaOption('--tls', 'connect with TLS; the other --tls flags imply it'),
+    kafkaOption('--tls-ca <file>', 'PEM certificates to trust'),
+    kafkaOption('--tls-cert <file>', 'a PEM client certificate'),
+    kafkaOption('--tls-key <file>', "the client certificate's PEM key"),
+    kafkaOption('--sasl-mechanism <name>', 'how to log in; plain unless given').choices(SASL_MECHANISMS),
+    kafkaOption('--sasl-username <name>', 'log in as this user'),
+    kafkaOption('--sasl-password <text>', 'better given as PINGMILL_SASL_PASSWORD'),
+  ]
+  for (const option of options) command.addOption(option)
+  return command
+}
+
+function readPem(flag: string, path: string | undefined): string | undefined {
+  if (path === undefined) return undefined
+  let text: string
+  try {
+    text = readFileSync(path, 'utf8')
+  } catch (error) {
+    throw new UsageError(`cannot read ${flag} ${path}: ${causeOf(error)}`)
+  }
+  if (!text.includes('-----BEGIN ')) throw new UsageError(`${flag} ${path} is not PEM; convert it with openssl`)
+  return text
+}
+
+export function connectionFrom(flags: ConnectionFlags): KafkaConnection {
+  const { brokers = [], saslMechanism, saslUsername: username, saslPassword: password } = flags
+  if (!flags.tlsCert !== !flags.tlsKey) throw new UsageError('give --tls-cert and --tls-key together')
+  const logsIn = Boolean(saslMechanism || username || password)
+  if (logsIn && !(username && password)) throw new UsageError('SASL needs both --sasl-username and --sasl-password')
+  const ca = readPem('--tls-ca', flags.tlsCa)
+  const cert = readPem('--tls-cert', flags.tlsCert)
+  const key = readPem('--tls-key', flags.tlsKey)
+  return {
+    brokers,
+    tls: ca || cert ? { ca, cert, key } : flags.tls,
+    sasl: username && password ? { mechanism: saslMechanism ?? 'plain', username, password } : undefined,
+  }
+}

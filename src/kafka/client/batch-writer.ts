@@ -1,0 +1,151 @@
+import { crc32c } from '@node-rs/crc32'
+import { AT, MAGIC, TRANSACTIONAL } from './batch-layout.js'
+import { compressLz4, LZ4 } from './compression.js'
+import type { TopicPartition } from './connection.js'
+
+/** Below Kafka's default `max.message.bytes`. A larger record travels in a batch of its own. */
+const BATCH_BYTES = 900_000
+/** At least what a record's lengths and deltas take, or a header's. */
+const FRAMING_BYTES = 32
+
+type Bytes = Uint8Array | string | null
+
+export interface OutgoingRecord extends TopicPartition {
+  readonly key: Bytes
+  /** Null makes a tombstone. */
+  readonly value: Bytes
+  readonly headers?: Readonly<Record<string, string>>
+  /** Milliseconds since 1970; the present unless given. Retention goes by it. */
+  readonly timestamp?: number
+}
+
+export interface BatchStamp {
+  readonly producerId: bigint
+  readonly producerEpoch: number
+  readonly firstSequence: number
+  readonly transactional: boolean
+  readonly compressed: boolean
+}
+
+const lengthOf = (bytes: Bytes): number =>
+  bytes === null ? 0 : typeof bytes === 'string' ? Buffer.byteLength(bytes) : bytes.length
+
+/** No less than the bytes that a record takes in a batch. */
+export function sizeOf({ key, value, headers }: OutgoingRecord): number {
+  let size = FRAMING_BYTES + lengthOf(key) + lengthOf(value)
+  if (headers) for (const name in headers) size += FRAMING_BYTES + lengthOf(name) + lengthOf(headers[name])
+  return size
+}
+
+/** Whether a topic with this `max.message.bytes` takes the record, even if compression makes it longer. */
+export function fits(record: OutgoingRecord, maxMessageBytes: number): boolean {
+  return sizeOf(record) * 1.005 + 2 * AT.records <= maxMessageBytes
+}
+
+function varintBytes(value: number): number {
+  let bytes = 1
+  for (let rest = value < 0 ? -2 * value - 1 : 2 * value; rest >= 128; rest = Math.floor(rest / 128)) bytes++
+  return bytes
+}
+
+function writeVarint(buffer: Buffer, start: number, value: number): number {
+  let at = start
+  let rest = value < 0 ? -2 * value - 1 : 2 * value
+  for (; rest >= 128; rest = Math.floor(rest / 128)) buffer[at++] = (rest % 128) | 128
+  buffer[at] = rest
+  return at + 1
+}
+
+function writeBytes(buffer: Buffer, start: number, bytes: Bytes, length = lengthOf(bytes)): number {
+  const at = writeVarint(buffer, start, bytes === null ? -1 : length)
+  if (typeof bytes === 'string') buffer.write(bytes, at)
+  else if (bytes) buffer.set(bytes, at)
+  return at + length
+}
+
+const framed = (length: number): number => varintBytes(length) + length
+
+/** Gathers the records of one partition into one batch. */
+class Batch {
+  count = 0
+  #buffer = Buffer.allocUnsafe(2048)
+  #end: number = AT.records
+  #firstTimestamp = 0
+  #maxTimestamp = 0
+
+  /** False if the batch is too full for it. */
+  add({ key, value, headers, timestamp: given }: OutgoingRecord, now: number): boolean {
+    const timestamp = given ?? now
+    if (this.count === 0) this.#firstTimestamp = timestamp
+    const timeDelta = timestamp - this.#firstTimestamp
+    const texts = headers ? Object.entries(headers).flat() : undefined
+    const headerCount = texts ? texts.length / 2 : 0
+    const keyLength = lengthOf(key)
+    const valueLength = lengthOf(value)
+    let length = 1 + varintBytes(timeDelta) + varintBytes(this.count) + framed(keyLength) + framed(valueLength)
+    length += varintBytes(headerCount)
+    if (texts) for (const text of texts) length += framed(lengthOf(text))
+
+    const end = this.#end + framed(length)
+    if (end > BATCH_BYTES && this.count > 0) return false
+    if (end > this.#buffer.length) {
+      const larger = Buffer.allocUnsafe(Math.max(end, Math.min(4 * end, BATCH_BYTES)))
+      this.#buffer.copy(larger, 0, 0, this.#end)
+      this.#buffer = larger
+    }
+    const buffer = this.#buffer
+    let at = writeVarint(buffer, this.#end, length)
+    buffer[at++] = 0
+    at = writeVarint(buffer, writeVarint(buffer, at, timeDelta), this.count)
+    at = writeBytes(buffer, writeBytes(buffer, at, key, keyLength), value, valueLength)
+    at = writeVarint(buffer, at, headerCount)
+    if (texts) for (const text of texts) at = writeBytes(buffer, at, text)
+    this.#end = end
+    this.#maxTimestamp = Math.max(this.#maxTimestamp, timestamp)
+    this.count++
+    return true
+  }
+
+  seal(stamp: BatchStamp): Buffer {
+    const plain = this.#buffer.subarray(0, this.#end)
+    const batch = stamp.compressed
+      ? Buffer.concat([plain.subarray(0, AT.records), compressLz4(plain.subarray(AT.records))])
+      : plain
+    batch.writeBigInt64BE(0n, AT.baseOffset)
+    batch.writeInt32BE(batch.length - AT.leaderEpoch, AT.length)
+    batch.writeInt32BE(-1, AT.leaderEpoch)
+    batch[AT.magic] = MAGIC
+    batch.writeInt16BE((stamp.compressed ? LZ4 : 0) | (stamp.transactional ? TRANSACTIONAL : 0), AT.attributes)
+    batch.writeInt32BE(this.count - 1, AT.lastOffsetDelta)
+    batch.writeBigInt64BE(BigInt(this.#firstTimestamp), AT.firstTimestamp)
+    batch.writeBigInt64BE(BigInt(this.#maxTimestamp), AT.maxTimestamp)
+    batch.writeBigInt64BE(stamp.producerId, AT.producerId)
+    batch.writeInt16BE(stamp.producerEpoch, AT.producerEpoch)
+    batch.writeInt32BE(stamp.firstSequence, AT.firstSequence)
+    batch.writeInt32BE(this.count, AT.count)
+    batch.writeUInt32BE(crc32c(batch.subarray(AT.attributes)), AT.crc)
+    return batch
+  }
+}
+
+export interface PartitionBatches extends TopicPartition {
+  readonly batches: Batch[]
+}
+
+/** The records as batches for each partition, in their order. */
+export function batchesOf(records: Iterable<OutgoingRecord>): PartitionBatches[] {
+  const now = Date.now()
+  const topics = new Map<string, PartitionBatches[]>()
+  for (const record of records) {
+    const { topic, partition } = record
+    let partitions = topics.get(topic)
+    if (!partitions) {
+      partitions = []
+      topics.set(topic, partitions)
+    }
+    partitions[partition] ??= { topic, partition, batches: [new Batch()] }
+    const { batches } = partitions[partition]
+    while (!batches[batches.length - 1].add(record, now)) batches.push(new Batch())
+  }
+  return [...topics.values()].flat()
+}

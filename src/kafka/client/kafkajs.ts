@@ -1,0 +1,99 @@
+// kafkajs's connections, authentication and protocol messages. Its producer and consumer are left out, since both
+// can break exactly-once without an error (docs/kafka.md). These are its inner modules, so its version is pinned.
+import { createRequire } from 'node:module'
+import type { Socket } from 'node:net'
+import type { KafkaConnection } from './connection.js'
+
+const require = createRequire(import.meta.url)
+const inner = <Module>(path: string): Module => require(`kafkajs/src/${path}`)
+
+export interface Exchange<Answer> {
+  readonly request: { apiKey: number; apiVersion: number; apiName: string; encode(): Promise<{ buffer: Buffer }> }
+  readonly response: { decode(bytes: Buffer): Promise<Answer>; parse(answer: Answer): Promise<Answer> }
+}
+
+interface Connection {
+  send<Answer>(exchange: Exchange<Answer>): Promise<Answer>
+  rejectRequests(error: Error): void
+  disconnect(): Promise<unknown>
+}
+
+export interface Broker {
+  readonly connectionPool: { readonly pool: readonly [Connection, Connection] }
+  connect(): Promise<void>
+  lookupRequest<Answer>(apiKey: number, versions: unknown): (parameters: object) => Exchange<Answer>
+}
+
+interface Encoder {
+  readonly buffer: Buffer
+  writeInt16(value: number): Encoder
+  writeInt32(value: number): Encoder
+  writeString(value: string | null): Encoder
+  writeBytes(value: Buffer): Encoder
+}
+
+export interface Decoder {
+  readInt16(): number
+  readInt32(): number
+  readInt64(): { toString(): string }
+  readString(): string
+  readBytes(): Buffer | null
+  readArray<Item>(read: (decoder: Decoder) => Item): Item[]
+}
+
+interface RequestQueue {
+  readonly pending: readonly unknown[]
+  scheduleCheckPendingRequests(this: RequestQueue): void
+}
+
+export const Encoder = inner<new (initialSize?: number) => Encoder>('protocol/encoder')
+export const Decoder = inner<new (bytes: Buffer) => Decoder>('protocol/decoder')
+export const API_KEYS = inner<Record<string, number>>('protocol/requests/apiKeys')
+export const { requests: REQUESTS } = inner<{ requests: Record<string, unknown> }>('protocol/requests')
+export const { createErrorFromCode: errorOfCode } = inner<{ createErrorFromCode(code: number): Error }>(
+  'protocol/error',
+)
+export const { MemberMetadata, MemberAssignment } =
+  inner<typeof import('kafkajs').AssignerProtocol>('consumer/assignerProtocol')
+export const fetchRequest = inner<(parameters: object) => Exchange<never>['request']>(
+  'protocol/requests/fetch/v10/request',
+)
+export const murmur2 = inner<(key: Buffer) => number>('producer/partitioners/default/murmur2')
+
+// Unrepaired, each idle connection sets a timer that sets itself again, a thousand times a second.
+const queue = inner<{ prototype: RequestQueue }>('network/requestQueue').prototype
+const scheduleCheck = queue.scheduleCheckPendingRequests
+queue.scheduleCheckPendingRequests = function (): void {
+  if (this.pending.length > 0) scheduleCheck.call(this)
+}
+
+type SocketFactory = (options: object) => Socket
+const BrokerClass = inner<new (options: object) => Broker>('broker')
+const ConnectionPool = inner<new (options: object) => unknown>('network/connectionPool')
+const openSocket = inner<() => SocketFactory>('network/socketFactory')()
+const ignore = (): void => {}
+const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): object => logger }
+
+/** A broker that is not connected yet. `onSocket` is given its socket when it opens. */
+export function brokerAt(address: string, { tls, sasl }: KafkaConnection, onSocket: (socket: Socket) => void): Broker {
+  const colon = address.lastIndexOf(':')
+  const socketFactory: SocketFactory = (options) => {
+    const socket = openSocket(options).setNoDelay(true)
+    onSocket(socket)
+    return socket
+  }
+  const connectionPool = new ConnectionPool({
+    host: address.slice(0, colon).replace(/^\[(.*)\]$/, '$1'),
+    port: Number(address.slice(colon + 1)),
+    ssl: tls === true ? {} : tls || null,
+    sasl,
+    clientId: 'pingmill',
+    connectionTimeout: 10_000,
+    // Its own check polls every 100 ms on every connection.
+    enforceRequestTimeout: false,
+    requestTimeout: 0,
+    socketFactory,
+    logger,
+  })
+  return new BrokerClass({ connectionPool, logger })
+}

@@ -1,0 +1,41 @@
+import type { KafkaRecord } from './client/batch-reader.js'
+import type { OutgoingRecord } from './client/batch-writer.js'
+import type { TopicPartition } from './client/connection.js'
+
+const KEPT_BYTES = 1 << 20
+const KEPT_HEADER_BYTES = 64 << 10
+
+/** Beside these, a dead letter has the key and the headers of the record that it keeps. */
+export const DEAD_LETTER_HEADERS = {
+  reason: 'reason',
+  /** `topic/partition@offset`. */
+  origin: 'origin',
+  /** The record's own timestamp, in milliseconds. */
+  timestamp: 'origin_timestamp',
+  /** The value's whole length, when only its first MiB is kept. */
+  cutFrom: 'cut_from',
+} as const
+
+export function originOf({ topic, partition }: TopicPartition, offset: number): string {
+  return `${topic}/${partition}@${offset}`
+}
+
+/** A rejected record as it goes to `topic`, cut down to a size that the topic takes. */
+export function deadLetter(topic: string, from: TopicPartition, record: KafkaRecord, reason: string): OutgoingRecord {
+  const value = record.value ?? Buffer.alloc(0)
+  let room = KEPT_HEADER_BYTES
+  const kept = [...record.headers].filter(([name, text]) => {
+    room -= 32 + name.length + text.length
+    return room > 0
+  })
+  const headers: Record<string, string> = {
+    ...Object.fromEntries(kept),
+    [DEAD_LETTER_HEADERS.reason]: reason,
+    [DEAD_LETTER_HEADERS.origin]: originOf(from, record.offset),
+    [DEAD_LETTER_HEADERS.timestamp]: String(record.timestamp),
+  }
+  if (value.length > KEPT_BYTES) headers[DEAD_LETTER_HEADERS.cutFrom] = String(value.length)
+  // Copied, since a slice would keep its whole fetch in memory.
+  const key = record.key && Buffer.from(record.key.subarray(0, KEPT_HEADER_BYTES))
+  return { topic, partition: 0, key, value: Buffer.from(value.subarray(0, KEPT_BYTES)), headers }
+}

@@ -1,0 +1,51 @@
+// `<app>.catalog` holds the schema of every value in the tables' topics, so that they can be read without a registry
+// and without the code of the topology that wrote them.
+import stringify from 'fast-json-stable-stringify'
+import type { AvroSchema } from '../state/avro.js'
+import { registryIdOf, ValueDecoder } from './avro-values.js'
+import type { OutgoingRecord } from './client/batch-writer.js'
+import type { Cluster } from './client/cluster.js'
+import { readToEnd } from './client/reader.js'
+import type { Registry } from './registry.js'
+import type { TopicNames } from './topic-names.js'
+
+export function schemaKey(table: string, header: Buffer): string {
+  return stringify({ table, header: header.toString('hex') })
+}
+
+export function schemaRecord(names: TopicNames, table: string, header: Buffer, schema: AvroSchema): OutgoingRecord {
+  return { topic: names.catalog, partition: 0, key: schemaKey(table, header), value: JSON.stringify(schema) }
+}
+
+/** The latest value of each key of a small compacted topic with one partition. */
+export async function readLatest(cluster: Cluster, topic: string): Promise<Map<string, Buffer>> {
+  const latest = new Map<string, Buffer>()
+  for await (const { records } of readToEnd(cluster, [{ topic, partition: 0 }])) {
+    for (const { key, value } of records) {
+      if (value) latest.set(String(key), Buffer.from(value))
+      else latest.delete(String(key))
+    }
+  }
+  return latest
+}
+
+/** The names of the tables that an application has ever published. */
+export async function publishedTables(cluster: Cluster, names: TopicNames): Promise<string[]> {
+  const keys = [...(await readLatest(cluster, names.catalog)).keys()].map((key) => JSON.parse(key))
+  return [...new Set<string>(keys.flatMap(({ table }) => table ?? []))].sort()
+}
+
+/** Reads a table's values. The registry is asked only about an id that the catalog lacks. */
+export function tableDecoder<Value = unknown>(
+  cluster: Cluster,
+  names: TopicNames,
+  table: string,
+  registry?: Registry,
+): ValueDecoder<Value> {
+  return new ValueDecoder(async (header) => {
+    const recorded = (await readLatest(cluster, names.catalog)).get(schemaKey(table, header))
+    if (recorded) return JSON.parse(recorded.toString())
+    const id = registryIdOf(header)
+    return id === undefined ? undefined : registry?.schemaOf(id)
+  })
+}

@@ -1,0 +1,314 @@
+import { createHook } from 'node:async_hooks'
+import { randomBytes } from 'node:crypto'
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { run } from '../../scripts/servers/java.js'
+import { connectionFrom } from '../../src/cli/kafka-flags.js'
+import { confluentHeader, ValueDecoder, ValueEncoder } from '../../src/kafka/avro-values.js'
+import * as admin from '../../src/kafka/client/admin.js'
+import { Cluster } from '../../src/kafka/client/cluster.js'
+import { isFenced } from '../../src/kafka/client/failures.js'
+import { deleteBefore, endsOf, startsOf } from '../../src/kafka/client/offsets.js'
+import { partitionFor, Sender } from '../../src/kafka/client/producer.js'
+import { Reader, readToEnd } from '../../src/kafka/client/reader.js'
+import { TransactionalProducer } from '../../src/kafka/client/transactions.js'
+import { Registry } from '../../src/kafka/registry.js'
+import {
+  eventually,
+  kafkaAvailable,
+  otherClient,
+  otherClientsAvailable,
+  reservePort,
+  startBrokers,
+  startSchemaRegistry,
+} from '../support/kafka.js'
+import { scratch } from '../support/scratch.js'
+import { stockProducer, stockRead } from './support/stock-client.js'
+
+if (!kafkaAvailable('the Kafka client')) process.exit()
+
+const folder = scratch()
+const keystore = join(folder, 'broker.p12')
+const authority = join(folder, 'broker.pem')
+const keytool = (...args) =>
+  run('keytool', [...args, '-alias', 'broker', '-keystore', keystore, '-storepass', 'secret'])
+await keytool('-genkeypair', '-keyalg', 'EC', '-dname', 'CN=broker', '-ext', 'SAN=ip:127.0.0.1')
+await keytool('-exportcert', '-rfc', '-file', authority)
+
+const securePort = await reservePort()
+const secured = ({ port, controllerPort }) => ({
+  listeners: `PLAINTEXT://127.0.0.1:${port},CONTROLLER://127.0.0.1:${controllerPort},SASL_SSL://127.0.0.1:${securePort}`,
+  'listener.security.protocol.map': 'PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL',
+  'ssl.keystore.location': keystore,
+  'ssl.keystore.password': 'secret',
+  'sasl.enabled.mechanisms': 'PLAIN',
+  'listener.name.sasl_ssl.plain.sasl.jaas.config':
+    'org.apache.kafka.common.security.plain.PlainLoginModule required user_mill="grist";',
+})
+const [kafka, registry] = await Promise.all([startBrokers({ properties: secured }), startSchemaRegistry()])
+const { brokers } = kafka
+const cluster = new Cluster({ brokers }, { patienceMs: 120_000 })
+test.after(() => Promise.all([cluster.close(), kafka.stop(), registry.stop()]))
+
+async function newTopic(name, config = {}, partitions = 1) {
+  await admin.ensureTopics(cluster, [{ name, partitions, config }])
+  return { topic: name, partition: 0 }
+}
+
+async function recordsOf(...partitions) {
+  const all = []
+  for await (const { records } of readToEnd(cluster, partitions)) all.push(...records)
+  return all
+}
+
+const valuesOf = async (...partitions) => (await recordsOf(...partitions)).map(({ value }) => String(value))
+const failureOf = (work) =>
+  work.then(
+    () => assert.unreachable('it did not fail'),
+    (error) => error,
+  )
+
+/** Leaves a transaction open that holds the messages. */
+async function openTransaction(id, topic, ...messages) {
+  const producer = await stockProducer(brokers, { transactionalId: id, maxInFlightRequests: 1 })
+  const transaction = await producer.transaction()
+  const send = (message) => transaction.send({ topic, messages: [message] })
+  for (const message of messages) await send(message)
+  return { send, end: (outcome) => transaction[outcome]().finally(() => producer.disconnect()) }
+}
+
+test('keys, headers, timestamps and tombstones come back as they were sent', async () => {
+  const at = await newTopic('round-trip')
+  const timestamp = Date.now() - 86_400_000
+  await new Sender(cluster).send([
+    { ...at, key: 'é', value: 'one', headers: { uri: '/submit/ü', ['__proto__']: 'text' } },
+    { ...at, key: null, value: null, timestamp },
+  ])
+  const [first, second] = await recordsOf(at)
+  assert.equal([String(first.key), String(first.value)], ['é', 'one'])
+  assert.equal(
+    [...first.headers],
+    [
+      ['uri', '/submit/ü'],
+      ['__proto__', 'text'],
+    ],
+  )
+  assert.equal([second.key, second.value, second.timestamp, second.offset], [null, null, timestamp, 1])
+})
+
+test('a send far above max.message.bytes is split, and keeps its order in each partition', async () => {
+  await newTopic('large', {}, 2)
+  const values = Array.from({ length: 40_000 }, (_, index) => String(index).padEnd(100))
+  const records = values.map((value, index) => ({ topic: 'large', partition: index % 2, key: null, value }))
+  const ends = await new Sender(cluster).send(records)
+  assert.equal(
+    ends.map(({ offset }) => offset),
+    [20_000, 20_000],
+  )
+  assert.equal(
+    await valuesOf({ topic: 'large', partition: 1 }),
+    values.filter((_, index) => index % 2),
+  )
+})
+
+test('a sender goes on after a record that the topic refuses', async () => {
+  const at = await newTopic('refusing')
+  const sender = new Sender(cluster)
+  assert.is(
+    (await failureOf(sender.send([{ ...at, key: null, value: randomBytes(2 << 20) }]))).type,
+    'MESSAGE_TOO_LARGE',
+  )
+  await sender.send([{ ...at, key: null, value: 'small' }])
+  assert.equal(await valuesOf(at), ['small'])
+})
+
+test("keys go to the partitions of Kafka's Java client", () => {
+  // Hashes from UtilsTest.testMurmur2 in Apache Kafka.
+  for (const [key, hash] of [
+    ['21', -973932308],
+    ['foobar', -790332482],
+    ['abc', 479470107],
+  ]) {
+    assert.is(partitionFor(key, 1000), (hash & 0x7fffffff) % 1000)
+  }
+})
+
+test('an aborted record whose key is four zero bytes is left out, though kafkajs delivers the next', async () => {
+  const at = await newTopic('zero-key')
+  const aborted = await openTransaction('zero', at.topic, { key: Buffer.alloc(4), value: 'a1' }, { value: 'a2' })
+  await aborted.end('abort')
+  await new Sender(cluster).send([{ ...at, key: null, value: 'last' }])
+  assert.equal(await valuesOf(at), ['last'])
+  assert.ok((await stockRead(brokers, at.topic, 0, 'last')).includes('a2'))
+})
+
+test('transactions aborted in reverse order are left out, from wherever the fetch starts', async () => {
+  const at = await newTopic('reverse')
+  const first = await openTransaction('first', at.topic, { value: 'a1' })
+  const second = await openTransaction('second', at.topic, { value: 'b1' })
+  await first.send({ value: 'a2' })
+  await second.send({ value: 'b2' })
+  await second.end('abort')
+  await first.end('abort')
+  await new Sender(cluster).send([{ ...at, key: null, value: 'last' }])
+  for (const offset of [0, 1, 2, 3]) assert.equal(await valuesOf({ ...at, offset }), ['last'])
+  for (const offset of [0, 2]) assert.not.equal(await stockRead(brokers, at.topic, offset, 'last'), ['last'])
+})
+
+test('reading to the end waits for a transaction that is open before it', async () => {
+  const at = await newTopic('open')
+  const open = await openTransaction('open', at.topic, { value: 'slow' })
+  await new Sender(cluster).send([{ ...at, key: null, value: 'quick' }])
+  const ends = await endsOf(cluster, [at])
+  assert.is(ends[0].offset, 2)
+  const reading = readToEnd(cluster, [at], { ends, waitMs: 10 })
+  assert.equal((await reading.next()).value.records, [])
+  await open.end('commit')
+  const values = []
+  for await (const { records } of reading) values.push(...records.map(({ value }) => String(value)))
+  assert.equal(values, ['slow', 'quick'])
+})
+
+test('a batch that compaction has emptied is stepped over', async () => {
+  const compacted = { 'cleanup.policy': 'compact', 'segment.bytes': 1 << 20, 'min.cleanable.dirty.ratio': 0.001 }
+  const at = await newTopic('emptied', compacted)
+  const [steady, once] = [new Sender(cluster), new Sender(cluster)]
+  const large = (key) => steady.send([{ ...at, key, value: randomBytes(600_000) }])
+  await large('a')
+  await once.send([{ ...at, key: 'replaced', value: 'old' }])
+  await large('b')
+  await steady.send([{ ...at, key: 'replaced', value: 'new' }])
+  await large('c')
+  await large('d')
+  const keys = async () => (await recordsOf(at)).map(({ key }) => String(key))
+  await eventually('the old value is compacted away', async () => (await keys()).length === 5)
+  assert.equal(await keys(), ['a', 'b', 'replaced', 'c', 'd'])
+  const [fetched] = await new Reader(cluster, [{ ...at, offset: 1 }], { maxBytes: 100 }).poll()
+  assert.equal([fetched.records, fetched.next], [[], 2])
+})
+
+test('a position that the log has dropped is reported, not skipped', async () => {
+  const at = await newTopic('dropped')
+  await new Sender(cluster).send(['a', 'b', 'c'].map((value) => ({ ...at, key: null, value })))
+  await deleteBefore(cluster, [{ ...at, offset: 2 }])
+  assert.equal(await startsOf(cluster, [at]), [{ ...at, offset: 2 }])
+  assert.is((await failureOf(recordsOf({ ...at, offset: 1 }))).name, 'OffsetOutOfRange')
+  assert.equal(await valuesOf(at), ['c'])
+})
+
+test('fencing aborts an open transaction, and stops the producer before', async () => {
+  const at = await newTopic('fenced')
+  const open = await openTransaction('task', at.topic, { value: 'unfinished' })
+  const zombie = await TransactionalProducer.fence(cluster, 'task')
+  await zombie.commit([{ ...at, key: null, value: 'before' }])
+  const owner = await TransactionalProducer.fence(cluster, 'task')
+  assert.ok(isFenced(await failureOf(zombie.commit([{ ...at, key: null, value: 'zombie' }]))))
+  const after = Array.from({ length: 20 }, (_, index) => `after ${index}`)
+  for (const value of after) await owner.commit([{ ...at, key: null, value }])
+  assert.equal(await valuesOf(at), ['before', ...after])
+  await failureOf(open.end('commit'))
+})
+
+test('an idle connection sets no timers', async () => {
+  await admin.partitionCounts(cluster)
+  let timers = 0
+  const hook = createHook({ init: (_id, type) => (timers += Number(type === 'Timeout')) }).enable()
+  await sleep(300)
+  hook.disable()
+  assert.ok(timers < 20, `${timers} timers`)
+})
+
+test('topics are created once, listed, described and deleted', async () => {
+  const plan = [{ name: 'planned', partitions: 3, config: { 'cleanup.policy': 'compact' } }]
+  await Promise.all([admin.ensureTopics(cluster, plan), admin.ensureTopics(cluster, plan)])
+  assert.is((await admin.ensureTopics(cluster, [{ name: 'planned', partitions: 5 }])).get('planned'), 3)
+  assert.is((await admin.configsOf(cluster, ['planned'])).get('planned').get('cleanup.policy'), 'compact')
+  await admin.deleteTopics(cluster, ['planned', 'never-made'])
+  await eventually('it is gone', async () => !(await admin.partitionCounts(cluster)).has('planned'))
+  assert.match((await failureOf(admin.partitionsOf(cluster, 'planned'))).message, 'has no topic planned')
+  assert.equal(await admin.membersOf(cluster, 'nobody'), [])
+  await admin.deleteGroup(cluster, 'nobody')
+})
+
+test('TLS and SASL work together, and a wrong password or authority is named', async () => {
+  const flags = { brokers: [`127.0.0.1:${securePort}`], tlsCa: authority, saslUsername: 'mill', saslPassword: 'grist' }
+  const at = await newTopic('secured')
+  const send = (changes) => {
+    const secure = new Cluster(connectionFrom({ ...flags, ...changes }))
+    return new Sender(secure).send([{ ...at, key: null, value: 'hidden' }]).finally(() => secure.close())
+  }
+  await send({})
+  assert.match((await failureOf(send({ saslPassword: 'chaff' }))).message, /refused the login.*--sasl-password/)
+  assert.match((await failureOf(send({ tlsCa: undefined, tls: true }))).message, /TLS with .* failed.*--tls-ca/)
+  assert.equal(await valuesOf(at), ['hidden'])
+})
+
+test('an unreachable broker or registry is named, with the cause', async () => {
+  const address = `127.0.0.1:${await reservePort()}`
+  const nowhere = new Cluster({ brokers: [address] }, { patienceMs: 50 })
+  assert.match((await failureOf(admin.partitionCounts(nowhere))).message, /cannot reach Kafka at 127.*was refused/)
+  const failure = await failureOf(new Registry(`http://me:secret@${address}`, { patienceMs: 50 }).schemaOf(1))
+  assert.is(failure.name, 'RegistryUnavailable')
+  assert.not.match(failure.message, 'secret')
+})
+
+const SCHEMA = {
+  type: 'record',
+  name: 'Row',
+  namespace: 'test',
+  doc: 'No part of the fingerprint.',
+  fields: [
+    { name: 'text', type: ['null', 'string'], default: null },
+    { name: 'at', type: { type: 'array', items: 'long' } },
+  ],
+}
+
+test('an id that the registry does not know makes a bad value, not an outage', async () => {
+  const client = new Registry(registry.url)
+  const id = await client.register('known', SCHEMA)
+  assert.is(await client.register('known', SCHEMA), id)
+  const values = [id, 9999].map((id) => new ValueEncoder(SCHEMA, confluentHeader(id)).encode({ text: 'x', at: [1] }))
+  const decoder = new ValueDecoder((header) => client.schemaOf(header.readInt32BE(1)))
+  await decoder.prepare(values.map((value) => ({ value })))
+  assert.equal({ ...decoder.decode(values[0]) }, { text: 'x', at: [1] })
+  assert.throws(() => decoder.decode(values[1]), /unknown schema/)
+  assert.throws(() => decoder.decode(values[0].subarray(0, -1)), /does not follow its schema/)
+})
+
+if (otherClientsAvailable('Kafka with librdkafka and fastavro')) {
+  const lines = Array.from({ length: 3000 }, (_, index) => `line ${index} ${'ab'.repeat(index % 500)}`)
+  const file = join(folder, 'lines')
+  writeFileSync(file, lines.join('\n'))
+
+  for (const codec of ['gzip', 'snappy', 'lz4', 'zstd']) {
+    test(`${codec} batches are read, whether librdkafka or Java compressed them`, async () => {
+      const direct = await newTopic(`direct-${codec}`)
+      const recompressed = await newTopic(`java-${codec}`, { 'compression.type': codec })
+      await otherClient('produce', brokers, direct.topic, codec, file)
+      await new Sender(cluster).send(lines.map((value) => ({ ...recompressed, key: null, value })))
+      assert.equal(await valuesOf(direct), lines)
+      assert.equal(await valuesOf(recompressed), lines)
+    })
+  }
+
+  test('librdkafka and fastavro read our LZ4 transactions, in either framing', async () => {
+    const producer = await TransactionalProducer.fence(cluster, 'framing', { compresses: () => true })
+    const id = await new Registry(registry.url).register('framed', SCHEMA)
+    const rows = { small: { text: null, at: [2 ** 40] }, large: { text: 'é'.repeat(300_000), at: [] } }
+    for (const [name, header, source] of [
+      ['framed', confluentHeader(id), registry.url],
+      ['single-object', undefined, JSON.stringify(SCHEMA)],
+    ]) {
+      const at = await newTopic(name)
+      const encoder = new ValueEncoder(SCHEMA, header)
+      await producer.commit(Object.entries(rows).map(([key, row]) => ({ ...at, key, value: encoder.encode(row) })))
+      await recordsOf(at)
+      assert.equal(await otherClient('read_table', brokers, name, source), rows)
+    }
+  })
+}
+
+test.run()
