@@ -1,0 +1,43 @@
+// The flags that `run`, `serve` and `replay` share. Their parsed values are a `TableOptions` and an `OutputOptions`.
+import { type Command, Option } from 'commander'
+import { byteSize, commaList, daysOrUnlimited, repeated, trimmed, wholeNumber } from './flag-values.js'
+
+export function addOutputFlags(command: Command): Command {
+  return command
+    .requiredOption('--out <place>', 'a folder or s3://bucket/prefix for the files; may be repeated', repeated)
+    .option('--s3-acl <acl>', 'a canned ACL for objects written to S3', trimmed)
+}
+
+export function amoFlag(): Option {
+  return new Option('--amo <file>', "AMO's add-on dump, as a path or URL; only its WebExtensions count").argParser(
+    trimmed,
+  )
+}
+
+export function topologyFlag(): Option {
+  return new Option('--topology <file>', 'a table of your own, in TypeScript or JavaScript; may be repeated').argParser(
+    repeated,
+  )
+}
+
+export function addLimitFlags(command: Command): Command {
+  return command
+    .option('--max-record-size <size>', 'reject a record that is larger once decompressed (default: 8MiB)', byteSize)
+    .option('--max-depth <levels>', 'reject a record that is nested deeper (default: 512)', wholeNumber(1, 65_536))
+}
+
+export function addTableFlags(command: Command, defaultRetention: string): Command {
+  command
+    .addOption(amoFlag())
+    .option('--releases <folder>', "Mozilla's product-details files, as a path or URL; gives start_version", trimmed)
+    .option('--min-installs <count>', 'the fewest add-on installs that a locale needs (default: 2000)', wholeNumber(0))
+    .option('--locale-channels <list>', 'the channels that count by locale (default: release)', commaList)
+    .option('--app <name>', 'the application whose main pings count, for a fork (default: Firefox)', trimmed)
+    .option(
+      '--retention <days>',
+      `how long a closed window can be corrected (default: ${defaultRetention})`,
+      daysOrUnlimited,
+    )
+    .addOption(topologyFlag())
+  return addLimitFlags(command)
+}

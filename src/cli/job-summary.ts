@@ -1,0 +1,86 @@
+import type { JobResult } from '../embedded/batch-job.js'
+import { DEAD_LETTERS_FOLDER } from '../embedded/dead-letters.js'
+import { PingmillError } from '../errors.js'
+
+const KINDS_SHOWN = 3
+
+/** Not `toLocaleString`, whose first call loads locale data for longer than a small run takes. */
+export function withCommas(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',')
+}
+
+function counted(count: number, noun: string): string {
+  return `${withCommas(count)} ${noun}${count === 1 ? '' : 's'}`
+}
+
+/** A ping's text must not move the cursor or start a line of its own. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (control) => `\\u{${control.codePointAt(0)?.toString(16)}}`)
+}
+
+function breakdown(counts: Readonly<Record<string, number>>): string {
+  const sorted = Object.entries(counts)
+    .filter(([, count]) => count > 0)
+    .sort((a, b) => b[1] - a[1])
+  const shown = sorted.slice(0, KINDS_SHOWN).map(([label, count]) => `${withCommas(count)} ${printable(label)}`)
+  return sorted.length > KINDS_SHOWN ? `${shown.join(', ')}, ...` : shown.join(', ')
+}
+
+function countLines(result: JobResult): string[] {
+  const unread = Object.values(result.ignoredBy).reduce((sum, count) => sum + count, 0)
+  const ignored = { ...result.ignoredBy, 'from deleted clients': result.ignored - unread }
+  const width = withCommas(result.read).length
+  const line = (count: number, label: string, detail = ''): string =>
+    `  ${withCommas(count).padStart(width)} ${label}${detail && ` (${detail})`}`
+  return [
+    line(result.accepted, 'accepted'),
+    line(result.duplicates, 'duplicates'),
+    line(result.ignored, 'ignored', breakdown(ignored)),
+    line(result.rejected, 'rejected', breakdown(result.rejectedBy)),
+  ]
+}
+
+function outputLine({ written, unchanged, removed, rows, whyEmpty }: JobResult['outputs'][number]): string {
+  const changes = [
+    unchanged > 0 && `${withCommas(unchanged)} unchanged`,
+    removed > 0 && `${withCommas(removed)} removed`,
+  ]
+  const detail = changes.some(Boolean) ? ` (${changes.filter(Boolean).join(', ')})` : ''
+  if (rows === 0) return `empty${detail}${whyEmpty ? `: ${whyEmpty}` : ''}`
+  return `${counted(rows, 'row')} in ${counted(written + unchanged, 'file')}${detail}`
+}
+
+export function describeJob(result: JobResult, out: readonly string[]): string {
+  const earlier = result.total.read - result.read
+  const places = [
+    ...result.outputs.map((output) => [`${output.name}/`, outputLine(output)]),
+    ...(result.rejected > 0 ? [[`${DEAD_LETTERS_FOLDER}/`, counted(result.rejected, 'rejected record')]] : []),
+    [
+      'manifest.json',
+      `lists every file${result.leftFromEarlier > 0 ? `, with ${withCommas(result.leftFromEarlier)} left from an earlier run` : ''}`,
+    ],
+  ]
+  const width = Math.max(...places.map(([name]) => name.length))
+  return [
+    `Read ${counted(result.read, 'record')} in ${(performance.now() / 1000).toFixed(1)} s${earlier > 0 ? `, after ${withCommas(earlier)} in earlier runs` : ''}:`,
+    ...countLines(result),
+    `Wrote to ${out.join(' and ')}:`,
+    ...places.map(([name, text]) => `  ${name.padEnd(width)}  ${text}`),
+  ].join('\n')
+}
+
+/** Prints the result of `run` or `replay`, and throws if the job counts as failed. */
+export function reportJob(result: JobResult, { out, json }: { out: readonly string[]; json?: boolean }): void {
+  if (json) {
+    console.log(JSON.stringify(result))
+    for (const { name, whyEmpty } of result.outputs) if (whyEmpty) console.error(`${name} is empty: ${whyEmpty}.`)
+  } else console.log(describeJob(result, out))
+
+  const errors = result.errors.map(printable)
+  if (result.read > 0 && result.rejected === result.read) {
+    errors.push(
+      `every record was rejected (${breakdown(result.rejectedBy)}); they are in ${out[0]}/${DEAD_LETTERS_FOLDER}`,
+    )
+  }
+  if (errors.length > 0) throw new PingmillError(errors.join('\npingmill: '))
+}

@@ -1,0 +1,123 @@
+import { addTallies, type Counts, countsOf, EMPTY_TALLY } from '../engine/counts.js'
+import type { Topology } from '../engine/topology.js'
+import type { Destination } from '../sink/destination.js'
+import { StoreLedger } from '../sink/ledger.js'
+import { type OutputFailure, type OutputSummary, type PublishOptions, Sink } from '../sink/sink.js'
+import { writeDeadLetters } from './dead-letters.js'
+import { EmbeddedEngine, type InputBatch } from './embedded-engine.js'
+import { withTemporaryState } from './temporary-state.js'
+
+export interface BatchJob {
+  readonly topologies: readonly Topology[]
+  readonly destinations: readonly Destination[]
+  /** A temporary folder, if absent. */
+  readonly state?: string
+  readonly retentionDays?: number
+  /** The most records in one commit. */
+  readonly commitSize?: number
+  readonly notify?: (notice: string) => void
+  readonly isFinal?: PublishOptions['isFinal']
+  /** The whole input, in order, from where the engine has it. */
+  read(engine: Pick<EmbeddedEngine, 'positionOf' | 'lateBefore'>): AsyncIterable<InputBatch & { heldBytes?: number }>
+}
+
+/** The counts are of the records that this job read. */
+export interface JobResult extends Counts {
+  readonly rejectedBy: Readonly<Record<string, number>>
+  /** The kinds of ping that no table reads. The rest of `ignored` are from clients that asked for deletion. */
+  readonly ignoredBy: Readonly<Record<string, number>>
+  /** The counts of every job on this state. */
+  readonly total: Counts
+  readonly outputs: readonly (OutputSummary & { readonly whyEmpty?: string })[]
+  /** Files that an earlier run left in the output, of windows that this state knows nothing about. */
+  readonly leftFromEarlier: number
+  /** What went wrong without stopping the job. If there is any, some table is incomplete. */
+  readonly errors: readonly string[]
+}
+
+/** A client's state is read and written once a commit, so commits are as large as memory allows. */
+const RECORDS_IN_A_COMMIT = 150_000
+const BYTES_IN_A_COMMIT = 160 << 20
+/** Bounds the work that a crash can undo when the input is slow. */
+const MILLIS_IN_A_COMMIT = 10_000
+const IGNORED_KINDS_KEPT = 100
+
+async function* commitsOf(batches: ReturnType<BatchJob['read']>, commitSize: number): AsyncIterable<InputBatch[]> {
+  let commit = { batches: [] as InputBatch[], records: 0, bytes: 0, began: performance.now() }
+  for await (const batch of batches) {
+    commit.batches.push(batch)
+    commit.records += batch.pings.length + batch.rejected.length
+    commit.bytes += batch.rejected.reduce((sum, { bytes }) => sum + bytes.length, batch.heldBytes ?? 0)
+    const isFull = commit.records >= commitSize || commit.bytes >= BYTES_IN_A_COMMIT
+    if (!isFull && performance.now() - commit.began < MILLIS_IN_A_COMMIT) continue
+    yield commit.batches
+    commit = { batches: [], records: 0, bytes: 0, began: performance.now() }
+  }
+  if (commit.batches.length > 0) yield commit.batches
+}
+
+function describeFailure({ output, window, message }: OutputFailure): string {
+  return `output ${output} failed on window ${window}: ${message}`
+}
+
+async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> {
+  const { topologies, destinations, isFinal } = job
+  const sink = new Sink({ topologies, source: engine.tables, ledger: new StoreLedger(engine.store), destinations })
+  const flushDeadLetters = (): Promise<void> =>
+    writeDeadLetters(engine.store, async (path, text) => {
+      for (const destination of destinations) await destination.put(path, text)
+    })
+  await sink.check()
+  await flushDeadLetters()
+
+  let tally = EMPTY_TALLY
+  let faultCount = 0
+  const faults: string[] = []
+  const ignoredBy = new Map<string, number>()
+  for await (const batches of commitsOf(job.read(engine), job.commitSize ?? RECORDS_IN_A_COMMIT)) {
+    const committed = await engine.commit(batches)
+    if (countsOf(committed.tally).rejected > 0) await flushDeadLetters()
+    tally = addTallies(tally, committed.tally)
+    faultCount += committed.faultCount
+    if (faults.length === 0) faults.push(...committed.faults)
+    for (const [kind, count] of batches.flatMap(({ ignored }) => [...ignored])) {
+      const label = ignoredBy.has(kind) || ignoredBy.size < IGNORED_KINDS_KEPT ? kind : 'other kinds'
+      ignoredBy.set(label, (ignoredBy.get(label) ?? 0) + count)
+    }
+  }
+  if (faultCount > faults.length) faults.push(`topologies failed ${faultCount - faults.length} more times`)
+
+  const published = await sink.publish({ watermark: engine.progress.latest, only: 'all', isFinal })
+  if (Number.isFinite(engine.lateBefore)) {
+    await engine.markSealed((await sink.seal(engine.lateBefore)).through)
+    while (!(await engine.expire()));
+  }
+
+  const hints = new Map(
+    topologies.flatMap(({ outputs = [] }) => outputs.map(({ name, whenEmpty }) => [name, whenEmpty])),
+  )
+  return {
+    ...countsOf(tally),
+    rejectedBy: tally.rejected,
+    ignoredBy: Object.fromEntries(ignoredBy),
+    total: countsOf(engine.progress),
+    outputs: published.outputs.map((output) =>
+      output.rows > 0 ? output : { ...output, whyEmpty: hints.get(output.name) },
+    ),
+    leftFromEarlier: published.leftFromEarlier,
+    errors: [...faults, ...published.failures.map(describeFailure)],
+  }
+}
+
+/** Folds a finite input with every window held open, then writes the files that changed. */
+export function runBatchJob(job: BatchJob): Promise<JobResult> {
+  const runIn = async (folder: string): Promise<JobResult> => {
+    const engine = await EmbeddedEngine.open({ ...job, folder })
+    try {
+      return await runOn(engine, job)
+    } finally {
+      await engine.close()
+    }
+  }
+  return job.state === undefined ? withTemporaryState(runIn) : runIn(job.state)
+}
