@@ -1,0 +1,48 @@
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Day, isoDate, parseDate } from '../../engine/calendar.js'
+import { type CorpusSettings, DEFAULT_SETTINGS } from '../../generate/settings.js'
+
+type GenerateFlags = Omit<CorpusSettings, 'firstDay'> & { readonly start: Day }
+
+function wholeNumber(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const digits = text.trim().replace(/[,_](?=\d{3}(?!\d))/g, '')
+    if (/^\d+$/.test(digits) && Number(digits) >= least && Number(digits) <= most) return Number(digits)
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`)
+  }
+}
+
+function startDay(text: string): Day {
+  const day = parseDate(text.trim().replace(/^(\d{4})[/.]?(\d\d)[/.]?(\d\d)$/, '$1-$2-$3'))
+  if (day !== null && isoDate(day) >= '2015' && isoDate(day) < '2200') return day
+  throw new InvalidArgumentError('Give a day from 2015 to 2199, as YYYY-MM-DD.')
+}
+
+async function writeCorpus(folder: string, { start, ...flags }: GenerateFlags): Promise<void> {
+  const { generate } = await import('../../generate/generate.js')
+  const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay: start })
+  console.log(`Wrote ${lines.toLocaleString('en-US')} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
+  const quoted = (path: string): string => (/^[\w./\\:-]+$/.test(path) ? path : `"${path}"`)
+  console.log(
+    `  pingmill run ${quoted(pings)} --amo ${quoted(amo)} --releases ${quoted(releases)} --min-installs 50 --out tables`,
+  )
+}
+
+export function registerGenerate(program: Command): void {
+  const { clients, days, firstDay, seed, size } = DEFAULT_SETTINGS
+  program
+    .command('generate')
+    .description('write made-up pings, with an AMO dump and release dates to match')
+    .argument('<folder>', 'where to write pings/, amo.json and releases/')
+    .option('--clients <count>', 'how many Firefox profiles send pings', wholeNumber(1, 100_000_000), clients)
+    .option('--days <count>', 'how many days they browse for', wholeNumber(1, 3650), days)
+    .addOption(
+      new Option('--start <day>', 'the first of those days').argParser(startDay).default(firstDay, isoDate(firstDay)),
+    )
+    .option('--seed <number>', 'the same seed gives the same bytes', wholeNumber(0, Number.MAX_SAFE_INTEGER), seed)
+    .addOption(
+      new Option('--size <size>', 'full pings are as bulky as real ones').choices(['slim', 'full']).default(size),
+    )
+    .option('--dirty', 'add wrong types, broken lines and deletion requests', false)
+    .action(writeCorpus)
+}
