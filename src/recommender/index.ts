@@ -1,0 +1,8 @@
+export { MissingModelError, TooLittleDataError, UnknownAddonError } from './errors.js'
+export { loadRecommender, openRecommender } from './load.js'
+export { MODEL_FILE, MODEL_FOLDER, type ModelFile } from './model-files.js'
+export type { Query, Recommendation, Recommender } from './recommender.js'
+export type { Report } from './report.js'
+export type { TrainOptions } from './settings.js'
+export type { Profile } from './training/census.js'
+export { type Trained, train } from './training/train.js'

@@ -1,0 +1,56 @@
+import { clientsIn, countOf, type Population } from '../lists.js'
+import type { Bar } from '../model.js'
+import { folded } from '../names.js'
+import type { Evaluation, Report } from '../report.js'
+import { leavesAChoice, type Settings } from '../settings.js'
+import { hashAddons } from '../taar.js'
+import type { Catalogue } from './catalogue.js'
+import type { Census } from './census.js'
+import type { Choice } from './selection.js'
+
+interface Training {
+  readonly census: Census
+  readonly catalogue: Catalogue
+  readonly population: Population
+  readonly settings: Settings
+  readonly choice: Choice
+  readonly evaluation: Evaluation | null
+}
+
+function* notesOn({ census, catalogue, settings, evaluation }: Training): Generator<string> {
+  if (!evaluation && leavesAChoice(settings)) yield 'Too few clients have several add-ons to compare the methods.'
+  if (census.sampled) yield `Fitted on an even sample of ${countOf(census.sets)} clients, to bound memory.`
+  if (census.untallied > 0) yield `${census.untallied} installs were not counted: there are too many distinct add-ons.`
+  if (settings.exclude?.length) {
+    const known = new Set(catalogue.addons.flatMap(({ id, name }) => [folded(id), folded(name)]))
+    const unmatched = settings.exclude.filter((entry) => !known.has(folded(entry)))
+    if (unmatched.length > 0) yield `${unmatched.length} of the exclusions match no add-on in the model.`
+  }
+  for (const { hash, kept, dropped } of hashAddons(catalogue.addons).collisions) {
+    yield `TAAR's files leave out ${dropped.id}: its hash, ${hash}, is also that of the more installed ${kept.id}.`
+  }
+}
+
+export function summarise(training: Training): Report {
+  const { census, catalogue, population, settings, choice, evaluation } = training
+  const { factors, iterations, seed, minClients } = settings
+  const barredAs = (bar: Bar | null): number => catalogue.addons.filter(({ barred }) => barred === bar).length
+  return {
+    ...choice,
+    factors,
+    iterations,
+    seed,
+    minClients,
+    clients: census.clients,
+    fittedClients: clientsIn(population),
+    addons: {
+      recommendable: barredAs(null),
+      sideLoaded: barredAs('side-loaded'),
+      excluded: barredAs('excluded'),
+      notAllowed: barredAs('not-allowed'),
+      rare: census.addons.size - catalogue.addons.length,
+    },
+    evaluation,
+    notes: [...notesOn(training)],
+  }
+}
