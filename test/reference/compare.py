@@ -1,4 +1,4 @@
-"""Holds an output folder against expected.py's JSON: `compare.py EXPECTED.json OUT [--only churn,locale]`.
+"""Holds an output folder against expected.py's JSON, or another folder: `compare.py EXPECTED OUT [--only churn,locale]`.
 
 Exits 1 and shows the first difference in each table that differs. Needs pyarrow.
 """
@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 
 Rows = list[list[Any]]
 
+TABLES = ["churn", "locale", "top10", "addon_aggregates", "addon_okrs", "android_clients"]
 CHURN = "channel geo is_funnelcake acquisition_period start_version sync_usage current_version current_week is_active n_profiles usage_hours sum_squared_usage_hours"
 OKRS = "submission_date normalized_channel n_clients n_self_install_clients addons_per_profile n_new_clients n_new_self_install_clients n_custom_theme_clients"
 AGGREGATES = "normalized_channel:string client_id:string foreign_install:bool count:int64 user_type:int64 profile_creation_date:int64 min_install_day:int32 has_custom_theme:int64 n_custom_theme_clients:int32 n_clients:int32"
@@ -45,7 +46,7 @@ def read_parquet(path: Path, columns: str) -> Rows:
 
 
 def read_output(out: Path) -> dict[str, dict[str, Rows]]:
-    found: dict[str, dict[str, Rows]] = defaultdict(lambda: defaultdict(list))
+    found: dict[str, dict[str, Rows]] = {name: defaultdict(list) for name in TABLES}
     for path in out.glob("churn/churn-*.by_activity.csv.gz"):
         found["churn"][path.name[6:23]] = read_csv(path, CHURN, 9)
     for path in out.glob("addon_okrs/addon-okrs-*.csv"):
@@ -89,8 +90,7 @@ def first_difference(expected: dict[str, Rows], found: dict[str, Rows]) -> str |
 def differences(
     expected: dict[str, Any], found: dict[str, dict[str, Rows]], only: list[str] | None = None
 ) -> list[str]:
-    names = only or [name for name in expected if name != "counts"]
-    return [f"{name}: {d}" for name in names if (d := first_difference(expected[name], found.get(name, {})))]
+    return [f"{name}: {d}" for name in only or TABLES if (d := first_difference(expected[name], found[name]))]
 
 
 if __name__ == "__main__":
@@ -99,6 +99,7 @@ if __name__ == "__main__":
     parser.add_argument("out", type=Path)
     parser.add_argument("--only", type=lambda names: names.split(","))
     args = parser.parse_args()
-    problems = differences(json.loads(args.expected.read_text()), read_output(args.out), args.only)
+    expected = read_output(args.expected) if args.expected.is_dir() else json.loads(args.expected.read_text())
+    problems = differences(expected, read_output(args.out), args.only)
     print("\n".join(problems) or "every table agrees")
     sys.exit(bool(problems))

@@ -1,0 +1,86 @@
+import { spawn, spawnSync } from 'node:child_process'
+import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
+import { packageFile } from '../src/package-files.js'
+
+export interface BenchOptions {
+  /** How many times to run each contender. */
+  readonly runs: number
+}
+
+/** Of a whole process. CPU time and memory come from Linux's /proc, and are NaN elsewhere. */
+export interface Measurement {
+  readonly seconds: number
+  readonly cpuSeconds: number
+  readonly peakBytes: number
+}
+
+const MEMORY_POLL_MS = 20
+const CLOCK_TICKS = 100
+
+function fromProc(path: string): string {
+  try {
+    return readFileSync(`/proc/${path}`, 'utf8')
+  } catch {
+    return ''
+  }
+}
+
+function cpuSecondsOfEndedChildren(): number {
+  const fields = fromProc('self/stat').split(') ').at(-1)?.split(' ') ?? []
+  return (Number(fields[13]) + Number(fields[14])) / CLOCK_TICKS
+}
+
+/** Runs a command to its end. It throws if the command fails. */
+export async function measure(command: string, args: readonly string[]): Promise<Measurement> {
+  // Or this process's fsync would wait for what the one before it left unwritten.
+  spawnSync('sync')
+  const [cpuBefore, started] = [cpuSecondsOfEndedChildren(), performance.now()]
+  const child = spawn(command, args, { stdio: ['ignore', 'ignore', 'pipe'] })
+  let [complaints, peakBytes] = ['', Number.NaN]
+  child.stderr.on('data', (text) => (complaints += text))
+  const polling = setInterval(() => {
+    peakBytes = 1024 * Number(/VmHWM:\s*(\d+)/.exec(fromProc(`${child.pid}/status`))?.[1]) || peakBytes
+  }, MEMORY_POLL_MS)
+  const [status, signal] = await once(child, 'close').finally(() => clearInterval(polling))
+  const seconds = (performance.now() - started) / 1000
+  if (status !== 0) throw new Error(`${command} ${args.join(' ')} ended with ${status ?? signal}\n${complaints}`)
+  return { seconds, cpuSeconds: cpuSecondsOfEndedChildren() - cpuBefore, peakBytes }
+}
+
+export function measurePingmill(args: readonly string[]): Promise<Measurement> {
+  return measure(process.execPath, [packageFile('dist/cli.js'), ...args])
+}
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b)
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2
+}
+
+/** Runs the contenders in turn, so that a change in the machine's speed touches all. Prints and gives the medians. */
+export async function sideBySide<Name extends string>(
+  contenders: Record<Name, () => Promise<Measurement>>,
+  { runs }: BenchOptions,
+): Promise<Record<Name, Measurement>> {
+  const taken = new Map((Object.keys(contenders) as Name[]).map((name) => [name, [] as Measurement[]]))
+  for (let run = 0; run < runs; run++) for (const [name, each] of taken) each.push(await contenders[name]())
+  const results = {} as Record<Name, Measurement>
+  for (const [name, each] of taken) {
+    const times = each.map(({ seconds }) => seconds)
+    const cpuSeconds = median(each.map((one) => one.cpuSeconds))
+    const peakBytes = Math.max(...each.map((one) => one.peakBytes))
+    results[name] = { seconds: median(times), cpuSeconds, peakBytes }
+    const columns = [
+      name.padEnd(22),
+      `${median(times).toFixed(3).padStart(8)} s (${Math.min(...times).toFixed(2)} to ${Math.max(...times).toFixed(2)})`,
+      Number.isNaN(cpuSeconds) ? '' : `${cpuSeconds.toFixed(2).padStart(7)} s CPU`,
+      Number.isNaN(peakBytes) ? '' : `${(peakBytes / 1e6).toFixed(0).padStart(6)} MB peak`,
+    ]
+    console.log(`  ${columns.join('  ').trimEnd()}`)
+  }
+  return results
+}
+
+export function reportTarget(finding: string, target: string, isMet: boolean): void {
+  console.log(`  ${finding}; the target of ${target} is ${isMet ? 'met' : 'MISSED'}`)
+}
