@@ -76,3 +76,16 @@ export interface Limits {
 }
 
 export const DEFAULT_LIMITS: Limits = { maxRecordBytes: 8 << 20, maxDepth: 512 }
+
+/** One record as it arrived, in any of the forms. */
+export interface RawRecord {
+  readonly bytes: Uint8Array
+  readonly origin: string
+  /** An edge message's attributes, when they travel apart, as Kafka headers do. `bytes` is then the body. */
+  readonly attributes?: Readonly<Record<string, string>>
+  /** When it arrived, in microseconds since 1970. It is the submission time if the record names none. */
+  readonly time?: number
+}
+
+/** How much of a rejected record is kept. */
+export const DEAD_LETTER_BYTES = 1 << 20

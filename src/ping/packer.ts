@@ -1,0 +1,178 @@
+import { gunzipSync } from 'node:zlib'
+import { codeOf } from '../errors.js'
+import { BLANK, NOT_JSON, TOO_DEEP, TOO_LARGE } from '../kernels/scanner/layout.js'
+import { Audiences } from './audience.js'
+import { type Envelope, EnvelopeReader, planForReaders } from './envelope.js'
+import { LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID } from './identifier.js'
+import type { PackedBatch, PingColumns } from './packed-batch.js'
+import {
+  DEAD_LETTER_BYTES,
+  DELETION_REQUEST,
+  type Limits,
+  type RawRecord,
+  type Reader,
+  type RejectionReason,
+} from './ping.js'
+import { isBlank, isGzip, splitDumpLine } from './record-forms.js'
+import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
+
+/** Why a record is rejected; undefined once it has been counted as a ping or as ignored. */
+type Verdict = RejectionReason | undefined
+
+const MICROS_PER_DAY = 86_400_000_000
+const CARRIAGE_RETURN = 0x0d
+/** About what the objects around a ping or a rejection take. */
+const OVERHEAD_BYTES = 256
+
+function reasonFor(outcome: number): RejectionReason {
+  return outcome === TOO_LARGE ? 'too-large' : outcome === TOO_DEEP ? 'too-deep' : 'not-json'
+}
+
+function noPings(): PingColumns {
+  return { rows: [], audiences: [], clientIds: [], documentIds: [], submitted: [], countries: [] }
+}
+
+/** Sorts records into pings, ignored and rejected, and packs them in batches. */
+export class Packer<Origin> {
+  /** Pings submitted before this are late. */
+  lateBefore: number | undefined
+  readonly #limits: Limits
+  readonly #scanner: Scanner
+  readonly #envelopes: EnvelopeReader
+  readonly #audiences: Audiences
+  #pings = noPings()
+  #rejected: PackedBatch<Origin>['rejected'] = []
+  #ignored = new Map<string, number>()
+  #weightOffTape = 0
+  #tomorrow = 0
+
+  constructor(readers: readonly Reader[], limits: Limits) {
+    const plan = planForReaders(readers)
+    this.#limits = limits
+    this.#scanner = new Scanner(plan, limits)
+    this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
+    this.#audiences = new Audiences(readers)
+  }
+
+  /** Where lines must be put for `addLine`. */
+  get lines(): Buffer {
+    return this.#scanner.lines
+  }
+
+  /** Whether the batch must be taken before another record is added. */
+  get isFull(): boolean {
+    return this.#weight >= FULL_TAPE_BYTES
+  }
+
+  /** Adds the line at `start` of `lines`, unless it is blank, and returns where the next one starts. */
+  addLine(start: number, origin: Origin, fileTime: number): number {
+    const outcome = this.#scanner.scanLine(start)
+    const newline = this.#scanner.endOfLine
+    if (outcome === BLANK) return newline + 1
+    const end = this.lines[newline - 1] === CARRIAGE_RETURN ? newline - 1 : newline
+    let verdict: Verdict
+    if (end - start > this.#limits.maxRecordBytes) verdict = 'too-large'
+    else if (outcome !== NOT_JSON) verdict = this.#judgeRecord(outcome, undefined)
+    else if (!isBlank(this.lines.subarray(start, end)))
+      verdict = this.#judgeDumpLine(this.lines.subarray(start, end), fileTime)
+    if (verdict) this.reject(verdict, this.lines.subarray(start, end), origin)
+    return newline + 1
+  }
+
+  /** Adds one record, and returns why if it is rejected. */
+  add({ bytes, attributes, time }: Omit<RawRecord, 'origin'>, origin: Origin): Verdict {
+    let verdict: Verdict
+    if (attributes) verdict = this.#judgePing(this.#scanBody(bytes), attributes, time)
+    else if (splitDumpLine(bytes)) verdict = this.#judgeDumpLine(bytes, time)
+    else verdict = this.#judgeRecord(this.#scanBody(bytes), time)
+    if (verdict) this.reject(verdict, bytes, origin)
+    return verdict
+  }
+
+  reject(reason: RejectionReason, record: Uint8Array, origin: Origin): void {
+    const bytes = new Uint8Array(record.subarray(0, DEAD_LETTER_BYTES))
+    this.#scanner.discard()
+    this.#rejected.push({ reason, origin, bytes })
+    this.#weightOffTape += bytes.length + OVERHEAD_BYTES
+  }
+
+  take(): PackedBatch<Origin> {
+    const batch = { weight: this.#weight, pings: this.#pings, rejected: this.#rejected, ignored: this.#ignored }
+    this.#pings = noPings()
+    this.#rejected = []
+    this.#ignored = new Map()
+    this.#weightOffTape = 0
+    return { ...batch, tape: this.#scanner.take() }
+  }
+
+  get #weight(): number {
+    return this.#scanner.keptBytes + this.#weightOffTape
+  }
+
+  #scanBody(bytes: Uint8Array): number {
+    if (!isGzip(bytes)) return this.#scanner.scan(bytes)
+    let inflated: Buffer
+    try {
+      inflated = gunzipSync(bytes, { maxOutputLength: this.#limits.maxRecordBytes })
+    } catch (error) {
+      return codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? TOO_LARGE : NOT_JSON
+    }
+    return this.#scanner.scan(inflated)
+  }
+
+  // `scanned` is what the scanner returned: a row, or why there is none.
+
+  #judgeRecord(scanned: number, time: RawRecord['time']): Verdict {
+    const edge = scanned > 0 ? this.#envelopes.edgeMessage(scanned) : undefined
+    if (!edge) return this.#judgePing(scanned, undefined, time)
+    this.#scanner.discard()
+    return this.#judgePing(this.#scanBody(edge.body), edge.attributes, time)
+  }
+
+  #judgePing(scanned: number, attributes: Parameters<EnvelopeReader['ofPing']>[1], time: RawRecord['time']): Verdict {
+    return scanned > 0 ? this.#admit(scanned, this.#envelopes.ofPing(scanned, attributes, time)) : reasonFor(scanned)
+  }
+
+  #judgeDumpLine(bytes: Uint8Array, time: RawRecord['time']): Verdict {
+    const line = splitDumpLine(bytes)
+    if (!line) return 'not-json'
+    const scanned = this.#scanner.scan(line.json)
+    return scanned > 0 ? this.#admit(scanned, this.#envelopes.ofDumpLine(scanned, line.id, time)) : reasonFor(scanned)
+  }
+
+  #admit(row: number, envelope: Envelope): Verdict {
+    const audience = this.#audiences.of(envelope)
+    if (typeof audience === 'string') {
+      this.#scanner.discard()
+      this.#ignored.set(audience, (this.#ignored.get(audience) ?? 0) + 1)
+      return undefined
+    }
+    const clientId = normalId(envelope.clientId) ?? normalId(envelope.otherClientId)
+    const documentId = normalId(envelope.documentId)
+    const { submitted } = envelope
+    if (clientId === null) return 'no-client-id'
+    if (clientId === PLACEHOLDER_CLIENT_ID) return 'placeholder-client-id'
+    if (documentId === null) return 'no-document-id'
+    if (clientId.length > LONGEST_ID || documentId.length > LONGEST_ID) return 'too-large'
+    if (submitted === null || submitted < Number.MIN_SAFE_INTEGER) return 'no-time'
+    if (this.#isInFuture(submitted)) return 'future-time'
+    if (this.lateBefore !== undefined && submitted < this.lateBefore && audience.type !== DELETION_REQUEST)
+      return 'late'
+
+    this.#scanner.keep()
+    this.#pings.rows.push(row)
+    this.#pings.audiences.push(audience)
+    this.#pings.clientIds.push(clientId)
+    this.#pings.documentIds.push(documentId)
+    this.#pings.submitted.push(submitted)
+    this.#pings.countries.push(envelope.country)
+    this.#weightOffTape += clientId.length + documentId.length + OVERHEAD_BYTES
+    return undefined
+  }
+
+  /** Reads the clock only when the last reading does not settle it. */
+  #isInFuture(submitted: number): boolean {
+    if (submitted > this.#tomorrow) this.#tomorrow = Date.now() * 1000 + MICROS_PER_DAY
+    return submitted > this.#tomorrow
+  }
+}

@@ -1,0 +1,80 @@
+import { FALSE, NUMERAL, SMALL_INTEGER, STRING, TAG_BITS, TAG_MASK, TRUE } from '../kernels/scanner/layout.js'
+
+/** What the scanner kept of some records. The kernel's layout.ts describes it. */
+export interface TapeArrays {
+  readonly cells: Int32Array<ArrayBuffer>
+  /** String `i` is the bytes of `text` from offset `i` to offset `i + 1`. */
+  readonly offsets: Uint32Array<ArrayBuffer>
+  readonly text: Uint8Array<ArrayBuffer>
+}
+
+const LONE_SURROGATE = /\p{Surrogate}/gu
+const SIGNED_DIGITS = /^[+-]?[0-9]+$/
+
+/** The text that the inside of a JSON string stands for. */
+export function unescaped(json: string): string {
+  return json.includes('\\') ? JSON.parse(`"${json}"`).replace(LONE_SURROGATE, '\ufffd') : json
+}
+
+/** Applies the rule of each kind of field to a scalar cell. */
+export class Tape {
+  readonly cells: Int32Array
+  readonly #offsets: Uint32Array
+  readonly #text: Buffer
+  readonly #strings: (string | undefined)[]
+
+  constructor({ cells, offsets, text }: TapeArrays, stringCount = offsets.length - 1) {
+    this.cells = cells
+    this.#offsets = offsets
+    this.#text = Buffer.from(text.buffer, text.byteOffset, text.length)
+    this.#strings = new Array(stringCount)
+  }
+
+  /** Made on first use, as a string of its own that holds no larger one in memory. */
+  string(index: number): string {
+    this.#strings[index] ??= unescaped(this.#text.toString(undefined, this.#offsets[index], this.#offsets[index + 1]))
+    return this.#strings[index]
+  }
+
+  /** For a tape that is still being written, when the scanner takes strings back. */
+  forgetStringsFrom(index: number): void {
+    if (this.#strings.length > index) this.#strings.length = index
+  }
+
+  text(cell: number): string | null {
+    return (cell & TAG_MASK) === STRING ? this.string(cell >> TAG_BITS) : null
+  }
+
+  /** A string, or a number as it was written. */
+  spelling(cell: number): string | null {
+    const tag = cell & TAG_MASK
+    if (tag === SMALL_INTEGER) return String(cell >> TAG_BITS)
+    return tag === STRING || tag === NUMERAL ? this.string(cell >> TAG_BITS) : null
+  }
+
+  number(cell: number): number | null {
+    if ((cell & TAG_MASK) === SMALL_INTEGER) return cell >> TAG_BITS
+    if ((cell & TAG_MASK) !== NUMERAL) return null
+    const value = Number(this.string(cell >> TAG_BITS))
+    // Adding 0 turns -0 into 0, as a trip through JSON would.
+    return Number.isFinite(value) ? value + 0 : null
+  }
+
+  integer(cell: number): number | null {
+    if ((cell & TAG_MASK) === SMALL_INTEGER) return cell >> TAG_BITS
+    const text = this.text(cell)
+    const value = text !== null && SIGNED_DIGITS.test(text) ? Number(text) : this.number(cell)
+    return value !== null && Math.abs(value) <= Number.MAX_SAFE_INTEGER ? Math.trunc(value) + 0 : null
+  }
+
+  int32(cell: number): number | null {
+    const value = this.integer(cell)
+    return value !== null && (value | 0) === value ? value : null
+  }
+
+  flag(cell: number): boolean | null {
+    if (cell === FALSE || cell === TRUE) return cell === TRUE
+    const value = this.number(cell)
+    return value === 0 || value === 1 ? value === 1 : null
+  }
+}
