@@ -48,7 +48,7 @@ export class TaskRunner {
 
   constructor({ readers, limits, lateBefore }: DecodeSettings) {
     this.#packer = new Packer(readers, limits)
-    this.#packer.lateBefore = lateBefore
+    this.#packer.judgeTimesBy({ lateBefore })
     this.#maxRecordBytes = limits.maxRecordBytes
   }
 

@@ -1,5 +1,5 @@
 import { Unpacker } from './packed-batch.js'
-import { Packer } from './packer.js'
+import { Packer, type TimeLimits } from './packer.js'
 import type { DecodedBatch, DecodedPing, Limits, RawRecord, Reader, Rejection } from './ping.js'
 
 export type { RawRecord }
@@ -14,8 +14,7 @@ export class Decoder {
     this.#unpacker = new Unpacker(readers)
   }
 
-  /** A ping submitted before `lateBefore` (microseconds) is rejected as late, unless it is a deletion request. */
-  decode(records: Iterable<RawRecord>, { lateBefore }: { readonly lateBefore?: number } = {}): DecodedBatch {
+  decode(records: Iterable<RawRecord>, times: TimeLimits = {}): DecodedBatch {
     const pings: DecodedPing[] = []
     const rejected: Rejection[] = []
     const ignored = new Map<string, number>()
@@ -26,7 +25,7 @@ export class Decoder {
       for (const [label, count] of batch.ignored) ignored.set(label, (ignored.get(label) ?? 0) + count)
     }
 
-    this.#packer.lateBefore = lateBefore
+    this.#packer.judgeTimesBy(times)
     try {
       for (const record of records) {
         this.#packer.add(record, record.origin)

@@ -16,6 +16,14 @@ import {
 import { isBlank, isGzip, splitDumpLine } from './record-forms.js'
 import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
 
+/** In microseconds since 1970. */
+export interface TimeLimits {
+  /** A ping submitted before this is rejected as late, unless it is a deletion request. */
+  readonly lateBefore?: number
+  /** A ping submitted more than a day after this is rejected. The default is this machine's clock. */
+  readonly now?: number
+}
+
 /** Why a record is rejected; undefined once it has been counted as a ping or as ignored. */
 type Verdict = RejectionReason | undefined
 
@@ -34,8 +42,6 @@ function noPings(): PingColumns {
 
 /** Sorts records into pings, ignored and rejected, and packs them in batches. */
 export class Packer<Origin> {
-  /** Pings submitted before this are late. */
-  lateBefore: number | undefined
   readonly #limits: Limits
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
@@ -44,7 +50,8 @@ export class Packer<Origin> {
   #rejected: PackedBatch<Origin>['rejected'] = []
   #ignored = new Map<string, number>()
   #weightOffTape = 0
-  #tomorrow = 0
+  #times: TimeLimits = {}
+  #tomorrow = Number.NEGATIVE_INFINITY
 
   constructor(readers: readonly Reader[], limits: Limits) {
     const plan = planForReaders(readers)
@@ -52,6 +59,11 @@ export class Packer<Origin> {
     this.#scanner = new Scanner(plan, limits)
     this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
     this.#audiences = new Audiences(readers)
+  }
+
+  judgeTimesBy(times: TimeLimits): void {
+    this.#times = times
+    this.#tomorrow = Number.NEGATIVE_INFINITY
   }
 
   /** Where lines must be put for `addLine`. */
@@ -156,8 +168,7 @@ export class Packer<Origin> {
     if (clientId.length > LONGEST_ID || documentId.length > LONGEST_ID) return 'too-large'
     if (submitted === null || submitted < Number.MIN_SAFE_INTEGER) return 'no-time'
     if (this.#isInFuture(submitted)) return 'future-time'
-    if (this.lateBefore !== undefined && submitted < this.lateBefore && audience.type !== DELETION_REQUEST)
-      return 'late'
+    if (submitted < (this.#times.lateBefore ?? submitted) && audience.type !== DELETION_REQUEST) return 'late'
 
     this.#scanner.keep()
     this.#pings.rows.push(row)
@@ -172,7 +183,7 @@ export class Packer<Origin> {
 
   /** Reads the clock only when the last reading does not settle it. */
   #isInFuture(submitted: number): boolean {
-    if (submitted > this.#tomorrow) this.#tomorrow = Date.now() * 1000 + MICROS_PER_DAY
+    if (submitted > this.#tomorrow) this.#tomorrow = (this.#times.now ?? Date.now() * 1000) + MICROS_PER_DAY
     return submitted > this.#tomorrow
   }
 }
