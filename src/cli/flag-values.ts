@@ -49,8 +49,8 @@ export function wholeNumber(least: number, most: number = Number.MAX_SAFE_INTEGE
 /** KB and KiB both mean 1,024 bytes. */
 export function byteSize(text: string): number {
   const bytes = Math.round(quantity(text, BYTES))
-  if (bytes >= 1 && bytes <= 2 ** 28) return bytes
-  throw new InvalidArgumentError('Give a size of at most 256MiB, such as 8MiB, 512KB or 1048576.')
+  if (bytes >= 1 && bytes <= 2 ** 27) return bytes
+  throw new InvalidArgumentError('Give a size of at most 128MiB, such as 8MiB, 512KB or 1048576.')
 }
 
 export function seconds(text: string): number {

@@ -15,7 +15,11 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
 const program = new Command('pingmill').description(description).version(version).exitOverride()
 for (const register of COMMANDS) register(program)
 for (const option of program.commands.flatMap((command) => command.options)) {
-  option.env(`PINGMILL_${option.name().toUpperCase().replaceAll('-', '_')}`)
+  const variable = `PINGMILL_${option.name().toUpperCase().replaceAll('-', '_')}`
+  // Commander takes any value, even "false", to turn a switch on.
+  const meansUnset = option.isBoolean() ? /^\s*(0|false|no|off)?\s*$/i : /^\s*$/
+  if (meansUnset.test(process.env[variable] ?? '')) delete process.env[variable]
+  option.env(variable)
 }
 
 try {

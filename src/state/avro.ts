@@ -33,7 +33,9 @@ const exactLong = avro.types.LongType.__with({
 })
 
 export function avroType(schema: AvroSchema): avro.Type {
-  const options = { wrapUnions: false, omitRecordMethods: true, registry: { long: exactLong } }
+  const typeHook = (part: avro.Schema): avro.Type | undefined =>
+    part === 'long' || (part as { type?: unknown } | null)?.type === 'long' ? exactLong : undefined
+  const options = { wrapUnions: false, omitRecordMethods: true, typeHook }
   return avro.Type.forSchema(schema as avro.Schema, options)
 }
 

@@ -1,5 +1,7 @@
 import type { Command } from 'commander'
+import { registerDescribe } from './describe.js'
 import { registerGenerate } from './generate.js'
+import { registerRun } from './run.js'
 
 /** Each declares its flags here and imports its work only when it runs, so that `--help` stays quick. */
-export const COMMANDS: readonly ((program: Command) => void)[] = [registerGenerate]
+export const COMMANDS: readonly ((program: Command) => void)[] = [registerRun, registerDescribe, registerGenerate]

@@ -1,0 +1,31 @@
+import { type Command, Option } from 'commander'
+import type { TableOptions } from '../../setup/options.js'
+import { trimmed } from '../flag-values.js'
+import { topologyFlag } from '../flags.js'
+
+interface DescribeFlags extends TableOptions {
+  readonly appId: string
+  readonly topic: string
+  readonly format: 'text' | 'mermaid'
+}
+
+async function describe(flags: DescribeFlags): Promise<void> {
+  const [{ loadTopologies }, { flowAsMermaid, flowAsText }] = await Promise.all([
+    import('../../setup/topologies.js'),
+    import('../../engine/flow.js'),
+  ])
+  const { topologies } = await loadTopologies(flags)
+  console.log((flags.format === 'mermaid' ? flowAsMermaid : flowAsText)(topologies, flags))
+}
+
+export function registerDescribe(program: Command): void {
+  program
+    .command('describe')
+    .description('print the flow of topics, stores and files')
+    .addOption(topologyFlag())
+    .option('--app-id <name>', 'the prefix of the topics', trimmed, 'pingmill')
+    .option('--topic <name>', 'the topic of pings', trimmed, 'pings')
+    .addOption(new Option('--format <format>', 'how to print it').choices(['text', 'mermaid']).default('text'))
+    .addOption(new Option('--mermaid', 'the same as --format mermaid').implies({ format: 'mermaid' }))
+    .action(describe)
+}

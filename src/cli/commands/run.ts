@@ -1,0 +1,20 @@
+import type { Command } from 'commander'
+import { trimmed, wholeNumber } from '../flag-values.js'
+import { addOutputFlags, addTableFlags } from '../flags.js'
+
+export function registerRun(program: Command): void {
+  const command = program
+    .command('run')
+    .description('turn files of pings into tables')
+    .argument('<input...>', 'files, folders, or - for standard input')
+  addOutputFlags(command).option(
+    '--state <folder>',
+    'keep the state, so that a later or interrupted run resumes',
+    trimmed,
+  )
+  addTableFlags(command, 'unlimited')
+    .option('--threads <count>', 'threads that decode (default: one for each core, up to 8)', wholeNumber(1, 64))
+    .option('--commit-size <records>', 'commit after about this many records (default: 150000)', wholeNumber(1))
+    .option('--json', 'print the result as one JSON object')
+    .action(async (inputs, flags) => (await import('../run-command.js')).runCommand(inputs, flags))
+}

@@ -1,0 +1,30 @@
+import { type RunOptions, type RunResult, run } from '../run.js'
+import { reportJob } from './job-summary.js'
+import { ProgressBar } from './progress-bar.js'
+
+/** A job is safe to end at any moment. Exiting, unlike dying of the signal, removes a temporary state. */
+export function exitOnSignals(): void {
+  process.once('SIGINT', () => process.exit(130))
+  process.once('SIGTERM', () => process.exit(143))
+}
+
+export async function runWithProgress(options: RunOptions): Promise<RunResult> {
+  exitOnSignals()
+  const bar = new ProgressBar()
+  try {
+    return await run({
+      ...options,
+      onNotice: (notice) => bar.say(notice),
+      onProgress: (read, total) => bar.show(read, total),
+    })
+  } finally {
+    bar.clear()
+  }
+}
+
+export async function runCommand(
+  inputs: string[],
+  flags: RunOptions & { out: string[]; json?: boolean },
+): Promise<void> {
+  reportJob(await runWithProgress({ ...flags, inputs }), flags)
+}

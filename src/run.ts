@@ -1,0 +1,87 @@
+import { availableParallelism } from 'node:os'
+import type { JobResult } from './embedded/batch-job.js'
+import { findInputs, type InputBatch, readInputs, startDecodingThreads } from './files/read-inputs.js'
+import { limitsOf, type OutputOptions, type TableOptions } from './setup/options.js'
+
+/** Each is named for its flag of `pingmill run`. */
+export interface RunOptions extends TableOptions, OutputOptions {
+  /** Files, folders, or `-` for standard input. */
+  readonly inputs: readonly string[]
+  readonly state?: string
+  readonly threads?: number
+  readonly commitSize?: number
+  /** Is told what a user should know: a file that holds no pings, a table that lacks a flag, changed settings. */
+  readonly onNotice?: (notice: string) => void
+  /** `total` is 0 when an input has no size. */
+  readonly onProgress?: (bytesRead: number, total: number) => void
+}
+
+export type RunResult = JobResult
+
+/** More cannot help, since one thread folds what they decode. */
+const MOST_THREADS_BY_DEFAULT = 8
+
+/**
+ * Turns files of pings into tables. Rejects with a `PingmillError` if it cannot go on; what went wrong without
+ * stopping it, such as a cut-off gzip file, is in the result's `errors`.
+ */
+export async function run(options: RunOptions): Promise<RunResult> {
+  const { state, onNotice: notify = () => {}, onProgress } = options
+  const outs = [options.out].flat()
+  const ownFiles = [...outs, state, options.amo, options.releases].filter((path) => path !== undefined)
+  const inputs = findInputs(options.inputs, { exclude: ownFiles })
+  // The threads load while the rest of the program does.
+  const threads = startDecodingThreads(
+    inputs,
+    options.threads ?? Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT),
+  )
+  try {
+    const [{ loadTopologies }, { openDestinations }, { runBatchJob }] = await Promise.all([
+      import('./setup/topologies.js'),
+      import('./sink/destination.js'),
+      import('./embedded/batch-job.js'),
+    ])
+    const { topologies, notices } = await loadTopologies(options)
+    const destinations = await openDestinations(outs, options)
+
+    const size = inputs.some(({ isStream }) => isStream) ? 0 : inputs.reduce((sum, input) => sum + input.size, 0)
+    const errors: string[] = []
+    let filesWithoutPings = 0
+    async function* watched(batches: AsyncIterable<InputBatch>): AsyncIterable<InputBatch> {
+      notices.forEach(notify)
+      let bytesRead = 0
+      for await (const batch of batches) {
+        if (batch.problem?.kind === 'not-pings') {
+          filesWithoutPings++
+          notify(batch.problem.message)
+        } else if (batch.problem) errors.push(batch.problem.message)
+        bytesRead += batch.bytesRead
+        onProgress?.(bytesRead, size)
+        yield batch
+      }
+    }
+
+    const result = await runBatchJob({
+      ...options,
+      topologies,
+      destinations,
+      retentionDays: options.retention,
+      notify,
+      read: (engine) =>
+        watched(
+          readInputs(inputs, {
+            readers: topologies,
+            limits: limitsOf(options),
+            threads,
+            lateBefore: engine.lateBefore,
+            positionOf: state === undefined ? undefined : (source) => engine.positionOf(source),
+          }),
+        ),
+    })
+    if (inputs.length > 0 && filesWithoutPings === inputs.length) errors.push('no input holds pings')
+    else if (result.total.read === 0) notify(`There is no record in ${options.inputs.join(', ')}.`)
+    return { ...result, errors: [...errors, ...result.errors] }
+  } finally {
+    await threads.stop()
+  }
+}

@@ -1,0 +1,59 @@
+// Mozilla's two public reference files, as `--amo` and `--releases` name them.
+import type { ReleaseDates } from '../../topologies/releases.js'
+import { parseDate } from '../engine/calendar.js'
+import { PingmillError } from '../errors.js'
+import { readJsonDocument } from '../files/reference-file.js'
+import { fetchS3 } from '../sink/destination.js'
+
+const RELEASE_FILES = ['firefox_history_major_releases.json', 'firefox_history_stability_releases.json']
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null
+}
+
+function hasWebExtension({ current_version: version }: Record<string, unknown>): boolean {
+  const files = isObject(version) && Array.isArray(version.files) ? version.files : []
+  return files.some((file) => isObject(file) && [true, 1, 'true'].includes(file.is_webextension as boolean))
+}
+
+/** The ids of the add-ons in an AMO dump that have a WebExtension file. */
+export async function readAllowedAddons(location: string): Promise<Set<string>> {
+  const dump = await readJsonDocument(location, 'the --amo file', { fetchS3 })
+  const entries = isObject(dump) ? Object.values(dump).filter(isObject) : []
+  const allowed = new Set(
+    entries.filter(hasWebExtension).flatMap(({ guid }) => (typeof guid === 'string' ? [guid] : [])),
+  )
+  if (allowed.size > 0) return allowed
+  throw new PingmillError(
+    `--amo ${location} allows no add-on: none of its ${entries.length} entries has a guid and a file in current_version.files whose is_webextension is true`,
+  )
+}
+
+async function readReleaseFile(location: string): Promise<ReleaseDates> {
+  const history = await readJsonDocument(location, 'the --releases file', { fetchS3 })
+  if (!isObject(history) || Array.isArray(history)) {
+    throw new PingmillError(`--releases ${location} is not an object of versions and their dates`)
+  }
+  const entries = Object.entries(history).map(([version, written]) => {
+    const date = /^(\d{4})[-/](\d\d)[-/](\d\d)([T ]|$)/.exec(String(written).trim())?.slice(1, 4).join('-') ?? ''
+    if (parseDate(date) !== null && (date < '2014' || /^\d+(\.\d+)*$/.test(version.trim())))
+      return [version.trim(), date]
+    throw new PingmillError(
+      `--releases ${location} has ${JSON.stringify(version)}: ${JSON.stringify(written)}, where "50.1.0": "2016-12-13" or its like belongs`,
+    )
+  })
+  return Object.fromEntries(entries)
+}
+
+export async function readReleases(folder: string): Promise<ReleaseDates[]> {
+  // People name one of the two files as often as their folder.
+  const base = RELEASE_FILES.reduce(
+    (path, name) => (path.endsWith(name) ? path.slice(0, -name.length) || '.' : path),
+    folder,
+  )
+  const histories = await Promise.all(
+    RELEASE_FILES.map((name) => readReleaseFile(`${base.replace(/[/\\]+$/, '')}/${name}`)),
+  )
+  if (histories.flatMap(Object.values).some((date) => date >= '2014')) return histories
+  throw new PingmillError(`--releases ${folder} lists no release from 2014 or later`)
+}

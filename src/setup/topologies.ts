@@ -1,0 +1,47 @@
+import { NORMALIZED_CHANNELS } from '../../topologies/firefox.js'
+import { builtInTopologies, DEFAULT_SETTINGS, type Settings } from '../../topologies/index.js'
+import type { Topology } from '../engine/topology.js'
+import { validateTopology } from '../engine/validate.js'
+import { UsageError } from '../errors.js'
+import type { TableOptions } from './options.js'
+import { readAllowedAddons, readReleases } from './reference-data.js'
+import { importTopologies } from './topology-file.js'
+
+export interface Setup {
+  /** The built-in ones, then the user's. */
+  readonly topologies: readonly Topology[]
+  readonly settings: Settings
+  /** What the tables will lack for want of a flag. */
+  readonly notices: readonly string[]
+}
+
+function channelNamed(name: string): string {
+  const channel = NORMALIZED_CHANNELS.find((known) => known.toLowerCase() === name.toLowerCase())
+  if (channel) return channel
+  throw new UsageError(`--locale-channels takes any of ${NORMALIZED_CHANNELS.join(', ')}; not ${JSON.stringify(name)}`)
+}
+
+/** Reads the reference files and the user's topologies, and fails before any work if one cannot be used. */
+export async function loadTopologies(options: TableOptions): Promise<Setup> {
+  const localeChannels = [...new Set((options.localeChannels ?? DEFAULT_SETTINGS.localeChannels).map(channelNamed))]
+  const [allowedAddons, releases] = await Promise.all([
+    options.amo === undefined ? undefined : readAllowedAddons(options.amo),
+    options.releases === undefined ? undefined : readReleases(options.releases),
+  ])
+  const { app = DEFAULT_SETTINGS.app, minInstalls = DEFAULT_SETTINGS.minInstalls } = options
+  const settings = { app, minInstalls, localeChannels, allowedAddons, releases }
+
+  const topologies = builtInTopologies(settings)
+  for (const given of options.topology ?? []) {
+    for (const topology of typeof given === 'string' ? await importTopologies(given) : [given]) {
+      validateTopology(topology, topologies)
+      topologies.push(topology)
+    }
+  }
+
+  const notices = [
+    ...(allowedAddons ? [] : ['Without --amo, every add-on counts in the locale tables.']),
+    ...(releases ? [] : ['Without --releases, start_version is unknown in the churn table.']),
+  ]
+  return { topologies, settings, notices }
+}
