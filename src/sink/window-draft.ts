@@ -21,7 +21,7 @@ export interface DraftFile extends FileFacts {
 async function encode(file: OutputFile, open: OpenFile): Promise<void> {
   if (file.format === 'csv') return encodeCsv(file, open)
   if (file.format === 'json') return encodeJson(file, open)
-  if (file.format === 'parquet') return (await import('./parquet-encoder.js')).encodeParquet(file, open)
+  if (file.format === 'parquet') return (await import('./parquet/encoder.js')).encodeParquet(file, open)
   throw new PingmillError('files() must return a list of what csv(), json() and parquet() give')
 }
 

@@ -1,10 +1,11 @@
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
+import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { csv, json, parquet, Rows } from '../../src/index.js'
-import { encodeParquet } from '../../src/sink/parquet-encoder.js'
+import { encodeParquet } from '../../src/sink/parquet/encoder.js'
 import { encodeCsv, encodeJson } from '../../src/sink/text-encoders.js'
 import { hasPython, python } from '../support/python.js'
 import { scratch } from '../support/scratch.js'
@@ -97,6 +98,7 @@ test('a Parquet column refuses what it cannot hold, by name', async () => {
     ['string', null],
     ['int32', 2 ** 31],
     ['int64?', 1.5],
+    ['int64', 2n ** 63n],
     ['boolean', 1],
     ['int32[]', ['1']],
   ]
@@ -107,10 +109,15 @@ test('a Parquet column refuses what it cannot hold, by name', async () => {
 })
 
 const READ = `
-import json, sys, pyarrow as pa, pyarrow.parquet as pq
+import json, sys, pyarrow as pa, pyarrow.compute as pc, pyarrow.parquet as pq
 def read(path):
     file = pq.ParquetFile(path)
     table = file.read()
+    for at, column in enumerate(file.read_row_group(0).columns):
+        stated = file.metadata.row_group(0).column(at).statistics
+        if column.type in (pa.string(), pa.bool_(), pa.int32(), pa.int64()):
+            assert (stated.min, stated.max) == (pc.min(column).as_py(), pc.max(column).as_py()), (at, stated)
+            assert stated.null_count == column.null_count
     columns = [c.cast(pa.int64()) if pa.types.is_timestamp(c.type) else c for c in table.columns]
     return {
         "types": [str(f.type) + "?" * f.nullable for f in table.schema],
@@ -166,6 +173,42 @@ if (available(hasPython('pyarrow'), 'reading Parquet back', 'pyarrow is not inst
         ['x', false, null, 0, 0, null, [], null],
       ],
     })
+  })
+
+  test('pyarrow reads back any rows, and its own least and greatest values are those in the statistics', async () => {
+    const text = fc.string({ unit: fc.constantFrom('a', 'é', '\uffff', '📱'), maxLength: 3 })
+    const kinds = {
+      string: fc.oneof(
+        text,
+        fc.uuid().map((id) => id.slice(-12)),
+      ),
+      boolean: fc.boolean(),
+      int32: fc.oneof(fc.integer(), fc.constant(7)),
+      int64: fc.maxSafeInteger(),
+      double: fc.integer().map((n) => n / 8),
+      'int32[]': fc.array(fc.nat(3), { maxLength: 20 }),
+    }
+    const types = Object.entries(kinds).flatMap(([type, any]) => [
+      [type, any],
+      [`${type}?`, fc.option(any, { freq: 3 })],
+    ])
+    const columns = Object.fromEntries(types.map(([type], at) => [`c${at}`, type]))
+    const row = fc.tuple(...types.map(([, any]) => any))
+    const tables = [1, 7, 8, 9, 100, 1500].map((numRuns) => fc.sample(row, { seed: numRuns, numRuns }))
+    const files = {}
+    for (const [at, table] of tables.entries()) {
+      const rows = table.map((values) => Object.fromEntries(values.map((value, column) => [`c${column}`, value])))
+      Object.assign(files, await encoded(parquet(`t${at}`, columns, Rows.of(rows))))
+    }
+    assert.equal(
+      (await readByPyarrow(files)).map(({ rows }) => rows),
+      tables,
+    )
+  })
+
+  test('a 64-bit value is stored the same as a number and as a bigint', async () => {
+    const stored = (values) => encoded(parquet('t', { n: 'int64' }, Rows.of(values.map((n) => ({ n })))))
+    assert.equal(await stored([5, 5n, 2 ** 60, 2n ** 60n]), await stored([5n, 5, 2n ** 60n, 2 ** 60]))
   })
 
   test('rows are split among folders and parts, each once and in order', async () => {

@@ -1,21 +1,14 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { type Day, isoDate, parseDate } from '../../engine/calendar.js'
+import { type Day, isoDate } from '../../engine/calendar.js'
 import { type CorpusSettings, DEFAULT_SETTINGS } from '../../generate/settings.js'
+import { calendarDay, wholeNumber } from '../flag-values.js'
 
 type GenerateFlags = Omit<CorpusSettings, 'firstDay'> & { readonly start: Day }
 
-function wholeNumber(least: number, most: number): (text: string) => number {
-  return (text) => {
-    const digits = text.trim().replace(/[,_](?=\d{3}(?!\d))/g, '')
-    if (/^\d+$/.test(digits) && Number(digits) >= least && Number(digits) <= most) return Number(digits)
-    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`)
-  }
-}
-
 function startDay(text: string): Day {
-  const day = parseDate(text.trim().replace(/^(\d{4})[/.]?(\d\d)[/.]?(\d\d)$/, '$1-$2-$3'))
-  if (day !== null && isoDate(day) >= '2015' && isoDate(day) < '2200') return day
-  throw new InvalidArgumentError('Give a day from 2015 to 2199, as YYYY-MM-DD.')
+  const day = calendarDay(text)
+  if (isoDate(day) >= '2015' && isoDate(day) < '2200') return day
+  throw new InvalidArgumentError('Give a day from 2015 to 2199.')
 }
 
 async function writeCorpus(folder: string, { start, ...flags }: GenerateFlags): Promise<void> {
@@ -39,7 +32,7 @@ export function registerGenerate(program: Command): void {
     .addOption(
       new Option('--start <day>', 'the first of those days').argParser(startDay).default(firstDay, isoDate(firstDay)),
     )
-    .option('--seed <number>', 'the same seed gives the same bytes', wholeNumber(0, Number.MAX_SAFE_INTEGER), seed)
+    .option('--seed <number>', 'the same seed gives the same bytes', wholeNumber(0), seed)
     .addOption(
       new Option('--size <size>', 'full pings are as bulky as real ones').choices(['slim', 'full']).default(size),
     )

@@ -1,0 +1,118 @@
+import type { SchemaElement } from 'hyparquet-writer'
+import type { ParquetType } from '../../engine/output-files.js'
+import { compareText } from '../../engine/text-order.js'
+import { PingmillError } from '../../errors.js'
+
+export type Scalar = string | number | bigint | boolean
+
+/** How the single values of a column are stored. */
+export interface Kind<Value extends Scalar = Scalar> {
+  readonly element: Omit<SchemaElement, 'name'> & Required<Pick<SchemaElement, 'type'>>
+  /** The one form of a value that is stored, or undefined for a value of another kind. */
+  accept(value: unknown): Value | undefined
+  /** Parquet's PLAIN encoding. */
+  plain(values: readonly Value[]): Buffer
+  /** Without it the column has no least and greatest value in its statistics. */
+  compare?(a: Value, b: Value): number
+}
+
+export interface Column {
+  readonly name: string
+  readonly type: ParquetType
+  readonly kind: Kind
+  readonly isNullable: boolean
+  readonly isList: boolean
+  /** From the column down to its values. */
+  readonly schema: readonly SchemaElement[]
+}
+
+function fixedWidth<Value>(
+  width: number,
+  write: (bytes: Buffer, value: Value, at: number) => void,
+): (values: readonly Value[]) => Buffer {
+  return (values) => {
+    const bytes = Buffer.allocUnsafe(width * values.length)
+    for (let at = 0; at < values.length; at++) write(bytes, values[at], width * at)
+    return bytes
+  }
+}
+
+const text: Kind<string> = {
+  element: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } },
+  accept: (value) => (typeof value === 'string' ? value : undefined),
+  plain(values): Buffer {
+    const bytes = Buffer.allocUnsafe(values.reduce((most, value) => most + 4 + 3 * value.length, 0))
+    let end = 0
+    for (const value of values) {
+      const length = bytes.write(value, end + 4)
+      end = bytes.writeUInt32LE(length, end) + length
+    }
+    return bytes.subarray(0, end)
+  },
+  compare: compareText,
+}
+
+const boolean: Kind<boolean> = {
+  element: { type: 'BOOLEAN' },
+  accept: (value) => (typeof value === 'boolean' ? value : undefined),
+  plain(values): Buffer {
+    const bits = Buffer.alloc(Math.ceil(values.length / 8))
+    for (let at = 0; at < values.length; at++) if (values[at]) bits[at >> 3] |= 1 << (at & 7)
+    return bits
+  },
+  compare: (a, b) => Number(a) - Number(b),
+}
+
+const int32: Kind<number> = {
+  element: { type: 'INT32' },
+  accept: (value) => (typeof value === 'number' && (value | 0) === value ? value : undefined),
+  plain: fixedWidth(4, (bytes, value, at) => bytes.writeInt32LE(value, at)),
+  compare: (a, b) => a - b,
+}
+
+const int64: Kind<number | bigint> = {
+  element: { type: 'INT64' },
+  accept(value): number | bigint | undefined {
+    if (typeof value !== 'bigint' && !Number.isInteger(value)) return undefined
+    if (Number.isSafeInteger(Number(value))) return Number(value)
+    const large = BigInt(value as number | bigint)
+    return BigInt.asIntN(64, large) === large ? large : undefined
+  },
+  plain: fixedWidth(8, (bytes, value, at) => bytes.writeBigInt64LE(BigInt(value), at)),
+  compare: (a, b) => (a < b ? -1 : Number(a > b)),
+}
+
+const double: Kind<number> = {
+  element: { type: 'DOUBLE' },
+  accept: (value) => (typeof value === 'number' ? value : undefined),
+  plain: fixedWidth(8, (bytes, value, at) => bytes.writeDoubleLE(value, at)),
+}
+
+const timestamp: Kind<number | bigint> = {
+  ...int64,
+  element: {
+    type: 'INT64',
+    converted_type: 'TIMESTAMP_MICROS',
+    logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MICROS' },
+  },
+}
+
+const KINDS = new Map<string, Kind>(
+  Object.entries({ string: text, boolean, int32, int64, double, timestamp, 'int32[]': int32 }),
+)
+
+export function parquetColumn(name: string, type: ParquetType): Column {
+  const [isNullable, isList] = [type.endsWith('?'), type.includes('[]')]
+  const kind = KINDS.get(isNullable ? type.slice(0, -1) : type)
+  if (!kind)
+    throw new PingmillError(`the column ${name} has the type ${type}; use one of ${[...KINDS.keys()].join(', ')}`)
+  const repetition_type = isNullable ? 'OPTIONAL' : 'REQUIRED'
+  const schema: SchemaElement[] = isList
+    ? [
+        { name, repetition_type, converted_type: 'LIST', logical_type: { type: 'LIST' }, num_children: 1 },
+        { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
+        { name: 'element', repetition_type: 'REQUIRED', ...kind.element },
+      ]
+    : [{ name, repetition_type, ...kind.element }]
+  return { name, type, kind, isNullable, isList, schema }
+}
