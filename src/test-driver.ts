@@ -84,7 +84,7 @@ export class TestDriver {
     const given = { ...(uri !== undefined && { uri }), ...(country !== undefined && { geo_country: country }) }
     const attributes = Object.keys(given).length > 0 ? given : undefined
     const raw = { bytes, origin: 'the test driver', time: this.#now, attributes }
-    const { faults } = await engine.commit([decoder.decode([raw], { lateBefore: engine.lateBefore })])
+    const { faults } = await engine.commit([decoder.decode([raw], { lateBefore: engine.lateBefore, now: this.#now })])
     if (faults.length > 0) throw new PingmillError(faults[0])
   }
 

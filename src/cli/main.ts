@@ -1,9 +1,28 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs'
-import { Command, CommanderError } from 'commander'
+import { Command, CommanderError, type Option } from 'commander'
 import { PingmillError, UsageError } from '../errors.js'
 import { packageFile } from '../package-files.js'
 import { COMMANDS } from './commands/index.js'
+
+/** Every flag can also come from `PINGMILL_<FLAG>`. */
+class PingmillCommand extends Command {
+  override createCommand(name?: string): Command {
+    return new PingmillCommand(name)
+  }
+
+  override addOption(option: Option): this {
+    return super.addOption(withVariable(option))
+  }
+}
+
+function withVariable(option: Option): Option {
+  const variable = `PINGMILL_${option.name().toUpperCase().replaceAll('-', '_')}`
+  // Commander takes any value, even "false", to turn a switch on.
+  const meansUnset = option.isBoolean() ? /^\s*(0|false|no|off)?\s*$/i : /^\s*$/
+  if (meansUnset.test(process.env[variable] ?? '')) delete process.env[variable]
+  return option.env(variable)
+}
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2
@@ -12,15 +31,8 @@ function exitCodeFor(error: unknown): number {
 }
 
 const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'))
-const program = new Command('pingmill').description(description).version(version).exitOverride()
+const program = new PingmillCommand('pingmill').description(description).version(version).exitOverride()
 for (const register of COMMANDS) register(program)
-for (const option of program.commands.flatMap((command) => command.options)) {
-  const variable = `PINGMILL_${option.name().toUpperCase().replaceAll('-', '_')}`
-  // Commander takes any value, even "false", to turn a switch on.
-  const meansUnset = option.isBoolean() ? /^\s*(0|false|no|off)?\s*$/i : /^\s*$/
-  if (meansUnset.test(process.env[variable] ?? '')) delete process.env[variable]
-  option.env(variable)
-}
 
 try {
   await program.parseAsync()
