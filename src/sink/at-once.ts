@@ -22,3 +22,20 @@ export async function mapAtOnce<Item, Result>(
   await allEnded(Array.from({ length: Math.min(limit, items.length) }, lane))
   return results
 }
+
+/** Runs the calls that it is given in order, `limit` at a time. */
+export function turns(limit: number): <Result>(call: () => Promise<Result>) => Promise<Result> {
+  const waiting: (() => void)[] = []
+  let running = 0
+  return async (call) => {
+    if (running < limit) running++
+    else await new Promise<void>((resolve) => waiting.push(resolve))
+    try {
+      return await call()
+    } finally {
+      const next = waiting.shift()
+      if (next) next()
+      else running--
+    }
+  }
+}

@@ -1,6 +1,6 @@
 import type { TableSource } from '../engine/table-source.js'
 import { causeOf } from '../errors.js'
-import { allEnded, mapAtOnce } from './at-once.js'
+import { allEnded, mapAtOnce, turns } from './at-once.js'
 import { DestinationError } from './base-destination.js'
 import type { Catalogue } from './catalogue.js'
 import type { Inventory } from './inventory.js'
@@ -9,8 +9,10 @@ import type { OutputWindow } from './output-windows.js'
 import type { OutputFailure, OutputSummary } from './summary.js'
 import { WindowDraft } from './window-draft.js'
 
-/** Several, so that one is encoded while others wait for the store, the compressor or the disk. */
-const WINDOWS_AT_ONCE = 6
+/** Most of these wait for the disk or the network. */
+const WINDOWS_AT_ONCE = 12
+/** One is encoded while another waits for its rows. More would only keep more rows alive for the collector to copy. */
+const ENCODED_AT_ONCE = 2
 /** Drafts for S3 wait in memory, so a batch ends at this size. */
 const BATCH_BYTES = 64 << 20
 
@@ -58,13 +60,14 @@ export class Publication {
 
   /** Drafts the first windows into `batch` until it is full, and gives those that did not fail. */
   async #draftSome(windows: readonly OutputWindow[], batch: WindowDraft[]): Promise<WindowDraft[]> {
+    const inTurn = turns(ENCODED_AT_ONCE)
     let batchBytes = 0
     const drafts = await mapAtOnce(windows, WINDOWS_AT_ONCE, async (window) => {
       if (batchBytes >= BATCH_BYTES) return []
       const draft = new WindowDraft(window, this.#parts.inventories)
       batch.push(draft)
       try {
-        await draft.encodeFrom(this.#parts.source)
+        await inTurn(() => draft.encodeFrom(this.#parts.source))
       } catch (error) {
         if (error instanceof DestinationError) throw error
         await this.#fail(draft, error)

@@ -2,7 +2,7 @@ import type { Window } from '../engine/period.js'
 import type { TableSource } from '../engine/table-source.js'
 import type { Output, Topology } from '../engine/topology.js'
 import { PingmillError } from '../errors.js'
-import { allEnded, mapAtOnce } from './at-once.js'
+import { allEnded, mapAtOnce, turns } from './at-once.js'
 import type { Destination } from './base-destination.js'
 import { Catalogue } from './catalogue.js'
 import { Inventory } from './inventory.js'
@@ -47,7 +47,7 @@ export class Sink {
   readonly #options: SinkOptions
   readonly #outputs: readonly Output[]
   readonly #inventories: readonly Inventory[]
-  #lastCall: Promise<unknown> = Promise.resolve()
+  readonly #inTurn = turns(1)
 
   constructor(options: SinkOptions) {
     this.#options = options
@@ -61,6 +61,8 @@ export class Sink {
   /** Throws now what `publish` would throw for a manifest that is not ours to replace. */
   async check(): Promise<void> {
     await this.#inTurn(() => this.#load())
+    // Loading it while the input is read keeps it off the end of the run. A failure shows when it is needed.
+    import('./parquet/encoder.js').catch(() => {})
   }
 
   publish(options: PublishOptions): Promise<PublishSummary> {
@@ -169,11 +171,5 @@ export class Sink {
       await beforePublish()
       await inventory.destination.put(MANIFEST_PATH, text)
     }
-  }
-
-  #inTurn<Result>(call: () => Promise<Result>): Promise<Result> {
-    const result = this.#lastCall.then(call)
-    this.#lastCall = result.catch(() => {})
-    return result
   }
 }
