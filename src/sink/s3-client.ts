@@ -1,4 +1,4 @@
-import { GetObjectCommand, S3Client } from '@aws-sdk/client-s3'
+import { GetObjectCommand, S3Client, S3ServiceException } from '@aws-sdk/client-s3'
 import { causeOf, codeOf, PingmillError, UsageError } from '../errors.js'
 
 const CREDENTIALS_ADVICE = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE'
@@ -45,6 +45,10 @@ export function connectToS3(): S3Client {
 export function s3CauseOf(error: unknown): string {
   const known = error instanceof Error && CAUSES.get(error.name)
   if (known) return known
+  // The answer to a HEAD request has no body, and so no reason.
+  if (error instanceof S3ServiceException && /^Unknown/.test(error.message)) {
+    return `the store answered with HTTP status ${error.$metadata.httpStatusCode}`
+  }
   const cause = causeOf(error).replace(/\s+/g, ' ')
   return codeOf(error) ? `${cause} (the endpoint is ${customEndpoint() ?? "Amazon's"})` : cause
 }

@@ -1,5 +1,6 @@
 import type { Window } from '../engine/period.js'
 import type { TableSource } from '../engine/table-source.js'
+import { compareText } from '../engine/text-order.js'
 import type { Output, Topology } from '../engine/topology.js'
 import { PingmillError } from '../errors.js'
 import { allEnded, mapAtOnce, turns } from './at-once.js'
@@ -109,7 +110,8 @@ export class Sink {
       .filter((record) => !record.sealed && !isCurrent(record))
       .flatMap(({ files }) => files)
     const leftFromEarlier = left.filter((file) => this.#inventories.some((inventory) => inventory.held(file))).length
-    return { outputs: publication.outputs, failures: publication.failures, leftFromEarlier }
+    const failures = publication.failures.toSorted((a, b) => compareText(recordKey(a), recordKey(b)))
+    return { outputs: publication.outputs, failures, leftFromEarlier }
   }
 
   async #seal(closedBy: number): Promise<SealSummary> {

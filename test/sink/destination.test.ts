@@ -2,6 +2,7 @@ import { spawn, spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { readdirSync, writeFileSync } from 'node:fs'
+import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { GetObjectAclCommand, HeadObjectCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3'
 import { test } from 'uvu'
@@ -150,6 +151,19 @@ if (s3Available('S3 destinations')) {
     await sink.publish(ALL)
     const objects = (await pathsIn(bucket)).map(async (path) => [path, String(await bucket.readBytes(path))])
     assert.equal(Object.fromEntries(await Promise.all(objects)), contentsOf(out))
+  })
+
+  test('S3: a refusal that gives no reason is reported with its status', async () => {
+    const server = createServer((request, response) => response.writeHead(request.method === 'HEAD' ? 403 : 200).end())
+    await once(server.listen(0, '127.0.0.1'), 'listening')
+    process.env.AWS_ENDPOINT_URL_S3 = `http://127.0.0.1:${server.address().port}`
+    try {
+      const error = await failureOf((await open('s3://out')).stat('file'))
+      assert.is(error.message, 'cannot read s3://out/file: the store answered with HTTP status 403')
+    } finally {
+      Object.assign(process.env, s3.env)
+      server.close()
+    }
   })
 
   test('S3: an endpoint that goes down fails the publish in one line, and is filled when it returns', async () => {

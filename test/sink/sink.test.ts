@@ -240,7 +240,10 @@ test('a path that escapes, or that another file has, fails only its own window',
   const parent = scratch()
   const { sink } = await sinkFor(twoDays(), { outputs, outs: [join(parent, 'out')] })
   const { failures } = await sink.publish(ALL)
-  assert.equal(failures.map(({ output }) => output).sort(), ['escaping', 'escaping', 'fixed', 'reserved', 'reserved'])
+  assert.equal(
+    failures.map(({ output }) => output),
+    ['escaping', 'escaping', 'fixed', 'reserved', 'reserved'],
+  )
   assert.equal(Object.keys(contentsOf(parent)), ['out/manifest.json', 'out/same.json'])
 })
 
