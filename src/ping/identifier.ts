@@ -3,10 +3,12 @@ export const LONGEST_ID = 1024
 /** What Firefox sends in place of a client id once telemetry is turned off. */
 export const PLACEHOLDER_CLIENT_ID = 'c0ffeec0-ffee-c0ff-eec0-ffeec0ffeec0'
 
-const ALREADY_NORMAL = /^[0-9a-z-]+$/
 // biome-ignore lint/suspicious/noControlCharactersInRegex: Unicode counts the four separator controls as space
 const SPACE = /[\p{White_Space}\x1c-\x1f]/u
 const BRACE = /[{}]/
+
+/** From `0` to `z` there is no space and no brace. */
+const isKept = (code: number): boolean => code >= 0x30 && code <= 0x7a
 
 /** A loop, because a pattern anchored at the end takes quadratic time on a long run. */
 function strip(text: string, unwanted: RegExp): string {
@@ -19,6 +21,7 @@ function strip(text: string, unwanted: RegExp): string {
 
 /** A client or document id trimmed, stripped of braces and lower-cased; null if nothing is left. */
 export function normalId(text: string | null): string | null {
-  if (text === null || ALREADY_NORMAL.test(text)) return text
+  if (text === null) return null
+  if (isKept(text.charCodeAt(0)) && isKept(text.charCodeAt(text.length - 1))) return text.toLowerCase()
   return strip(strip(text, SPACE), BRACE).toLowerCase() || null
 }

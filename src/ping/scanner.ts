@@ -23,8 +23,8 @@ interface Kernel {
 export const READ_BYTES = 512 << 10
 /** A tape this large should be taken, so that the next record has all the room that it may need. */
 export const FULL_TAPE_BYTES = 2 << 20
-/** The kernel's memory is about eleven times the record limit, and must stay below 2 GiB. */
-const HIGHEST_RECORD_LIMIT = 128 << 20
+/** The kernel's memory is about five times the record limit, and must stay below 2 GiB. */
+const HIGHEST_RECORD_LIMIT = 256 << 20
 const PAGE_BYTES = 65_536
 
 let compiled: WebAssembly.Module | undefined
@@ -50,7 +50,7 @@ export class Scanner {
   #keptStrings = 0
 
   constructor(plan: PlanNode, limits: Limits) {
-    if (limits.maxRecordBytes > HIGHEST_RECORD_LIMIT) throw new UsageError('the record size limit is at most 128 MiB')
+    if (limits.maxRecordBytes > HIGHEST_RECORD_LIMIT) throw new UsageError('the record size limit is at most 256 MiB')
     compiled ??= new WebAssembly.Module(readFileSync(packageFile('dist/kernels/scanner.wasm')))
     const memberForEscapedKey = (node: number, start: number, end: number): number =>
       this.#members.get(node)?.get(unescaped(this.#bytes(start, end - start).toString())) ?? 0
@@ -62,15 +62,15 @@ export class Scanner {
 
     const linesBytes = limits.maxRecordBytes + 2 * READ_BYTES
     const capacity = linesBytes + FULL_TAPE_BYTES
-    const sizes = [linesBytes, limits.maxRecordBytes, capacity * 4, capacity * 4, capacity]
+    const sizes = [linesBytes, limits.maxRecordBytes, capacity, capacity, capacity]
     const [lines, document, cells, offsets, text] = sizes.map((size) => this.#allocate(size + layout.PADDING))
     const { buffer } = this.#kernel.memory
     this.#linesAddress = lines
     this.lines = this.#bytes(lines, linesBytes)
     this.#document = this.#bytes(document, limits.maxRecordBytes)
     this.#arrays = {
-      cells: new Int32Array(buffer, cells, capacity),
-      offsets: new Uint32Array(buffer, offsets, capacity + 1),
+      cells: new Int32Array(buffer, cells, capacity >> 2),
+      offsets: new Uint32Array(buffer, offsets, (capacity >> 2) + 1),
       text: new Uint8Array(buffer, text, capacity),
     }
     this.tape = new Tape(this.#arrays, 0)

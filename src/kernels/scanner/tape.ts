@@ -7,8 +7,8 @@ const RECENT_BITS = 14
 const RECENT = memory.data(4 << RECENT_BITS, 16)
 
 let cells: usize = 0
-/** The most cells, strings and bytes of text. */
-let capacity = 0
+/** In bytes, of each of the three. */
+let capacity: usize = 0
 /** String `i` is the bytes of `text` from offset `i` to offset `i + 1`. */
 let offsets: usize = 0
 let text: usize = 0
@@ -24,11 +24,11 @@ export function fail(reason: i32): usize {
   return 0
 }
 
-export function placeTape(cellsAt: usize, offsetsAt: usize, textAt: usize, mostOfEach: i32): void {
+export function placeTape(cellsAt: usize, offsetsAt: usize, textAt: usize, bytesEach: usize): void {
   cells = cellsAt
   offsets = offsetsAt
   text = textAt
-  capacity = mostOfEach
+  capacity = bytesEach
 }
 
 export function rewind(cellsKept: i32, stringsKept: i32): void {
@@ -47,7 +47,7 @@ export function cellAt(index: i32): i32 {
 /** A row of zeros, or 0 if the tape is full. */
 export function newRow(width: i32): i32 {
   const row = cellCount
-  if (row + width > capacity) return <i32>fail(TOO_LARGE)
+  if (<usize>(row + width) > capacity >> 2) return <i32>fail(TOO_LARGE)
   cellCount = row + width
   const start = cells + ((<usize>row) << 2)
   for (let cell = 0; cell < width; cell += 4) v128.store(start + ((<usize>cell) << 2), i32x4.splat(0))
@@ -81,7 +81,7 @@ export function intern(at: usize, length: usize): i32 {
   const recent = load<i32>(slot)
   if (recent < stringCount && inline.always(stringEquals(recent, at, length))) return recent
   const start = offsetOf(stringCount)
-  if (stringCount === capacity || start + length > <usize>capacity) return <i32>fail(TOO_LARGE)
+  if (<usize>stringCount === capacity >> 2 || start + length > capacity) return <i32>fail(TOO_LARGE)
   const index = stringCount++
   for (let copied: usize = 0; copied < length; copied += 16) v128.store(text + start + copied, v128.load(at + copied))
   store<u32>(offsets + ((<usize>index) << 2), <u32>(start + length), 4)
