@@ -13,6 +13,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   gzip: async (options) => (await import('./files.js')).gzip(options),
   threads: async (options) => (await import('./files.js')).threads(options),
   tenfold: async (options) => (await import('./files.js')).tenfold(options),
+  als: async (options) => (await import('./als.js')).als(options),
 }
 
 function parseRuns(text: string): number {
