@@ -75,6 +75,10 @@ export class Recommender {
     return this.#top(this.#score(known), hidden, limit, (addon) => this.#reasonFor(addon, known))
   }
 
+  knowsAddon(idOrName: string): boolean {
+    return this.#names.find(idOrName).length > 0
+  }
+
   /** Whether the model has figures for that locale or its language. */
   knowsLocale(locale: string): boolean {
     return this.#localeLike(locale) !== undefined

@@ -1,7 +1,15 @@
 import type { Command } from 'commander'
 import { registerDescribe } from './describe.js'
 import { registerGenerate } from './generate.js'
+import { registerRecommend } from './recommend.js'
 import { registerRun } from './run.js'
+import { registerTrain } from './train.js'
 
 /** Each declares its flags here and imports its work only when it runs, so that `--help` stays quick. */
-export const COMMANDS: readonly ((program: Command) => void)[] = [registerRun, registerDescribe, registerGenerate]
+export const COMMANDS: readonly ((program: Command) => void)[] = [
+  registerRun,
+  registerTrain,
+  registerRecommend,
+  registerDescribe,
+  registerGenerate,
+]

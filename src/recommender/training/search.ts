@@ -9,7 +9,7 @@ import type { Trial } from './trials.js'
 type Plan = readonly Pick<Trial, 'fold' | 'seed' | 'of'>[]
 
 const ALS_LAMBDAS = [0.1, 0.2, 0.3, 0.4, 0.5, 1]
-const EASE_LAMBDAS = [30, 300, 3000]
+const EASE_LAMBDAS = [100, 300, 1000, 3000]
 /** Every case scores every add-on, and those past this many are too rare in the sample to move a result. */
 const MOST_SCORED = 5000
 
@@ -23,7 +23,7 @@ export function planSearch(settings: Settings): Plan {
   return Array.from({ length: folds }, (_, fold) => subjects.map((of) => ({ fold, seed, of }))).flat()
 }
 
-/** Cross-validates on a sample, a trial to a thread. Null if there was nothing to score. */
+/** Cross-validates on a sample, a trial to a thread. Null if there was too little to score. */
 export async function search(
   pool: Pool,
   population: Population,

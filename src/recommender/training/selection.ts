@@ -12,8 +12,8 @@ export interface Choice {
 /** For when nothing was scored. Co-install rates need no tuning, and do well on short lists. */
 const UNTESTED: Choice = { method: 'co-installs', lambda: 0.5, easeLambda: 300 }
 
-/** One row for each method and lambda, over all folds. None if no client had an add-on to find. */
-export function scoresOf(outcomes: readonly Outcome[]): Score[] {
+/** One row for each method and lambda, over all folds. None if there are too few cases to tell the methods apart. */
+export function scoresOf(outcomes: readonly Outcome[], fewestCases = 20): Score[] {
   const rows = new Map<string, Outcome>()
   for (const { method, lambda, measures } of outcomes) {
     const key = `${method} ${lambda}`
@@ -22,7 +22,7 @@ export function scoresOf(outcomes: readonly Outcome[]): Score[] {
     rows.set(key, row)
   }
   return [...rows.values()]
-    .filter(({ measures }) => measures.cases > 0)
+    .filter(({ measures }) => measures.cases >= fewestCases)
     .sort((a, b) => METHODS.indexOf(a.method) - METHODS.indexOf(b.method))
     .map(({ method, lambda, measures }) => ({
       method,

@@ -17,6 +17,8 @@ interface Training {
   readonly evaluation: Evaluation | null
 }
 
+const EXCLUSIONS_SHOWN = 3
+
 function* notesOn({ census, catalogue, settings, evaluation }: Training): Generator<string> {
   if (!evaluation && leavesAChoice(settings)) yield 'Too few clients have several add-ons to compare the methods.'
   if (census.sampled) yield `Fitted on an even sample of ${countOf(census.sets)} clients, to bound memory.`
@@ -24,7 +26,9 @@ function* notesOn({ census, catalogue, settings, evaluation }: Training): Genera
   if (settings.exclude?.length) {
     const known = new Set(catalogue.addons.flatMap(({ id, name }) => [folded(id), folded(name)]))
     const unmatched = settings.exclude.filter((entry) => !known.has(folded(entry)))
-    if (unmatched.length > 0) yield `${unmatched.length} of the exclusions match no add-on in the model.`
+    const shown = unmatched.slice(0, EXCLUSIONS_SHOWN).map((entry) => JSON.stringify(entry))
+    const more = unmatched.length > shown.length ? ` and ${unmatched.length - shown.length} more` : ''
+    if (shown.length > 0) yield `Exclusions that match no add-on in the model: ${shown.join(', ')}${more}.`
   }
   for (const { hash, kept, dropped } of hashAddons(catalogue.addons).collisions) {
     yield `TAAR's files leave out ${dropped.id}: its hash, ${hash}, is also that of the more installed ${kept.id}.`

@@ -1,0 +1,43 @@
+import { createInterface } from 'node:readline'
+import { pipeline } from 'node:stream/promises'
+import { codeOf, PingmillError } from '../../errors.js'
+import type { Query, Recommender } from '../../recommender/index.js'
+
+function idsOf(line: string): string[] | undefined {
+  try {
+    const ids: unknown = JSON.parse(line)
+    if (Array.isArray(ids) && ids.every((id) => typeof id === 'string' || typeof id === 'number'))
+      return ids.map(String)
+  } catch {}
+  return undefined
+}
+
+async function* answers(recommender: Recommender, query: Query): AsyncGenerator<string> {
+  let number = 0
+  for await (const line of createInterface({ input: process.stdin, crlfDelay: Infinity })) {
+    number++
+    // Trimming also takes off a byte-order mark.
+    if (line.trim() === '') continue
+    const installed = idsOf(line.trim())
+    if (!installed) {
+      throw new PingmillError(
+        `line ${number} of standard input is not a JSON array of add-on ids in UTF-8, such as ["uBlock0@raymondhill.net"]`,
+      )
+    }
+    const entries = recommender.recommend({ ...query, installed }).map(({ id, name, score }) => ({ id, name, score }))
+    yield `${JSON.stringify(entries)}\n`
+  }
+}
+
+/** A bad line ends the batch, since answers are matched to questions only by their order. */
+export async function answerBatch(recommender: Recommender, query: Query): Promise<void> {
+  try {
+    await pipeline(answers(recommender, query), process.stdout, { end: false })
+  } catch (error) {
+    // The error's exit would cut off the answers that a slow reader has yet to take.
+    await new Promise((resolve) => process.stdout.write('', resolve))
+    if (codeOf(error) !== 'EPIPE') throw error
+  } finally {
+    process.stdin.destroy()
+  }
+}

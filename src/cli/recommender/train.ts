@@ -1,0 +1,38 @@
+import { MODEL_FOLDER, type TrainOptions, train } from '../../recommender/index.js'
+import { readAllowedAddons } from '../../setup/reference-data.js'
+import { openDestinations } from '../../sink/destination.js'
+import { printable } from '../job-summary.js'
+import { readExclusions } from './exclusions.js'
+import { type ProfileFlags, profileSource } from './profiles.js'
+import { describeTraining } from './text.js'
+
+interface TrainFlags extends ProfileFlags, Omit<TrainOptions, 'allowed' | 'exclude'> {
+  readonly out: readonly string[]
+  readonly s3Acl?: string
+  readonly amo?: string
+  readonly exclude?: string
+  readonly json?: boolean
+}
+
+const CLEAR_LINE = '\r\x1b[K'
+
+function showProgress(done: number, total: number): void {
+  process.stderr.write(done < total ? `${CLEAR_LINE}Training: ${done} of ${total} fits` : CLEAR_LINE)
+}
+
+export async function trainModel(flags: TrainFlags): Promise<void> {
+  const withProfiles = profileSource(flags)
+  const options: TrainOptions = {
+    ...flags,
+    allowed: flags.amo === undefined ? undefined : await readAllowedAddons(flags.amo),
+    exclude: await readExclusions(flags.exclude),
+    onProgress: process.stderr.isTTY ? showProgress : undefined,
+  }
+  const destinations = await openDestinations(flags.out, flags)
+  const { report, files } = await withProfiles((profiles) => train(profiles, options))
+  for (const destination of destinations) for (const { path, bytes } of files) await destination.put(path, bytes)
+
+  const folders = destinations.map(({ name }) => `${name.replace(/\/+$/, '')}/${MODEL_FOLDER}`)
+  console.log(flags.json ? JSON.stringify(report) : `${describeTraining(report)}\nWrote ${folders.join(' and ')}.`)
+  for (const note of report.notes) console.error(printable(note))
+}

@@ -1,0 +1,143 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { readExclusions } from '../../src/cli/recommender/exclusions.js'
+import { databaseFolder } from '../../src/embedded/layout.js'
+import { Store } from '../../src/state/store.js'
+import { pingmill } from '../support/cli.js'
+import { deletionRequest } from '../support/main-pings.js'
+import { scratch } from '../support/scratch.js'
+import { failureOf, idOf, people, TOWN } from './support/populations.js'
+import { fileWith, pingOf, QUICKLY, stateOf, succeeding } from './support/states.js'
+
+const [stale] = people(1, ['Ghostery', 'Firebug'])
+const state = await stateOf([
+  ...TOWN.flatMap((profile, n) => [pingOf(profile, `client-${n}`), pingOf(stale, `client-${n}`, '2017-01-02')]),
+  pingOf(stale, 'leaver'),
+  JSON.stringify(deletionRequest('2017-01-11', 'leaver')),
+])
+const out = scratch()
+const model = ['--model', `${out}/recommender`]
+const training = await succeeding(['train', '--state', state, '--out', out, '--factors', 4, '--method', 'co-installs'])
+const namesFrom = async (args) =>
+  JSON.parse((await succeeding(['recommend', ...args, '--json'])).stdout).map(({ name }) => name)
+
+test('train learns from the latest profiles, prints its table and keeps it with the model', () => {
+  assert.equal(readdirSync(`${out}/recommender`), [
+    'addon_mapping.json',
+    'item_matrix.json',
+    'model.json.gz',
+    'report.json',
+  ])
+  assert.match(training.stdout, 'Read 200 client profiles, and learned from 152 with add-ons.')
+  assert.match(training.stdout, 'Left out: 1 with fewer than 5 users, 1 mostly side-loaded.')
+  const { scores } = JSON.parse(readFileSync(`${out}/recommender/report.json`, 'utf8')).evaluation
+  const rows = training.stdout.split('\n').filter((line) => /\d\.\d{4}$/.test(line))
+  assert.equal(
+    rows.map((row) => row.slice(-6)),
+    scores.map(({ ndcg }) => ndcg.toFixed(4)),
+  )
+  assert.equal(
+    rows.filter((row) => row.startsWith('*')).map((row) => row.split(/ +/)[1]),
+    ['co-installs'],
+  )
+})
+
+test('recommend prints a name, a reason and an id on each line', async () => {
+  assert.equal((await succeeding(['recommend', 'ghostery', '--limit', 2, ...model])).stdout.split('\n'), [
+    '1.  NoScript      36% of people with Ghostery have it  noscript@example.org',
+    '2.  Adblock Plus  24% of people with Ghostery have it  adblock-plus@example.org',
+    '',
+  ])
+})
+
+test('a client is answered from its profile, while another process holds the state', async () => {
+  const writer = await Store.open(databaseFolder(state))
+  try {
+    const client = (id) => namesFrom(['--client', id, '--state', state, '--limit', 2, ...model])
+    assert.equal(await client('{CLIENT-0}'), ['Adblock Plus', 'WOT'])
+    assert.equal(await client('client-199'), ['Adblock Plus', 'Ghostery'])
+  } finally {
+    await writer.close()
+  }
+})
+
+test('a batch gets a line for each line, skipping unknown ids, and stops at a bad one', async () => {
+  const input = `\ufeff["${idOf('Firebug')}", "unknown"]\r\n\n["Firebug"]\n[]\n{}\n[]\n`
+  const { status, stdout, stderr } = await pingmill(['recommend', '--batch', '--limit', 1, ...model], { input })
+  const popular = [{ id: idOf('Adblock Plus'), name: 'Adblock Plus', score: 0.37 }]
+  assert.equal(
+    stdout
+      .trimEnd()
+      .split('\n')
+      .map((line) => JSON.parse(line)),
+    [[{ id: idOf('Web Developer'), name: 'Web Developer', score: 0.75 }], popular, popular],
+  )
+  assert.is(status, 1)
+  assert.match(stderr, 'line 5 of standard input is not a JSON array')
+})
+
+test('--amo, --exclude and --min-clients decide what may be recommended', async () => {
+  const entry = (name) => [name, { guid: idOf(name), current_version: { files: [{ is_webextension: true }] } }]
+  const amo = fileWith(JSON.stringify(Object.fromEntries(['WOT', 'NoScript', 'Secret Diary', 'Toolbar'].map(entry))))
+  const folder = scratch()
+  const rules = ['--amo', amo, '--exclude', fileWith('wot\n'), '--min-clients', 4]
+  const { stdout } = await succeeding(['train', '--state', state, '--out', folder, '--json', ...rules, ...QUICKLY])
+  assert.equal(JSON.parse(stdout).addons, { recommendable: 2, sideLoaded: 1, excluded: 1, notAllowed: 4, rare: 0 })
+  assert.equal(await namesFrom(['--model', folder]), ['NoScript', 'Secret Diary'])
+})
+
+test('a list of exclusions is read however it was saved', async () => {
+  const text = '# toolbars\r\n{a-b}  # a comment\r\n\r\n"C# ""Tools"", Über",,\r\n'
+  for (const content of [
+    text,
+    `\ufeff${text}`,
+    Buffer.from(`\ufeff${text}`, 'utf16le'),
+    ' ["{a-b}", "C# \\"Tools\\", Über"]',
+  ]) {
+    assert.equal(await readExclusions(fileWith(content)), ['{a-b}', 'C# "Tools", Über'])
+  }
+  for (const [path, cause] of [
+    [fileWith(Buffer.from(text, 'latin1')), 'not text in UTF-8'],
+    [fileWith('["a",'), 'JSON is not valid'],
+    [`${out}/none`, 'does not exist'],
+  ]) {
+    assert.match((await failureOf(() => readExclusions(path))).message, cause)
+  }
+})
+
+test('lines of the 2014 dumps train it, and a name cannot drive the terminal', async () => {
+  const XPI = {
+    a: { name: 'A' },
+    b: { name: 'B\x1b[2J\n' },
+    '{972ce4c6-7e08-4474-a285-3208198ce6fd}': { name: 'Default' },
+  }
+  const line = (n) => `${String(n).padStart(36, '0')}\t${JSON.stringify({ clientID: `c${n}`, addonDetails: { XPI } })}`
+  const folder = scratch()
+  await succeeding(['train', '--state', await stateOf([1, 2, 3, 4, 5].map(line)), '--out', folder, ...QUICKLY])
+  const { stdout } = await succeeding(['recommend', 'a', '--model', folder])
+  assert.is(stdout, '1.  B\\u{1b}[2J\\u{a}  100% of people with A have it  b\n')
+})
+
+test('each mistake gets one line that says what to do', async () => {
+  for (const [args, status, advice] of [
+    [['train', '--out', out], 2, '--state folder of run or serve, or --brokers'],
+    [['train', '--out', out, '--state', state, '--lambda', 'NaN'], 2, 'Give a number from 0.001'],
+    [['train', '--out', out, '--state', scratch()], 1, 'make one with pingmill run'],
+    [['train', '--out', out, '--state', state, '--min-clients', 75], 1, 'lower --min-clients'],
+    [['recommend', '--model', scratch()], 1, 'pingmill train'],
+    [['recommend', '--model', fileWith('<html>')], 1, 'is damaged'],
+    [['recommend', 'Gostery', ...model], 1, 'the nearest is "Ghostery"'],
+    [['recommend', 'web', 'developer', ...model], 1, 'in quotes'],
+    [['recommend', 'WOT', '--batch', ...model], 2, 'standard input'],
+    [['recommend', '--client', 'leaver', ...model], 2, '--state'],
+    [['recommend', '--client', 'leaver', '--state', state, ...model], 1, 'asked to be deleted'],
+  ]) {
+    const result = await pingmill(args)
+    assert.equal([result.status, result.stdout, result.stderr.split('\n').length], [status, '', 2], result.stderr)
+    assert.match(result.stderr, advice)
+  }
+  assert.equal(await namesFrom(['WOT', '--limit', 1, ...model]), ['Adblock Plus'])
+})
+
+test.run()
