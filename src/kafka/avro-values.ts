@@ -2,12 +2,11 @@
 // schema's fingerprint in Avro's single-object encoding.
 import type avro from 'avsc'
 import { causeOf, PingmillError } from '../errors.js'
-import { type AvroSchema, avroType } from '../state/avro.js'
+import { type AvroSchema, avroType, bundledSchema, type Codec, codecFor } from '../state/avro.js'
 
 const CONFLUENT = { first: 0x00, bytes: 5 }
 const SINGLE_OBJECT = { first: 0xc3, bytes: 10 }
 const EMPTY_FINGERPRINT = 0xc15d213aa4d7a795n
-const SLAB_BYTES = 256 << 10
 
 export function confluentHeader(id: number): Buffer {
   const header = Buffer.alloc(CONFLUENT.bytes)
@@ -40,29 +39,31 @@ export function registryIdOf(header: Buffer): number | undefined {
 
 export class ValueEncoder<Value = unknown> {
   readonly header: Buffer
-  readonly #type: avro.Type
-  /** Values are cut from one allocation, which is far cheaper than one each. */
-  #slab = Buffer.alloc(0)
-  #used = 0
+  readonly #codec: Codec<Value>
 
   constructor(schema: AvroSchema, header = singleObjectHeader(schema)) {
     this.header = header
-    this.#type = avroType(schema)
+    this.#codec = codecFor(schema)
   }
 
   encode(value: Value): Buffer {
-    for (;;) {
-      const start = this.#used
-      const end = this.#type.encode(value, this.#slab, start + this.header.length)
-      if (end >= 0) {
-        this.#slab.set(this.header, start)
-        this.#used = end
-        return this.#slab.subarray(start, end)
-      }
-      // A negative end is the number of bytes that were missing.
-      this.#slab = Buffer.allocUnsafe(Math.max(SLAB_BYTES, this.#slab.length - start - end))
-      this.#used = 0
-    }
+    return Buffer.concat([this.header, this.#codec.encode(value)])
+  }
+}
+
+/** For the values of pingmill's own topics, in schemas/NAME.avsc. The fingerprint before each is its version. */
+export function ownCodec<Value>(name: string): Codec<Value> {
+  const schema = bundledSchema(name)
+  const codec = codecFor<Value>(schema)
+  let encoder: ValueEncoder<Value> | undefined
+  const compiled = (): ValueEncoder<Value> => (encoder ??= new ValueEncoder(schema))
+  return {
+    encode: (value) => compiled().encode(value),
+    decode(bytes): Value {
+      const { header } = compiled()
+      if (header.equals(bytes.subarray(0, header.length))) return codec.decode(bytes.subarray(header.length))
+      throw new PingmillError(`a ${name} record was written by a newer pingmill or another program; upgrade pingmill`)
+    },
   }
 }
 
@@ -82,7 +83,8 @@ export class ValueDecoder<Value = unknown> {
     this.#lookUp = lookUp
   }
 
-  async prepare(records: readonly { readonly value: Buffer | null }[]): Promise<void> {
+  /** Says whether every schema that the values name was found. */
+  async prepare(records: readonly { readonly value: Buffer | null }[]): Promise<boolean> {
     const unknown = new Set<string>()
     for (const { value } of records) {
       const header = value && !this.#find(value) ? headerOf(value) : undefined
@@ -91,6 +93,7 @@ export class ValueDecoder<Value = unknown> {
       if (schema) this.#known.push({ header: Buffer.from(header), type: avroType(schema) })
       else unknown.add(header.toString('hex'))
     }
+    return unknown.size === 0
   }
 
   /** Throws `UnreadableValue`. */

@@ -12,7 +12,7 @@ export const DEAD_LETTER_HEADERS = {
   origin: 'origin',
   /** The record's own timestamp, in milliseconds. */
   timestamp: 'origin_timestamp',
-  /** The value's whole length, when only its first MiB is kept. */
+  /** The value's whole length, when only its start is kept. */
   cutFrom: 'cut_from',
 } as const
 
@@ -21,8 +21,15 @@ export function originOf({ topic, partition }: TopicPartition, offset: number): 
 }
 
 /** A rejected record as it goes to `topic`, cut down to a size that the topic takes. */
-export function deadLetter(topic: string, from: TopicPartition, record: KafkaRecord, reason: string): OutgoingRecord {
+export function deadLetter(
+  topic: string,
+  from: TopicPartition,
+  record: KafkaRecord,
+  reason: string,
+  maxRecordBytes = Number.POSITIVE_INFINITY,
+): OutgoingRecord {
   const value = record.value ?? Buffer.alloc(0)
+  const keptBytes = Math.min(KEPT_BYTES, maxRecordBytes - 8 * KEPT_HEADER_BYTES)
   let room = KEPT_HEADER_BYTES
   const kept = [...record.headers].filter(([name, text]) => {
     room -= 32 + name.length + text.length
@@ -34,8 +41,8 @@ export function deadLetter(topic: string, from: TopicPartition, record: KafkaRec
     [DEAD_LETTER_HEADERS.origin]: originOf(from, record.offset),
     [DEAD_LETTER_HEADERS.timestamp]: String(record.timestamp),
   }
-  if (value.length > KEPT_BYTES) headers[DEAD_LETTER_HEADERS.cutFrom] = String(value.length)
+  if (value.length > keptBytes) headers[DEAD_LETTER_HEADERS.cutFrom] = String(value.length)
   // Copied, since a slice would keep its whole fetch in memory.
   const key = record.key && Buffer.from(record.key.subarray(0, KEPT_HEADER_BYTES))
-  return { topic, partition: 0, key, value: Buffer.from(value.subarray(0, KEPT_BYTES)), headers }
+  return { topic, partition: 0, key, value: Buffer.from(value.subarray(0, keptBytes)), headers }
 }

@@ -1,10 +1,9 @@
 // `<app>.catalog` holds the schema of every value in the tables' topics, so that they can be read without a registry
 // and without the code of the topology that wrote them.
 import stringify from 'fast-json-stable-stringify'
-import type { AvroSchema } from '../state/avro.js'
 import { registryIdOf, ValueDecoder } from './avro-values.js'
-import type { OutgoingRecord } from './client/batch-writer.js'
 import type { Cluster } from './client/cluster.js'
+import type { Position } from './client/connection.js'
 import { readToEnd } from './client/reader.js'
 import type { Registry } from './registry.js'
 import type { TopicNames } from './topic-names.js'
@@ -13,14 +12,14 @@ export function schemaKey(table: string, header: Buffer): string {
   return stringify({ table, header: header.toString('hex') })
 }
 
-export function schemaRecord(names: TopicNames, table: string, header: Buffer, schema: AvroSchema): OutgoingRecord {
-  return { topic: names.catalog, partition: 0, key: schemaKey(table, header), value: JSON.stringify(schema) }
-}
-
-/** The latest value of each key of a small compacted topic with one partition. */
-export async function readLatest(cluster: Cluster, topic: string): Promise<Map<string, Buffer>> {
+/** The latest value of each key of a small compacted topic with one partition, in the order that the keys came. */
+export async function readLatest(
+  cluster: Cluster,
+  topic: string,
+  ends?: readonly Position[],
+): Promise<Map<string, Buffer>> {
   const latest = new Map<string, Buffer>()
-  for await (const { records } of readToEnd(cluster, [{ topic, partition: 0 }])) {
+  for await (const { records } of readToEnd(cluster, [{ topic, partition: 0 }], { ends })) {
     for (const { key, value } of records) {
       if (value) latest.set(String(key), Buffer.from(value))
       else latest.delete(String(key))

@@ -14,6 +14,8 @@ export interface OutgoingRecord extends TopicPartition {
   readonly key: Bytes
   /** Null makes a tombstone. */
   readonly value: Bytes
+  /** Goes before a value that is not null, which saves joining the two. */
+  readonly prefix?: Uint8Array
   readonly headers?: Readonly<Record<string, string>>
   /** Milliseconds since 1970; the present unless given. Retention goes by it. */
   readonly timestamp?: number
@@ -31,8 +33,8 @@ const lengthOf = (bytes: Bytes): number =>
   bytes === null ? 0 : typeof bytes === 'string' ? Buffer.byteLength(bytes) : bytes.length
 
 /** No less than the bytes that a record takes in a batch. */
-export function sizeOf({ key, value, headers }: OutgoingRecord): number {
-  let size = FRAMING_BYTES + lengthOf(key) + lengthOf(value)
+export function sizeOf({ key, value, prefix, headers }: OutgoingRecord): number {
+  let size = FRAMING_BYTES + lengthOf(key) + lengthOf(value) + (prefix?.length ?? 0)
   if (headers) for (const name in headers) size += FRAMING_BYTES + lengthOf(name) + lengthOf(headers[name])
   return size
 }
@@ -56,10 +58,19 @@ function writeVarint(buffer: Buffer, start: number, value: number): number {
   return at + 1
 }
 
-function writeBytes(buffer: Buffer, start: number, bytes: Bytes, length = lengthOf(bytes)): number {
+function writeBytes(
+  buffer: Buffer,
+  start: number,
+  bytes: Bytes,
+  length = lengthOf(bytes),
+  prefix?: Uint8Array,
+): number {
   const at = writeVarint(buffer, start, bytes === null ? -1 : length)
-  if (typeof bytes === 'string') buffer.write(bytes, at)
-  else if (bytes) buffer.set(bytes, at)
+  if (bytes === null) return at
+  const skipped = prefix?.length ?? 0
+  if (prefix) buffer.set(prefix, at)
+  if (typeof bytes === 'string') buffer.write(bytes, at + skipped)
+  else buffer.set(bytes, at + skipped)
   return at + length
 }
 
@@ -74,14 +85,14 @@ class Batch {
   #maxTimestamp = 0
 
   /** False if the batch is too full for it. */
-  add({ key, value, headers, timestamp: given }: OutgoingRecord, now: number): boolean {
+  add({ key, value, prefix, headers, timestamp: given }: OutgoingRecord, now: number): boolean {
     const timestamp = given ?? now
     if (this.count === 0) this.#firstTimestamp = timestamp
     const timeDelta = timestamp - this.#firstTimestamp
     const texts = headers ? Object.entries(headers).flat() : undefined
     const headerCount = texts ? texts.length / 2 : 0
     const keyLength = lengthOf(key)
-    const valueLength = lengthOf(value)
+    const valueLength = value === null ? 0 : lengthOf(value) + (prefix?.length ?? 0)
     let length = 1 + varintBytes(timeDelta) + varintBytes(this.count) + framed(keyLength) + framed(valueLength)
     length += varintBytes(headerCount)
     if (texts) for (const text of texts) length += framed(lengthOf(text))
@@ -97,7 +108,7 @@ class Batch {
     let at = writeVarint(buffer, this.#end, length)
     buffer[at++] = 0
     at = writeVarint(buffer, writeVarint(buffer, at, timeDelta), this.count)
-    at = writeBytes(buffer, writeBytes(buffer, at, key, keyLength), value, valueLength)
+    at = writeBytes(buffer, writeBytes(buffer, at, key, keyLength), value, valueLength, prefix)
     at = writeVarint(buffer, at, headerCount)
     if (texts) for (const text of texts) at = writeBytes(buffer, at, text)
     this.#end = end

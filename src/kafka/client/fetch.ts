@@ -16,6 +16,8 @@ export interface Fetched extends TopicPartition {
   readonly next: number
   /** The partition's real end at the time. */
   readonly end: number
+  /** Where the first open transaction began, or else `end`. Nothing beyond it could be read. */
+  readonly stable: number
 }
 
 export interface FetchOptions {
@@ -39,6 +41,7 @@ export class OffsetOutOfRange extends PingmillError {
 interface Answer extends TopicPartition {
   readonly errorCode: number
   readonly end: number
+  readonly stable: number
   readonly aborted: AbortedTransaction[]
   readonly bytes: Buffer
 }
@@ -49,9 +52,9 @@ async function decode(bytes: Buffer): Promise<Answer[]> {
   const int64 = (): string => decoder.readInt64().toString()
   const readPartition = (topic: string): Answer => {
     const [partition, errorCode] = [decoder.readInt32(), decoder.readInt16()]
-    const [end] = [int64(), int64(), int64()]
+    const [end, stable] = [int64(), int64(), int64()].map(Number)
     const aborted = decoder.readArray(() => ({ producerId: BigInt(int64()), firstOffset: Number(int64()) }))
-    return { topic, partition, errorCode, end: Number(end), aborted, bytes: decoder.readBytes() ?? Buffer.alloc(0) }
+    return { topic, partition, errorCode, end, stable, aborted, bytes: decoder.readBytes() ?? Buffer.alloc(0) }
   }
   const readTopic = (topic: string): Answer[] => decoder.readArray(() => readPartition(topic))
   const [_throttle, errorCode, _session] = [decoder.readInt32(), decoder.readInt16(), decoder.readInt32()]
@@ -73,11 +76,11 @@ export async function fetchFrom(link: Link, positions: readonly Position[], opti
   const asked = new Map(positions.map((position) => [nameOf(position), position]))
   const fetched: Fetched[] = []
   for (const answer of await link.send({ request, response: { decode, parse: async (answers) => answers } })) {
-    const { topic, partition, errorCode, end, aborted, bytes } = answer
+    const { topic, partition, errorCode, end, stable, aborted, bytes } = answer
     const position = asked.get(nameOf(answer)) as Position
     if (errorCode === OFFSET_OUT_OF_RANGE) throw new OffsetOutOfRange(position)
     throwIfFailed(errorCode)
-    fetched.push({ topic, partition, end, ...(await readBatches(bytes, position.offset, aborted)) })
+    fetched.push({ topic, partition, end, stable, ...(await readBatches(bytes, position.offset, aborted)) })
   }
   return fetched
 }

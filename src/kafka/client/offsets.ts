@@ -3,6 +3,7 @@ import { byTopic, nameOf, type Position, type TopicPartition } from './connectio
 import { throwIfFailed } from './failures.js'
 
 const READ_UNCOMMITTED = 0
+const READ_COMMITTED = 1
 const LATEST = -1
 const EARLIEST = -2
 
@@ -14,10 +15,15 @@ interface Deleted {
   topics: { partitions: { errorCode: number }[] }[]
 }
 
-function listOffsets(cluster: Cluster, partitions: readonly TopicPartition[], timestamp: number): Promise<Position[]> {
+function listOffsets(
+  cluster: Cluster,
+  partitions: readonly TopicPartition[],
+  timestamp: number,
+  isolationLevel = READ_UNCOMMITTED,
+): Promise<Position[]> {
   const ask = ([leader, led]: [string, TopicPartition[]]): Promise<Listed> => {
     const topics = byTopic(led, ({ partition }) => ({ partition, timestamp }))
-    return cluster.at(leader, (link) => link.call('ListOffsets', { isolationLevel: READ_UNCOMMITTED, topics }))
+    return cluster.at(leader, (link) => link.call('ListOffsets', { isolationLevel, topics }))
   }
   return cluster.retrying(async () => {
     const offsets = new Map<string, number>()
@@ -42,6 +48,11 @@ export function startsOf(cluster: Cluster, partitions: readonly TopicPartition[]
 /** The real end of each partition, past any open transaction, in the order given. */
 export function endsOf(cluster: Cluster, partitions: readonly TopicPartition[]): Promise<Position[]> {
   return listOffsets(cluster, partitions, LATEST)
+}
+
+/** How far each partition can be read without waiting for an open transaction. */
+export function stableEndsOf(cluster: Cluster, partitions: readonly TopicPartition[]): Promise<Position[]> {
+  return listOffsets(cluster, partitions, LATEST, READ_COMMITTED)
 }
 
 /** Lets the brokers drop all that comes before each position. */

@@ -8,17 +8,22 @@ interface Flight {
   result?: { fetched: Fetched[] } | { error: unknown }
 }
 
+interface ReaderOptions extends FetchOptions {
+  /** False keeps it from fetching before it is asked. */
+  readonly ahead?: boolean
+}
+
 /** Reads committed records from given positions, in no group. It fetches ahead while its caller works. */
 export class Reader {
   readonly #cluster: Cluster
-  readonly #options: FetchOptions
+  readonly #options: ReaderOptions
   readonly #flights = new Set<Flight>()
   /** The partitions that no fetch is under way for. */
   readonly #resting: Map<string, Position>
   readonly #dropped = new Set<string>()
   #wake = (): void => {}
 
-  constructor(cluster: Cluster, positions: readonly Position[], options: FetchOptions = {}) {
+  constructor(cluster: Cluster, positions: readonly Position[], options: ReaderOptions = {}) {
     this.#cluster = cluster
     this.#options = options
     this.#resting = new Map(positions.map((position) => [nameOf(position), position]))
@@ -40,7 +45,8 @@ export class Reader {
         this.#resting.set(name, { topic, partition, offset: next })
       }
       // A failure to look up the leaders comes again at the next poll, which can report it.
-      if (fetched.some(({ next, end }) => next < end)) await this.#launch().catch(() => {})
+      const hasMore = fetched.some(({ next, stable }) => next < stable)
+      if (hasMore && this.#options.ahead !== false) await this.#launch().catch(() => {})
       return fetched
     })
   }

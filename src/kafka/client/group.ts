@@ -1,0 +1,126 @@
+import type { Cluster } from './cluster.js'
+import { byTopic, type Position, type TopicPartition } from './connection.js'
+import { typeOf } from './failures.js'
+import { MemberAssignment, MemberMetadata } from './kafkajs.js'
+
+export interface GroupOptions {
+  readonly groupId: string
+  /** The name of the way that members share partitions. All must use the same. */
+  readonly protocol: string
+  readonly topics: readonly string[]
+  readonly sessionTimeoutMs: number
+}
+
+interface Joined {
+  generationId: number
+  leaderId: string
+  memberId: string
+  members: { memberId: string; memberMetadata: Buffer }[]
+}
+
+/** Given each member's note, the partitions of each. */
+export type Assignor = (notes: Map<string, Buffer>) => Map<string, readonly TopicPartition[]>
+
+/** One member's side of the classic consumer group protocol. It only says who should work: it fences nobody. */
+export class GroupMember {
+  /** Empty before it has joined. */
+  id = ''
+  readonly #cluster: Cluster
+  readonly #options: GroupOptions
+  #generation = -1
+
+  constructor(cluster: Cluster, options: GroupOptions) {
+    this.#cluster = cluster
+    this.#options = options
+  }
+
+  /** The same member, on other connections. */
+  through(cluster: Cluster): GroupMember {
+    const member = new GroupMember(cluster, this.#options)
+    member.id = this.id
+    member.#generation = this.#generation
+    return member
+  }
+
+  /** Its partitions, or undefined if the group changed meanwhile and it must join again. */
+  async join(note: Buffer, assignor: Assignor): Promise<TopicPartition[] | undefined> {
+    const { protocol, topics, sessionTimeoutMs } = this.#options
+    const metadata = MemberMetadata.encode({ version: 0, topics: [...topics], userData: note })
+    try {
+      const joined = await this.#call<Joined>('JoinGroup', {
+        sessionTimeout: sessionTimeoutMs,
+        rebalanceTimeout: sessionTimeoutMs,
+        protocolType: 'consumer',
+        groupProtocols: [{ name: protocol, metadata }],
+      })
+      this.id = joined.memberId
+      this.#generation = joined.generationId
+      const groupAssignment = joined.leaderId === this.id ? assignments(joined, assignor) : []
+      const { memberAssignment } = await this.#call<{ memberAssignment: Buffer }>('SyncGroup', { groupAssignment })
+      return Object.entries(MemberAssignment.decode(memberAssignment)?.assignment ?? {}).flatMap(
+        ([topic, partitions]) => partitions.map((partition) => ({ topic, partition })),
+      )
+    } catch (error) {
+      if (typeOf(error) === 'MEMBER_ID_REQUIRED') this.id = (error as { memberId: string }).memberId
+      else this.#throwUnlessRebalance(error)
+      return undefined
+    }
+  }
+
+  /** Whether its assignment still stands. If the group has dropped it, `id` is empty after this. */
+  heartbeat(): Promise<boolean> {
+    return this.#whileStable(this.#call('Heartbeat', {}))
+  }
+
+  commitOffsets(positions: readonly Position[]): Promise<boolean> {
+    const topics = byTopic(positions, ({ partition, offset }) => ({ partition, offset }))
+    return this.#whileStable(this.#call('OffsetCommit', { topics, retentionTime: -1 }))
+  }
+
+  /** Another `id` removes a member that is known to be dead, without waiting for its session to end. */
+  async leave(id = this.id): Promise<void> {
+    if (id === '') return
+    await this.#call('LeaveGroup', { memberId: id }).catch((error) => {
+      if (typeOf(error) !== 'UNKNOWN_MEMBER_ID' && typeOf(error) !== 'GROUP_ID_NOT_FOUND') throw error
+    })
+  }
+
+  async #whileStable(request: Promise<unknown>): Promise<boolean> {
+    try {
+      await request
+      return true
+    } catch (error) {
+      this.#throwUnlessRebalance(error)
+      return false
+    }
+  }
+
+  #throwUnlessRebalance(error: unknown): void {
+    const type = typeOf(error)
+    if (type === 'UNKNOWN_MEMBER_ID') this.id = ''
+    else if (type !== 'REBALANCE_IN_PROGRESS' && type !== 'ILLEGAL_GENERATION') throw error
+  }
+
+  #call<Answer>(api: string, parameters: object): Promise<Answer> {
+    const { groupId, sessionTimeoutMs } = this.#options
+    const generation = { generationId: this.#generation, groupGenerationId: this.#generation }
+    const all = { groupId, memberId: this.id, ...generation, ...parameters }
+    const timeoutMs = sessionTimeoutMs + 10_000
+    return this.#cluster.retrying(() =>
+      this.#cluster.atCoordinator('group', groupId, (link) => link.call<Answer>(api, all, { timeoutMs })),
+    )
+  }
+}
+
+function assignments({ members }: Joined, assignor: Assignor): object[] {
+  const noteOf = (metadata: Buffer): Buffer => MemberMetadata.decode(metadata)?.userData ?? Buffer.alloc(0)
+  const shares = assignor(new Map(members.map(({ memberId, memberMetadata }) => [memberId, noteOf(memberMetadata)])))
+  return [...shares].map(([memberId, share]) => {
+    const topics = byTopic(share, ({ partition }) => partition)
+    const assignment = Object.fromEntries(topics.map(({ topic, partitions }) => [topic, partitions]))
+    return {
+      memberId,
+      memberAssignment: MemberAssignment.encode({ version: 0, assignment, userData: Buffer.alloc(0) }),
+    }
+  })
+}

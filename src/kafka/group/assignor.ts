@@ -1,0 +1,41 @@
+import { STAGES, type Stage, type TaskId, taskName } from '../progress.js'
+
+/** What an instance tells the group's leader. Tasks go by name. */
+export interface Claim {
+  readonly running: readonly string[]
+  /** Those whose state is on its disk. */
+  readonly stored: readonly string[]
+  /** The partitions that it has seen in the ping topic. */
+  readonly inputs: number
+}
+
+/** Shares each stage evenly. Within that a task stays where it runs, or else goes where its state is. */
+export function assign(claims: ReadonlyMap<string, Claim>, partitions: number): Map<string, TaskId[]> {
+  const members = [...claims]
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([id, claim]) => ({ id, claim, tasks: [] as TaskId[] }))
+  const inputs = Math.max(...members.map(({ claim }) => claim.inputs))
+  const counts: Record<Stage, number> = { decode: inputs, fold: partitions, 'roll-up': partitions, sink: 1 }
+
+  for (const stage of STAGES) {
+    const unassigned = new Set(Array.from({ length: counts[stage] }, (_, partition) => ({ stage, partition })))
+    const share = Math.floor(counts[stage] / members.length)
+    let spare = counts[stage] % members.length
+    const offer = (tasks: TaskId[], task: TaskId): void => {
+      const held = tasks.filter((other) => other.stage === stage).length
+      if (!unassigned.has(task) || held > share || (held === share && spare === 0)) return
+      if (held === share) spare--
+      tasks.push(task)
+      unassigned.delete(task)
+    }
+    for (const reason of ['running', 'stored'] as const) {
+      for (const task of unassigned) {
+        for (const { claim, tasks } of members) if (claim[reason].includes(taskName(task))) offer(tasks, task)
+      }
+    }
+    for (const task of unassigned) {
+      for (const { tasks } of members.toSorted((a, b) => a.tasks.length - b.tasks.length)) offer(tasks, task)
+    }
+  }
+  return new Map(members.map(({ id, tasks }) => [id, tasks]))
+}

@@ -1,0 +1,194 @@
+import { setMaxListeners } from 'node:events'
+import { EMPTY_TALLY } from '../engine/counts.js'
+import type { Service, ServiceStatus, Upload } from '../engine/service.js'
+import { type ClientReport, reportOnClient } from '../engine/stored-client.js'
+import type { TableSource } from '../engine/table-source.js'
+import { Decoder } from '../ping/decoder.js'
+import type { Rejection } from '../ping/ping.js'
+import { claimStateFolder } from '../state/state-folder.js'
+import { setUpApplication } from './application.js'
+import { untilCaughtUp } from './caught-up.js'
+import { Changes } from './changes.js'
+import { numbered, partitionCounts } from './client/admin.js'
+import { Cluster } from './client/cluster.js'
+import { endsOf } from './client/offsets.js'
+import { Membership } from './group/membership.js'
+import { Tasks } from './group/tasks.js'
+import { Mirror } from './mirror/mirror.js'
+import { Persistence } from './persistence.js'
+import { ProgressBoard } from './progress-board.js'
+import type { KafkaServiceOptions } from './service-options.js'
+import type { Context } from './stages/context.js'
+import { partitionOfText } from './stages/ping-blocks.js'
+import { type Lag, lagOf, recentDeadLetters, totalsOf } from './standing.js'
+import { TableTopics } from './table-topics.js'
+import { Uploads } from './uploads.js'
+
+const QUERY_TIMEOUT_MS = 3000
+
+function newController(): AbortController {
+  const controller = new AbortController()
+  setMaxListeners(0, controller.signal)
+  return controller
+}
+
+/** One instance of an application on Kafka. It waits for Kafka in the background, and is not ready until then. */
+export class KafkaService implements Service {
+  readonly tables: TableSource
+  readonly stopped: Promise<void>
+  readonly #options: KafkaServiceOptions
+  readonly #mirror: Mirror
+  readonly #changes: Changes
+  readonly #persistence: Persistence
+  readonly #uploads: Uploads
+  readonly #stopping = newController()
+  #running: { readonly context: Context; readonly tasks: Tasks } | undefined
+  #failure: { readonly error: unknown } | undefined
+  #queries: Cluster | undefined
+  #lag: Omit<Lag, 'inputs'> = { heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
+
+  private constructor(options: KafkaServiceOptions, mirror: Mirror, changes: Changes) {
+    this.tables = mirror.tables
+    this.#options = options
+    this.#mirror = mirror
+    this.#changes = changes
+    this.#persistence = new Persistence(options.connection, options.events)
+    this.#uploads = new Uploads(options.connection, options.topic)
+    this.stopped = this.#live()
+    // Its owner may ask later than it fails.
+    this.stopped.catch(() => {})
+  }
+
+  static async start(options: KafkaServiceOptions): Promise<KafkaService> {
+    claimStateFolder(options.folder, 'kafka')
+    const changes = new Changes()
+    return new KafkaService(options, await Mirror.open(options, changes), changes)
+  }
+
+  submit(upload: Upload): Promise<void> {
+    return this.#uploads.submit(upload)
+  }
+
+  async status(): Promise<ServiceStatus> {
+    if (!this.#running) {
+      return { ready: false, tally: EMPTY_TALLY, watermark: null, ...this.#lag, restore: null, stateBytes: 0 }
+    }
+    const { context, tasks } = this.#running
+    const lag = await this.#query((cluster) => lagOf(cluster, context.board, this.#options.topic))
+    if (lag) this.#lag = { heldBackBy: lag.heldBackBy, lagRecords: lag.lagRecords, lagSeconds: lag.lagSeconds }
+    const reports = tasks.all.map(({ report }) => report)
+    const restores = [this.#mirror, ...reports].flatMap(({ restore }) => restore ?? [])
+    const isRestored = this.#mirror.isCurrent && restores.length === 0
+    return {
+      ready: lag !== undefined && tasks.hasJoined && isRestored,
+      ...totalsOf(context.board, context.application.inputs),
+      ...this.#lag,
+      restore:
+        restores.length === 0 ? null : restores.reduce((a, b) => ({ done: a.done + b.done, total: a.total + b.total })),
+      stateBytes: reports.reduce((sum, { store }) => sum + (store?.sizeInBytes() ?? 0), this.#mirror.sizeInBytes()),
+    }
+  }
+
+  /** Only the instance that folds a client knows its document ids, and whether it was deleted. */
+  client(clientId: string): Promise<ClientReport | undefined> {
+    const partition = partitionOfText(clientId, this.#running?.context.application.partitions ?? 1)
+    const store = this.#running?.tasks.reportOf({ stage: 'fold', partition })?.store
+    return store ? reportOnClient(store, this.#options.topologies, clientId) : this.#mirror.tables.client(clientId)
+  }
+
+  async recentDeadLetters(): Promise<readonly Rejection[]> {
+    const names = this.#running?.context.application.names
+    return (names && (await this.#query((cluster) => recentDeadLetters(cluster, names)))) ?? []
+  }
+
+  /** The tables can be read until this is called, even after the service has stopped by itself. */
+  async stop(): Promise<void> {
+    this.#stopping.abort()
+    await this.stopped.catch(() => {})
+    await this.#mirror.close()
+  }
+
+  /** Undefined if Kafka does not answer soon. */
+  async #query<Answer>(ask: (cluster: Cluster) => Promise<Answer>): Promise<Answer | undefined> {
+    this.#queries ??= new Cluster(this.#options.connection, { patienceMs: 300 })
+    const cluster = this.#queries
+    const hangUp = (): void => {
+      cluster.close()
+      if (this.#queries === cluster) this.#queries = undefined
+    }
+    const timer = setTimeout(hangUp, QUERY_TIMEOUT_MS)
+    const answer = await ask(cluster).catch(() => undefined)
+    clearTimeout(timer)
+    if (this.#stopping.signal.aborted) hangUp()
+    return answer
+  }
+
+  readonly #fail = (error: unknown): void => {
+    this.#failure ??= { error }
+    this.#stopping.abort()
+  }
+
+  async #live(): Promise<void> {
+    try {
+      const context = await this.#connect()
+      if (context) await this.#work(context)
+    } catch (error) {
+      this.#fail(error)
+    }
+    this.#stopping.abort()
+    await this.#uploads.close()
+    this.#queries?.close()
+    if (this.#failure) throw this.#failure.error
+  }
+
+  async #connect(): Promise<Context | undefined> {
+    const options = this.#options
+    const persistence = this.#persistence
+    const { signal } = this.#stopping
+    // A job should fail on a wrong address, where a service waits.
+    if (options.untilCaughtUp) await persistence.once(signal, (cluster) => partitionCounts(cluster, [options.topic]))
+    return persistence.connected(signal, async (cluster) => {
+      const application = await setUpApplication(cluster, options)
+      return {
+        options,
+        application,
+        persistence,
+        changes: this.#changes,
+        mirror: this.#mirror,
+        board: new ProgressBoard(application.names.progress, application.partitions, this.#changes),
+        tableTopics: new TableTopics(options.topologies, application, (message) => persistence.tell('error', message)),
+        decoder: new Decoder(options.topologies, options.limits),
+        stopAt: options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, application.inputs)) : undefined,
+        ending: { phase: 'reading' },
+      }
+    })
+  }
+
+  async #work(context: Context): Promise<void> {
+    const { application, board, persistence } = context
+    const { signal } = this.#stopping
+    const tasks = new Tasks(context, this.#fail)
+    const membership = new Membership(context, tasks)
+    this.#running = { context, tasks }
+    // The board and the mirror outlast the tasks, whose last commits need them.
+    const following = newController()
+    const keep = (until: AbortSignal, work: (cluster: Cluster) => Promise<unknown>): Promise<unknown> =>
+      persistence.connected(until, work).catch(this.#fail)
+    const followers = [
+      keep(following.signal, (cluster) => board.follow(cluster)),
+      keep(following.signal, (cluster) => this.#mirror.follow(cluster, application, board, following.signal)),
+    ]
+    const attending = keep(signal, (cluster) => membership.attend(cluster, signal))
+    if (context.stopAt) {
+      await keep(signal, (cluster) => untilCaughtUp(cluster, context, tasks, signal))
+      this.#stopping.abort()
+    }
+    await attending
+
+    const held = tasks.all.map(({ task }) => task)
+    await tasks.stop()
+    await membership.leave(held, following.signal)
+    following.abort()
+    await Promise.all(followers)
+  }
+}

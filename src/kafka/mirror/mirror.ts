@@ -1,0 +1,205 @@
+import { randomUUID } from 'node:crypto'
+import { join } from 'node:path'
+import { firstLiveWindow, NEVER } from '../../engine/expiry.js'
+import { windowPart, windowRange } from '../../engine/layout.js'
+import type { Table } from '../../engine/table.js'
+import type { Topology } from '../../engine/topology.js'
+import { escapePart, extended } from '../../state/keys.js'
+import type { ChangeWriter, Store } from '../../state/store.js'
+import type { Application } from '../application.js'
+import { ValueDecoder } from '../avro-values.js'
+import type { Changes } from '../changes.js'
+import { numbered } from '../client/admin.js'
+import type { Cluster } from '../client/cluster.js'
+import { nameOf, type Position } from '../client/connection.js'
+import type { Fetched } from '../client/fetch.js'
+import { endsOf } from '../client/offsets.js'
+import { Reader } from '../client/reader.js'
+import { pause } from '../persistence.js'
+import { type ProgressView, SINK } from '../progress.js'
+import { Replica } from '../replica.js'
+import { readLatest, schemaKey } from '../schema-catalog.js'
+import type { KafkaServiceOptions } from '../service-options.js'
+import { isWindowed } from '../table-topics.js'
+import { columnsOf, NO_WINDOW, parseKey, stampsKey, windowKey, windowNamed } from './layout.js'
+import { MirrorTables } from './mirror-tables.js'
+
+const SCHEMA_KEY = 'schema'
+const PACE_MS = 50
+const NOTE_CURRENT_EVERY_MS = 10_000
+
+/** A local copy of the public topics, from which any instance answers queries and the sink writes files. */
+export class Mirror {
+  readonly tables: MirrorTables
+  /** Offsets left to read since it last began to follow; undefined once it has caught up. */
+  restore: { done: number; total: number } | undefined
+  readonly #replica: Replica
+  readonly #options: KafkaServiceOptions
+  readonly #changes: Changes
+  readonly #decoders = new Map<string, ValueDecoder>()
+  readonly #topics = new Map<string, { topology: Topology; table: Table }>()
+  #progress: ProgressView | undefined
+  #following = false
+
+  private constructor(replica: Replica, options: KafkaServiceOptions, changes: Changes) {
+    this.#replica = replica
+    this.#options = options
+    this.#changes = changes
+    this.tables = new MirrorTables({
+      topologies: options.topologies,
+      store: () => replica.store,
+      progress: () => this.#progress,
+      decoderOf: (table) => this.#decoderOf(table),
+    })
+  }
+
+  /** Its store's lock also keeps a second instance out of the state folder. */
+  static async open(options: KafkaServiceOptions, changes: Changes): Promise<Mirror> {
+    return new Mirror(await Replica.open(join(options.folder, 'mirror')), options, changes)
+  }
+
+  get store(): Store {
+    return this.#replica.store
+  }
+
+  get isCurrent(): boolean {
+    return this.#following && !this.restore
+  }
+
+  sizeInBytes(): number {
+    return this.#following ? this.#replica.store.sizeInBytes() : 0
+  }
+
+  /** Ends only by failing. */
+  async follow(
+    cluster: Cluster,
+    application: Application,
+    progress: ProgressView,
+    signal: AbortSignal,
+  ): Promise<never> {
+    const { names, partitions } = application
+    this.#progress = progress
+    for (const topology of this.#options.topologies) {
+      for (const table of topology.tables) this.#topics.set(names.table(table.name), { topology, table })
+    }
+    const all = [...this.#topics.keys()].flatMap((topic) => numbered(topic, partitions))
+    for (;;) {
+      this.#following = false
+      const { ends, emptiedBecause } = await this.#replica.resume(cluster, application, all)
+      if (emptiedBecause) {
+        this.#decoders.clear()
+        this.#options.events.log('info', `the tables are read again, because ${emptiedBecause}`)
+      }
+      this.#following = true
+      await this.#read(cluster, names.catalog, ends, signal)
+    }
+  }
+
+  /** Resolves once it holds all that was committed before the call. */
+  async catchUp(cluster: Cluster, signal: AbortSignal): Promise<void> {
+    await this.#changes.until(() => this.#following, signal)
+    const ends = await endsOf(cluster, this.#replica.positions)
+    await this.#changes.until(() => this.#following && this.#left(ends) === 0, signal)
+  }
+
+  close(): Promise<void> {
+    this.#following = false
+    return this.#replica.close()
+  }
+
+  /** Returns if it falls so far behind that it must start over. */
+  async #read(cluster: Cluster, catalog: string, firstEnds: Position[], signal: AbortSignal): Promise<void> {
+    const reader = new Reader(cluster, this.#replica.positions, { maxBytes: 1 << 20 })
+    const total = this.#left(firstEnds)
+    let goal = { ends: firstEnds, at: Date.now() }
+    do {
+      const left = this.#left(firstEnds)
+      this.restore = left > 0 ? { done: total - left, total } : undefined
+      this.#changes.announce()
+      const fetched = await reader.poll()
+      await this.#keepSchemas(cluster, catalog, fetched)
+      await this.#apply(fetched)
+      this.#changes.announce()
+      if (this.#left(goal.ends) === 0 && Date.now() - goal.at > NOTE_CURRENT_EVERY_MS) {
+        await this.#tidy(goal.at)
+        goal = { at: Date.now(), ends: await endsOf(cluster, firstEnds) }
+      }
+      if (fetched.every(({ next, stable }) => next >= stable)) await pause(PACE_MS, signal)
+    } while (this.restore || !this.#replica.isStale)
+  }
+
+  #left(ends: readonly Position[]): number {
+    const reached = new Map(this.#replica.positions.map((position) => [nameOf(position), position.offset]))
+    return ends.reduce((sum, end) => sum + Math.max(end.offset - (reached.get(nameOf(end)) ?? 0), 0), 0)
+  }
+
+  async #apply(fetched: readonly Fetched[]): Promise<void> {
+    const reached = fetched.map(({ topic, partition, next }) => ({ topic, partition, offset: next }))
+    if (this.#left(reached) === 0) return
+    // Unlike a count, this cannot come again in a mirror that was rebuilt with other rows.
+    const stamp = Buffer.from(randomUUID())
+    await this.#replica.apply(reached, undefined, (changes) => {
+      for (const part of fetched) this.#write(changes, part, stamp)
+    })
+  }
+
+  #write(changes: ChangeWriter, { topic, records }: Fetched, stamp: Buffer): void {
+    const { topology, table } = this.#topics.get(topic) as { topology: Topology; table: Table }
+    const columns = columnsOf(topology, table)
+    const unit = isWindowed(table) ? topology.period.unit : undefined
+    const needed = unit ? [...columns, unit] : columns
+    const prefixes = new Map<string | undefined, string>()
+    for (const { key, value } of records) {
+      const named = parseKey(key, needed)
+      if (!named) continue
+      const name = unit && named[unit]
+      let stored = prefixes.get(name)
+      if (stored === undefined) {
+        const window = name === undefined ? NO_WINDOW : windowNamed(name)
+        if (window === null) continue
+        if (unit) changes.put(extended(stampsKey(topology), windowPart(window)), stamp)
+        stored = windowKey(table, window)
+        prefixes.set(name, stored)
+      }
+      for (const column of columns) stored = extended(stored, escapePart(named[column]))
+      if (value) changes.put(stored, value)
+      else changes.remove(stored)
+    }
+  }
+
+  /** Notes that it is current, and drops the stamps of sealed windows. */
+  async #tidy(currentAt: number): Promise<void> {
+    const sealedThrough = this.#progress?.of(SINK).sealedThrough ?? NEVER
+    const keys: string[] = []
+    for (const topology of this.#options.topologies) {
+      const sealed = windowRange(stampsKey(topology), NEVER, firstLiveWindow(topology, sealedThrough))
+      for await (const entries of this.#replica.store.scan(sealed)) keys.push(...entries.map(([key]) => key))
+    }
+    await this.#replica.apply([], currentAt, (changes) => {
+      for (const key of keys) changes.remove(key)
+    })
+  }
+
+  /** Copies the catalog's schemas when a value names a new one, so that queries never need Kafka. */
+  async #keepSchemas(cluster: Cluster, catalog: string, fetched: readonly Fetched[]): Promise<void> {
+    for (const { topic, records } of fetched) {
+      const decoder = this.#decoderOf((this.#topics.get(topic) as { table: Table }).table)
+      if (await decoder.prepare(records)) continue
+      const entries = await readLatest(cluster, catalog)
+      await this.#replica.apply([], undefined, (changes) => {
+        for (const [key, schema] of entries) if (JSON.parse(key).table) changes.put(extended(SCHEMA_KEY, key), schema)
+      })
+    }
+  }
+
+  #decoderOf({ name }: Table): ValueDecoder {
+    const decoder =
+      this.#decoders.get(name) ??
+      new ValueDecoder(async (header) => {
+        const schema = await this.#replica.store.get(extended(SCHEMA_KEY, schemaKey(name, header)))
+        return schema && JSON.parse(schema.toString())
+      })
+    this.#decoders.set(name, decoder)
+    return decoder
+  }
+}

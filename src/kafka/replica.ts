@@ -1,0 +1,118 @@
+import { mkdirSync, renameSync, rmSync } from 'node:fs'
+import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
+import { type ChangeWriter, Store } from '../state/store.js'
+import type { Application } from './application.js'
+import type { Cluster } from './client/cluster.js'
+import { nameOf, type Position, type TopicPartition } from './client/connection.js'
+import { endsOf, startsOf } from './client/offsets.js'
+
+interface Standing {
+  readonly application: string
+  readonly currentAt: number
+  readonly positions: readonly Position[]
+}
+
+const STANDING_KEY = 'replica'
+const codec: Codec<Standing> = codecFor(bundledSchema('replica'))
+
+/** Renamed first, so that a kill cannot leave half a database under the name. */
+export function removeStore(folder: string): void {
+  const doomed = `${folder}.removed`
+  rmSync(doomed, { recursive: true, force: true })
+  renameSync(folder, doomed)
+  rmSync(doomed, { recursive: true, force: true })
+}
+
+function openStore(folder: string): Promise<Store> {
+  mkdirSync(folder, { recursive: true })
+  return Store.open(folder)
+}
+
+/** A local store that follows compacted partitions. It may lag them, but never leads. */
+export class Replica {
+  readonly #folder: string
+  #store: Store
+  #standing: Standing | undefined
+  #tombstoneMs = 0
+
+  private constructor(folder: string, store: Store, standing: Standing | undefined) {
+    this.#folder = folder
+    this.#store = store
+    this.#standing = standing
+  }
+
+  static async open(folder: string): Promise<Replica> {
+    const store = await openStore(folder)
+    const standing = await store.get(STANDING_KEY)
+    return new Replica(folder, store, standing && codec.decode(standing))
+  }
+
+  get store(): Store {
+    return this.#store
+  }
+
+  get positions(): readonly Position[] {
+    return this.#standing?.positions ?? []
+  }
+
+  get currentAt(): number {
+    return this.#standing?.currentAt ?? 0
+  }
+
+  /** Whether tombstones that it has not read may be gone. */
+  get isStale(): boolean {
+    return Date.now() - this.currentAt > this.#tombstoneMs
+  }
+
+  /** Empties it unless it can go on from where it stands. Gives why it was emptied, and the partitions' ends. */
+  async resume(
+    cluster: Cluster,
+    { id, tombstoneMs }: Pick<Application, 'id' | 'tombstoneMs'>,
+    partitions: readonly TopicPartition[],
+  ): Promise<{ ends: Position[]; emptiedBecause: string | undefined }> {
+    this.#tombstoneMs = tombstoneMs
+    const [starts, ends] = [await startsOf(cluster, partitions), await endsOf(cluster, partitions)]
+    const held = new Map(this.positions.map((position) => [nameOf(position), position]))
+    const kept = starts.map((start) => held.get(nameOf(start)) ?? start)
+
+    let emptiedBecause: string | undefined
+    if (this.#standing && this.#standing.application !== id) emptiedBecause = 'the application was started anew'
+    else if (this.#standing && this.isStale) emptiedBecause = 'it is older than delete.retention.ms'
+    else if (kept.some(({ offset }, at) => offset < starts[at].offset || offset > ends[at].offset)) {
+      emptiedBecause = 'its position is not in the topic'
+    }
+    if (emptiedBecause) {
+      await this.#store.close()
+      removeStore(this.#folder)
+      this.#store = await openStore(this.#folder)
+      this.#standing = undefined
+    }
+    this.#standing = this.#standing
+      ? { ...this.#standing, positions: kept }
+      : { application: id, currentAt: Date.now(), positions: starts }
+    return { ends, emptiedBecause }
+  }
+
+  /** Writes the changes that reach up to `reached`. With `currentAt`, nothing committed before then is missing. */
+  async apply(
+    reached: readonly Position[],
+    currentAt: number | undefined,
+    write: (changes: ChangeWriter) => void,
+  ): Promise<void> {
+    const before = this.#standing as Standing
+    const moved = new Map(reached.map((position) => [nameOf(position), position]))
+    const positions = before.positions.map((position) => moved.get(nameOf(position)) ?? position)
+    const after = { ...before, positions, currentAt: currentAt ?? before.currentAt }
+    const work = (changes: ChangeWriter): void => {
+      write(changes)
+      changes.put(STANDING_KEY, codec.encode(after))
+    }
+    // Kafka holds it all, so a power cut costs only a longer tail to read again.
+    await this.#store.atomically(work, { sync: false })
+    this.#standing = after
+  }
+
+  close(): Promise<void> {
+    return this.#store.close()
+  }
+}

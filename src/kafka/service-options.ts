@@ -1,0 +1,30 @@
+import type { ServiceEvents } from '../engine/service.js'
+import type { Topology } from '../engine/topology.js'
+import type { Limits } from '../ping/ping.js'
+import type { Destination } from '../sink/destination.js'
+import type { KafkaConnection } from './client/connection.js'
+
+export interface KafkaServiceOptions {
+  readonly connection: KafkaConnection
+  /** The topic of pings. */
+  readonly topic: string
+  readonly appId: string
+  readonly registry?: string | undefined
+  /** Of the topics that it creates. Fixed by the first start. */
+  readonly partitions?: number | undefined
+  readonly replicationFactor?: number | undefined
+  readonly sessionTimeoutSeconds: number
+  /** How long an input must be caught up and without pings before it stops holding the watermark back. */
+  readonly idleAfterSeconds: number
+  readonly untilCaughtUp: boolean
+
+  /** The state folder. */
+  readonly folder: string
+  readonly topologies: readonly Topology[]
+  readonly limits: Limits
+  readonly destinations: readonly Destination[]
+  /** May be infinite. */
+  readonly retentionDays: number
+  readonly graceSeconds: number
+  readonly events: ServiceEvents
+}

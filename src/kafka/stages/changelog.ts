@@ -1,0 +1,125 @@
+import { join } from 'node:path'
+import type { ChangeWriter, Store } from '../../state/store.js'
+import { fits, type OutgoingRecord } from '../client/batch-writer.js'
+import type { TopicPartition } from '../client/connection.js'
+import { readToEnd } from '../client/reader.js'
+import { type TaskId, type TaskProgress, taskName } from '../progress.js'
+import { Replica } from '../replica.js'
+import type { Lease } from './lease.js'
+
+/** Leaves room for what is derived from a state, such as a delta in its block. */
+const HEADROOM_BYTES = 300 << 10
+
+export const tasksFolder = (stateFolder: string): string => join(stateFolder, 'tasks')
+export const taskFolder = (stateFolder: string, task: TaskId): string => join(tasksFolder(stateFolder), taskName(task))
+
+interface Logged extends TopicPartition {
+  readonly key: string
+  readonly value: Buffer | null
+}
+
+/** What one commit of a stateful task writes: changes to its store, and records for other topics. */
+export class Pending implements ChangeWriter {
+  readonly logged: Logged[] = []
+  readonly records: OutgoingRecord[] = []
+  readonly #at: TopicPartition
+  readonly #maxBytes: number
+
+  constructor(at: TopicPartition, maxBytes: number) {
+    this.#at = at
+    this.#maxBytes = maxBytes
+  }
+
+  /** Throws for a value that the changelog cannot hold. A fold counts that as a fault, and keeps the state before. */
+  put(key: string, value: Buffer): void {
+    const record = { topic: this.#at.topic, partition: this.#at.partition, key, value }
+    if (value.length > 1024 && !fits(record, this.#maxBytes)) {
+      throw new RangeError(
+        `its state of ${value.length} bytes is too large; raise max.message.bytes of pingmill's topics`,
+      )
+    }
+    this.logged.push(record)
+  }
+
+  remove(key: string): void {
+    this.logged.push({ topic: this.#at.topic, partition: this.#at.partition, key, value: null })
+  }
+
+  send(record: OutgoingRecord | undefined): void {
+    if (record) this.records.push(record)
+  }
+}
+
+/** A task's store, and the partition of a compacted topic that is the truth about it. */
+export class Changelog {
+  readonly #lease: Lease
+  readonly #at: TopicPartition
+  readonly #replica: Replica
+
+  private constructor(lease: Lease, at: TopicPartition, replica: Replica) {
+    this.#lease = lease
+    this.#at = at
+    this.#replica = replica
+  }
+
+  /** Brings the local store up to the changelog's end, and keeps it open during `work`. */
+  static async use(lease: Lease, topic: string, work: (changelog: Changelog) => Promise<never>): Promise<never> {
+    const replica = await Replica.open(taskFolder(lease.context.options.folder, lease.task))
+    try {
+      const changelog = new Changelog(lease, { topic, partition: lease.task.partition }, replica)
+      await changelog.#restore()
+      lease.report.store = replica.store
+      return await work(changelog)
+    } finally {
+      lease.report.store = undefined
+      lease.report.restore = undefined
+      await replica.close()
+    }
+  }
+
+  get store(): Store {
+    return this.#replica.store
+  }
+
+  /** A group need not be `limited`: its key comes from a state that was. */
+  begin({ limited = true } = {}): Pending {
+    const { maxRecordBytes } = this.#lease.context.application
+    return new Pending(this.#at, limited ? maxRecordBytes - HEADROOM_BYTES : maxRecordBytes)
+  }
+
+  /** Kafka first and the disk after, so that a crash in between leaves a tail to replay and nothing to undo. */
+  async commit({ logged, records }: Pending, progress: Partial<TaskProgress>): Promise<void> {
+    const started = Date.now()
+    const ends = await this.#lease.commit(records.concat(logged), progress)
+    await this.#replica.apply(ends, started, (changes) => {
+      for (const { key, value } of logged) write(changes, key, value)
+    })
+  }
+
+  async #restore(): Promise<void> {
+    const { cluster, context, report, task } = this.#lease
+    const started = Date.now()
+    const { ends, emptiedBecause } = await this.#replica.resume(cluster, context.application, [this.#at])
+    const [{ offset: from }] = this.#replica.positions
+    const [{ offset: to }] = ends
+    let restored = 0
+    report.restore = { done: 0, total: to - from }
+    for await (const { records, next } of readToEnd(cluster, this.#replica.positions, { ends })) {
+      await this.#replica.apply([{ ...this.#at, offset: next }], next === to ? started : undefined, (changes) => {
+        for (const { key, value } of records) write(changes, String(key), value)
+      })
+      restored += records.length
+      report.restore = { done: next - from, total: to - from }
+    }
+    report.restore = undefined
+    if (to === 0) return
+    const why = emptiedBecause ? `; its local state was dropped because ${emptiedBecause}` : ''
+    const details = { task: taskName(task), restored, from, to }
+    context.options.events.log('info', `${details.task} restored ${restored} changelog records${why}`, details)
+  }
+}
+
+function write(changes: ChangeWriter, key: string, value: Buffer | null): void {
+  if (value) changes.put(key, value)
+  else changes.remove(key)
+}

@@ -1,0 +1,36 @@
+import type { Decoder } from '../../ping/decoder.js'
+import type { Store } from '../../state/store.js'
+import type { Application } from '../application.js'
+import type { Changes } from '../changes.js'
+import type { Position } from '../client/connection.js'
+import type { Mirror } from '../mirror/mirror.js'
+import type { Persistence } from '../persistence.js'
+import type { ProgressBoard } from '../progress-board.js'
+import type { KafkaServiceOptions } from '../service-options.js'
+import type { TableTopics } from '../table-topics.js'
+
+/** What the tasks of one instance share. */
+export interface Context {
+  readonly options: KafkaServiceOptions
+  readonly application: Application
+  readonly board: ProgressBoard
+  readonly mirror: Mirror
+  readonly tableTopics: TableTopics
+  readonly decoder: Decoder
+  readonly persistence: Persistence
+  /** Told when the board, the mirror, the group or a task's report changes. */
+  readonly changes: Changes
+  /** With `--until-caught-up`, the ends that the ping topic had at the start. */
+  readonly stopAt: readonly Position[] | undefined
+  /** With `--until-caught-up`, where the run stands: the sink writes open windows once all else is `drained`. */
+  readonly ending: { phase: 'reading' | 'drained' | 'written' }
+}
+
+/** What a task tells the rest of its instance. */
+export interface TaskReport {
+  /** It has taken over and restored, and has no sweep left to do. */
+  settled: boolean
+  restore?: { done: number; total: number } | undefined
+  /** Open and restored. */
+  store?: Store | undefined
+}

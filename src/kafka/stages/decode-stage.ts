@@ -1,0 +1,109 @@
+import { dayOfMicros, MICROS_PER_DAY } from '../../engine/calendar.js'
+import { addTallies, EMPTY_TALLY, type Tally } from '../../engine/counts.js'
+import { Watermark } from '../../engine/watermark.js'
+import type { RejectionReason } from '../../ping/ping.js'
+import type { KafkaRecord } from '../client/batch-reader.js'
+import { fits, type OutgoingRecord, sizeOf } from '../client/batch-writer.js'
+import { groupBy } from '../client/connection.js'
+import { deadLetter } from '../dead-letters.js'
+import { least } from '../progress.js'
+import { rawRecordOf } from '../raw-records.js'
+import { Input, type Intake } from './input.js'
+import type { Lease } from './lease.js'
+import { BlockWriter, partitionOfText } from './ping-blocks.js'
+import { layoutOf } from './ping-layout.js'
+
+const FETCH_BYTES = 4 << 20
+const COMMIT_BYTES = 6 << 20
+
+/** One commit's decoding. Each fetch is decoded as it comes, so that raw pings are not held. */
+class Decoding implements Intake {
+  readonly expectsMore = false
+  readonly records: OutgoingRecord[] = []
+  readonly watermark: Watermark
+  tally: Tally = EMPTY_TALLY
+  readonly #lease: Lease
+  readonly #blocks: BlockWriter
+  #bytes = 0
+
+  constructor(lease: Lease, blocks: BlockWriter) {
+    this.#lease = lease
+    this.#blocks = blocks
+    this.watermark = new Watermark(lease.progress.mark.watermark, lease.progress.mark.recent)
+  }
+
+  get isFull(): boolean {
+    return this.#bytes >= COMMIT_BYTES
+  }
+
+  /** Goes by the fold stage's watermark, which is the least of all inputs': one partition's own says nothing. */
+  get lateBefore(): number {
+    const { board, options } = this.#lease.context
+    const allowed = least(board.marks('fold'), 'watermark') - options.retentionDays * MICROS_PER_DAY
+    return Math.max(this.#lease.progress.mark.lateBefore, allowed)
+  }
+
+  take(records: readonly KafkaRecord[]): void {
+    if (records.length === 0) return
+    const { decoder, application } = this.#lease.context
+    const raw = records.map((record, index) => rawRecordOf(record, String(index)))
+    const { pings, rejected, ignored } = decoder.decode(raw, { lateBefore: this.lateBefore })
+    const blocks = [...groupBy(pings, ({ clientId }) => partitionOfText(clientId, application.partitions))].flatMap(
+      ([partition, own]) =>
+        this.#blocks.pack(own).map((value) => ({ topic: application.names.byClient, partition, key: null, value })),
+    )
+    if (!blocks.every((block) => fits(block, application.maxRecordBytes))) {
+      this.#isolateOversized(records)
+      return
+    }
+    for (const block of blocks) this.#add(block)
+    for (const { reason, origin } of rejected) this.#reject(records[Number(origin)], reason)
+    this.tally = addTallies(this.tally, { ...EMPTY_TALLY, ignored: [...ignored.values()].reduce((a, b) => a + b, 0) })
+    this.watermark.observe(pings)
+  }
+
+  #isolateOversized(records: readonly KafkaRecord[]): void {
+    const half = records.length >> 1
+    if (half === 0) this.#reject(records[0], 'too-large')
+    else for (const part of [records.slice(0, half), records.slice(half)]) this.take(part)
+  }
+
+  #reject(record: KafkaRecord, reason: RejectionReason): void {
+    const { task, context } = this.#lease
+    const { names, maxRecordBytes } = context.application
+    const from = { topic: context.options.topic, partition: task.partition }
+    this.#add(deadLetter(names.deadLetters, from, record, reason, maxRecordBytes))
+    this.tally = addTallies(this.tally, { ...EMPTY_TALLY, rejected: { [reason]: 1 } })
+  }
+
+  #add(record: OutgoingRecord): void {
+    this.records.push(record)
+    this.#bytes += sizeOf(record)
+  }
+}
+
+/** From a partition of the ping topic to `<app>.by-client` and the dead letters. */
+export async function runDecode(lease: Lease): Promise<never> {
+  const { options, application, stopAt } = lease.context
+  const blocks = new BlockWriter(lease.task.partition, layoutOf(options.topologies))
+  const stop = stopAt && (stopAt[lease.task.partition]?.offset ?? 0)
+  const input = await Input.open(lease, options.topic, { foreign: true, stopAt: stop, maxBytes: FETCH_BYTES })
+  lease.settle(true)
+  for (;;) {
+    const decoding = new Decoding(lease, blocks)
+    await input.gather(decoding)
+    const before = lease.progress
+    const { watermark, lateBefore } = decoding
+    // The sink seals a day only once every input has promised to send nothing more for it, so a silent one must too.
+    const hasPromise = dayOfMicros(lateBefore) > dayOfMicros(before.mark.lateBefore)
+    if (input.offset === before.mark.offset && !hasPromise) continue
+
+    const { time, recent } = watermark
+    const mark = lease.nextMark({ offset: input.offset, watermark: time, recent, lateBefore, behind: input.isBehind })
+    const value = blocks.ending(mark)
+    for (let partition = 0; partition < application.partitions; partition++) {
+      decoding.records.push({ topic: application.names.byClient, partition, key: null, value })
+    }
+    await lease.step(() => lease.commit(decoding.records, { mark, tally: addTallies(before.tally, decoding.tally) }))
+  }
+}

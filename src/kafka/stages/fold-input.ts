@@ -1,0 +1,91 @@
+import { PingmillError } from '../../errors.js'
+import type { DecodedPing } from '../../ping/ping.js'
+import { numbered } from '../client/admin.js'
+import type { KafkaRecord } from '../client/batch-reader.js'
+import { endsOf } from '../client/offsets.js'
+import { type Mark, marksOf } from '../progress.js'
+import { readLatest } from '../schema-catalog.js'
+import type { Intake } from './input.js'
+import type { Lease } from './lease.js'
+import { BlockReader, pingBlockCodec } from './ping-blocks.js'
+import { digestOf, layoutKey, layoutOf } from './ping-layout.js'
+
+const COMMIT_BYTES = 16 << 20
+const COMMIT_PINGS = 40_000
+
+/** What a fold task has read since its last commit, and what it knows of the partitions of the ping topic. */
+export class FoldInput implements Intake {
+  readonly #lease: Lease
+  readonly #readers = new Map<string, BlockReader>()
+  readonly #marks: Mark[]
+  /** When each input's offset last moved. */
+  readonly #heardAt: number[] = []
+  readonly #listeningSince: number
+  #pings: DecodedPing[] = []
+  #bytes = 0
+
+  constructor(lease: Lease) {
+    const layout = layoutOf(lease.context.options.topologies)
+    this.#lease = lease
+    this.#readers.set(digestOf(layout), new BlockReader(layout, layout))
+    this.#marks = [...lease.progress.inputs]
+    this.#listeningSince = lease.progress.quietAt === null ? Date.now() : 0
+  }
+
+  get marks(): Mark[] {
+    return marksOf(this.#marks, this.#lease.context.application.inputs)
+  }
+
+  get isFull(): boolean {
+    return this.#bytes >= COMMIT_BYTES || this.#pings.length >= COMMIT_PINGS
+  }
+
+  get expectsMore(): boolean {
+    return this.#marks.some(({ behind }) => behind)
+  }
+
+  async take(records: readonly KafkaRecord[]): Promise<void> {
+    for (const { value } of records) {
+      const block = pingBlockCodec.decode(value as Buffer)
+      const reader = this.#readers.get(block.layout) ?? (await this.#readerFor(block.layout))
+      reader.unpack(block, this.#pings)
+      this.#bytes += (value as Buffer).length
+      if (!block.mark) continue
+      if (block.mark.offset !== (this.#marks[block.source]?.offset ?? 0)) this.#heardAt[block.source] = Date.now()
+      this.#marks[block.source] = block.mark
+    }
+  }
+
+  /** Hands over the pings, and starts on the next commit. */
+  drain(): DecodedPing[] {
+    const pings = this.#pings
+    this.#pings = []
+    this.#bytes = 0
+    return pings
+  }
+
+  /**
+   * Which inputs are silent. That is checked against the ping topic itself, after the pings of the others were read,
+   * so that neither a backlog nor a decode task that has stalled can pass for silence.
+   */
+  async silence(): Promise<boolean[]> {
+    const { cluster, context } = this.#lease
+    const { topic, idleAfterSeconds, untilCaughtUp } = context.options
+    const { marks } = this
+    const quietSince = Date.now() - (untilCaughtUp ? 0 : idleAfterSeconds * 1000)
+    const unheard = marks.map((_, input) => (this.#heardAt[input] ?? this.#listeningSince) <= quietSince)
+    if (!unheard.includes(true)) return unheard
+    const ends = await endsOf(cluster, numbered(topic, marks.length))
+    return marks.map(({ offset }, input) => unheard[input] && offset === ends[input].offset)
+  }
+
+  async #readerFor(digest: string): Promise<BlockReader> {
+    const { cluster, context } = this.#lease
+    const { catalog } = context.application.names
+    const written = (await readLatest(cluster, catalog)).get(layoutKey(digest))
+    if (!written) throw new PingmillError(`${catalog} has lost a record; use another --app-id, or run pingmill reset`)
+    const reader = new BlockReader(JSON.parse(written.toString()), layoutOf(context.options.topologies))
+    this.#readers.set(digest, reader)
+    return reader
+  }
+}

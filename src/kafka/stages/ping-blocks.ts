@@ -1,0 +1,139 @@
+// A ping in a block is its type, client id, document id and submission time, then a section for each topology of the
+// layout: the country and its fields, or nothing if it does not read the ping.
+import type { DecodedPing, Ping } from '../../ping/ping.js'
+import type { Codec } from '../../state/avro.js'
+import { ownCodec } from '../avro-values.js'
+import type { Mark } from '../progress.js'
+import { CellReader, CellWriter } from './cells.js'
+import { conform, digestOf, type Layout } from './ping-layout.js'
+import { type ViewReader, type ViewWriter, viewReaderFor, viewWriterFor } from './view-code.js'
+
+/** schemas/ping-block.avsc. */
+export interface PingBlock {
+  readonly source: number
+  readonly mark: Mark | null
+  readonly layout: string
+  readonly strings: readonly string[]
+  readonly pings: Buffer
+}
+
+export const pingBlockCodec: Codec<PingBlock> = ownCodec('ping-block')
+
+const BLOCK_BYTES = 256 << 10
+
+/** FNV-1a over UTF-16 code units. Stored state depends on it. */
+export function partitionOfText(text: string, partitions: number): number {
+  let hash = 0x811c9dc5
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
+  // Its low bits are its weakest.
+  return (hash >>> 8) % partitions
+}
+
+export class BlockWriter {
+  readonly #source: number
+  readonly #layout: string
+  readonly #writers: readonly ViewWriter[]
+
+  constructor(source: number, layout: Layout) {
+    this.#source = source
+    this.#layout = digestOf(layout)
+    this.#writers = layout.map(({ fields }) => viewWriterFor(fields))
+  }
+
+  /** The pings as blocks of moderate size, in their order. */
+  pack(pings: readonly DecodedPing[]): Buffer[] {
+    const blocks: Buffer[] = []
+    let cells = new CellWriter()
+    for (const ping of pings) {
+      this.#write(cells, ping)
+      if (cells.size < BLOCK_BYTES) continue
+      blocks.push(this.#encode(cells, null))
+      cells = new CellWriter()
+    }
+    if (cells.size > 0) blocks.push(this.#encode(cells, null))
+    return blocks
+  }
+
+  /** The block that ends a commit. */
+  ending(mark: Mark): Buffer {
+    return this.#encode(new CellWriter(), mark)
+  }
+
+  #write(cells: CellWriter, ping: DecodedPing): void {
+    cells.text(ping.type)
+    cells.text(ping.clientId)
+    cells.text(ping.documentId)
+    cells.number(ping.submitted)
+    for (let reader = 0; reader < this.#writers.length; reader++) {
+      const section = cells.startSection()
+      const view = ping.viewFor(reader)
+      if (view) this.#writers[reader](cells, view)
+      cells.endSection(section)
+    }
+  }
+
+  #encode({ strings, bytes }: CellWriter, mark: Mark | null): Buffer {
+    return pingBlockCodec.encode({ source: this.#source, mark, layout: this.#layout, strings, pings: bytes })
+  }
+}
+
+/** Where a running topology finds its view of a ping. */
+type Source = { readonly section: number; readonly read: ViewReader } | undefined
+
+class BlockPing implements DecodedPing {
+  readonly type: string
+  readonly clientId: string
+  readonly documentId: string
+  readonly submitted: number
+  readonly #cells: CellReader
+  readonly #sections: number
+  readonly #sources: readonly Source[]
+
+  constructor(cells: CellReader, sources: readonly Source[]) {
+    this.type = cells.text() as string
+    this.clientId = cells.text() as string
+    this.documentId = cells.text() as string
+    this.submitted = cells.number() as number
+    this.#cells = cells
+    this.#sections = cells.at
+    this.#sources = sources
+  }
+
+  viewFor(reader: number): Ping | undefined {
+    const source = this.#sources[reader]
+    if (!source) return undefined
+    this.#cells.at = this.#sections
+    this.#cells.skipSections(source.section)
+    return this.#cells.enterSection() === 0 ? undefined : source.read(this.#cells, this)
+  }
+}
+
+/** Reads blocks that were `written` under one layout for the topologies that run now, which are matched by name. */
+export class BlockReader {
+  readonly #sections: number
+  readonly #sources: readonly Source[]
+
+  constructor(written: Layout, running: Layout) {
+    this.#sections = written.length
+    this.#sources = running.map(({ name, fields }) => {
+      const section = written.findIndex((entry) => entry.name === name)
+      if (section < 0) return undefined
+      const from = written[section].fields
+      const read = viewReaderFor(from)
+      if (JSON.stringify(from) === JSON.stringify(fields)) return { section, read }
+      const conformed: ViewReader = (cells, header) => {
+        const view = read(cells, header)
+        return { ...view, ...conform(view, from, fields) }
+      }
+      return { section, read: conformed }
+    })
+  }
+
+  unpack(block: PingBlock, into: DecodedPing[]): void {
+    const cells = new CellReader(block.pings, block.strings)
+    while (!cells.isAtEnd) {
+      into.push(new BlockPing(cells, this.#sources))
+      cells.skipSections(this.#sections)
+    }
+  }
+}

@@ -1,0 +1,86 @@
+// Where an application stands, from its topics alone.
+import { addTallies } from '../engine/counts.js'
+import { NEVER } from '../engine/expiry.js'
+import type { ServiceStatus } from '../engine/service.js'
+import type { Rejection, RejectionReason } from '../ping/ping.js'
+import { partitionsOf } from './client/admin.js'
+import type { Cluster } from './client/cluster.js'
+import type { Position } from './client/connection.js'
+import { endsOf, stableEndsOf, startsOf } from './client/offsets.js'
+import { Reader, readToEnd } from './client/reader.js'
+import { DEAD_LETTER_HEADERS } from './dead-letters.js'
+import { least, ProgressView } from './progress.js'
+import { readLatest } from './schema-catalog.js'
+import type { TopicNames } from './topic-names.js'
+
+const RECENT_DEAD_LETTERS = 20
+
+/** One partition of the ping topic. */
+export interface InputLag extends Position {
+  readonly end: number
+  /** Microseconds since 1970, or minus infinity. */
+  readonly watermark: number
+}
+
+export type Lag = Pick<ServiceStatus, 'heldBackBy' | 'lagRecords' | 'lagSeconds'> & { readonly inputs: InputLag[] }
+
+/** The progress of every task now, without waiting for open transactions. */
+export async function readProgress(cluster: Cluster, names: TopicNames): Promise<ProgressView> {
+  const partitions = (await partitionsOf(cluster, names.byClient)).length
+  const ends = await stableEndsOf(cluster, [{ topic: names.progress, partition: 0 }])
+  return new ProgressView(partitions, await readLatest(cluster, names.progress, ends))
+}
+
+/** `inputs` is the partition count of the ping topic. */
+export function totalsOf(progress: ProgressView, inputs: number): Pick<ServiceStatus, 'tally' | 'watermark'> {
+  const counting = [...progress.ofStage('decode', inputs), ...progress.ofStage('fold')]
+  const watermark = least(progress.marks('fold'), 'watermark')
+  return {
+    tally: counting.map(({ tally }) => tally).reduce(addTallies),
+    watermark: watermark === NEVER ? null : watermark,
+  }
+}
+
+/** What has not been folded yet, and how long the first such record of the slowest partition has waited. */
+export async function lagOf(cluster: Cluster, progress: ProgressView, topic: string): Promise<Lag> {
+  const partitions = await partitionsOf(cluster, topic)
+  const [starts, ends] = [await startsOf(cluster, partitions), await endsOf(cluster, partitions)]
+  const inputs = ends.map(({ partition, offset: end }) => ({
+    topic,
+    partition,
+    offset: Math.min(Math.max(progress.foldedUpTo(partition), starts[partition].offset), end),
+    end,
+    watermark: progress.of({ stage: 'decode', partition }).mark.watermark,
+  }))
+  const behind = inputs.filter(({ offset, end }) => offset < end)
+  if (behind.length === 0) return { inputs, heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
+  const slowest = behind.reduce((a, b) => (b.watermark < a.watermark ? b : a))
+  const [{ records }] = await new Reader(cluster, [slowest], { waitMs: 0, maxBytes: 1, ahead: false }).poll()
+  const sentAt = records[0]?.timestamp ?? -1
+  return {
+    inputs,
+    heldBackBy: `${topic} partition ${slowest.partition}`,
+    lagRecords: behind.reduce((sum, { offset, end }) => sum + end - offset, 0),
+    lagSeconds: sentAt < 0 ? 0 : Math.max(Date.now() - sentAt, 0) / 1000,
+  }
+}
+
+/** Newest first. */
+export async function recentDeadLetters(cluster: Cluster, names: TopicNames): Promise<Rejection[]> {
+  const at = { topic: names.deadLetters, partition: 0 }
+  const [[start], ends] = [await startsOf(cluster, [at]), await stableEndsOf(cluster, [at])]
+  // Each commit's marker takes an offset too.
+  const offset = Math.max(start.offset, ends[0].offset - 2 * RECENT_DEAD_LETTERS)
+  const letters: Rejection[] = []
+  for await (const { records } of readToEnd(cluster, [{ ...at, offset }], { ends })) {
+    for (const { headers, value } of records) {
+      const reason = headers.get(DEAD_LETTER_HEADERS.reason) as RejectionReason
+      letters.unshift({
+        reason,
+        origin: headers.get(DEAD_LETTER_HEADERS.origin) ?? '',
+        bytes: value ?? Buffer.alloc(0),
+      })
+    }
+  }
+  return letters.slice(0, RECENT_DEAD_LETTERS)
+}
