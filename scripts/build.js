@@ -1,6 +1,6 @@
 // Builds dist/. `--package` adds the type declarations that an installed package needs.
 import { execSync } from 'node:child_process'
-import { chmodSync, existsSync, readdirSync, rmSync, statSync } from 'node:fs'
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { build } from 'esbuild'
 
@@ -42,7 +42,20 @@ async function bundleForNode() {
   chmodSync('dist/cli.js', 0o755)
 }
 
+/** The script and the style that the dashboard and report.html each hold. */
+async function bundleForBrowser() {
+  const licence = readFileSync('node_modules/uplot/LICENSE', 'utf8').replaceAll('\r', '')
+  await build({
+    entryPoints: ['src/dashboard/browser/main.ts', 'src/dashboard/browser/main.css'],
+    outdir: 'dist/dashboard',
+    bundle: true,
+    minify: true,
+    target: ['firefox128', 'chrome120', 'safari17'],
+    footer: { js: `/* The charts are drawn by uPlot.\n${licence}*/` },
+  })
+}
+
 const kernels = existsSync('src/kernels') ? readdirSync('src/kernels', { withFileTypes: true }) : []
 for (const kernel of kernels) if (kernel.isDirectory()) await compileKernel(kernel.name)
-await bundleForNode()
+await Promise.all([bundleForNode(), bundleForBrowser()])
 if (process.argv.includes('--package')) execSync('npx tsc', { stdio: ['ignore', 2, 2] })

@@ -1,3 +1,4 @@
+import { REPORT_PATH } from '../dashboard/report.js'
 import type { JobResult } from '../embedded/batch-job.js'
 import { DEAD_LETTERS_FOLDER } from '../embedded/dead-letters.js'
 import { PingmillError } from '../errors.js'
@@ -66,6 +67,7 @@ export function describeJob(result: JobResult, out: readonly string[]): string {
     ...countLines(result),
     `Wrote to ${out.join(' and ')}:`,
     ...places.map(([name, text]) => `  ${name.padEnd(width)}  ${text}`),
+    `Open ${out[0].replace(/[\\/]+$/, '')}/${REPORT_PATH} in a browser for the charts.`,
   ].join('\n')
 }
 

@@ -1,3 +1,5 @@
+import { Digester } from '../dashboard/digest.js'
+import { writeReport } from '../dashboard/report.js'
 import { addTallies, type Counts, countsOf, EMPTY_TALLY } from '../engine/counts.js'
 import type { Topology } from '../engine/topology.js'
 import type { Destination } from '../sink/destination.js'
@@ -62,7 +64,9 @@ function describeFailure({ output, window, message }: OutputFailure): string {
 
 async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> {
   const { topologies, destinations, isFinal } = job
-  const sink = new Sink({ topologies, source: engine.tables, ledger: new StoreLedger(engine.store), destinations })
+  const digester = await Digester.open(topologies, engine.tables, engine.store)
+  const source = digester.watchedSource
+  const sink = new Sink({ topologies, source, ledger: new StoreLedger(engine.store), destinations })
   const flushDeadLetters = (): Promise<void> =>
     writeDeadLetters(engine.store, async (path, text) => {
       for (const destination of destinations) await destination.put(path, text)
@@ -88,6 +92,8 @@ async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> 
   if (faultCount > faults.length) faults.push(`topologies failed ${faultCount - faults.length} more times`)
 
   const published = await sink.publish({ watermark: engine.progress.latest, only: 'all', isFinal })
+  await writeReport(digester, destinations, { tally: engine.progress, watermark: engine.progress.latest, isFinal })
+  if (job.state !== undefined) await digester.keep()
   if (Number.isFinite(engine.lateBefore)) {
     await engine.markSealed((await sink.seal(engine.lateBefore)).through)
     while (!(await engine.expire()));

@@ -1,4 +1,5 @@
 import type { Rejection } from '../ping/ping.js'
+import type { Store } from '../state/store.js'
 import type { Tally } from './counts.js'
 import type { ClientReport } from './stored-client.js'
 import type { TableSource } from './table-source.js'
@@ -23,6 +24,8 @@ export interface ServiceStatus {
   /** Changelog records restored and to restore; null when no restore is running. */
   readonly restore: { readonly done: number; readonly total: number } | null
   readonly stateBytes: number
+  /** What is failing now and being tried again, a line each. */
+  readonly problems?: readonly string[]
 }
 
 /** What a running service tells its owner. */
@@ -31,11 +34,15 @@ export interface ServiceEvents {
   committed(seconds: number): void
   /** The instance that owns the sink has written a window that closed at this time. */
   windowWritten(output: string, unit: 'day' | 'week', closedAt: number): void
+  /** Windows are about to be sealed, and their rows to expire. The service waits for this. */
+  sealing?(): Promise<void>
 }
 
 /** A running pingmill, embedded or on Kafka, as HTTP and the command line see it. */
 export interface Service {
   readonly tables: TableSource
+  /** Where summaries of windows outlive a restart. Only for a service whose stamps do too. */
+  readonly store?: Pick<Store, 'scan' | 'write'>
   /** Resolves once the upload is durable. Rejects, and soon, when it cannot be stored. */
   submit(upload: Upload): Promise<void>
   status(): Promise<ServiceStatus>

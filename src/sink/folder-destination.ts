@@ -28,7 +28,7 @@ function storedFile(path: string, found: Stats | undefined): StoredFile | undefi
 }
 
 /** A new or removed name survives a power cut only once its folder is synced. Windows cannot do that. */
-async function syncFolder(folder: string): Promise<void> {
+export async function syncFolder(folder: string): Promise<void> {
   if (process.platform === 'win32') return
   const descriptor = await openFile(folder, 'r')
   try {

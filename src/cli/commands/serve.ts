@@ -1,0 +1,59 @@
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { byteSize, seconds, trimmed, wholeNumber } from '../flag-values.js'
+import { addOutputFlags, addTableFlags } from '../flags.js'
+
+const DEFAULT_RETENTION_DAYS = 35
+
+function matching(pattern: RegExp, hint: string): (text: string) => string {
+  return (text) => {
+    if (pattern.test(trimmed(text))) return trimmed(text)
+    throw new InvalidArgumentError(hint)
+  }
+}
+
+function hostName(text: string): string {
+  return matching(
+    /^[\w.:%-]+$/,
+    'Give a name or an address, such as 0.0.0.0.',
+  )(trimmed(text).replace(/^\[(.*)\]$/, '$1'))
+}
+
+function timeout(text: string): number {
+  if (seconds(text) >= 1 && seconds(text) <= 3600) return seconds(text)
+  throw new InvalidArgumentError('Give a time from 1s to 1h.')
+}
+
+function httpOptions(): Option[] {
+  return [
+    new Option('--host <address>', 'where to listen; any but loopback needs --token')
+      .argParser(hostName)
+      .default('127.0.0.1'),
+    new Option('--port <number>', '0 takes a free one').argParser(wholeNumber(0, 65_535)).default(8080),
+    new Option('--token <secret>', 'needed for all but uploads and health; better given as PINGMILL_TOKEN').argParser(
+      trimmed,
+    ),
+    new Option('--country-header <name>', "the header in which a proxy gives the sender's country").argParser(
+      matching(/^[\w-]+$/, 'Give the name of a header, such as CF-IPCountry.'),
+    ),
+    new Option('--max-body-size <size>', 'refuse a larger upload').argParser(byteSize).default(1 << 20, '1MiB'),
+    new Option('--upload-timeout <time>', 'hang up on a slower request').argParser(timeout).default(30, '30s'),
+  ].map((option) => option.helpGroup('HTTP:'))
+}
+
+export function registerServe(program: Command): void {
+  const command = program
+    .command('serve')
+    .description('collect pings, keep the tables up to date, and serve queries, a dashboard and metrics')
+    .requiredOption('--state <folder>', 'where the state is kept', trimmed)
+  addTableFlags(addOutputFlags(command), `${DEFAULT_RETENTION_DAYS} days`)
+    .addOption(
+      new Option('--grace <time>', 'how long after its close a window is written')
+        .argParser(seconds)
+        .default(3600, '1h'),
+    )
+    .option('--until-caught-up', 'stop at the end of the input, after writing open windows too')
+  for (const option of httpOptions()) command.addOption(option)
+  command.action(async (flags) =>
+    (await import('../serve-command.js')).serveCommand({ retention: DEFAULT_RETENTION_DAYS, ...flags }),
+  )
+}

@@ -1,0 +1,31 @@
+import type { Service, ServiceEvents } from '../engine/service.js'
+import type { Topology } from '../engine/topology.js'
+import { limitsOf, type TableOptions } from '../setup/options.js'
+import type { Destination } from '../sink/destination.js'
+
+export interface ServiceFlags extends TableOptions {
+  readonly state: string
+  readonly retention: number
+  /** In seconds. */
+  readonly grace: number
+  readonly untilCaughtUp?: boolean
+}
+
+export interface ServiceParts {
+  readonly topologies: readonly Topology[]
+  readonly destinations: readonly Destination[]
+  readonly events: ServiceEvents
+}
+
+/** Chooses the transport. Nothing else in `serve` knows which it is. */
+export async function openService(flags: ServiceFlags, parts: ServiceParts): Promise<Service> {
+  const options = {
+    ...parts,
+    folder: flags.state,
+    limits: limitsOf(flags),
+    retentionDays: flags.retention,
+    graceSeconds: flags.grace,
+    untilCaughtUp: flags.untilCaughtUp,
+  }
+  return (await import('../embedded/service/embedded-service.js')).EmbeddedService.open(options)
+}

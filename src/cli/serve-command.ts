@@ -1,0 +1,100 @@
+import { pino, destination as pinoDestination, stdTimeFunctions } from 'pino'
+import { Digester } from '../dashboard/digest.js'
+import { NEVER } from '../engine/expiry.js'
+import type { ServiceEvents } from '../engine/service.js'
+import { UsageError } from '../errors.js'
+import { LiveModel } from '../http/live-model.js'
+import { isLoopback } from '../http/loopback.js'
+import { Metrics } from '../http/metrics.js'
+import { type ServerOptions, startServer } from '../http/server.js'
+import { loadTopologies } from '../setup/topologies.js'
+import { openDestinations } from '../sink/destination.js'
+import { openService, type ServiceFlags } from './open-service.js'
+
+const PROFILES_SAMPLED = 5000
+
+export interface ServeFlags extends ServiceFlags, ServerOptions {
+  readonly out: readonly string[]
+  readonly s3Acl?: string
+}
+
+function checkAccess({ host, token }: ServerOptions): void {
+  // The message must not repeat the token, as Commander's would.
+  if (token !== undefined && !/^[!-~]+$/.test(token)) {
+    throw new UsageError('--token must be printable ASCII without spaces; "openssl rand -hex 24" makes one')
+  }
+  if (token === undefined && !isLoopback(host)) {
+    throw new UsageError(`on --host ${host} others could read every client's data; give --token, or set PINGMILL_TOKEN`)
+  }
+}
+
+/** JSON lines on standard error. */
+function openLog(): ServiceEvents['log'] {
+  const stream = pinoDestination({ dest: 2, sync: true, maxLength: 1 << 20 })
+  // The log may be on the disk that has just filled up.
+  stream.on('error', () => {})
+  const logger = pino(
+    { base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
+    stream,
+  )
+  return (level, message, details = {}) => logger[level](details, '%s', message)
+}
+
+/** A second signal finds no listener, and so ends the process at once. That loses nothing either. */
+function nextSignal(): Promise<string> {
+  return new Promise((resolve) => {
+    const heard = (signal: string): void => {
+      process.off('SIGTERM', heard).off('SIGINT', heard)
+      resolve(signal)
+    }
+    process.on('SIGTERM', heard).on('SIGINT', heard)
+  })
+}
+
+export async function serveCommand(flags: ServeFlags): Promise<void> {
+  checkAccess(flags)
+  const log = openLog()
+  const { topologies, settings, notices } = await loadTopologies(flags)
+  for (const notice of notices) log('info', notice)
+  const destinations = await openDestinations(flags.out, flags)
+  const metrics = new Metrics()
+  const training = flags.untilCaughtUp ? undefined : { allowed: settings.allowedAddons }
+
+  const events: ServiceEvents = {
+    log,
+    committed: (seconds) => metrics.committed(seconds),
+    sealing: async () => (await opening).digester.keep(),
+    windowWritten: (output, _unit, closedAt) => {
+      metrics.windowWritten(output)
+      if (output === 'locale')
+        opening.then(
+          ({ model }) => model.weekClosed(closedAt),
+          () => {},
+        )
+    },
+  }
+  // A promise, since the service may tell of its work before the things that read from it are open.
+  const opening = openService(flags, { topologies, destinations, events }).then(async (service) => ({
+    service,
+    digester: await Digester.open(topologies, service.tables, service.store),
+    model: new LiveModel(service.tables, { destinations, training, log }),
+  }))
+  const { service, digester, model } = await opening
+  const ended = Promise.race([nextSignal(), service.stopped.catch(() => {})])
+
+  try {
+    const digest = async (): ReturnType<Digester['digest']> =>
+      digester.digest({ watermark: (await service.status()).watermark ?? NEVER, sampleSize: PROFILES_SAMPLED })
+    const parts = { service, topologies, destination: destinations[0], model, metrics, log, digest }
+    const server = await startServer(parts, flags)
+    log('info', 'listening', { url: server.url })
+    console.log(`The dashboard is at ${server.url}/`)
+    log('info', 'stopping', { signal: await ended })
+    await server.close()
+  } finally {
+    await model.stop()
+    await service.stop()
+  }
+  await service.stopped
+  log('info', 'stopped')
+}

@@ -1,0 +1,150 @@
+import uPlot from 'uplot'
+import type { Dated } from '../shapes.js'
+import { el, fill, region, type View, withVariable } from './dom.js'
+import { date, monthAndDay } from './format.js'
+import { nothing, openBadge, table } from './parts.js'
+
+/** Null leaves a gap. */
+export type Point = { readonly value: number; readonly final: boolean } | null
+
+export interface Line {
+  readonly name: string
+  /** The name of a CSS variable. */
+  readonly color: string
+  readonly isMinor?: boolean
+  readonly points: readonly Point[]
+}
+
+export interface ChartData {
+  /** For each place on the x axis, a short name and a full one. */
+  readonly labels: readonly (readonly [string, string])[]
+  readonly lines: readonly Line[]
+  readonly height?: number
+}
+
+export interface ChartOptions {
+  readonly title: string
+  readonly xName: string
+  value(value: number): string
+  tick(value: number): string
+}
+
+const USUAL_HEIGHT = 180
+const FONT = '12px system-ui, sans-serif'
+const darkMode = matchMedia('(prefers-color-scheme: dark)')
+
+const colorOf = (name: string) => (): string => getComputedStyle(document.body).getPropertyValue(`--${name}`)
+
+/** One line over windows that are `step` days long. A gap of any length takes one place, so a stray date costs little. */
+export function overTime(name: string, step: number, windows: readonly Dated<number | null>[]): ChartData {
+  const places = windows.flatMap((each, at) =>
+    at > 0 && each.window - windows[at - 1].window > step ? [null, each] : [each],
+  )
+  const pointOf = (place: Dated<number | null> | null): Point =>
+    place && place.summary !== null ? { value: place.summary, final: place.final } : null
+  return {
+    labels: places.map((place) => (place ? [monthAndDay(place.window), date(place.window)] : ['', ''])),
+    lines: [{ name, color: 'accent', points: places.map(pointOf) }],
+  }
+}
+
+/** A line is drawn twice: dashed with hollow points throughout, then solid over what is final. */
+function seriesOf({ color, isMinor, points }: Line): uPlot.Series[] {
+  const stroke = colorOf(color)
+  const width = isMinor || points.length > 60 ? 1.25 : 2.25
+  const isLone = (at: number): boolean => !points[at - 1] && !points[at + 1]
+  const marked = points.flatMap((_, at) => (points.length <= 30 || isLone(at) ? [at] : []))
+  const dots = { show: true, filter: () => marked, size: isMinor ? 4 : 7, width: 1.5, stroke }
+  return [
+    { stroke, width, dash: [4 * devicePixelRatio, 4 * devicePixelRatio], points: { ...dots, fill: colorOf('card') } },
+    { stroke, width, points: { ...dots, fill: stroke } },
+  ]
+}
+
+function plotOptions({ labels, lines }: ChartData, { tick }: ChartOptions): Omit<uPlot.Options, 'width' | 'height'> {
+  const axis = { stroke: colorOf('muted'), font: FONT, ticks: { show: false } }
+  const longest = Math.max(...labels.map(([short]) => short.length))
+  return {
+    legend: { show: false },
+    cursor: { y: false, drag: { x: false }, points: { show: false } },
+    padding: [10, 14, 0, 0],
+    scales: {
+      x: { time: false, range: [-0.3, labels.length - 0.7] },
+      y: { range: (_plot, _least, most) => uPlot.rangeNum(0, most || 1, 0.03, true) },
+    },
+    axes: [
+      {
+        ...axis,
+        size: 26,
+        space: 20 + 7 * longest,
+        incrs: [1, 2, 3, 4, 7, 14, 28, 56, 112],
+        grid: { show: false },
+        values: (_plot, places) => places.map((at) => labels[at]?.[0] ?? ''),
+      },
+      {
+        ...axis,
+        size: 46,
+        space: 36,
+        grid: { stroke: colorOf('line'), width: 1 },
+        values: (_plot, ys) => ys.map(tick),
+      },
+    ],
+    series: [{}, ...lines.flatMap(seriesOf)],
+  }
+}
+
+function swatch(color: string): HTMLElement {
+  return withVariable(el('span', { class: 'swatch' }), 'color', `var(--${color})`)
+}
+
+function tooltip({ labels, lines }: ChartData, options: ChartOptions): uPlot.Plugin {
+  const tip = el('div', { class: 'tip', hidden: true })
+  const move = ({ cursor: { idx: at, left = 0 }, over }: uPlot): void => {
+    const shown = lines.flatMap((line) => {
+      const point = typeof at === 'number' ? line.points[at] : null
+      return point ? [{ ...line, ...point }] : []
+    })
+    tip.hidden = shown.length === 0
+    const rows = shown.map(({ name, color, value, final }) =>
+      el('div', {}, swatch(color), name, !final && openBadge(), el('b', {}, options.value(value))),
+    )
+    fill(tip, el('strong', {}, labels[at ?? 0][1]), rows)
+    const beside = left > over.clientWidth / 2 ? left - tip.offsetWidth - 12 : left + 12
+    withVariable(tip, 'left', `${Math.max(-46, Math.min(beside, over.clientWidth - tip.offsetWidth))}px`)
+  }
+  return { hooks: { init: (plot) => plot.over.append(tip), setCursor: move } }
+}
+
+function asTable({ labels, lines }: ChartData, { title, xName, value }: ChartOptions): HTMLElement {
+  const rows = labels.flatMap(([, label], at) => {
+    const cells = lines.map(({ points }) => points[at] && [!points[at].final && openBadge(), value(points[at].value)])
+    return cells.some(Boolean) ? [[label, ...cells]] : []
+  })
+  const figures = table(title, [xName, ...lines.map(({ name }) => name)], rows)
+  return el('details', { class: 'figures' }, el('summary', {}, 'Show the figures'), figures)
+}
+
+/** A line chart that follows its card's width and the colour scheme, with the same figures as a table. */
+export function chart(options: ChartOptions): View<ChartData> {
+  const { title } = options
+  const frame = el('div', { role: 'img', 'aria-label': `${title}: a chart of the figures that follow` })
+  let plot: uPlot | undefined
+  const element = el('div', { class: 'chart' })
+  new ResizeObserver(() => plot?.setSize({ width: element.clientWidth, height: plot.height })).observe(element)
+  darkMode.addEventListener('change', () => plot?.redraw())
+
+  return region(element, (data: ChartData) => {
+    plot?.destroy()
+    plot = undefined
+    if (!data.lines.some(({ points }) => points.some(Boolean))) return nothing('Nothing to draw yet.')
+    const values = data.lines.flatMap(({ points }) => [
+      points.map((point) => point?.value ?? null),
+      points.map((point) => (point?.final ? point.value : null)),
+    ])
+    const size = { width: element.clientWidth || 300, height: data.height ?? USUAL_HEIGHT }
+    const settings = { ...plotOptions(data, options), ...size, plugins: [tooltip(data, options)] }
+    plot = new uPlot(settings, [data.labels.map((_, at) => at), ...values], frame)
+    const keys = data.lines.map(({ name, color }) => el('li', {}, swatch(color), name))
+    return [frame, keys.length > 1 && el('ul', { class: 'legend' }, keys), asTable(data, options)]
+  })
+}

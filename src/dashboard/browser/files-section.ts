@@ -1,0 +1,35 @@
+import type { FileList } from '../shapes.js'
+import { type Child, el, region, type View } from './dom.js'
+import { count, counted, size } from './format.js'
+import { nothing, openBadge, section, table } from './parts.js'
+
+/** `base` leads from the page to the output folder. */
+export function filesSection(base: string, whenEmpty: string): View<FileList> {
+  const link = (path: string): HTMLElement =>
+    el('a', { href: base + path.split('/').map(encodeURIComponent).join('/'), download: true }, path)
+
+  function output({ name, count: files, bytes, latest }: FileList['outputs'][number]): HTMLElement {
+    const rows = latest.map((file) => [
+      [link(file.path), ' ', !file.final && openBadge()],
+      count(file.rows),
+      size(file.bytes),
+      String(file.revision),
+    ])
+    return el(
+      'details',
+      { class: 'output', 'data-name': name },
+      el('summary', {}, name, el('span', { class: 'note' }, `${counted(files, 'file')}, ${size(bytes)}`)),
+      table(`Files of ${name}`, ['File', 'Rows', 'Size', 'Revision'], rows),
+      files > latest.length && el('p', { class: 'note' }, `These are the latest ${latest.length}.`),
+    )
+  }
+
+  const list = region(el('div', { class: 'card' }), ({ outputs }: FileList): Child => {
+    if (outputs.length === 0) return nothing(whenEmpty)
+    return [
+      outputs.map(output),
+      el('p', { class: 'note manifest' }, link('manifest.json'), ' lists every file, with its SHA-256.'),
+    ]
+  })
+  return { element: section('files', 'Files', null, list.element), show: list.show }
+}

@@ -1,0 +1,98 @@
+// Pieces that several sections share.
+import { type Child, el, fill, withVariable } from './dom.js'
+
+export function section(id: string, title: string, controls: Child, ...content: Child[]): HTMLElement {
+  const heading = el('h2', { id: `${id}-title` }, title)
+  const head = el('div', { class: 'section-head' }, heading, controls && el('div', { class: 'controls' }, controls))
+  return el('section', { id, 'aria-labelledby': heading.id }, head, content)
+}
+
+export function card(title: Child, about: Child, ...content: Child[]): HTMLElement {
+  return el('div', { class: 'card' }, el('h3', {}, title), about && el('p', { class: 'note' }, about), content)
+}
+
+export function grid(kind: 'two' | 'three' | 'four' | 'wide-first', ...cards: Child[]): HTMLElement {
+  return el('div', { class: `grid ${kind}` }, cards)
+}
+
+export const nothing = (...why: Child[]): HTMLElement => el('p', { class: 'nothing' }, why)
+export const code = (text: string): HTMLElement => el('code', {}, text)
+export const openBadge = (): HTMLElement => el('span', { class: 'badge' }, 'open')
+
+/** Focusable, so that a keyboard can scroll it. */
+export function scrolling(label: string, content: Child): HTMLElement {
+  return el('div', { class: 'scrolls', tabindex: '0', role: 'group', 'aria-label': label }, content)
+}
+
+/** The first column names its row. */
+export function table(label: string, columns: readonly string[], rows: readonly (readonly Child[])[]): HTMLElement {
+  const head = el(
+    'tr',
+    {},
+    columns.map((name) => el('th', { scope: 'col' }, name)),
+  )
+  const body = rows.map(([name, ...cells]) =>
+    el(
+      'tr',
+      {},
+      el('th', { scope: 'row' }, name),
+      cells.map((cell) => el('td', {}, cell)),
+    ),
+  )
+  return scrolling(label, el('table', { class: 'plain' }, el('thead', {}, head), el('tbody', {}, body)))
+}
+
+export function figures(className: string, entries: readonly (readonly [string, Child, Child?])[]): HTMLElement {
+  const items = entries.map(([name, value, note]) =>
+    el('div', {}, el('dt', {}, name), el('dd', { class: 'figure' }, value), note && el('dd', { class: 'note' }, note)),
+  )
+  return el('dl', { class: className }, items)
+}
+
+export interface Bar {
+  readonly label: string
+  readonly hint?: string
+  readonly value: number
+  readonly text: string
+}
+
+export function bars(entries: readonly Bar[]): HTMLElement {
+  const most = Math.max(...entries.map(({ value }) => value))
+  const items = entries.map(({ label, hint, value, text }) => {
+    const item = el('li', {}, el('bdi', { title: hint ?? label }, label), el('span', {}, text))
+    return withVariable(item, 'share', value / most)
+  })
+  return el('ol', { class: 'bars' }, items)
+}
+
+/** A labelled select that keeps its choice when its options are replaced. */
+export class Choice {
+  readonly element: HTMLElement
+  readonly #select: HTMLSelectElement
+  readonly #all: string | undefined
+  #values: readonly string[] | undefined
+  #value: string | undefined
+
+  /** With `all`, the first option stands for no choice. */
+  constructor(id: string, label: string, all: string | undefined, changed: () => void) {
+    this.#select = el('select', { id })
+    this.#all = all
+    this.element = el('div', { class: 'choice' }, el('label', { for: id }, label), this.#select)
+    this.#select.addEventListener('change', () => {
+      this.#value = this.#values?.[this.#select.selectedIndex - (all ? 1 : 0)]
+      changed()
+    })
+  }
+
+  get value(): string | undefined {
+    return this.#value
+  }
+
+  offer(offered: readonly string[]): void {
+    const values = this.#value === undefined || offered.includes(this.#value) ? offered : [...offered, this.#value]
+    if (JSON.stringify(values) === JSON.stringify(this.#values)) return
+    this.#values = values
+    const options = values.map((value) => el('option', { selected: value === this.#value }, value || '(empty)'))
+    fill(this.#select, this.#all && el('option', {}, this.#all), options)
+  }
+}

@@ -1,0 +1,67 @@
+import type { DeadLetter, Status, Totals } from '../shapes.js'
+import { type Child, el, region, type View } from './dom.js'
+import { count, counted, percent, size, time } from './format.js'
+import { card, code, figures, grid, nothing, section } from './parts.js'
+
+const OPEN_WINDOWS_SHOWN = 3
+
+function outcomes({ read, accepted, duplicates, ignored, rejected, rejectedBy }: Totals): Child {
+  const reasons = Object.entries(rejectedBy).map(([reason, records]) => `${count(records)} ${reason}`)
+  return figures('facts', [
+    ['Read', count(read)],
+    ['Accepted', count(accepted)],
+    ['Duplicates', count(duplicates)],
+    ['Ignored', count(ignored), 'No table reads them, or their client asked for deletion.'],
+    ['Rejected', count(rejected), reasons.join(', ')],
+  ])
+}
+
+function progress({ watermark, heldBackBy, lagRecords, lagSeconds, restore, stateBytes, openWindows }: Status): Child {
+  const closing = openWindows
+    .slice(0, OPEN_WINDOWS_SHOWN)
+    .map(({ topology, window, closesAt }) => el('div', {}, `${topology} ${window} closes ${time(closesAt)}`))
+  return figures('facts', [
+    ['Watermark', watermark ? time(watermark) : 'none yet', heldBackBy && `Held back by ${heldBackBy}.`],
+    ['Lag', lagRecords > 0 ? `${counted(lagRecords, 'record')}, ${count(lagSeconds)} s` : 'caught up'],
+    ...(restore ? [['Restored', percent(restore.done / (restore.total || 1))] as const] : []),
+    ['State', size(stateBytes)],
+    ['Open windows', count(openWindows.length), closing],
+  ])
+}
+
+function letters(list: readonly DeadLetter[]): Child {
+  if (list.length === 0)
+    return nothing('None lately. Earlier ones are under ', code('dead-letters/'), ' in the output.')
+  const items = list.map(({ reason, origin, preview }) =>
+    el('li', {}, el('b', {}, reason), ' ', el('span', { class: 'note' }, origin), el('samp', {}, preview || '(empty)')),
+  )
+  return el('ul', { class: 'letters', tabindex: '0', 'aria-label': 'Recent dead letters' }, items)
+}
+
+export function recordsSection(totals: Totals): HTMLElement {
+  return section(
+    'pipeline',
+    'Pipeline',
+    null,
+    grid('two', card('Records', null, el('div', { id: 'outcomes' }, outcomes(totals)))),
+  )
+}
+
+export function pipelineSection(): View<{ status: Status; deadLetters: readonly DeadLetter[] }> {
+  const counts = region(el('div', { id: 'outcomes' }), outcomes)
+  const health = region(el('div', {}), progress)
+  const recent = region(el('div', { id: 'dead-letters' }), letters)
+  const cards = [
+    card('Records', null, counts.element),
+    card('Progress', null, health.element),
+    card('Recent dead letters', null, recent.element),
+  ]
+  return {
+    element: section('pipeline', 'Pipeline', null, grid('three', cards)),
+    show({ status, deadLetters }): void {
+      counts.show(status)
+      health.show(status)
+      recent.show(deadLetters)
+    },
+  }
+}

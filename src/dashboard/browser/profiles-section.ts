@@ -1,0 +1,82 @@
+import { type Cohorts, DIMENSIONS, type Dimension, type Filter } from '../shapes.js'
+import { chart, overTime } from './chart.js'
+import { el, region, type View } from './dom.js'
+import { brief, count, decimal, finePercent, percent, ratio } from './format.js'
+import { Choice, card, grid, section } from './parts.js'
+import { curves, heatMap } from './retention.js'
+
+const LABELS: Record<Dimension, string> = {
+  channel: 'Channel',
+  geo: 'Country',
+  current_version: 'Version',
+  start_version: 'First version',
+}
+
+const byVersion = new Intl.Collator('en', { numeric: true }).compare
+
+/** Retention and usage, under one set of filters. */
+export function profilesSection(filterChanged: () => void): View<Cohorts> & { filter(): Filter } {
+  const choices = new Map(DIMENSIONS.map((name) => [name, new Choice(name, LABELS[name], 'All', filterChanged)]))
+  const filter = (): Filter =>
+    Object.fromEntries([...choices].flatMap(([name, { value }]) => (value === undefined ? [] : [[name, value]])))
+
+  const heat = region(el('div', { id: 'heat-map' }), heatMap)
+  const caveat = el(
+    'p',
+    { class: 'notice', hidden: true },
+    'A profile counts under the version that it ran each week, so an upgrade moves it out of this view, or into it.',
+  )
+  const retention = chart({
+    title: 'Retention',
+    xName: 'Since creation',
+    value: finePercent,
+    tick: percent,
+  })
+  const weekly = (title: string, value: (n: number) => string): ReturnType<typeof chart> =>
+    chart({ title, xName: 'Week of', value, tick: brief })
+  const active = weekly('Active profiles', count)
+  const hours = weekly('Usage hours', count)
+  const each = weekly('Hours per profile', decimal)
+
+  const element = section(
+    'retention',
+    'Retention and usage',
+    [...choices.values()].map((choice) => choice.element),
+    caveat,
+    grid(
+      'wide-first',
+      card('Cohorts', "Of each week's new profiles, the share that was active so many weeks later.", heat.element),
+      card('Retention curves', 'The same shares, by weeks since creation.', retention.element),
+    ),
+    grid(
+      'three',
+      card('Active profiles', 'Used at least once in the week.', active.element),
+      card('Usage hours', 'Summed over all profiles, by week.', hours.element),
+      card('Hours per profile', 'The mean over active profiles, by week.', each.element),
+    ),
+  )
+
+  function show(data: Cohorts): void {
+    for (const [name, choice] of choices) {
+      const values = data.choices[name].toSorted(byVersion)
+      choice.offer(name.endsWith('version') ? values.reverse() : values)
+      choice.element.hidden = name === 'start_version' && values.every((value) => value === 'unknown')
+    }
+    caveat.hidden = filter().current_version === undefined
+    heat.show(data)
+    retention.show(curves(data))
+    const line = (
+      name: string,
+      pick: (week: Cohorts['weeks'][number]['summary']) => number | null,
+    ): ReturnType<typeof overTime> =>
+      overTime(
+        name,
+        7,
+        data.weeks.map((week) => ({ ...week, summary: pick(week.summary) })),
+      )
+    active.show(line('Profiles', (week) => week.profiles))
+    hours.show(line('Hours', (week) => week.hours))
+    each.show(line('Hours', (week) => ratio(week.hours, week.profiles)))
+  }
+  return { element, show, filter }
+}
