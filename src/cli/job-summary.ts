@@ -63,7 +63,7 @@ export function describeJob(result: JobResult, out: readonly string[]): string {
   ]
   const width = Math.max(...places.map(([name]) => name.length))
   return [
-    `Read ${counted(result.read, 'record')} in ${(performance.now() / 1000).toFixed(1)} s${earlier > 0 ? `, after ${withCommas(earlier)} in earlier runs` : ''}:`,
+    `Read ${counted(result.read, 'record')} in ${result.seconds.toFixed(1)} s${earlier > 0 ? `, after ${withCommas(earlier)} in earlier runs` : ''}:`,
     ...countLines(result),
     `Wrote to ${out.join(' and ')}:`,
     ...places.map(([name, text]) => `  ${name.padEnd(width)}  ${text}`),

@@ -25,6 +25,7 @@ export interface BatchJob {
 
 /** The counts are of the records that this job read. */
 export interface JobResult extends Counts {
+  readonly seconds: number
   readonly rejectedBy: Readonly<Record<string, number>>
   /** The kinds of ping that no table reads. The rest of `ignored` are from clients that asked for deletion. */
   readonly ignoredBy: Readonly<Record<string, number>>
@@ -64,6 +65,7 @@ function describeFailure({ output, window, message }: OutputFailure): string {
 
 async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> {
   const { topologies, destinations, isFinal } = job
+  const began = performance.now()
   const digester = await Digester.open(topologies, engine.tables, engine.store)
   const source = digester.watchedSource
   const sink = new Sink({ topologies, source, ledger: new StoreLedger(engine.store), destinations })
@@ -104,6 +106,7 @@ async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> 
   )
   return {
     ...countsOf(tally),
+    seconds: Math.round(performance.now() - began) / 1000,
     rejectedBy: tally.rejected,
     ignoredBy: Object.fromEntries(ignoredBy),
     total: countsOf(engine.progress),

@@ -1,20 +1,6 @@
 import type { Recommendation, Report } from '../../recommender/index.js'
+import { aligned } from '../columns.js'
 import { printable, withCommas } from '../job-summary.js'
-
-/** A longer cell pushes the rest of its own row aside, and no other. */
-const WIDEST_COLUMN = 72
-
-function aligned(rows: readonly (readonly string[])[], alignsRight: (column: number) => boolean): string[] {
-  const widths = rows[0].map((_, column) =>
-    Math.min(
-      WIDEST_COLUMN,
-      rows.reduce((most, row) => Math.max(most, row[column].length), 0),
-    ),
-  )
-  const pad = (cell: string, column: number): string =>
-    alignsRight(column) ? cell.padStart(widths[column]) : cell.padEnd(widths[column])
-  return rows.map((row) => row.map(pad).join('  ').trimEnd())
-}
 
 function scoreLines({ evaluation, method, lambda, easeLambda }: Report): string[] {
   if (!evaluation) return []
