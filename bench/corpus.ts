@@ -48,7 +48,7 @@ export const CORPUS_ORIGIN = realData
 /** A corpus is made anew when the code that makes it changes. */
 function makerVersion(): string {
   const sources = realData
-    ? ['bench/make_corpus.py']
+    ? ['bench/make_corpus.py', 'bench/population.py']
     : readdirSync(packageFile('src/generate')).map((name) => `src/generate/${name}`)
   const hash = createHash('sha256')
   for (const path of sources) hash.update(readFileSync(packageFile(path)))
