@@ -10,6 +10,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   full: async (options) => (await import('./files.js')).full(options),
   slim: async (options) => (await import('./files.js')).slim(options),
   'one-more-day': async (options) => (await import('./files.js')).oneMoreDay(options),
+  scan: async (options) => (await import('./scan.js')).scan(options),
   gzip: async (options) => (await import('./files.js')).gzip(options),
   threads: async (options) => (await import('./files.js')).threads(options),
   tenfold: async (options) => (await import('./files.js')).tenfold(options),

@@ -56,7 +56,10 @@ function whyNotJson(bytes: Buffer, text: string, error: unknown): string {
   if (text.trimStart().startsWith('<')) return 'it is not JSON, and seems to be HTML or XML'
   const position = Number(/at position (\d+)/.exec(causeOf(error))?.[1])
   if (position >= text.length || /end of JSON/.test(causeOf(error))) return 'its JSON is cut off; fetch the file again'
-  return `it is not valid JSON${position >= 0 ? ` at line ${text.slice(0, position).split('\n').length}` : ''}`
+  // The parser gives either a position or the text around the fault.
+  const where = position >= 0 ? ` at line ${text.slice(0, position).split('\n').length}` : ''
+  const fault = causeOf(error).replace(/( in JSON)? at position .*| is not valid JSON$/s, '')
+  return `it is not valid JSON${where} (${fault})`
 }
 
 /** Cuts the white space, and the zero or Ctrl-Z bytes that some tools leave at the end of a file. */
@@ -76,7 +79,7 @@ export async function readJsonDocument(
   // A URL's user, password and query may be secrets.
   const shown = location.replace(/^(https?:\/\/)(?:[^/]*@)?([^?]*).*/is, '$1$2')
   const unreadable = (why: string): PingmillError =>
-    new PingmillError(`cannot read ${what} ${shown}: ${why.replaceAll(location, shown).replace(/\s+/g, ' ')}`)
+    new PingmillError(`cannot read ${what} ${shown}: ${why.replaceAll(location, shown).replace(/[\s\p{C}]+/gu, ' ')}`)
   const bytes = await bytesAt(location, options).then(withoutPadding, (error) =>
     Promise.reject(unreadable(causeOf(error))),
   )

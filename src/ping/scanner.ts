@@ -27,6 +27,15 @@ export const FULL_TAPE_BYTES = 2 << 20
 const HIGHEST_RECORD_LIMIT = 256 << 20
 const PAGE_BYTES = 65_536
 
+/** With fewer, a search for the wanted keys would stop at too many others. */
+const FEWEST_COMMON_BITS = 5
+
+function commonFirstBits(keys: readonly string[]): { mask: number; bits: number } {
+  const [first = 0, ...others] = keys.map((key) => Buffer.from(`${key}"`)[0])
+  const mask = others.reduce((common, byte) => common & ~(byte ^ first), 0xff)
+  return { mask: mask.toString(2).replaceAll('0', '').length < FEWEST_COMMON_BITS ? 0 : mask, bits: first & mask }
+}
+
 let compiled: WebAssembly.Module | undefined
 
 /** Copies the planned values of JSON objects to a tape. Memory is reserved for the limits, and used only as needed. */
@@ -152,7 +161,10 @@ export class Scanner {
     const keyAddress = address + layout.NODE_WORDS * 4
     this.#bytes(keyAddress, keyBytes.length).set(keyBytes)
     this.#widestRow = Math.max(this.#widestRow, row.width)
+    const { mask, bits } = commonFirstBits([...(object?.members.keys() ?? [])])
     const words = {
+      [layout.KEY_MASK]: mask,
+      [layout.KEY_BITS]: bits,
       [layout.SCALAR_CELL]: scalarCell ?? -1,
       [layout.OBJECT_CELL]: object?.cell ?? -1,
       [layout.ENTRIES_CELL]: entries?.cell ?? -1,

@@ -35,13 +35,14 @@ test('a file that cannot be used says why', async () => {
   const cases = [
     ['\n', 'it is empty'],
     [text.slice(0, 26), 'its JSON is cut off; fetch the file again'],
-    [text.replace('},', '}'), 'it is not valid JSON at line 5'],
     ['<html>Sign in</html>', 'it is not JSON, and seems to be HTML or XML'],
     ['guid,name\na,b\n', 'it is not JSON, and seems to be a CSV table'],
     [gzipSync(text).subarray(0, -4), 'it ends in the middle of its gzip data; fetch the file again'],
     [gzipSync(' '.repeat(2000)), 'it holds more than 1,000 bytes'],
   ]
   for (const [content, why] of cases) assert.is(await whyNot(fileWith(content), { maxBytes: 1000 }), why)
+  assert.match(await whyNot(fileWith(text.replace('},', '}'))), /^it is not valid JSON at line 5 \(Expected ','/)
+  assert.match(await whyNot(fileWith(`// Note\n${text}`)), /^it is not valid JSON.*Unexpected token '\/'/)
 })
 
 test('a download is bounded in time and size, and its errors hide its secrets', async () => {

@@ -127,6 +127,21 @@ test('a few members are found among a thousand, wherever they are', () => {
   fc.assert(property, seeded(100))
 })
 
+test('searching a large object finds what JSON.parse finds, and refuses one that is cut off', () => {
+  const unwanted = Array.from({ length: 12 }, (_, n) => `"unwanted${n}":${n},`).join('')
+  const property = fc.property(readersFields, some(oneLineObject), edits, (wanted, texts, someEdits) => {
+    const { scan, scanLine } = scannerFor(wanted)
+    for (const small of texts) {
+      const text = small.replace(/\{(?=\s*"[^"]*"\s*:)/g, `{${unwanted}`)
+      if (!isJsonObject(text)) continue
+      deepStrictEqual(scan(text), expectedOf(text, wanted))
+      assert.is(scanLine(text.slice(0, someEdits[0][1] % text.trimEnd().length) || '{') <= 0, true)
+      deepStrictEqual(scanLine(mutated(text, someEdits)), scanLine(mutated(text, someEdits), '{[[["\\'))
+    }
+  })
+  fc.assert(property, seeded(100))
+})
+
 test('the last of a repeated key wins in a list of any length, even if it is null', () => {
   const wanted = [{ all: field.entries('all', field.integer()) }]
   for (const count of [3, 64, 65, 40_000]) {

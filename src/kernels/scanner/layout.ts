@@ -40,7 +40,10 @@ export const ELEMENT_WIDTH = 8
 export const KEY_ADDRESS = 9
 export const KEY_LENGTH = 10
 export const NEXT_IN_BUCKET = 11
-export const NODE_WORDS = 12
+/** The bits that the first bytes of all wanted members' keys agree in, and their values; 0 if they are too few. */
+export const KEY_MASK = 12
+export const KEY_BITS = 13
+export const NODE_WORDS = 14
 export const BUCKETS = 128
 
 // A scan returns the row of the record, or one of these.

@@ -1,7 +1,19 @@
 // Passes over an unwanted object or array 64 bytes at a time, one bit for each byte. It follows strings and the depth
 // of brackets, and no other grammar.
 import { TOO_DEEP } from './layout'
-import { backslashes, byteAt, closeBraces, controlsIn, isSpace, openBraces, quotes, spaces } from './syntax'
+import {
+  backslashes,
+  byteAt,
+  COMMA,
+  closeBraces,
+  closerOf,
+  controlsIn,
+  isSpace,
+  openBraces,
+  quotes,
+  SPACE,
+  spaces,
+} from './syntax'
 import { fail } from './tape'
 
 function bitsOf(a: v128, b: v128, c: v128, d: v128): u64 {
@@ -24,21 +36,43 @@ function between(bits: u64): u64 {
   return bits ^ (bits << 32)
 }
 
-/** From the opening bracket to after the closing one, or 0. It may nest `room` levels, counting itself. */
-export function skipContainer(at: usize, room: i32): usize {
-  // In ASCII a closing bracket is two after its opening one, and a brace is a square bracket with the space bit set.
-  const closer = byteAt(at) + 2
-  if (room < 1) return fail(TOO_DEEP)
-  at++
+/** The first control character that is not white space between values, and those after it. It ends the input. */
+function fromInputEnd(block: usize, controls: u64, inString: u64): u64 {
+  for (; controls; controls &= controls - 1) {
+    if (controls & -controls & inString || !inline.always(isSpace(byteAt(block + <usize>ctz(controls))))) break
+  }
+  return controls | -controls
+}
+
+/** The comma before the string at `quote`, or 0 if the string is not a key. */
+function commaBefore(quote: usize): usize {
+  let at = quote - 1
+  while (byteAt(at) <= SPACE) at--
+  return byteAt(at) === COMMA ? at : 0
+}
+
+/**
+ * From inside a container to its closing bracket, or 0. It may nest `room` levels, counting itself.
+ * If it `seeks`, it stops early at the comma before a key whose first byte has `keyBits` under `keyMask`.
+ */
+function passBlocks(at: usize, room: i32, seeks: bool, keyMask: v128, keyBits: v128): usize {
   let depth = 1
   let startsInString: u64 = 0
   let startsEscaped: u64 = 0
+  let startsAfterQuote: u64 = 0
   while (true) {
     const a = v128.load(at)
     const b = v128.load(at, 16)
     const c = v128.load(at, 32)
     const d = v128.load(at, 48)
     let quoteBits = inline.always(bitsEqual(a, b, c, d, quotes()))
+    let keys: u64 = 0
+    if (seeks) {
+      keys = inline.always(
+        bitsEqual(v128.and(a, keyMask), v128.and(b, keyMask), v128.and(c, keyMask), v128.and(d, keyMask), keyBits),
+      )
+    }
+    // In ASCII a brace is a square bracket with the bit of a space set.
     const space = spaces()
     const foldedA = v128.or(a, space)
     const foldedB = v128.or(b, space)
@@ -53,10 +87,11 @@ export function skipContainer(at: usize, room: i32): usize {
       v128.or(i8x16.eq(c, backslash), i8x16.eq(d, backslash)),
     )
     const anyControl = controlsIn(i8x16.min_u(i8x16.min_u(a, b), i8x16.min_u(c, d)))
-    let controls: u64 = 0
+    let pastEnd: u64 = 0
     if (<u64>i8x16.bitmask(v128.or(anyBackslash, anyControl)) | startsEscaped) {
-      controls = inline.always(bitsOf(controlsIn(a), controlsIn(b), controlsIn(c), controlsIn(d)))
       let escapes = inline.always(bitsEqual(a, b, c, d, backslash)) & ~startsEscaped
+      // A key that starts with an escape could be any key.
+      if (seeks) keys |= escapes
       quoteBits &= ~startsEscaped
       startsEscaped = 0
       while (escapes) {
@@ -65,39 +100,51 @@ export function skipContainer(at: usize, room: i32): usize {
         quoteBits &= ~(first << 1)
         escapes &= ~(first | (first << 1))
       }
+      const controls = inline.always(bitsOf(controlsIn(a), controlsIn(b), controlsIn(c), controlsIn(d)))
+      pastEnd = inline.always(fromInputEnd(at, controls, inline.always(between(quoteBits)) ^ startsInString))
+      opens &= ~pastEnd
+      closes &= ~pastEnd
+      keys &= ~pastEnd
     }
 
     const inString = inline.always(between(quoteBits)) ^ startsInString
     startsInString = <u64>(<i64>inString >> 63)
-    // A control character that is not white space between values ends the input: nothing from it on counts.
-    while (
-      controls &&
-      !(controls & -controls & inString) &&
-      inline.always(isSpace(byteAt(at + <usize>ctz(controls))))
-    ) {
-      controls &= controls - 1
+    opens &= ~inString
+    closes &= ~inString
+    if (seeks) {
+      const openingQuotes = quoteBits & inString
+      keys &= (openingQuotes << 1) | startsAfterQuote
+      startsAfterQuote = openingQuotes >> 63
     }
-    const counted = ~inString & (controls - 1) & ~controls
-    opens &= counted
-    closes &= counted
 
     const opened = <i32>popcnt(opens)
-    const mayBeTooDeep = depth + opened > room
     // A bracket that closes right after one that opens cannot be the last. The sum carries each opening to the next.
     const mayBeLast = closes & ~((opens << 1) + ~(opens | closes))
-    if (<i32>popcnt(mayBeLast) >= depth || mayBeTooDeep) {
-      let candidates = mayBeTooDeep ? opens | closes : mayBeLast
-      while (candidates) {
-        const upToHere = candidates ^ (candidates - 1)
+    if (<i32>popcnt(mayBeLast) >= depth || depth + opened > room || keys) {
+      for (let stops = mayBeLast | keys | (depth + opened > room ? opens : 0); stops; stops &= stops - 1) {
+        const upToHere = stops ^ (stops - 1)
         const depthHere = depth + <i32>popcnt(opens & upToHere) - <i32>popcnt(closes & upToHere)
-        const here = at + <usize>ctz(candidates)
-        if (depthHere === 0) return byteAt(here) === closer ? here + 1 : 0
+        const here = at + <usize>ctz(stops)
+        if (depthHere === 0) return here
         if (depthHere > room) return inline.always(fail(TOO_DEEP))
-        candidates &= candidates - 1
+        const comma = depthHere === 1 && keys & stops & upToHere ? inline.always(commaBefore(here - 1)) : 0
+        if (comma) return comma
       }
     }
-    if (controls) return 0
+    if (pastEnd) return 0
     depth += opened - <i32>popcnt(closes)
     at += 64
   }
+}
+
+/** From an opening bracket to after its closing one, or 0. */
+export function skipContainer(at: usize, room: i32): usize {
+  if (room < 1) return fail(TOO_DEEP)
+  const end = inline.always(passBlocks(at + 1, room, false, i8x16.splat(0), i8x16.splat(0)))
+  return end && byteAt(end) === closerOf(at) ? end + 1 : 0
+}
+
+/** From a member's value to the comma before the next member that may be wanted, or to the closing bracket. */
+export function skipMembers(at: usize, room: i32, keyMask: i32, keyBits: i32): usize {
+  return inline.always(passBlocks(at, room, true, i8x16.splat(<i8>keyMask), i8x16.splat(<i8>keyBits)))
 }

@@ -52,6 +52,11 @@ export function byteAt(at: usize): u32 {
   return <u32>load<u8>(at)
 }
 
+/** In ASCII a closing bracket is two after its opening one. */
+export function closerOf(opener: usize): u32 {
+  return byteAt(opener) + 2
+}
+
 export function isSpace(byte: u32): bool {
   return byte === SPACE || byte === 0x09 || byte === 0x0d || (byte === NEWLINE && newlineIsSpace)
 }

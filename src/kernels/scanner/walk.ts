@@ -2,7 +2,7 @@
 // `room` is how many more levels may open. A repeated key overwrites its cells, so the last one wins.
 import { memberForEscapedKey } from './host'
 import * as layout from './layout'
-import { skipContainer } from './skip'
+import { skipContainer, skipMembers } from './skip'
 import {
   BACKSLASH,
   byteAt,
@@ -10,6 +10,7 @@ import {
   CLOSE_OBJECT,
   COLON,
   COMMA,
+  closerOf,
   OPEN_ARRAY,
   OPEN_OBJECT,
   plainTextEnd,
@@ -24,6 +25,8 @@ import { cellAt, fail, intern, lastHash, newRow, setCell, stringEquals } from '.
 
 /** Past this many keys, looking for a repeat among them is left to the host, which has a hash table. */
 const MOST_KEYS_COMPARED = 64
+/** An object with this many unwanted members is taken to be a large one, in which it pays to search. */
+const MISSES_BEFORE_SEARCH = 8
 const MOST_SMALL_DIGITS: usize = 8
 
 function word(node: usize, index: i32): i32 {
@@ -95,6 +98,7 @@ function skipColon(at: usize): usize {
 
 function scanMembers(at: usize, node: usize, row: i32, room: i32): usize {
   const table = <usize>word(node, layout.MEMBER_TABLE)
+  let misses = 0
   at = inline.always(skipSpace(at + 1))
   if (byteAt(at) === CLOSE_OBJECT) return at + 1
   while (byteAt(at) === QUOTE) {
@@ -110,8 +114,13 @@ function scanMembers(at: usize, node: usize, row: i32, room: i32): usize {
     }
     at = inline.always(skipColon(at))
     if (!at) break
-    if (member) at = inline.always(scanValue(at, member, row, room - 1))
-    else at = isContainer(at) ? skipContainer(at, room - 1) : scanScalar(at, -1)
+    if (member) {
+      at = inline.always(scanValue(at, member, row, room - 1))
+    } else if (++misses > MISSES_BEFORE_SEARCH && word(node, layout.KEY_MASK)) {
+      at = skipMembers(at, room, word(node, layout.KEY_MASK), word(node, layout.KEY_BITS))
+    } else {
+      at = isContainer(at) ? skipContainer(at, room - 1) : inline.always(scanScalar(at, -1))
+    }
     if (!at) break
     at = inline.always(skipSpace(at))
     if (byteAt(at) !== COMMA) return byteAt(at) === CLOSE_OBJECT ? at + 1 : 0
@@ -139,7 +148,7 @@ function listHasKey(element: i32, key: usize, length: usize): bool {
 
 /** Reads every entry of an object or item of an array into a row of its own, chained from `cell`. */
 function scanElements(at: usize, each: usize, cell: i32, room: i32): usize {
-  const closer = byteAt(at) + 2
+  const closer = closerOf(at)
   let link = cell
   let keyCount = 0
   let hashesSeen: u64 = 0
@@ -180,7 +189,7 @@ export function scanContainer(at: usize, node: usize, row: i32, room: i32): usiz
   const isArray = byteAt(at) === OPEN_ARRAY
   const scalarCell = word(node, layout.SCALAR_CELL)
   if (scalarCell >= 0) {
-    const isEmpty = byteAt(inline.always(skipSpace(at + 1))) === byteAt(at) + 2
+    const isEmpty = byteAt(inline.always(skipSpace(at + 1))) === closerOf(at)
     setCell(row + scalarCell, isEmpty ? layout.EMPTY : layout.CONTAINER)
   }
   let end: usize = 0
