@@ -31,7 +31,9 @@ export async function readExclusions(path: string | undefined): Promise<string[]
     if (source.failure) throw source.failure
     if (!bytes) throw new Error('it is too large for a list of add-ons')
     if (!isUtf8(bytes) || bytes.includes(0)) throw new Error('it is not text in UTF-8; save it as that')
-    return entriesOf(bytes.toString().trim()).filter(Boolean)
+    const entries = entriesOf(bytes.toString().trim()).filter(Boolean)
+    if (entries.length === 0) console.error(`--exclude ${path} lists no add-on, so it excludes nothing.`)
+    return entries
   } catch (error) {
     throw new PingmillError(
       `cannot read --exclude ${path}: ${error instanceof SyntaxError ? 'its JSON is not valid' : causeOf(error)}`,
