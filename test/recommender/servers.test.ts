@@ -5,7 +5,7 @@ import { ValueEncoder } from '../../src/kafka/avro-values.js'
 import { ensureTopics } from '../../src/kafka/client/admin.js'
 import { Cluster } from '../../src/kafka/client/cluster.js'
 import { Sender } from '../../src/kafka/client/producer.js'
-import { schemaRecord } from '../../src/kafka/schema-catalog.js'
+import { schemaKey } from '../../src/kafka/schema-catalog.js'
 import { TopicNames } from '../../src/kafka/topic-names.js'
 import { clientProfiles } from '../../topologies/top-addons.js'
 import { stockProducer } from '../kafka/support/stock-client.js'
@@ -41,7 +41,8 @@ async function fillTopic(cluster, names) {
     }))
   const stale = people(9, ['Ghostery', 'Firebug'])
   const sender = new Sender(cluster)
-  await sender.send([schemaRecord(names, clientProfiles.name, encoder.header, clientProfiles.schema)])
+  const key = schemaKey(clientProfiles.name, encoder.header)
+  await sender.send([{ topic: names.catalog, partition: 0, key, value: JSON.stringify(clientProfiles.schema) }])
   await sender.send([...records('client', stale), ...records('leaver', stale)])
   await sender.send([...records('client', TOWN), ...records('leaver', new Array(9).fill(null))])
 
