@@ -113,10 +113,10 @@ async function aggregateFiles({ name, rows }: WindowView): Promise<OutputFile[]>
   const totals = new Map((await rows(okrs).toArray()).map(({ key, value }) => [key.normalized_channel, value]))
   const withTotals = rows(aggregates).flatMap(({ key, value }) =>
     value.rows.map((row) => ({
-      ...row,
       client_id: key.client_id,
       n_custom_theme_clients: totals.get(row.normalized_channel)?.n_custom_theme_clients ?? 0,
       n_clients: totals.get(row.normalized_channel)?.n_clients ?? 0,
+      ...row,
     })),
   )
   return [parquet(`addon_aggregates/v1/submission_date_s3=${name}`, AGGREGATE_COLUMNS, withTotals)]

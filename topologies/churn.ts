@@ -141,7 +141,7 @@ export function churn({ app, releases }: { app: string; releases?: readonly Rele
     name: 'client-weeks',
     record(state: ClientWeek, week) {
       const { cohort, seconds } = placed(state, week)
-      return { ...cohort, seconds }
+      return { seconds, ...cohort }
     },
     schema: bundledSchema('client-weeks'),
   })
@@ -170,11 +170,9 @@ export function churn({ app, releases }: { app: string; releases?: readonly Rele
             `churn/churn-${name}.by_activity.csv.gz`,
             [...COHORT_COLUMNS, 'n_profiles', 'usage_hours', 'sum_squared_usage_hours'],
             // As text, week -1 would be guarded like a formula.
-            rows(cohorts).map(({ key, value }) => ({
-              ...key,
-              ...value,
-              ...(key.current_week === '-1' && { current_week: -1 }),
-            })),
+            rows(cohorts).map(({ key, value }) =>
+              Object.assign({}, key, value, key.current_week === '-1' ? { current_week: -1 } : {}),
+            ),
           ),
         ],
       },

@@ -1,85 +1,100 @@
 import { DELETION_REQUEST, type DecodedPing } from '../ping/ping.js'
-import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
 import type { ChangeWriter, StoreReader } from '../state/store.js'
-import { MICROS_PER_DAY } from './calendar.js'
+import {
+  type Client,
+  clientCodec,
+  DOCUMENTS_IN_A_CLIENT,
+  DUPLICATE_SPAN,
+  documentCodec,
+  emptyClient,
+} from './client.js'
 import type { FoldOutcome } from './fold-outcome.js'
 import { clientKey, documentKey } from './layout.js'
 
-/** Copies of a document are duplicates when they were submitted this close together. */
-export const DUPLICATE_SPAN = 28 * MICROS_PER_DAY
-
-export const markCodec: Codec<{ deleted: boolean }> = codecFor(bundledSchema('client-mark'))
-export const documentCodec: Codec<{ submitted: number[] }> = codecFor(bundledSchema('document'))
-
-export interface AdmittedClient {
+/** One client's pings on their way through dedupe. */
+export class Admission {
   readonly clientId: string
   readonly key: string
-  /** Has something stored. A new client's keys need not be looked up. */
-  readonly known: boolean
-  /** Without duplicates, and without anything from its deletion request on. */
-  readonly pings: DecodedPing[]
-  readonly asksForDeletion: boolean
-}
+  readonly client: Client
+  /** Without duplicates, and without anything from a deletion request on. */
+  readonly accepted: DecodedPing[] = []
+  asksForDeletion = false
+  /** Submission times by id, of the documents that are not in the client's record. */
+  #others: Map<string, number[]> | undefined
+  #changedOthers: Set<string> | undefined
 
-/** `stored` holds what the store has on the document of each ping. */
-function admitClient(
-  key: string,
-  pings: readonly DecodedPing[],
-  stored: readonly (Buffer | undefined)[] | undefined,
-  changes: ChangeWriter,
-  outcome: FoldOutcome,
-): AdmittedClient {
-  const client = { clientId: pings[0].clientId, key, known: stored !== undefined, pings: [] as DecodedPing[] }
-  const copies = new Map<string, number[]>()
-  for (let at = 0; at < pings.length; at++) {
-    const ping = pings[at]
-    const bytes = stored?.[at]
-    const earlier = copies.get(ping.documentId) ?? (bytes && documentCodec.decode(bytes).submitted)
-    if (earlier?.some((submitted) => Math.abs(submitted - ping.submitted) <= DUPLICATE_SPAN)) {
-      outcome.duplicates++
-      continue
-    }
-    outcome.accepted++
-    if (ping.type === DELETION_REQUEST) {
-      outcome.ignored += pings.length - at - 1
-      changes.put(key, markCodec.encode({ deleted: true }))
-      return { ...client, asksForDeletion: true }
-    }
-    copies.set(ping.documentId, earlier ? [...earlier, ping.submitted] : [ping.submitted])
-    client.pings.push(ping)
+  constructor(clientId: string, key: string, stored: Buffer | undefined) {
+    this.clientId = clientId
+    this.key = key
+    this.client = stored ? clientCodec.decode(stored) : emptyClient({ deleted: false })
   }
-  if (!client.known) changes.put(key, markCodec.encode({ deleted: false }))
-  for (const [id, submitted] of copies) changes.put(documentKey(key, id), documentCodec.encode({ submitted }))
-  return { ...client, asksForDeletion: false }
+
+  /** Takes what the store has under the document's own key. */
+  recall(documentId: string, stored: Buffer): void {
+    this.#others ??= new Map()
+    this.#others.set(documentId, documentCodec.decode(stored).submitted)
+  }
+
+  /** Counts each ping as ignored, duplicate or accepted. */
+  judge(pings: readonly DecodedPing[], outcome: FoldOutcome): void {
+    for (const ping of pings) {
+      if (this.client.deleted || this.asksForDeletion) outcome.ignored++
+      else if (this.#isDuplicate(ping)) outcome.duplicates++
+      else {
+        outcome.accepted++
+        if (ping.type === DELETION_REQUEST) this.asksForDeletion = true
+        else this.#accept(ping)
+      }
+    }
+  }
+
+  save(changes: ChangeWriter): void {
+    if (this.asksForDeletion) changes.put(this.key, clientCodec.encode(emptyClient({ deleted: true })))
+    if (this.asksForDeletion || this.accepted.length === 0) return
+    changes.put(this.key, clientCodec.encode(this.client))
+    for (const id of this.#changedOthers ?? []) {
+      changes.put(documentKey(this.key, id), documentCodec.encode({ submitted: this.#others?.get(id) ?? [] }))
+    }
+  }
+
+  #isDuplicate({ documentId, submitted }: DecodedPing): boolean {
+    const { documentIds, submitted: times } = this.client
+    for (let at = documentIds.indexOf(documentId); at >= 0; at = documentIds.indexOf(documentId, at + 1)) {
+      if (Math.abs(times[at] - submitted) <= DUPLICATE_SPAN) return true
+    }
+    return this.#others?.get(documentId)?.some((time) => Math.abs(time - submitted) <= DUPLICATE_SPAN) ?? false
+  }
+
+  #accept(ping: DecodedPing): void {
+    const { documentId, submitted } = ping
+    this.accepted.push(ping)
+    if (this.client.documentIds.length < DOCUMENTS_IN_A_CLIENT) {
+      this.client.documentIds.push(documentId)
+      this.client.submitted.push(submitted)
+      return
+    }
+    this.client.hasMoreDocuments = true
+    this.#others ??= new Map()
+    this.#others.set(documentId, [...(this.#others.get(documentId) ?? []), submitted])
+    this.#changedOthers ??= new Set()
+    this.#changedOthers.add(documentId)
+  }
 }
 
-/** Counts each ping as ignored, duplicate or accepted, and records the accepted. Each list is one client's pings. */
-export async function admit(
+/** Reads what dedupe needs. Each list is one client's pings. */
+export async function admissionsFor(
   store: StoreReader,
   clients: readonly (readonly DecodedPing[])[],
-  changes: ChangeWriter,
-  outcome: FoldOutcome,
-): Promise<AdmittedClient[]> {
-  const keys = clients.map((pings) => clientKey(pings[0].clientId))
-  const marks = (await store.getMany(keys)).map((bytes) => bytes && markCodec.decode(bytes))
-
-  const documentKeys: string[] = []
-  for (const [at, pings] of clients.entries()) {
-    if (marks[at]?.deleted === false)
-      for (const ping of pings) documentKeys.push(documentKey(keys[at], ping.documentId))
+): Promise<Admission[]> {
+  const keys = clients.map(([{ clientId }]) => clientKey(clientId))
+  const stored = await store.getMany(keys)
+  const admissions = clients.map(([{ clientId }], at) => new Admission(clientId, keys[at], stored[at]))
+  const others: (readonly [Admission, string])[] = []
+  for (const [at, admission] of admissions.entries()) {
+    if (admission.client.hasMoreDocuments)
+      for (const { documentId } of clients[at]) others.push([admission, documentId])
   }
-  const documents = await store.getMany(documentKeys)
-
-  const admitted: AdmittedClient[] = []
-  let used = 0
-  for (const [at, pings] of clients.entries()) {
-    if (marks[at]?.deleted) {
-      outcome.ignored += pings.length
-      continue
-    }
-    const stored = marks[at] && documents.slice(used, used + pings.length)
-    used += stored?.length ?? 0
-    admitted.push(admitClient(keys[at], pings, stored, changes, outcome))
-  }
-  return admitted
+  const documents = await store.getMany(others.map(([{ key }, documentId]) => documentKey(key, documentId)))
+  for (const [at, bytes] of documents.entries()) if (bytes) others[at][0].recall(others[at][1], bytes)
+  return admissions
 }

@@ -1,8 +1,9 @@
 import { keyOf } from '../state/keys.js'
 import { type Span, spansOf, type WindowState } from './carry-over.js'
-import { Deltas } from './deltas.js'
-import { fromStored, narrowed, type StoredSums, type Sum, toStored } from './exact-sum.js'
+import type { Deltas } from './deltas.js'
+import { accumulate, fromStored, narrowed, type StoredSums, type Sum, sameSums, toStored } from './exact-sum.js'
 import { type GroupId, groupId } from './layout.js'
+import type { Window } from './period.js'
 import type { GroupTable } from './table.js'
 import type { Topology } from './topology.js'
 
@@ -12,13 +13,13 @@ export interface Contribution {
 }
 
 function columnsOf(table: GroupTable<unknown>, group: Record<string, unknown>): string {
-  return keyOf(
-    table.by.map((column) => {
-      const value = group[column]
-      if (typeof value === 'string') return value.isWellFormed() ? value : value.toWellFormed()
-      throw new TypeError(`column ${column} of table ${table.name} must be a string, not ${value}`)
-    }),
-  )
+  const values = table.by.map((column) => {
+    const value = group[column]
+    if (typeof value === 'string') return value
+    throw new TypeError(`column ${column} of table ${table.name} must be a string, not ${value}`)
+  })
+  // RocksDB would store two lone surrogates as the same bytes, and the deltas must agree with it.
+  return keyOf(values).toWellFormed()
 }
 
 function sumsOf(table: GroupTable<unknown>, named: Record<string, Sum>): Sum[] {
@@ -34,18 +35,26 @@ export function standingSpans({ carryOver, period }: Topology, states: readonly 
   return spansOf(states, (carryOver?.windows ?? 1) * period.days, carryOver?.prefer ?? ((_older, newer) => newer))
 }
 
-/** Adds where a span starts and subtracts where it stops, so that spans which meet and agree cancel. */
-function stepsOf(table: GroupTable<unknown>, spans: readonly Span<unknown>[]): Deltas {
-  const steps = new Deltas()
+/** Adds where a group's sums start and subtracts where they stop. Spans that meet and agree count as one. */
+function addSteps(table: GroupTable<unknown>, spans: readonly Span<unknown>[], steps: Contribution[]): void {
+  const stops = new Map<string, { until: Window; sums: Sum[] }>()
+  const step = (window: Window, columns: string, sums: Sum[]): void => {
+    steps.push({ group: groupId(table.name, window, columns), sums: toStored(sums) })
+  }
   for (const { state, from, until } of spans) {
     for (const [group, named] of table.contributes(state, from)) {
       const columns = columnsOf(table, group)
       const sums = sumsOf(table, named)
-      steps.add(groupId(table.name, from, columns), sums)
-      steps.add(groupId(table.name, until, columns), sums, -1)
+      const stop = stops.get(columns)
+      if (stop?.until === from && sameSums(stop.sums, sums)) stop.until = until
+      else {
+        if (stop) step(stop.until, columns, accumulate([], stop.sums, -1))
+        step(from, columns, sums)
+        stops.set(columns, { until, sums })
+      }
     }
   }
-  return steps
+  for (const [columns, { until, sums }] of stops) step(until, columns, accumulate([], sums, -1))
 }
 
 /** All that some states of one client add to the groups of their topology. */
@@ -54,9 +63,7 @@ export function contributionsOf(topology: Topology, states: readonly WindowState
   for (const table of topology.tables) {
     if (table.kind !== 'group') continue
     if (table.carried) {
-      for (const [group, sums] of stepsOf(table, standingSpans(topology, states))) {
-        contributions.push({ group, sums: toStored(sums) })
-      }
+      addSteps(table, standingSpans(topology, states), contributions)
       continue
     }
     for (const { window, state } of states) {

@@ -33,10 +33,16 @@ export function sameSums(a: readonly Sum[], b: readonly Sum[]): boolean {
 /** As Avro holds them: a double, or decimal digits beyond 2^53. Squares can outgrow even a long. */
 export type StoredSums = (number | string)[]
 
+function areNumbers(sums: readonly unknown[]): sums is number[] {
+  for (const sum of sums) if (typeof sum !== 'number') return false
+  return true
+}
+
+/** These two give back their argument when it needs no change, which is nearly always. */
 export function toStored(sums: readonly Sum[]): StoredSums {
-  return sums.map((sum) => (typeof sum === 'bigint' ? String(sum) : sum))
+  return areNumbers(sums) ? sums : sums.map((sum) => (typeof sum === 'bigint' ? String(sum) : sum))
 }
 
 export function fromStored(sums: StoredSums): Sum[] {
-  return sums.map((sum) => (typeof sum === 'string' ? BigInt(sum) : sum))
+  return areNumbers(sums) ? sums : sums.map((sum) => (typeof sum === 'string' ? BigInt(sum) : sum))
 }

@@ -1,13 +1,14 @@
 import type { DecodedPing, Ping } from '../ping/ping.js'
 import type { StoreReader } from '../state/store.js'
-import { type AdmittedClient, admit } from './admission.js'
+import { type Admission, admissionsFor } from './admission.js'
+import { dayOfMicros } from './calendar.js'
 import type { WindowState } from './carry-over.js'
-import { firstLiveState } from './expiry.js'
+import { firstLiveState, NEVER } from './expiry.js'
 import { FoldOutcome } from './fold-outcome.js'
 import { sheetKey } from './layout.js'
 import type { Window } from './period.js'
 import { sheetCodec } from './sheet.js'
-import { type FoldOutput, type SheetAddress, SheetWriter } from './sheet-writer.js'
+import { type FoldOutput, ownerOf, type SheetAddress, SheetWriter } from './sheet-writer.js'
 import { openSheet, storedClient } from './stored-client.js'
 import type { Topology } from './topology.js'
 
@@ -18,9 +19,11 @@ const SLICES_AT_ONCE = 3
 
 /** The pings that are due in one sheet, each with its window. */
 interface Due extends SheetAddress {
-  readonly known: boolean
+  readonly reader: number
+  /** False when the client's record shows that the sheet is new, which saves a read. */
+  readonly mayBeStored: boolean
   readonly windows: Window[]
-  readonly pings: Ping[]
+  readonly pings: DecodedPing[]
 }
 
 /** Each client's pings in input order, with the clients in key order, which RocksDB reads and writes fastest. */
@@ -45,9 +48,9 @@ function* slicesByClient(pings: readonly DecodedPing[]): Generator<DecodedPing[]
   if (size > 0) yield slice
 }
 
-function windowsOf(topology: Topology, ping: Ping): readonly Window[] {
-  if (!topology.windows) return [topology.period.windowOf(ping.day)]
-  const windows = topology.windows(ping)
+function windowsOf(topology: Topology, ping: DecodedPing, reader: number): readonly Window[] {
+  if (!topology.windows) return [topology.period.windowOf(dayOfMicros(ping.submitted))]
+  const windows = topology.windows(ping.viewFor(reader) as Ping)
   for (const window of windows) {
     if (Math.abs(window) < 4_000_000 && Number.isInteger(window) && topology.period.windowOf(window) === window)
       continue
@@ -73,56 +76,71 @@ class Fold {
     this.#writer = new SheetWriter(output, this.outcome)
   }
 
-  async slice(slice: readonly DecodedPing[][]): Promise<void> {
-    const due: Due[] = []
-    for (const client of await admit(this.#store, slice, this.#output.changes, this.outcome)) {
+  async slice(clients: readonly DecodedPing[][]): Promise<void> {
+    const waiting: Due[] = []
+    for (const [at, admission] of (await admissionsFor(this.#store, clients)).entries()) {
+      admission.judge(clients[at], this.outcome)
       // A deleted client's pings still touch their windows, whose files from an earlier run must be looked at.
-      for (let at = 0; at < this.#topologies.length; at++) this.#route(client, at, client.asksForDeletion ? [] : due)
-      if (client.asksForDeletion && client.known) await this.#erase(client.clientId)
+      const sheets = this.#route(admission)
+      admission.save(this.#output.changes)
+      if (admission.asksForDeletion) await this.#erase(admission.clientId)
+      else {
+        for (const due of sheets) {
+          if (due.mayBeStored) waiting.push(due)
+          else this.#foldSheet(due, undefined)
+        }
+      }
     }
-    const stored = await this.#store.getMany(due.filter(({ known }) => known).map(({ key }) => key))
-    let next = 0
-    for (const sheet of due) this.#foldSheet(sheet, sheet.known ? stored[next++] : undefined)
+    const stored = await this.#store.getMany(waiting.map(({ key }) => key))
+    for (const [at, due] of waiting.entries()) this.#foldSheet(due, stored[at])
   }
 
-  #route({ clientId, key, known, pings }: AdmittedClient, reader: number, due: Due[]): void {
-    const topology = this.#topologies[reader]
-    const byWindow = new Map<Window | undefined, Due>()
-    for (const decoded of pings) {
-      const ping = decoded.viewFor(reader)
-      if (!ping) continue
-      try {
-        for (const window of windowsOf(topology, ping)) {
-          if (window < this.#firstLive[reader]) continue
-          this.outcome.touch(topology, window)
+  /** Sorts a client's accepted pings into the sheets that they are due in. */
+  #route({ clientId, key: clientKey, client, accepted }: Admission): Due[] {
+    const sheets: Due[] = []
+    const lastStored = client.lastWindow ?? NEVER
+    for (let reader = 0; reader < this.#topologies.length; reader++) {
+      const topology = this.#topologies[reader]
+      const byWindow = new Map<Window | undefined, Due>()
+      for (const ping of accepted) {
+        if (!ping.isReadBy(reader)) continue
+        for (const window of this.#liveWindows(reader, ping)) {
           const keyWindow = topology.carryOver ? undefined : window
           const documentId = topology.per === 'ping' ? ping.documentId : undefined
-          let sheet = documentId === undefined ? byWindow.get(keyWindow) : undefined
-          if (!sheet) {
-            const owner =
-              documentId === undefined ? { client_id: clientId } : { client_id: clientId, document_id: documentId }
-            sheet = {
-              topology,
-              key: sheetKey(key, topology.name, keyWindow, documentId),
-              owner,
-              known,
-              windows: [],
-              pings: [],
-            }
-            byWindow.set(keyWindow, sheet)
-            due.push(sheet)
+          const due = documentId === undefined ? byWindow.get(keyWindow) : undefined
+          if (due) {
+            due.windows.push(window)
+            due.pings.push(ping)
+          } else {
+            const key = sheetKey(clientKey, topology.name, keyWindow, documentId)
+            const mayBeStored = keyWindow === undefined ? lastStored !== NEVER : keyWindow <= lastStored
+            const owner = ownerOf(clientId, documentId)
+            const opened = { topology, key, owner, reader, mayBeStored, windows: [window], pings: [ping] }
+            byWindow.set(keyWindow, opened)
+            sheets.push(opened)
           }
-          sheet.windows.push(window)
-          sheet.pings.push(ping)
+          this.outcome.touch(topology, window)
+          client.lastWindow = Math.max(client.lastWindow ?? window, window)
         }
-      } catch (error) {
-        this.outcome.fault(topology, clientId, ping.documentId, error)
       }
+    }
+    return sheets
+  }
+
+  #liveWindows(reader: number, ping: DecodedPing): readonly Window[] {
+    const topology = this.#topologies[reader]
+    const firstLive = this.#firstLive[reader]
+    try {
+      const windows = windowsOf(topology, ping, reader)
+      return firstLive === NEVER ? windows : windows.filter((window) => window >= firstLive)
+    } catch (error) {
+      this.outcome.fault(topology, ping.clientId, ping.documentId, error)
+      return []
     }
   }
 
   #foldSheet(due: Due, bytes: Buffer | undefined): void {
-    const { topology, owner, windows, pings } = due
+    const { topology, owner, reader, windows, pings } = due
     const before = bytes && sheetCodec(topology).decode(bytes)
     const states = before?.states ?? []
     const changed: WindowState[] = []
@@ -131,9 +149,10 @@ class Fold {
       while (position > 0 && states[position - 1].window >= windows[at]) position--
       const current = states[position]?.window === windows[at] ? states[position] : undefined
       try {
-        const state = topology.fold(current?.state, pings[at])
+        const state = topology.fold(current?.state, pings[at].viewFor(reader) as Ping)
         if (state === undefined) throw new TypeError('fold() returned nothing; it must return the new state')
         if (current) current.state = state
+        else if (position === states.length) states.push({ window: windows[at], state })
         else states.splice(position, 0, { window: windows[at], state })
         if (!changed.includes(states[position])) changed.push(states[position])
       } catch (error) {
@@ -151,7 +170,7 @@ class Fold {
     for (const entry of await storedClient(this.#store, clientId)) {
       const opened = openSheet(this.#topologies, entry)
       if (opened) this.#writer.remove(...opened)
-      else if (entry.kind !== 'mark') this.#output.changes.remove(entry.key)
+      else if (entry.kind !== 'client') this.#output.changes.remove(entry.key)
     }
   }
 }

@@ -1,11 +1,11 @@
 // The keys that tasks store. All of a client is under one prefix, so that one scan finds it.
 //
-//   c, client                            client-mark.avsc
-//   c, client, (empty), document         document.avsc
+//   c, client                                 client.avsc
+//   c, client, (empty), document              document.avsc
 //   c, client, topology, window[, document]   sheet.avsc; with no window if the topology carries over
-//   g, table, window, columns...         group.avsc
-//   t, table, columns...                 timeline.avsc
-//   f, table                             frontier.avsc
+//   g, table, window, columns...              group.avsc
+//   t, table, columns...                      timeline.avsc
+//   f, table                                  frontier.avsc
 import { escapePart, extended, type KeyRange, partsOf, under } from '../state/keys.js'
 import type { Window } from './period.js'
 
@@ -47,14 +47,14 @@ export function sheetKey(client: string, topology: string, window?: Window, docu
 }
 
 export type ClientEntry = { readonly clientId: string } & (
-  | { readonly kind: 'mark' }
+  | { readonly kind: 'client' }
   | { readonly kind: 'document'; readonly documentId: string }
   | { readonly kind: 'sheet'; readonly topology: string; readonly window?: Window; readonly documentId?: string }
 )
 
 export function parseClientKey(key: string): ClientEntry {
   const [, clientId, topology, fourth, documentId] = partsOf(key)
-  if (topology === undefined) return { kind: 'mark', clientId }
+  if (topology === undefined) return { kind: 'client', clientId }
   if (topology === '') return { kind: 'document', clientId, documentId: fourth }
   return {
     kind: 'sheet',

@@ -21,6 +21,10 @@ export interface SheetAddress {
   readonly owner: ClientKey
 }
 
+export function ownerOf(clientId: string, documentId: string | undefined): ClientKey {
+  return documentId === undefined ? { client_id: clientId } : { client_id: clientId, document_id: documentId }
+}
+
 /** The one way that a client's state changes: with it go the deltas and records that follow from the change. */
 export class SheetWriter {
   readonly #output: FoldOutput

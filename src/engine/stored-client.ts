@@ -1,9 +1,9 @@
 import { type KeyRange, under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
-import { documentCodec, markCodec } from './admission.js'
+import { clientCodec, documentCodec } from './client.js'
 import { type ClientEntry, clientKey, parseClientKey } from './layout.js'
 import { clientRows, type Sheet, sheetCodec } from './sheet.js'
-import type { SheetAddress } from './sheet-writer.js'
+import { ownerOf, type SheetAddress } from './sheet-writer.js'
 import type { Topology } from './topology.js'
 
 export type StoredEntry = ClientEntry & { readonly key: string; readonly bytes: Buffer }
@@ -36,7 +36,7 @@ export function openSheet(topologies: readonly Topology[], entry: StoredEntry): 
   if (entry.kind !== 'sheet') return undefined
   const topology = topologies.find(({ name }) => name === entry.topology)
   if (!topology) return undefined
-  const owner = { client_id: entry.clientId, ...(entry.documentId !== undefined && { document_id: entry.documentId }) }
+  const owner = ownerOf(entry.clientId, entry.documentId)
   return [{ topology, key: entry.key, owner }, sheetCodec(topology).decode(entry.bytes)]
 }
 
@@ -57,7 +57,8 @@ export async function reportOnClient(
 ): Promise<ClientReport | undefined> {
   const entries = await storedClient(store, clientId)
   if (entries.length === 0) return undefined
-  const documents: ClientReport['documents'] = []
+  const { deleted, documentIds, submitted } = clientCodec.decode(entries[0].bytes)
+  const documents = documentIds.map((document_id, at) => ({ document_id, submitted: [submitted[at]] }))
   const tables: ClientReport['tables'] = {}
   for (const entry of entries) {
     if (entry.kind === 'document')
@@ -75,5 +76,5 @@ export async function reportOnClient(
       }
     }
   }
-  return { client_id: clientId, deleted: markCodec.decode(entries[0].bytes).deleted, documents, tables }
+  return { client_id: clientId, deleted, documents, tables }
 }

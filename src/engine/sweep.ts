@@ -1,6 +1,6 @@
 import { under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
-import { DUPLICATE_SPAN, documentCodec, markCodec } from './admission.js'
+import { clientCodec, DUPLICATE_SPAN, documentCodec } from './client.js'
 import { firstLiveState } from './expiry.js'
 import { FoldOutcome } from './fold-outcome.js'
 import { ALL_CLIENTS } from './layout.js'
@@ -30,10 +30,25 @@ export async function sweepClients(
   const writer = new SheetWriter(output, outcome)
   const firstLive = new Map(topologies.map((topology) => [topology.name, firstLiveState(topology, sealedThrough)]))
 
+  const isRemembered = (submitted: number): boolean => submitted + DUPLICATE_SPAN >= sealedThrough
+
   const keepDocument = ({ key, bytes }: StoredEntry): boolean => {
-    const kept = documentCodec.decode(bytes).submitted.some((submitted) => submitted + DUPLICATE_SPAN >= sealedThrough)
+    const kept = documentCodec.decode(bytes).submitted.some(isRemembered)
     if (!kept) output.changes.remove(key)
     return kept
+  }
+
+  /** `kept` is what remains under the client's other keys. */
+  const trimClient = ({ key, bytes }: StoredEntry, kept: readonly StoredEntry[]): void => {
+    const client = clientCodec.decode(bytes)
+    if (client.deleted) return
+    const documentIds = client.documentIds.filter((_, at) => isRemembered(client.submitted[at]))
+    const hasMoreDocuments = kept.some(({ kind }) => kind === 'document')
+    if (documentIds.length + kept.length === 0) output.changes.remove(key)
+    else if (documentIds.length < client.documentIds.length || hasMoreDocuments !== client.hasMoreDocuments) {
+      const submitted = client.submitted.filter(isRemembered)
+      output.changes.put(key, clientCodec.encode({ ...client, documentIds, submitted, hasMoreDocuments }))
+    }
   }
 
   const keepSheet = (entry: StoredEntry & { kind: 'sheet' }): boolean => {
@@ -60,11 +75,11 @@ export async function sweepClients(
 
   let seen = 0
   for await (const clients of storedClients(store, { from: cursor ?? ALL_CLIENTS.from, until: ALL_CLIENTS.until })) {
-    for (const [mark, ...entries] of clients) {
+    for (const [client, ...entries] of clients) {
       const kept = entries.filter((entry) => (entry.kind === 'sheet' ? keepSheet(entry) : keepDocument(entry)))
-      if (kept.length === 0 && !markCodec.decode(mark.bytes).deleted) output.changes.remove(mark.key)
+      trimClient(client, kept)
       seen += 1 + entries.length
-      if (seen >= KEYS_IN_A_STEP) return { outcome, cursor: under(mark.key).until }
+      if (seen >= KEYS_IN_A_STEP) return { outcome, cursor: under(client.key).until }
     }
   }
   return { outcome, cursor: undefined }

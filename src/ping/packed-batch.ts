@@ -47,6 +47,10 @@ class TapePing implements DecodedPing {
     this.#row = row
   }
 
+  isReadBy(reader: number): boolean {
+    return this.#shared.builders[reader] !== undefined
+  }
+
   viewFor(reader: number): Ping | undefined {
     return this.#shared.builders[reader]?.(this.#shared.tape, this.#row, this)
   }

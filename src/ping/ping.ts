@@ -37,6 +37,7 @@ export interface Reader {
 
 /** A ping that some reader reads, or a deletion request. */
 export interface DecodedPing extends PingHeader {
+  isReadBy(reader: number): boolean
   /** The ping for the reader at that index, built anew on each call; undefined if it does not read this kind. */
   viewFor(reader: number): Ping | undefined
 }

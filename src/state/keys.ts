@@ -2,6 +2,7 @@
 // that of their parts.
 const SEPARATOR = '\u0000'
 const ESCAPE = '\u0001'
+const NEEDS_ESCAPE = new RegExp(`[${SEPARATOR}${ESCAPE}]`)
 
 export interface KeyRange {
   readonly from: string
@@ -10,7 +11,7 @@ export interface KeyRange {
 }
 
 export function escapePart(part: string): string {
-  if (!part.includes(SEPARATOR) && !part.includes(ESCAPE)) return part
+  if (!NEEDS_ESCAPE.test(part)) return part
   return part.replaceAll(ESCAPE, `${ESCAPE}\u0002`).replaceAll(SEPARATOR, `${ESCAPE}\u0001`)
 }
 
@@ -19,7 +20,7 @@ function unescapePart(part: string): string {
 }
 
 export function keyOf(parts: readonly string[]): string {
-  return parts.map(escapePart).join(SEPARATOR)
+  return parts.length === 1 ? escapePart(parts[0]) : parts.map(escapePart).join(SEPARATOR)
 }
 
 export function partsOf(key: string): string[] {

@@ -18,7 +18,7 @@ export interface StoreReader {
   scan(range: KeyRange): AsyncIterable<Entry[]>
 }
 
-const TUNING = { writeBufferSize: 64 << 20, cacheSize: 32 << 20, blockSize: 4096, maxOpenFiles: 200 }
+const TUNING = { writeBufferSize: 24 << 20, cacheSize: 32 << 20, blockSize: 4096, maxOpenFiles: 200 }
 const SCAN_BATCH_BYTES = 256 << 10
 
 /** One RocksDB database. */

@@ -1,5 +1,6 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { DOCUMENTS_IN_A_CLIENT } from '../../src/engine/client.js'
 import { deletionRequest, mainPing, withTables } from '../support/main-pings.js'
 
 const copyAt = (at, changes = {}) => mainPing(at, { document: 'same', ...changes })
@@ -20,6 +21,12 @@ test('a copy is a duplicate for 28 days and no longer', async () => {
 test('reading two far-apart copies again accepts neither', async () => {
   const copies = [copyAt('2017-01-01'), copyAt('2017-03-01')]
   assert.equal(await countsAfter([...copies, ...copies]), [2, 2, 0])
+})
+
+test('a client with more ids than its record holds has all of them remembered', async () => {
+  const pings = Array.from({ length: DOCUMENTS_IN_A_CLIENT + 5 }, () => mainPing('2017-01-01'))
+  const farCopy = { ...pings.at(-1), submission_timestamp: '2017-03-01T00:00Z' }
+  assert.equal(await countsAfter([...pings, farCopy, ...pings, farCopy]), [pings.length + 1, pings.length + 1, 0])
 })
 
 test('two clients may use one document id, whatever their own ids hold', async () => {

@@ -99,12 +99,17 @@ class BlockPing implements DecodedPing {
     this.#sources = sources
   }
 
-  viewFor(reader: number): Ping | undefined {
+  /** Leaves the cells at the start of the reader's section. */
+  isReadBy(reader: number): boolean {
     const source = this.#sources[reader]
-    if (!source) return undefined
+    if (!source) return false
     this.#cells.at = this.#sections
     this.#cells.skipSections(source.section)
-    return this.#cells.enterSection() === 0 ? undefined : source.read(this.#cells, this)
+    return this.#cells.enterSection() > 0
+  }
+
+  viewFor(reader: number): Ping | undefined {
+    return this.isReadBy(reader) ? this.#sources[reader]?.read(this.#cells, this) : undefined
   }
 }
 
