@@ -14,6 +14,9 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   gzip: async (options) => (await import('./files.js')).gzip(options),
   threads: async (options) => (await import('./files.js')).threads(options),
   tenfold: async (options) => (await import('./files.js')).tenfold(options),
+  'kafka-full': async (options) => (await import('./kafka.js')).backlog('full', options),
+  'kafka-slim': async (options) => (await import('./kafka.js')).backlog('slim', options),
+  'kafka-latency': async () => (await import('./kafka-latency.js')).latency(),
   als: async (options) => (await import('./als.js')).als(options),
 }
 

@@ -1,4 +1,5 @@
 // Runs every *.test.ts under test/ and examples/, or those whose path holds an argument, each in its own process.
+// With --faults it runs the long *.faults.ts instead.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readdirSync } from 'node:fs'
@@ -8,11 +9,12 @@ import { stripVTControlCharacters } from 'node:util'
 const FILE_TIMEOUT_MS = 10 * 60_000
 const FILES_AT_ONCE = 2
 
-const filters = process.argv.slice(2)
+const suffix = process.argv.includes('--faults') ? '.faults.ts' : '.test.ts'
+const filters = process.argv.slice(2).filter((part) => part !== '--faults')
 const queue = ['test', 'examples']
   .filter(existsSync)
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, String(name))))
-  .filter((path) => path.endsWith('.test.ts') && (filters.length === 0 || filters.some((part) => path.includes(part))))
+  .filter((path) => path.endsWith(suffix) && (filters.length === 0 || filters.some((part) => path.includes(part))))
   .sort()
 const totals = { passed: 0, failed: 0, skipped: 0 }
 

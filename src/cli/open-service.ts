@@ -2,8 +2,9 @@ import type { Service, ServiceEvents } from '../engine/service.js'
 import type { Topology } from '../engine/topology.js'
 import { limitsOf, type TableOptions } from '../setup/options.js'
 import type { Destination } from '../sink/destination.js'
+import { type KafkaServiceFlags, kafkaSettingsFrom } from './kafka-service-flags.js'
 
-export interface ServiceFlags extends TableOptions {
+export interface ServiceFlags extends TableOptions, KafkaServiceFlags {
   readonly state: string
   readonly retention: number
   /** In seconds. */
@@ -26,6 +27,10 @@ export async function openService(flags: ServiceFlags, parts: ServiceParts): Pro
     retentionDays: flags.retention,
     graceSeconds: flags.grace,
     untilCaughtUp: flags.untilCaughtUp,
+  }
+  if (flags.brokers) {
+    const { KafkaService } = await import('../kafka/kafka-service.js')
+    return KafkaService.start({ ...options, ...kafkaSettingsFrom(flags) })
   }
   return (await import('../embedded/service/embedded-service.js')).EmbeddedService.open(options)
 }

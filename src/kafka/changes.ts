@@ -6,6 +6,17 @@ export class Changes {
     for (const check of this.#waiting) check()
   }
 
+  /** Waits at most `ms`, and not past the signal's abort. */
+  async atMost(ms: number, condition: () => boolean, signal: AbortSignal): Promise<void> {
+    let isOver = false
+    const timer = setTimeout(() => {
+      isOver = true
+      this.announce()
+    }, ms)
+    await this.until(() => isOver || condition(), signal).catch(() => {})
+    clearTimeout(timer)
+  }
+
   /** Rejects if the signal aborts first. */
   until(condition: () => boolean, signal: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {

@@ -1,11 +1,14 @@
 import { setMaxListeners } from 'node:events'
+import { dayOfMicros } from '../engine/calendar.js'
 import { EMPTY_TALLY } from '../engine/counts.js'
+import { NEVER } from '../engine/expiry.js'
 import type { Service, ServiceStatus, Upload } from '../engine/service.js'
 import { type ClientReport, reportOnClient } from '../engine/stored-client.js'
 import type { TableSource } from '../engine/table-source.js'
 import { Decoder } from '../ping/decoder.js'
 import type { Rejection } from '../ping/ping.js'
 import { claimStateFolder } from '../state/state-folder.js'
+import type { Store } from '../state/store.js'
 import { setUpApplication } from './application.js'
 import { untilCaughtUp } from './caught-up.js'
 import { Changes } from './changes.js'
@@ -15,7 +18,8 @@ import { endsOf } from './client/offsets.js'
 import { Membership } from './group/membership.js'
 import { Tasks } from './group/tasks.js'
 import { Mirror } from './mirror/mirror.js'
-import { Persistence } from './persistence.js'
+import { Persistence, pause } from './persistence.js'
+import { least } from './progress.js'
 import { ProgressBoard } from './progress-board.js'
 import type { KafkaServiceOptions } from './service-options.js'
 import type { Context } from './stages/context.js'
@@ -25,6 +29,8 @@ import { TableTopics } from './table-topics.js'
 import { Uploads } from './uploads.js'
 
 const QUERY_TIMEOUT_MS = 3000
+const CHECK_FOLDER_MS = 2000
+const SUMMARY_LOOK_MS = 60_000
 
 function newController(): AbortController {
   const controller = new AbortController()
@@ -35,6 +41,7 @@ function newController(): AbortController {
 /** One instance of an application on Kafka. It waits for Kafka in the background, and is not ready until then. */
 export class KafkaService implements Service {
   readonly tables: TableSource
+  readonly store: Pick<Store, 'scan' | 'write'>
   readonly stopped: Promise<void>
   readonly #options: KafkaServiceOptions
   readonly #mirror: Mirror
@@ -49,6 +56,8 @@ export class KafkaService implements Service {
 
   private constructor(options: KafkaServiceOptions, mirror: Mirror, changes: Changes) {
     this.tables = mirror.tables
+    // The mirror replaces its store when it starts over.
+    this.store = { scan: (range) => mirror.store.scan(range), write: (...args) => mirror.store.write(...args) }
     this.#options = options
     this.#mirror = mirror
     this.#changes = changes
@@ -62,7 +71,11 @@ export class KafkaService implements Service {
   static async start(options: KafkaServiceOptions): Promise<KafkaService> {
     claimStateFolder(options.folder, 'kafka')
     const changes = new Changes()
-    return new KafkaService(options, await Mirror.open(options, changes), changes)
+    const mirror = await Mirror.open(options, changes)
+    const service = new KafkaService(options, mirror, changes)
+    // The folder may be from before a reset, and nothing should be read from it until that is known.
+    await changes.atMost(CHECK_FOLDER_MS, () => mirror.isFollowing, service.#stopping.signal)
+    return service
   }
 
   submit(upload: Upload): Promise<void> {
@@ -70,8 +83,9 @@ export class KafkaService implements Service {
   }
 
   async status(): Promise<ServiceStatus> {
+    const { problems } = this.#persistence
     if (!this.#running) {
-      return { ready: false, tally: EMPTY_TALLY, watermark: null, ...this.#lag, restore: null, stateBytes: 0 }
+      return { ready: false, tally: EMPTY_TALLY, watermark: null, ...this.#lag, restore: null, stateBytes: 0, problems }
     }
     const { context, tasks } = this.#running
     const lag = await this.#query((cluster) => lagOf(cluster, context.board, this.#options.topic))
@@ -85,6 +99,7 @@ export class KafkaService implements Service {
       ...this.#lag,
       restore:
         restores.length === 0 ? null : restores.reduce((a, b) => ({ done: a.done + b.done, total: a.total + b.total })),
+      problems,
       stateBytes: reports.reduce((sum, { store }) => sum + (store?.sizeInBytes() ?? 0), this.#mirror.sizeInBytes()),
     }
   }
@@ -164,6 +179,16 @@ export class KafkaService implements Service {
     })
   }
 
+  /** Only the sink's owner hears of a seal in time, so every instance also keeps its summaries once a day. */
+  async #keepSummaries({ board }: Context, signal: AbortSignal): Promise<void> {
+    const today = (): number => dayOfMicros(least(board.marks('roll-up'), 'watermark'))
+    for (let keptOn = NEVER; !signal.aborted; await pause(SUMMARY_LOOK_MS, signal)) {
+      if (today() === keptOn || !this.#mirror.isCurrent) continue
+      keptOn = today()
+      await this.#options.events.sealing?.()
+    }
+  }
+
   async #work(context: Context): Promise<void> {
     const { application, board, persistence } = context
     const { signal } = this.#stopping
@@ -178,6 +203,7 @@ export class KafkaService implements Service {
       keep(following.signal, (cluster) => board.follow(cluster)),
       keep(following.signal, (cluster) => this.#mirror.follow(cluster, application, board, following.signal)),
     ]
+    if (!context.stopAt) followers.push(this.#keepSummaries(context, following.signal).catch(this.#fail))
     const attending = keep(signal, (cluster) => membership.attend(cluster, signal))
     if (context.stopAt) {
       await keep(signal, (cluster) => untilCaughtUp(cluster, context, tasks, signal))
@@ -187,7 +213,7 @@ export class KafkaService implements Service {
 
     const held = tasks.all.map(({ task }) => task)
     await tasks.stop()
-    await membership.leave(held, following.signal)
+    await membership.leave(held)
     following.abort()
     await Promise.all(followers)
   }

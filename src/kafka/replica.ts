@@ -33,7 +33,6 @@ export class Replica {
   readonly #folder: string
   #store: Store
   #standing: Standing | undefined
-  #tombstoneMs = 0
 
   private constructor(folder: string, store: Store, standing: Standing | undefined) {
     this.#folder = folder
@@ -59,25 +58,21 @@ export class Replica {
     return this.#standing?.currentAt ?? 0
   }
 
-  /** Whether tombstones that it has not read may be gone. */
-  get isStale(): boolean {
-    return Date.now() - this.currentAt > this.#tombstoneMs
-  }
-
   /** Empties it unless it can go on from where it stands. Gives why it was emptied, and the partitions' ends. */
   async resume(
     cluster: Cluster,
     { id, tombstoneMs }: Pick<Application, 'id' | 'tombstoneMs'>,
     partitions: readonly TopicPartition[],
   ): Promise<{ ends: Position[]; emptiedBecause: string | undefined }> {
-    this.#tombstoneMs = tombstoneMs
+    // Tombstones that it has not read may be gone by now.
+    const isStale = Date.now() - this.currentAt > tombstoneMs
     const [starts, ends] = [await startsOf(cluster, partitions), await endsOf(cluster, partitions)]
     const held = new Map(this.positions.map((position) => [nameOf(position), position]))
     const kept = starts.map((start) => held.get(nameOf(start)) ?? start)
 
     let emptiedBecause: string | undefined
     if (this.#standing && this.#standing.application !== id) emptiedBecause = 'the application was started anew'
-    else if (this.#standing && this.isStale) emptiedBecause = 'it is older than delete.retention.ms'
+    else if (this.#standing && isStale) emptiedBecause = 'it is older than delete.retention.ms'
     else if (kept.some(({ offset }, at) => offset < starts[at].offset || offset > ends[at].offset)) {
       emptiedBecause = 'its position is not in the topic'
     }

@@ -4,7 +4,7 @@ import type { Limits } from '../ping/ping.js'
 import type { Destination } from '../sink/destination.js'
 import type { KafkaConnection } from './client/connection.js'
 
-export interface KafkaServiceOptions {
+export interface KafkaSettings {
   readonly connection: KafkaConnection
   /** The topic of pings. */
   readonly topic: string
@@ -16,8 +16,9 @@ export interface KafkaServiceOptions {
   readonly sessionTimeoutSeconds: number
   /** How long an input must be caught up and without pings before it stops holding the watermark back. */
   readonly idleAfterSeconds: number
-  readonly untilCaughtUp: boolean
+}
 
+export interface KafkaServiceOptions extends KafkaSettings {
   /** The state folder. */
   readonly folder: string
   readonly topologies: readonly Topology[]
@@ -26,5 +27,6 @@ export interface KafkaServiceOptions {
   /** May be infinite. */
   readonly retentionDays: number
   readonly graceSeconds: number
+  readonly untilCaughtUp?: boolean | undefined
   readonly events: ServiceEvents
 }

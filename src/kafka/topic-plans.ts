@@ -10,7 +10,7 @@ const DAY_MS = 24 * HOUR_MS
 
 /** The most that hosted clusters commonly allow. */
 const LARGE_RECORDS = { 'max.message.bytes': 8 << 20 }
-/** The lag bounds how long a deleted client's records stay, however quiet the topic is. */
+/** The lag bounds how long a deleted client's records stay. */
 const COMPACTED = { ...LARGE_RECORDS, 'cleanup.policy': 'compact', 'max.compaction.lag.ms': DAY_MS }
 /** Kept until they are read, however long that takes; the task that reads them then deletes them. */
 const HANDED_ON = {

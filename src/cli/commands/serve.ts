@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { byteSize, seconds, trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, addTableFlags } from '../flags.js'
+import { addKafkaServiceFlags } from '../kafka-service-flags.js'
 
 const DEFAULT_RETENTION_DAYS = 35
 
@@ -53,6 +54,7 @@ export function registerServe(program: Command): void {
     )
     .option('--until-caught-up', 'stop at the end of the input, after writing open windows too')
   for (const option of httpOptions()) command.addOption(option)
+  addKafkaServiceFlags(command)
   command.action(async (flags) =>
     (await import('../serve-command.js')).serveCommand({ retention: DEFAULT_RETENTION_DAYS, ...flags }),
   )

@@ -17,8 +17,12 @@ export function assign(claims: ReadonlyMap<string, Claim>, partitions: number): 
   const inputs = Math.max(...members.map(({ claim }) => claim.inputs))
   const counts: Record<Stage, number> = { decode: inputs, fold: partitions, 'roll-up': partitions, sink: 1 }
 
+  const copiesOf = (task: TaskId): number => members.filter(({ claim }) => claim.stored.includes(taskName(task))).length
+
   for (const stage of STAGES) {
-    const unassigned = new Set(Array.from({ length: counts[stage] }, (_, partition) => ({ stage, partition })))
+    // Those with the fewest copies of their state choose first, so that the ones to move are those that cost least to.
+    const all = Array.from({ length: counts[stage] }, (_, partition) => ({ stage, partition }))
+    const unassigned = new Set(all.sort((a, b) => copiesOf(a) - copiesOf(b)))
     const share = Math.floor(counts[stage] / members.length)
     let spare = counts[stage] % members.length
     const offer = (tasks: TaskId[], task: TaskId): void => {

@@ -66,13 +66,13 @@ export class Membership {
   }
 
   /** Lets the others take `tasks` over at once. If Kafka cannot be told, they wait for the session to end. */
-  async leave(tasks: readonly TaskId[], signal: AbortSignal): Promise<void> {
+  async leave(tasks: readonly TaskId[]): Promise<void> {
     if (!this.#member) return
     const cluster = new Cluster(this.#context.options.connection, { patienceMs: 0 })
     const timer = setTimeout(() => cluster.close(), LEAVE_PATIENCE_MS)
     const member = this.#member.through(cluster)
     await this.#context.board
-      .catchUp(cluster, AbortSignal.any([signal, AbortSignal.timeout(LEAVE_PATIENCE_MS / 3)]))
+      .catchUp(cluster, AbortSignal.timeout(LEAVE_PATIENCE_MS / 3))
       .then(() => this.#showOffsets(member, tasks))
       .catch(() => {})
     await member.leave().catch(() => {})

@@ -62,6 +62,10 @@ export class Mirror {
     return this.#replica.store
   }
 
+  get isFollowing(): boolean {
+    return this.#following
+  }
+
   get isCurrent(): boolean {
     return this.#following && !this.restore
   }
@@ -91,7 +95,7 @@ export class Mirror {
         this.#options.events.log('info', `the tables are read again, because ${emptiedBecause}`)
       }
       this.#following = true
-      await this.#read(cluster, names.catalog, ends, signal)
+      await this.#read(cluster, application, ends, signal)
     }
   }
 
@@ -108,7 +112,13 @@ export class Mirror {
   }
 
   /** Returns if it falls so far behind that it must start over. */
-  async #read(cluster: Cluster, catalog: string, firstEnds: Position[], signal: AbortSignal): Promise<void> {
+  async #read(
+    cluster: Cluster,
+    { names, tombstoneMs }: Application,
+    firstEnds: Position[],
+    signal: AbortSignal,
+  ): Promise<void> {
+    const mayLagMs = Math.max(tombstoneMs, 6 * NOTE_CURRENT_EVERY_MS)
     const reader = new Reader(cluster, this.#replica.positions, { maxBytes: 1 << 20 })
     const total = this.#left(firstEnds)
     let goal = { ends: firstEnds, at: Date.now() }
@@ -117,7 +127,7 @@ export class Mirror {
       this.restore = left > 0 ? { done: total - left, total } : undefined
       this.#changes.announce()
       const fetched = await reader.poll()
-      await this.#keepSchemas(cluster, catalog, fetched)
+      await this.#keepSchemas(cluster, names.catalog, fetched)
       await this.#apply(fetched)
       this.#changes.announce()
       if (this.#left(goal.ends) === 0 && Date.now() - goal.at > NOTE_CURRENT_EVERY_MS) {
@@ -125,7 +135,7 @@ export class Mirror {
         goal = { at: Date.now(), ends: await endsOf(cluster, firstEnds) }
       }
       if (fetched.every(({ next, stable }) => next >= stable)) await pause(PACE_MS, signal)
-    } while (this.restore || !this.#replica.isStale)
+    } while (this.restore || Date.now() - this.#replica.currentAt <= mayLagMs)
   }
 
   #left(ends: readonly Position[]): number {

@@ -47,8 +47,7 @@ class SinkStage {
     this.#lease.settle(true)
     for (let passedAt = Date.now(); ; ) {
       const isDrained = (): boolean => ending.phase === 'drained'
-      const looking = AbortSignal.timeout(LOOK_EVERY_MS)
-      await (options.untilCaughtUp ? changes.until(isDrained, looking).catch(() => {}) : pause(LOOK_EVERY_MS, signal))
+      await changes.atMost(LOOK_EVERY_MS, isDrained, signal)
       signal.throwIfAborted()
       if (isDrained()) await this.#lastPass()
       const hasBacklog = options.untilCaughtUp || board.marks('fold').some(({ behind }) => behind)
@@ -143,6 +142,7 @@ class SinkStage {
     // Windows close at midnight, so a finer time would only start sweeps that find nothing.
     const midnightBefore = (time: number): number => dayOfMicros(time) * MICROS_PER_DAY
     if (midnightBefore(lateBefore) <= this.#lease.progress.sealedThrough) return
+    await this.#lease.context.options.events.sealing?.()
     const sealedThrough = midnightBefore((await this.#sink.seal(midnightBefore(lateBefore))).through)
     if (sealedThrough > this.#lease.progress.sealedThrough) await this.#lease.commit([], { sealedThrough })
   }

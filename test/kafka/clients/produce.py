@@ -1,6 +1,5 @@
-"""produce.py BROKERS TOPIC CODEC FILE...: sends each line with librdkafka, keyed by its document id if it names one."""
+"""produce.py BROKERS TOPIC CODEC FILE...: sends each line with librdkafka, keyed by its document id."""
 
-import re
 import sys
 
 from confluent_kafka import Producer
@@ -12,8 +11,7 @@ sent = 0
 for path in files:
     with open(path, "rb") as file:
         for line in filter(bytes.strip, file):
-            document = re.search(rb'"document(?:Id|_id)":"([^"]*)"', line)
-            key = document[1].lower() if document else b""
+            key = line.rpartition(b'"documentId":"')[2].partition(b'"')[0][:64].lower()
             producer.produce(topic, line.rstrip(b"\n"), key, on_delivery=lambda error, _: error and failures.append(error))
             sent += 1
             if sent % 2000 == 0:

@@ -1,0 +1,70 @@
+// The flags that only `serve` has on Kafka.
+import type { Command } from 'commander'
+import { UsageError } from '../errors.js'
+import type { KafkaSettings } from '../kafka/service-options.js'
+import { seconds, wholeNumber } from './flag-values.js'
+import {
+  addConnectionFlags,
+  appIdOption,
+  type ConnectionFlags,
+  connectionFrom,
+  kafkaOption,
+  registryOption,
+  topicOption,
+} from './kafka-flags.js'
+
+export interface KafkaServiceFlags extends ConnectionFlags {
+  readonly topic: string
+  readonly appId: string
+  readonly registry?: string
+  readonly partitions?: number
+  readonly replicationFactor?: number
+  readonly sessionTimeout: number
+  readonly idleAfter: number
+}
+
+export function addKafkaServiceFlags(command: Command): void {
+  const before = command.options.length
+  addConnectionFlags(command, { required: false })
+  const options = [
+    topicOption(),
+    appIdOption(),
+    registryOption(),
+    kafkaOption(
+      '--partitions <count>',
+      'of the topics that it creates; fixed by the first start (default: 4)',
+    ).argParser(wholeNumber(1, 1000)),
+    kafkaOption(
+      '--replication-factor <count>',
+      'of the topics that it creates (default: 3, or one for each broker)',
+    ).argParser(wholeNumber(1, 100)),
+    kafkaOption('--session-timeout <time>', 'how long a silent instance keeps its tasks')
+      .argParser(seconds)
+      .default(30, '30s'),
+    kafkaOption('--idle-after <time>', 'when a partition without pings stops holding the watermark back')
+      .argParser(seconds)
+      .default(10, '10s'),
+  ]
+  for (const option of options) command.addOption(option)
+
+  // Otherwise a forgotten --brokers would start an embedded service in silence.
+  const onKafkaOnly = command.options.slice(before)
+  command.hook('preAction', () => {
+    const given = onKafkaOnly.find((option) => command.getOptionValueSource(option.attributeName()) === 'cli')
+    if (given && !command.opts().brokers) throw new UsageError(`${given.long} needs --brokers`)
+  })
+}
+
+export function kafkaSettingsFrom(flags: KafkaServiceFlags): KafkaSettings {
+  const { topic, appId, registry, partitions, replicationFactor } = flags
+  return {
+    connection: connectionFrom(flags),
+    topic,
+    appId,
+    registry,
+    partitions,
+    replicationFactor,
+    sessionTimeoutSeconds: flags.sessionTimeout,
+    idleAfterSeconds: flags.idleAfter,
+  }
+}

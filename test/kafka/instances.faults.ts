@@ -1,0 +1,52 @@
+import { rmSync } from 'node:fs'
+import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { eventually, kafkaAvailable, startBrokers } from '../support/kafka.js'
+import { assertCountsAgree, assertTablesAgree, referenceAvailable } from '../support/reference.js'
+import { closeApps } from './support/app.js'
+import * as faults from './support/faults.js'
+import { workload } from './support/workload.js'
+
+if (!kafkaAvailable('long faults') || !referenceAvailable('long faults')) process.exit()
+
+const [kafka, work] = await Promise.all([startBrokers(), workload({ clients: 1500, dirty: true, seed: 42 })])
+const newApp = () => work.newApp(kafka.brokers)
+test.after.each(closeApps)
+test.after(() => kafka.stop())
+
+test('two instances that are killed twenty times count each ping once', async () => {
+  await faults.killedAtRandom(work, await newApp(), 20)
+})
+
+test('crashes before the writes of folds, roll-ups and the mirror lose nothing', async () => {
+  await faults.killedBetweenCommitAndWrite(work, await newApp(), ['c', 'g', 'r', 'c', 'g', 'r'])
+})
+
+test('instances that are frozen and woken in turn change nothing', async () => {
+  await faults.frozenAndWoken(work, await newApp(), 4)
+})
+
+test('two jobs share a backlog, and one finishes it when the other is killed', async () => {
+  const app = await newApp()
+  await work.feed(app)
+  const flags = ['--session-timeout', 3]
+  const [doomed, survivor] = [app.startJob({ flags }), app.startAnother({ flags: [...flags, '--until-caught-up'] })]
+  await eventually('work has begun', async () => doomed.tasks.length > 0 && (await app.counts()).read > 0)
+  await doomed.kill()
+  await survivor.finished()
+  await work.assertExact(app)
+})
+
+test('kills and lost disks while windows are sealed and expire leave every file right', async () => {
+  const months = await workload({ clients: 300, days: 120, seed: 43 })
+  const app = await months.newApp(kafka.brokers, { flags: ['--retention', 20, '--idle-after', 5] })
+  await faults.killedAtRandom({ ...months, assertExact: async () => {} }, app, 10)
+  rmSync(app.state, { recursive: true })
+  await app.catchUp()
+  await assertTablesAgree(months.expected, app.out)
+  assertCountsAgree(months.expected, await app.counts())
+  const weeks = new Set((await app.rows('churn')).map(({ week }) => week))
+  assert.ok(weeks.size < 8 && app.files('churn/').length > 16, `${weeks.size} weeks are still in the topic`)
+})
+
+test.run()
