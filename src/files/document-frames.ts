@@ -5,6 +5,7 @@ import type { RecordFrame } from './frames.js'
 
 const [NEWLINE, SPACE, QUOTE, COMMA, BACKSLASH] = Buffer.from('\n ",\\')
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}')
+const IS_MARK = Uint8Array.from({ length: 256 }, (_, byte) => Number('\n"\\[]{}'.includes(String.fromCharCode(byte))))
 const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf]
 
 /** Follows strings and brackets to find where each record starts and ends. */
@@ -44,27 +45,33 @@ class Splitter {
 
   /** Where in `chunk` the record ends, or -1. */
   findEnd(chunk: Buffer, from: number): number {
-    for (let at = from; at < chunk.length; at++) {
-      if (this.#inString) at = this.#skipString(chunk, at)
-      else if (this.#endsBefore(chunk[at])) return at
-      else if (this.#endsWith(chunk[at])) return at + 1
+    for (let at = this.#skipToStructure(chunk, from); at < chunk.length; at = this.#skipToStructure(chunk, at + 1)) {
+      if (this.#endsBefore(chunk[at])) return at
+      if (this.#endsWith(chunk[at])) return at + 1
     }
     return -1
   }
 
-  /** Returns the last byte that it took. A newline ends a string too, as it can only mean a cut. */
-  #skipString(chunk: Buffer, from: number): number {
+  /** Passes over strings and all else that cannot end the record. A newline ends a string too: it means a cut. */
+  #skipToStructure(chunk: Buffer, from: number): number {
+    const needsEveryByte = this.#atLineStart || this.#depth === 0
+    let inString = this.#inString
     let escaped = this.#escaped
-    for (let at = from; at < chunk.length; at++) {
+    let at = from
+    for (; at < chunk.length && (inString || !needsEveryByte); at++) {
       const byte = chunk[at]
-      if (byte === NEWLINE || (byte === QUOTE && !escaped)) {
-        this.#inString = this.#escaped = false
-        return byte === QUOTE ? at : at - 1
-      }
-      escaped = byte === BACKSLASH && !escaped
+      if (IS_MARK[byte] === 0) escaped = false
+      else if (byte === NEWLINE) {
+        inString = escaped = false
+        break
+      } else if (escaped) escaped = false
+      else if (byte === QUOTE) inString = !inString
+      else if (byte === BACKSLASH) escaped = inString
+      else if (!inString) break
     }
+    this.#inString = inString
     this.#escaped = escaped
-    return chunk.length - 1
+    return at
   }
 
   /** What is not an object or array ends at its line or item. A record that was cut off ends where another starts. */

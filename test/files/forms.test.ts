@@ -129,6 +129,17 @@ test('a cut-off object or a stray item among documents costs only itself, and ha
   )
 })
 
+test('gzip members after zero padding are read, wherever the padding starts and ends', async () => {
+  const member = (id, bulk) => gzipSync(linesOf([id], { bulk: 'x'.repeat(bulk) }), { level: 0 })
+  const fillingOneRead = (256 << 10) - (member('a', 262_000).length - 262_000)
+  for (const bulk of [0, fillingOneRead - 1, fillingOneRead, fillingOneRead + 1]) {
+    for (const padding of [Buffer.alloc(0), Buffer.alloc(1), Buffer.alloc(600_000)]) {
+      const got = await read(fileWith(Buffer.concat([member('a', bulk), padding, member('b', 0), padding])))
+      assert.equal([got.ids, got.problems], [['a', 'b'], []])
+    }
+  }
+})
+
 test('a cut-off gzip file keeps every line before the cut, and is named', async () => {
   const stored = gzipSync(linesOf(ids), { level: 0 })
   const got = await read(fileWith(stored.subarray(0, stored.indexOf('"id":"1400"'))))
