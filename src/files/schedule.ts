@@ -3,6 +3,7 @@ import { closeSync, fstatSync, openSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
 import { causeOf } from '../errors.js'
 import { Unpacker } from '../ping/packed-batch.js'
+import { checkLimits } from '../ping/scanner.js'
 import { FileSource } from './byte-source.js'
 import type { Input } from './find-inputs.js'
 import { openStream } from './open-stream.js'
@@ -43,7 +44,6 @@ export class Schedule {
   #ownRunner: TaskRunner | undefined
 
   constructor(settings: DecodeSettings, threads: DecodingThreads, positionOf: PositionOf) {
-    threads.configure(settings)
     this.#settings = settings
     this.#threads = threads
     this.#positionOf = positionOf
@@ -53,6 +53,9 @@ export class Schedule {
   async *batchesOf(inputs: readonly Input[]): AsyncGenerator<InputBatch> {
     const ahead: Step[] = []
     try {
+      // Here, because an error from another thread arrives without its class.
+      checkLimits(this.#settings.limits)
+      this.#threads.configure(this.#settings)
       for (const input of inputs) {
         for await (const step of this.#stepsOf(input)) {
           ahead.push(step)

@@ -23,8 +23,6 @@ interface Kernel {
 export const READ_BYTES = 512 << 10
 /** A tape this large should be taken, so that the next record has all the room that it may need. */
 export const FULL_TAPE_BYTES = 2 << 20
-/** The kernel's memory is about five times the record limit, and must stay below 2 GiB. */
-const HIGHEST_RECORD_LIMIT = 256 << 20
 const PAGE_BYTES = 65_536
 
 /** With fewer, a search for the wanted keys would stop at too many others. */
@@ -34,6 +32,11 @@ function commonFirstBits(keys: readonly string[]): { mask: number; bits: number 
   const [first = 0, ...others] = keys.map((key) => Buffer.from(`${key}"`)[0])
   const mask = others.reduce((common, byte) => common & ~(byte ^ first), 0xff)
   return { mask: mask.toString(2).replaceAll('0', '').length < FEWEST_COMMON_BITS ? 0 : mask, bits: first & mask }
+}
+
+export function checkLimits({ maxRecordBytes }: Limits): void {
+  // The kernel's memory is about five times this limit, and WebAssembly has only so much.
+  if (maxRecordBytes > 128 << 20) throw new UsageError('--max-record-size can be at most 128MiB')
 }
 
 let compiled: WebAssembly.Module | undefined
@@ -59,12 +62,12 @@ export class Scanner {
   #keptStrings = 0
 
   constructor(plan: PlanNode, limits: Limits) {
-    if (limits.maxRecordBytes > HIGHEST_RECORD_LIMIT) throw new UsageError('the record size limit is at most 256 MiB')
+    checkLimits(limits)
     compiled ??= new WebAssembly.Module(readFileSync(packageFile('dist/kernels/scanner.wasm')))
     const memberForEscapedKey = (node: number, start: number, end: number): number =>
       this.#members.get(node)?.get(unescaped(this.#bytes(start, end - start).toString())) ?? 0
     this.#kernel = new WebAssembly.Instance(compiled, { host: { memberForEscapedKey } }).exports as unknown as Kernel
-    this.#limits = { ...limits, maxDepth: Math.min(limits.maxDepth, HIGHEST_RECORD_LIMIT) }
+    this.#limits = { ...limits, maxDepth: Math.min(limits.maxDepth, limits.maxRecordBytes) }
     this.#free = this.#kernel.firstFreeAddress()
     this.#root = this.#writeNode(plan, '')
     this.#zeroCells = this.#widestRow

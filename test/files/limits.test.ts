@@ -3,11 +3,13 @@ import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { UsageError } from '../../src/errors.js'
+import { DecodingThreads } from '../../src/files/threads.js'
 import { mainLine } from '../ping/records.js'
 import { pingmill } from '../support/cli.js'
 import { scratch } from '../support/scratch.js'
 import { hasCompressors, zstd } from './compressors.js'
-import { fileWith, linesOf, read } from './reading.js'
+import { fileWith, folderWith, linesOf, read } from './reading.js'
 
 const MEGABYTE = 1_000_000
 const PRINT_PEAK = `process.on('exit', () => console.error('peak kB', process.resourceUsage().maxRSS))`
@@ -94,6 +96,20 @@ test('a flood of tiny bad lines comes in bounded batches', async () => {
   const got = await read(fileWith(`${linesOf(['a'])}${'x\n'.repeat(100_000)}`))
   assert.is(got.rejected.length, 100_000)
   assert.ok(got.batches >= 10)
+})
+
+test('threads that run further ahead than they may wait, and go on when their batches are taken', async () => {
+  const member = gzipSync(`${'x'.repeat(1 << 20)}\n`)
+  const file = (id) => Buffer.concat([...Array(70).fill(member), gzipSync(linesOf([id]))])
+  const got = await read(folderWith({ a: file('a'), b: file('b'), c: file('c') }), { threads: new DecodingThreads(2) })
+  assert.equal([got.ids, got.rejected.length], [['a', 'b', 'c'], 210])
+})
+
+test('the record limit can be raised to 128 MiB, and no further', async () => {
+  const path = fileWith(linesOf(['a'], { bulk: 'x'.repeat(20 << 20) }))
+  const readWith = (maxRecordBytes) => read(path, { threads: 2, limits: { maxRecordBytes, maxDepth: 512 } })
+  assert.equal((await readWith(128 << 20)).ids, ['a'])
+  assert.instance(await readWith(129 << 20).catch((error) => error), UsageError)
 })
 
 test.run()
