@@ -18,6 +18,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'kafka-slim': async (options) => (await import('./kafka.js')).backlog('slim', options),
   'kafka-latency': async () => (await import('./kafka-latency.js')).latency(),
   als: async (options) => (await import('./als.js')).als(options),
+  collector: async () => (await import('./collector.js')).collector(),
 }
 
 function parseRuns(text: string): number {

@@ -7,13 +7,18 @@ import { LiveModel } from '../http/live-model.js'
 import { isLoopback } from '../http/loopback.js'
 import { Metrics } from '../http/metrics.js'
 import { type ServerOptions, startServer } from '../http/server.js'
+import type { TrainOptions } from '../recommender/index.js'
 import { loadTopologies } from '../setup/topologies.js'
 import { openDestinations } from '../sink/destination.js'
 import { openService, type ServiceFlags } from './open-service.js'
+import { readExclusions } from './recommender/exclusions.js'
+import { profilesIn } from './recommender/profiles.js'
 
 const PROFILES_SAMPLED = 5000
 
-export interface ServeFlags extends ServiceFlags, ServerOptions {
+export interface ServeFlags extends ServiceFlags, ServerOptions, Pick<TrainOptions, 'minClients' | 'method'> {
+  readonly exclude?: string
+  readonly train: boolean
   readonly out: readonly string[]
   readonly s3Acl?: string
 }
@@ -56,9 +61,11 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
   const log = openLog()
   const { topologies, settings, notices } = await loadTopologies(flags)
   for (const notice of notices) log('info', notice)
+  const { minClients, method } = flags
+  const training = { allowed: settings.allowedAddons, exclude: await readExclusions(flags.exclude), minClients, method }
   const destinations = await openDestinations(flags.out, flags)
   const metrics = new Metrics()
-  const training = flags.untilCaughtUp ? undefined : { allowed: settings.allowedAddons }
+  const trains = flags.train && !flags.untilCaughtUp
 
   const events: ServiceEvents = {
     log,
@@ -77,7 +84,12 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
   const opening = openService(flags, { topologies, destinations, events }).then(async (service) => ({
     service,
     digester: await Digester.open(topologies, service.tables, service.store),
-    model: new LiveModel(service.tables, { destinations, training, log }),
+    model: new LiveModel({
+      destinations,
+      training,
+      log,
+      profiles: trains ? () => profilesIn(service.tables) : undefined,
+    }),
   }))
   const { service, digester, model } = await opening
   const ended = Promise.race([nextSignal(), service.stopped.catch(() => {})])

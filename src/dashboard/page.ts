@@ -68,6 +68,7 @@ export function reportPage(data: ReportData): Page {
 export function signInPage(wasWrong: boolean): Page {
   const body = `<main class="sign-in"><form class="card" method="post" action="./">
 <h1>pingmill</h1>
+<input autocomplete="username" value="pingmill" hidden>
 <label for="token">Token</label>
 <input id="token" name="token" type="password" autocomplete="current-password" aria-describedby="hint" required autofocus>
 ${wasWrong ? '<p class="wrong" id="hint" role="alert">That is not the token.</p>' : '<p class="note" id="hint">The one that <code>serve --token</code> was given.</p>'}

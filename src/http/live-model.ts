@@ -1,7 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { clientProfiles } from '../../topologies/top-addons.js'
 import type { ServiceEvents } from '../engine/service.js'
-import type { TableSource } from '../engine/table-source.js'
 import { causeOf } from '../errors.js'
 import {
   MODEL_FILE,
@@ -23,20 +21,14 @@ const MS_WAITED_FOR_A_STAND_IN = 5000
 
 export interface LiveModelOptions {
   readonly destinations: readonly Destination[]
+  readonly training: Pick<TrainOptions, 'allowed' | 'exclude' | 'minClients' | 'method'>
   /** Undefined if this service is not to train. */
-  readonly training: Pick<TrainOptions, 'allowed' | 'exclude' | 'minClients'> | undefined
+  readonly profiles: (() => AsyncIterable<Profile>) | undefined
   readonly log: ServiceEvents['log']
-}
-
-async function* profilesIn(tables: TableSource): AsyncIterable<Profile> {
-  for await (const rows of tables.rows(clientProfiles, Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY).batches()) {
-    for (const { value } of rows) yield value
-  }
 }
 
 /** The model in the output, whoever wrote it. A failure to read or to train leaves the last good one in use. */
 export class LiveModel {
-  readonly #tables: TableSource
   readonly #options: LiveModelOptions
   readonly #stopping = new AbortController()
   #recommender: Recommender | undefined
@@ -48,10 +40,9 @@ export class LiveModel {
   #training: Promise<void> = Promise.resolve()
   #waiting = 0
 
-  constructor(tables: TableSource, options: LiveModelOptions) {
-    this.#tables = tables
+  constructor(options: LiveModelOptions) {
     this.#options = options
-    if (!options.training) this.#whyNone = '"pingmill train" writes one'
+    if (!options.profiles) this.#whyNone = '"pingmill train" writes one'
   }
 
   /** Until a week has closed there is no file, so the first question trains a stand-in that stays in memory. */
@@ -87,7 +78,7 @@ export class LiveModel {
       const bytes = version !== this.#version && (await destinations[0].readBytes(MODEL_PATH))
       if (!bytes) return
       this.#version = version
-      this.#recommender = openRecommender(bytes, MODEL_PATH, { exclude: training?.exclude })
+      this.#recommender = openRecommender(bytes, MODEL_PATH, training)
     } catch (error) {
       this.#whyNone = causeOf(error)
       log('warn', this.#whyNone)
@@ -95,21 +86,22 @@ export class LiveModel {
   }
 
   #queue(destinations: readonly Destination[]): void {
-    if (!this.#options.training) return
+    const { profiles } = this.#options
+    if (!profiles) return
     this.#waiting++
     this.#training = this.#training.then(async () => {
-      if (this.#waiting === 1 && !this.#stopping.signal.aborted) await this.#train(destinations)
+      if (this.#waiting === 1 && !this.#stopping.signal.aborted) await this.#train(profiles(), destinations)
       this.#waiting--
     })
   }
 
-  async #train(destinations: readonly Destination[]): Promise<void> {
+  async #train(profiles: AsyncIterable<Profile>, destinations: readonly Destination[]): Promise<void> {
     const { training, log } = this.#options
     const { signal } = this.#stopping
     // One thread leaves the other cores to the pings. A stand-in is wanted now, so it scores one split.
     const options = { ...training, signal, threads: 1, folds: destinations.length > 0 ? undefined : 1 }
     try {
-      const { report, files } = await train(profilesIn(this.#tables), options)
+      const { report, files } = await train(profiles, options)
       const model = files.find(({ path }) => path === MODEL_PATH)
       if (model) this.#recommender = openRecommender(model.bytes, MODEL_PATH)
       for (const destination of destinations) for (const { path, bytes } of files) await destination.put(path, bytes)

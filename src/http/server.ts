@@ -20,6 +20,8 @@ import { Refusal } from './refusal.js'
 import { addHealthRoutes, addStatusRoutes } from './status-routes.js'
 
 const MOST_CONNECTIONS = 10_000
+/** Connections wait here while a commit has the thread. */
+const BACKLOG = 4096
 /** Longer than proxies keep an idle connection, so that they never reuse one that is being closed. */
 const KEEP_ALIVE_MS = 75_000
 const CLOSE_PATIENCE_MS = 2000
@@ -129,7 +131,7 @@ export async function startServer(parts: ServerParts, options: ServerOptions): P
   const { server } = app
   const host = options.host.includes(':') ? `[${options.host}]` : options.host
   await new Promise<void>((resolve, reject) =>
-    server.once('error', reject).listen(options.port, options.host, resolve),
+    server.once('error', reject).listen(options.port, options.host, BACKLOG, resolve),
   ).catch((cause) => {
     throw new PingmillError(
       `cannot listen on ${host}:${options.port}: ${causeOf(cause)}; give another --host or --port`,

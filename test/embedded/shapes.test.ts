@@ -33,11 +33,16 @@ async function fold(pings, tableName) {
   store.atomically = (work) => atomically((changes) => work(metered(changes)))
 
   for (let from = 0; from < pings.length; from += PINGS_IN_A_COMMIT) {
-    const records = pings.slice(from, from + PINGS_IN_A_COMMIT).map((ping) => ({ bytes: Buffer.from(JSON.stringify(ping)), origin: 'test' }))
+    const records = pings
+      .slice(from, from + PINGS_IN_A_COMMIT)
+      .map((ping) => ({ bytes: Buffer.from(JSON.stringify(ping)), origin: 'test' }))
     await engine.commit([decoder.decode(records)])
   }
   const table = topologies.flatMap(({ tables }) => tables).find(({ name }) => name === tableName)
-  const values = await engine.tables.rows(table, -Infinity, Infinity).map(({ value }) => value).toArray()
+  const values = await engine.tables
+    .rows(table, -Infinity, Infinity)
+    .map(({ value }) => value)
+    .toArray()
   await engine.close()
   return { bytes, values }
 }
@@ -60,7 +65,8 @@ test('a ping with 5,000 add-ons', async () => {
 })
 
 test('a locale of its own for every client', async () => {
-  const pingsFor = (count) => some(count, (n) => mainPing('2017-01-02', { client: `${n}`, locale: `l${n}`, addons: ['a'] }))
+  const pingsFor = (count) =>
+    some(count, (n) => mainPing('2017-01-02', { client: `${n}`, locale: `l${n}`, addons: ['a'] }))
   assert.is((await inProportion(20_000, pingsFor, 'locale-addons')).length, 20_000)
 })
 

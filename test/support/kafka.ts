@@ -1,6 +1,5 @@
 import { randomInt } from 'node:crypto'
 import { createServer } from 'node:net'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { missingJava } from '../../scripts/servers/java.js'
 import { startKafka } from '../../scripts/servers/kafka.js'
 import { startRegistry } from '../../scripts/servers/registry.js'
@@ -54,18 +53,4 @@ export async function startBrokers({ count = 1, folder = scratch(), properties =
 /** A new schema registry: `{ url, server, stop() }`. */
 export const startSchemaRegistry = async () => startRegistry(scratch(), await reservePort())
 
-/** Asks until `check` gives something truthy, and returns that. A check that throws is asked again too. */
-export async function eventually(what, check, limitMs = 180_000) {
-  const deadline = Date.now() + limitMs
-  for (;;) {
-    let cause: unknown
-    try {
-      const result = await check()
-      if (result) return result
-    } catch (error) {
-      cause = error
-    }
-    if (Date.now() > deadline) throw new Error(`gave up waiting until ${what}${cause ? `: ${cause}` : ''}`, { cause })
-    await sleep(100)
-  }
-}
+export { eventually } from './eventually.js'

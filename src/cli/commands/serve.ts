@@ -1,7 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { byteSize, seconds, trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, addTableFlags } from '../flags.js'
+
 import { addKafkaServiceFlags } from '../kafka-service-flags.js'
+
+import { excludeFlag, methodFlag, minClientsFlag } from '../recommender/flags.js'
 
 const DEFAULT_RETENTION_DAYS = 35
 
@@ -52,6 +55,10 @@ export function registerServe(program: Command): void {
         .argParser(seconds)
         .default(3600, '1h'),
     )
+    .addOption(excludeFlag())
+    .addOption(minClientsFlag())
+    .addOption(methodFlag('serve this method, not the one that scores best'))
+    .option('--no-train', 'leave the recommender to `pingmill train`, and only serve it')
     .option('--until-caught-up', 'stop at the end of the input, after writing open windows too')
   for (const option of httpOptions()) command.addOption(option)
   addKafkaServiceFlags(command)

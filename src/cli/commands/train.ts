@@ -3,7 +3,7 @@ import { DEFAULTS, LAMBDA_RANGE, MOST_FACTORS, SPLIT_COUNT } from '../../recomme
 import { trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, amoFlag } from '../flags.js'
 import { addConnectionFlags, appIdOption, registryOption } from '../kafka-flags.js'
-import { excludeFlag, methodFlag } from '../recommender/flags.js'
+import { excludeFlag, methodFlag, minClientsFlag } from '../recommender/flags.js'
 
 function parseLambda(text: string): number {
   const lambda = Number(trimmed(text).replace(/^0,/, '0.'))
@@ -12,7 +12,7 @@ function parseLambda(text: string): number {
 }
 
 export function registerTrain(program: Command): void {
-  const { factors, iterations, folds, minClients, seed } = DEFAULTS
+  const { factors, iterations, folds, seed } = DEFAULTS
   const command = program
     .command('train')
     .description("train the add-on recommender on the clients' latest profiles, into OUT/recommender")
@@ -20,7 +20,7 @@ export function registerTrain(program: Command): void {
   addOutputFlags(command)
     .addOption(amoFlag())
     .addOption(excludeFlag())
-    .option('--min-clients <count>', 'leave out add-ons with fewer users', wholeNumber(1), minClients)
+    .addOption(minClientsFlag())
     .addOption(methodFlag('serve this method, not the one that scores best'))
     .option('--lambda <number>', "ALS's penalty, in place of the search", parseLambda)
     .option('--folds <count>', 'how many of the ten 90/10 splits to score', wholeNumber(1, SPLIT_COUNT), folds)

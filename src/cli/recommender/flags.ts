@@ -1,9 +1,16 @@
 import { Option } from 'commander'
 import { METHODS } from '../../recommender/methods/method.js'
-import { trimmed } from '../flag-values.js'
+import { DEFAULTS } from '../../recommender/settings.js'
+import { trimmed, wholeNumber } from '../flag-values.js'
 
 export function methodFlag(description: string): Option {
   return new Option('--method <name>', description).choices(METHODS)
+}
+
+export function minClientsFlag(): Option {
+  return new Option('--min-clients <count>', 'recommend no add-on with fewer users')
+    .argParser(wholeNumber(1))
+    .default(DEFAULTS.minClients)
 }
 
 export function excludeFlag(): Option {
