@@ -17,9 +17,9 @@ function inLocale([{ locales, localeChannels }, chosen]: [
   const channels = localeChannels.join(' or ')
   if (!locales || !locale) {
     return nothing(
-      `No signed extension on ${channels} counts here yet. `,
+      `None yet. This table counts only extensions that are signed by AMO, on ${channels}; `,
       code('--locale-channels'),
-      ' adds channels, such as esr.',
+      ' sets the channels.',
     )
   }
   const about = `Installs on ${channels}, in the week of ${date(locales.window)}. `

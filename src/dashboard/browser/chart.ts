@@ -30,6 +30,7 @@ export interface ChartOptions {
 }
 
 const USUAL_HEIGHT = 180
+const MOST_DOTS = 16
 const FONT = '12px system-ui, sans-serif'
 const darkMode = matchMedia('(prefers-color-scheme: dark)')
 
@@ -48,17 +49,27 @@ export function overTime(name: string, step: number, windows: readonly Dated<num
   }
 }
 
-/** A line is drawn twice: dashed with hollow points throughout, then solid over what is final. */
+function touchesOpen(points: readonly Point[], at: number): boolean {
+  return points.slice(Math.max(at - 1, 0), at + 2).some((point) => point?.final === false)
+}
+
+/** A line is drawn twice: dashed with hollow points where it is open, then solid where it is final. */
 function seriesOf({ color, isMinor, points }: Line): uPlot.Series[] {
   const stroke = colorOf(color)
   const width = isMinor || points.length > 60 ? 1.25 : 2.25
   const isLone = (at: number): boolean => !points[at - 1] && !points[at + 1]
-  const marked = points.flatMap((_, at) => (points.length <= 30 || isLone(at) ? [at] : []))
+  const marked = points.flatMap((_, at) => (points.length <= MOST_DOTS || isLone(at) ? [at] : []))
   const dots = { show: true, filter: () => marked, size: isMinor ? 4 : 7, width: 1.5, stroke }
   return [
     { stroke, width, dash: [4 * devicePixelRatio, 4 * devicePixelRatio], points: { ...dots, fill: colorOf('card') } },
     { stroke, width, points: { ...dots, fill: stroke } },
   ]
+}
+
+/** The next number that reads well, and whose half does. */
+function roundedUp(most: number): number {
+  const unit = 10 ** Math.floor(Math.log10(most))
+  return unit * ([1, 1.2, 1.6, 2, 3, 4, 5, 6, 8].find((step) => step * unit >= most) ?? 10)
 }
 
 function plotOptions({ labels, lines }: ChartData, { tick }: ChartOptions): Omit<uPlot.Options, 'width' | 'height'> {
@@ -70,12 +81,13 @@ function plotOptions({ labels, lines }: ChartData, { tick }: ChartOptions): Omit
     padding: [10, 14, 0, 0],
     scales: {
       x: { time: false, range: [-0.3, labels.length - 0.7] },
-      y: { range: (_plot, _least, most) => uPlot.rangeNum(0, most || 1, 0.03, true) },
+      y: { range: (_plot, _least, most) => [0, roundedUp(most || 1)] },
     },
     axes: [
       {
         ...axis,
-        size: 26,
+        size: 30,
+        gap: 9,
         space: 20 + 7 * longest,
         incrs: [1, 2, 3, 4, 7, 14, 28, 56, 112],
         grid: { show: false },
@@ -84,7 +96,7 @@ function plotOptions({ labels, lines }: ChartData, { tick }: ChartOptions): Omit
       {
         ...axis,
         size: 46,
-        space: 36,
+        splits: (_plot, _axis, _least, most) => [0, most / 2, most],
         grid: { stroke: colorOf('line'), width: 1 },
         values: (_plot, ys) => ys.map(tick),
       },
@@ -138,7 +150,7 @@ export function chart(options: ChartOptions): View<ChartData> {
     plot = undefined
     if (!data.lines.some(({ points }) => points.some(Boolean))) return nothing('Nothing to draw yet.')
     const values = data.lines.flatMap(({ points }) => [
-      points.map((point) => point?.value ?? null),
+      points.map((point, at) => (point && touchesOpen(points, at) ? point.value : null)),
       points.map((point) => (point?.final ? point.value : null)),
     ])
     const size = { width: element.clientWidth || 300, height: data.height ?? USUAL_HEIGHT }

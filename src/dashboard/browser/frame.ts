@@ -28,12 +28,12 @@ export function headlines([cohorts, { accepted, read }]: [Cohorts, Pick<Totals, 
   const week =
     cohorts.weeks.findLast(({ final }) => final) ??
     cohorts.weeks.toSorted((a, b) => b.summary.profiles - a.summary.profiles).at(0)
-  const when = week && [`Week of ${date(week.window)} `, !week.final && openBadge()]
+  const when = (): Child => week && [`Week of ${date(week.window)} `, !week.final && openBadge()]
   const hours = week ? ratio(week.summary.hours, week.summary.profiles) : null
   const back = averageRetention(cohorts)[1]
   return figures('headlines', [
-    ['Active profiles', week ? count(week.summary.profiles) : '–', when],
-    ['Hours per profile', hours === null ? '–' : decimal(hours), when],
+    ['Active profiles', week ? count(week.summary.profiles) : '–', when()],
+    ['Hours per profile', hours === null ? '–' : decimal(hours), when()],
     ['Back after a week', back ? percent(back.value) : '–', ['Of new profiles ', back && !back.final && openBadge()]],
     ['Pings counted', count(accepted), `Of ${count(read)} read`],
   ])

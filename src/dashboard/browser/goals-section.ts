@@ -10,7 +10,7 @@ const SHARE = { name: 'Share', value: finePercent, tick: percent }
 const GOALS = [
   {
     title: 'Installed an add-on',
-    about: 'Daily clients with one that they chose.',
+    about: 'Daily clients with one they chose.',
     part: 'installers',
     whole: 'clients',
     ...SHARE,
@@ -26,7 +26,7 @@ const GOALS = [
   },
   {
     title: 'New profiles with an add-on',
-    about: 'With one that they chose, in their first 14 days.',
+    about: 'One they chose, in their first 14 days.',
     part: 'newInstallers',
     whole: 'newClients',
     ...SHARE,

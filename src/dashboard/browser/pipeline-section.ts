@@ -3,8 +3,6 @@ import { type Child, el, region, type View } from './dom.js'
 import { count, counted, percent, size, time } from './format.js'
 import { card, code, figures, grid, nothing, section } from './parts.js'
 
-const OPEN_WINDOWS_SHOWN = 3
-
 function outcomes({ read, accepted, duplicates, ignored, rejected, rejectedBy }: Totals): Child {
   const reasons = Object.entries(rejectedBy).map(([reason, records]) => `${count(records)} ${reason}`)
   return figures('facts', [
@@ -17,9 +15,9 @@ function outcomes({ read, accepted, duplicates, ignored, rejected, rejectedBy }:
 }
 
 function progress({ watermark, heldBackBy, lagRecords, lagSeconds, restore, stateBytes, openWindows }: Status): Child {
-  const closing = openWindows
-    .slice(0, OPEN_WINDOWS_SHOWN)
-    .map(({ topology, window, closesAt }) => el('div', {}, `${topology} ${window} closes ${time(closesAt)}`))
+  const closesAt = openWindows.at(0)?.closesAt
+  const next = openWindows.flatMap((window) => (window.closesAt === closesAt ? [window.topology] : []))
+  const closing = closesAt && `Next to close, at ${time(closesAt)}: ${next.join(', ')}.`
   return figures('facts', [
     ['Watermark', watermark ? time(watermark) : 'none yet', heldBackBy && `Held back by ${heldBackBy}.`],
     ['Lag', lagRecords > 0 ? `${counted(lagRecords, 'record')}, ${count(lagSeconds)} s` : 'caught up'],

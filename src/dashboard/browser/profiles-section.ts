@@ -35,7 +35,7 @@ export function profilesSection(filterChanged: () => void): View<Cohorts> & { fi
   const weekly = (title: string, value: (n: number) => string): ReturnType<typeof chart> =>
     chart({ title, xName: 'Week of', value, tick: brief })
   const active = weekly('Active profiles', count)
-  const hours = weekly('Usage hours', count)
+  const hours = weekly('Usage hours', (sum) => (sum < 100 ? decimal(sum) : count(sum)))
   const each = weekly('Hours per profile', decimal)
 
   const element = section(

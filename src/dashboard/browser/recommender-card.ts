@@ -55,5 +55,5 @@ export function recommenderCard(): HTMLElement {
     event.preventDefault()
     void ask()
   })
-  return card('Try the recommender', 'Name an add-on, or several with ; between them.', form, answer)
+  return card('Try the recommender', 'One add-on, or several split by ";".', form, answer)
 }

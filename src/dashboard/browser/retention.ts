@@ -5,6 +5,7 @@ import { count, date, monthAndDay, percent } from './format.js'
 import { nothing, scrolling } from './parts.js'
 
 const CURVES_SHOWN = 5
+const FEWEST_COLUMNS = 4
 
 interface Cell {
   readonly active: number
@@ -66,7 +67,7 @@ export function heatMap(data: Cohorts): Child {
   if (data.cohorts.length === 0) {
     return nothing('No cohort yet. One begins when a newly created profile sends a ping.')
   }
-  const ages = averageRetention(data).map((_, age) => age)
+  const ages = [...Array(Math.max(FEWEST_COLUMNS, data.cohorts[0].active.length)).keys()]
   const head = ['Created', 'Profiles', ...ages.map(String)].map((name) => el('th', { scope: 'col' }, name))
   const rows = cellsOf(data).map((cells, at) => {
     const { week, size } = data.cohorts[at]
