@@ -7,6 +7,8 @@ export { clientTable, groupTable, type Row, type RowOf, type Table } from './eng
 export { compareText } from './engine/text-order.js'
 export { defineTopology, type Output, type Topology, type WindowView } from './engine/topology.js'
 export { PingmillError } from './errors.js'
+export { type SubscribeOptions, subscribe } from './kafka/tools/subscribe.js'
+export type { BuiltInTables, TableRecord } from './kafka/tools/table-records.js'
 export { type Field, field, type ValuesOf } from './ping/fields.js'
 export { DUMP_2014, type Ping, type PingKind } from './ping/ping.js'
 export { parseTimestamp } from './ping/time.js'

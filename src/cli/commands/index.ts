@@ -1,10 +1,16 @@
 import type { Command } from 'commander'
+import { registerDeadLetters } from './dead-letters.js'
 import { registerDemo } from './demo.js'
 import { registerDescribe } from './describe.js'
 import { registerGenerate } from './generate.js'
 import { registerRecommend } from './recommend.js'
+import { registerReplay } from './replay.js'
+import { registerReset } from './reset.js'
 import { registerRun } from './run.js'
+import { registerSend } from './send.js'
 import { registerServe } from './serve.js'
+import { registerStatus } from './status.js'
+import { registerSubscribe } from './subscribe.js'
 import { registerTrain } from './train.js'
 
 /** Each declares its flags here and imports its work only when it runs, so that `--help` stays quick. */
@@ -12,6 +18,12 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   registerDemo,
   registerRun,
   registerServe,
+  registerReplay,
+  registerSend,
+  registerSubscribe,
+  registerStatus,
+  registerReset,
+  registerDeadLetters,
   registerTrain,
   registerRecommend,
   registerDescribe,

@@ -1,0 +1,17 @@
+import type { Command } from 'commander'
+import { calendarDay } from '../flag-values.js'
+import { addOutputFlags, addTableFlags } from '../flags.js'
+import { addConnectionFlags, topicOption } from '../kafka-flags.js'
+
+export function registerReplay(program: Command): void {
+  const command = program
+    .command('replay')
+    .description('turn a topic of pings into tables, touching nothing of a live application')
+  addOutputFlags(command)
+    .option('--from <day>', 'the first submission day that counts, such as 2017-01-15', calendarDay)
+    .option('--to <day>', 'the last submission day that counts', calendarDay)
+  addTableFlags(command, 'unlimited').option('--json', 'print the result as one JSON object')
+  addConnectionFlags(command)
+    .addOption(topicOption())
+    .action(async (flags) => (await import('../tools/replay.js')).replayCommand(flags))
+}

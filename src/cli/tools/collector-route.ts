@@ -1,0 +1,123 @@
+import http from 'node:http'
+import https from 'node:https'
+import { text } from 'node:stream/consumers'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { gzipSync } from 'node:zlib'
+import { causeOf, PingmillError } from '../../errors.js'
+import { groupBy } from '../../kafka/client/connection.js'
+import { type Parcel, type Route, uriOf } from '../../kafka/tools/parcels.js'
+import { DUMP_2014 } from '../../ping/ping.js'
+import { isGzip } from '../../ping/record-forms.js'
+
+const UPLOADS_AT_ONCE = 32
+const ANSWER_WITHIN_MS = 60_000
+const PATIENCE_MS = 10 * 60_000
+const LONGEST_PAUSE_MS = 60_000
+const PASSING_STATUSES = [408, 429, 502, 503, 504]
+const TOO_LARGE_STATUSES = [413, 414, 431]
+const EDGE_PATH = /^\/submit(\/telemetry(\/[\w.%~{}+-]+){6}|(\/[\w.%~{}+-]+){4})$/
+
+export interface CollectorRouteOptions {
+  readonly countryHeader?: string
+  notify(notice: string): void
+}
+
+interface Answer {
+  /** Undefined if none came. */
+  readonly status?: number
+  readonly words: string
+  readonly retryAfterMs?: number
+}
+
+/** Uploads records as Firefox does. One that is sent twice, for want of an answer, counts as a duplicate. */
+export class CollectorRoute implements Route {
+  readonly name: string
+  readonly #url: URL
+  readonly #base: string
+  readonly #protocol: typeof http | typeof https
+  readonly #agent: http.Agent
+  readonly #options: CollectorRouteOptions
+  readonly #closing = new AbortController()
+  #hasAnswered = false
+  #isWaiting = false
+
+  constructor(url: string, options: CollectorRouteOptions) {
+    this.#url = new URL(url)
+    this.#base = this.#url.pathname.replace(/(\/submit)?\/*$/, '')
+    this.name = this.#url.origin + this.#base
+    this.#protocol = this.#url.protocol === 'https:' ? https : http
+    this.#agent = new this.#protocol.Agent({ keepAlive: true })
+    this.#options = options
+  }
+
+  async deliver(parcels: readonly Parcel[]): Promise<Map<Parcel, string>> {
+    const refusals = new Map<Parcel, string>()
+    const clients = groupBy(parcels, ({ clientId, origin }) => clientId ?? origin).values()
+    const work = async (): Promise<void> => {
+      for (const own of clients) {
+        for (const parcel of own) {
+          const refusal = await this.#upload(parcel)
+          if (refusal) refusals.set(parcel, refusal)
+        }
+      }
+    }
+    await Promise.all(Array.from({ length: UPLOADS_AT_ONCE }, work))
+    return refusals
+  }
+
+  close(): void {
+    this.#closing.abort()
+    this.#agent.destroy()
+  }
+
+  /** Says why, if the collector will never take it. */
+  async #upload(parcel: Parcel): Promise<string | undefined> {
+    const { origin, envelope } = parcel
+    if (envelope?.type === DUMP_2014) return 'is a 2014 dump line, which no collector takes; use --brokers'
+    const deadline = Date.now() + PATIENCE_MS
+    for (let pause = 250; ; pause *= 2) {
+      this.#closing.signal.throwIfAborted()
+      const { status, words, retryAfterMs = pause } = await this.#post(parcel)
+      this.#hasAnswered ||= status !== undefined
+      if (status !== undefined && !PASSING_STATUSES.includes(status)) {
+        this.#isWaiting = false
+        if (status < 300) return undefined
+        if (TOO_LARGE_STATUSES.includes(status)) return `is too large for the collector (${words})`
+        throw new PingmillError(`${this.name} refused ${origin} (${words}); check --url`)
+      }
+      if (!this.#hasAnswered || Date.now() > deadline) {
+        throw new PingmillError(`cannot send to ${this.name} (${words}); check that it runs, and --url`)
+      }
+      if (!this.#isWaiting) this.#options.notify(`${this.name} cannot take pings now (${words}); trying again.`)
+      this.#isWaiting = true
+      await sleep(Math.min(Math.max(retryAfterMs, 250), LONGEST_PAUSE_MS))
+    }
+  }
+
+  /** Not `fetch`, which would rewrite the path, and with it the document id. */
+  #post(parcel: Parcel): Promise<Answer> {
+    const { bytes, attributes, envelope } = parcel
+    const { countryHeader } = this.#options
+    const country = envelope?.country ?? ''
+    const body = isGzip(bytes) ? bytes : gzipSync(bytes)
+    const headers = {
+      'content-type': 'application/json; charset=UTF-8',
+      'content-encoding': 'gzip',
+      'content-length': body.length,
+      ...(countryHeader && /^[a-z]{2}$/i.test(country) && { [countryHeader]: country }),
+    }
+    const uri = attributes?.uri ?? ''
+    const path = this.#base + (EDGE_PATH.test(uri) && !/\/(\.|%2e){1,2}(\/|$)/i.test(uri) ? uri : uriOf(parcel))
+    const options = { method: 'POST', path, headers, agent: this.#agent, timeout: ANSWER_WITHIN_MS }
+    return new Promise((resolve) => {
+      const request = this.#protocol.request(this.#url, options, async (response) => {
+        const [said] = (await text(response).catch(() => '')).slice(0, 200).split('\n')
+        const seconds = Number.parseInt(response.headers['retry-after'] ?? '', 10)
+        const words = `${response.statusCode} ${said || response.statusMessage}`
+        resolve({ status: response.statusCode, words, retryAfterMs: seconds >= 0 ? seconds * 1000 : undefined })
+      })
+      request.on('timeout', () => request.destroy(new Error('it did not answer')))
+      request.on('error', (error) => resolve({ words: causeOf(error) })).end(body)
+    })
+  }
+}

@@ -1,0 +1,33 @@
+import { type Command, InvalidArgumentError } from 'commander'
+import { UsageError } from '../../errors.js'
+import { trimmed } from '../flag-values.js'
+import { addLimitFlags } from '../flags.js'
+
+function collectorUrl(given: string): string {
+  const text = trimmed(given)
+  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return text
+  throw new InvalidArgumentError('Give an address such as http://localhost:8080.')
+}
+
+function headerName(given: string): string {
+  if (/^[\w-]+$/.test(trimmed(given))) return trimmed(given)
+  throw new InvalidArgumentError('Give the name of a header, such as CF-IPCountry.')
+}
+
+/** For the commands that send records. */
+export function addSendingFlags(command: Command): Command {
+  command
+    .option('--url <address>', 'send to this collector, which stamps each ping with its own time', collectorUrl)
+    .option('--country-header <name>', "with --url, give each ping's country in this header", headerName)
+  return addLimitFlags(command).option('--json', 'print the result as one JSON object')
+}
+
+/**
+ * The value of a flag that stands in place of `--brokers`, or undefined if the brokers are meant. Where the environment
+ * sets both, as it does for a service on Kafka, they are.
+ */
+export function insteadOfBrokers(command: Command, name: string): string | undefined {
+  const { brokers, [name]: value } = command.opts()
+  if (!brokers && value === undefined) throw new UsageError(`give --brokers or --${name}`)
+  return !brokers || command.getOptionValueSource(name) === 'cli' ? value : undefined
+}

@@ -1,0 +1,69 @@
+import { type JobResult, runBatchJob } from '../../embedded/batch-job.js'
+import type { InputBatch } from '../../embedded/embedded-engine.js'
+import type { Day } from '../../engine/calendar.js'
+import type { Output, Topology } from '../../engine/topology.js'
+import { UsageError } from '../../errors.js'
+import type { Cluster } from '../../kafka/client/cluster.js'
+import { DayRange } from '../../kafka/tools/day-range.js'
+import { TopicReading } from '../../kafka/tools/topic-reading.js'
+import { Decoder } from '../../ping/decoder.js'
+import { limitsOf, type OutputOptions, type TableOptions } from '../../setup/options.js'
+import { loadTopologies } from '../../setup/topologies.js'
+import { openDestinations } from '../../sink/destination.js'
+import { reportJob } from '../job-summary.js'
+import type { ConnectionFlags } from '../kafka-flags.js'
+import { ProgressBar } from '../progress-bar.js'
+import { exitOnSignals } from '../run-command.js'
+import { withCluster } from './with-cluster.js'
+
+/** About the most that a decoded ping keeps of its record. */
+const KEPT_SHARE = 1 / 4
+
+interface ReplayFlags extends ConnectionFlags, TableOptions, OutputOptions {
+  readonly out: readonly string[]
+  readonly topic: string
+  readonly from?: Day
+  readonly to?: Day
+  readonly json?: boolean
+}
+
+async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): Promise<JobResult> {
+  const reading = await TopicReading.open(cluster, flags.topic)
+  const { topologies, notices } = await loadTopologies(flags)
+  const destinations = await openDestinations(flags.out, flags)
+  const range = new DayRange(flags.from, flags.to)
+  const ownerOf = (output: Output): Topology => topologies.find(({ outputs }) => outputs?.includes(output)) as Topology
+  for (const notice of notices) bar.say(notice)
+  if (reading.isTrimmed)
+    bar.say(`Kafka has dropped the oldest records of ${flags.topic}, so early windows may lack pings.`)
+
+  async function* read(): AsyncIterable<InputBatch & { heldBytes: number }> {
+    let bytesRead = 0
+    for await (const batch of reading.batches(new Decoder(topologies, limitsOf(flags)), range)) {
+      bytesRead += batch.bytes
+      bar.show(bytesRead, 0)
+      yield { ...batch, heldBytes: batch.bytes * KEPT_SHARE }
+    }
+  }
+  const job = {
+    topologies,
+    destinations,
+    read,
+    retentionDays: flags.retention,
+    notify: (notice: string) => bar.say(notice),
+    isFinal: (output: Output, window: Day) => range.covers(ownerOf(output), output, window),
+    latestRead: () => reading.latest,
+  }
+  const result = await runBatchJob(job)
+  if (result.read === 0) bar.say(`There is no record in ${flags.topic}.`)
+  return result
+}
+
+export async function replayCommand(flags: ReplayFlags): Promise<void> {
+  if (flags.from !== undefined && flags.to !== undefined && flags.from > flags.to) {
+    throw new UsageError('--from is after --to')
+  }
+  exitOnSignals()
+  const bar = new ProgressBar()
+  reportJob(await withCluster(flags, (cluster) => replay(cluster, flags, bar)).finally(() => bar.clear()), flags)
+}

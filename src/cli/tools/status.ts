@@ -1,0 +1,111 @@
+import { type Counts, countsOf, type Tally } from '../../engine/counts.js'
+import { pingTopicOf } from '../../kafka/application.js'
+import { membersOf } from '../../kafka/client/admin.js'
+import type { Cluster } from '../../kafka/client/cluster.js'
+import { SINK } from '../../kafka/progress.js'
+import { lagOf, readProgress, totalsOf } from '../../kafka/standing.js'
+import { noSuchApplication } from '../../kafka/tools/applications.js'
+import { TopicNames } from '../../kafka/topic-names.js'
+import { aligned } from '../columns.js'
+import { withCommas } from '../job-summary.js'
+import type { ConnectionFlags } from '../kafka-flags.js'
+import { counted, jsonLine, print } from './printing.js'
+import { withCluster } from './with-cluster.js'
+
+interface StatusFlags extends ConnectionFlags {
+  /** Without it, the status is the application's. */
+  readonly state?: string
+  readonly appId: string
+  readonly json?: boolean
+}
+
+/** The names are those of `/api/status`. */
+interface Status extends Counts {
+  readonly rejectedBy: Tally['rejected']
+  readonly watermark: string | null
+  readonly sealedThrough: string | null
+}
+
+interface KafkaStatus extends Status {
+  readonly appId: string
+  readonly topic: string
+  readonly instances: number
+  readonly heldBackBy: string | null
+  readonly lagRecords: number
+  readonly lagSeconds: number
+  readonly partitions: readonly { partition: number; offset: number; end: number; watermark: string | null }[]
+}
+
+function isoTime(micros: number | null): string | null {
+  return micros === null || !Number.isFinite(micros) ? null : new Date(Math.floor(micros / 1000)).toISOString()
+}
+
+function statusOf(tally: Tally, watermark: number | null, sealedThrough: number): Status {
+  const times = { watermark: isoTime(watermark), sealedThrough: isoTime(sealedThrough) }
+  return { ...countsOf(tally), rejectedBy: tally.rejected, ...times }
+}
+
+async function ofState(folder: string): Promise<Status> {
+  const { readState } = await import('../../embedded/read-state.js')
+  return readState(folder, [], async ({ progress }) => statusOf(progress, progress.watermark, progress.sealedThrough))
+}
+
+async function ofApplication(cluster: Cluster, appId: string): Promise<KafkaStatus> {
+  const names = new TopicNames(appId)
+  const topic = await pingTopicOf(cluster, names)
+  if (topic === undefined) throw await noSuchApplication(cluster, appId)
+  const progress = await readProgress(cluster, names)
+  const { inputs, ...lag } = await lagOf(cluster, progress, topic)
+  const { tally, watermark } = totalsOf(progress, inputs.length)
+  return {
+    appId,
+    topic,
+    instances: (await membersOf(cluster, appId)).length,
+    ...statusOf(tally, watermark, progress.of(SINK).sealedThrough),
+    ...lag,
+    partitions: inputs.map(({ partition, offset, end, watermark }) => ({
+      partition,
+      offset,
+      end,
+      watermark: isoTime(watermark),
+    })),
+  }
+}
+
+function describe(status: Status): string[] {
+  const reasons = Object.entries(status.rejectedBy).map(([reason, count]) => `${withCommas(count)} ${reason}`)
+  const rows = (['accepted', 'duplicates', 'ignored', 'rejected'] as const).map((name) => [
+    withCommas(status[name]),
+    name === 'rejected' && reasons.length > 0 ? `${name} (${reasons.join(', ')})` : name,
+  ])
+  return [
+    `Read ${counted(status.read, 'record')}:`,
+    ...aligned(rows, (column) => column === 0).map((line) => `  ${line}`),
+    status.watermark ? `The watermark is at ${status.watermark}.` : 'There is no watermark yet.',
+    ...(status.sealedThrough ? [`Windows that closed by ${status.sealedThrough} are sealed.`] : []),
+  ]
+}
+
+function describeApplication(status: KafkaStatus): string[] {
+  const { appId, topic, instances, lagRecords, lagSeconds, heldBackBy } = status
+  const rows = status.partitions.map(({ partition, offset, end, watermark }) => [
+    ...[partition, offset, end, end - offset].map(withCommas),
+    watermark ?? '-',
+  ])
+  return [
+    `${appId} reads the topic ${topic}, with ${counted(instances, 'instance')} running.`,
+    ...describe(status),
+    lagRecords === 0
+      ? 'It has caught up.'
+      : `It is ${counted(lagRecords, 'record')} and ${withCommas(Math.round(lagSeconds))} s behind, held back by ${heldBackBy}.`,
+    '',
+    ...aligned([['partition', 'offset', 'end', 'lag', 'watermark'], ...rows], (column) => column < 4),
+  ]
+}
+
+export async function statusCommand(flags: StatusFlags): Promise<void> {
+  const report = <Found>(status: Found, inWords: (status: Found) => string[]): Promise<void> =>
+    print(flags.json ? jsonLine(status) : `${inWords(status).join('\n')}\n`)
+  if (flags.state !== undefined) return report(await ofState(flags.state), describe)
+  return report(await withCluster(flags, (cluster) => ofApplication(cluster, flags.appId)), describeApplication)
+}
