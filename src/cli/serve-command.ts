@@ -6,7 +6,7 @@ import { UsageError } from '../errors.js'
 import { LiveModel } from '../http/live-model.js'
 import { isLoopback } from '../http/loopback.js'
 import { Metrics } from '../http/metrics.js'
-import { type ServerOptions, startServer } from '../http/server.js'
+import type { ServerOptions } from '../http/server.js'
 import type { TrainOptions } from '../recommender/index.js'
 import { loadTopologies } from '../setup/topologies.js'
 import { openDestinations } from '../sink/destination.js'
@@ -98,6 +98,8 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
     const digest = async (): ReturnType<Digester['digest']> =>
       digester.digest({ watermark: (await service.status()).watermark ?? NEVER, sampleSize: PROFILES_SAMPLED })
     const parts = { service, topologies, destination: destinations[0], model, metrics, log, digest }
+    // Loaded last, so that the service works meanwhile.
+    const { startServer } = await import('../http/server.js')
     const server = await startServer(parts, flags)
     log('info', 'listening', { url: server.url })
     console.log(`The dashboard is at ${server.url}/`)

@@ -61,7 +61,8 @@ function requireToken(app: FastifyInstance, token: string): void {
     const isDashboard = request.routeOptions.url === '/'
     if (isDashboard && request.method === 'POST') return
     const given = isDashboard ? parametersOf(request).get('token') : null
-    if (given !== null) return signIn(request, reply, given)
+    // A token has no spaces, so one here is a "+" that was pasted into the address as it is.
+    if (given !== null) return signIn(request, reply, given.replaceAll(' ', '+'))
     if (isSignedIn(request.headers, digest)) return
     if (isDashboard) return askForToken(reply, false)
     reply.header('www-authenticate', 'Bearer')

@@ -39,7 +39,7 @@ export function addQueryRoutes(app: FastifyInstance, service: Service, topologie
     reply.raw.once('close', () => abandoned.abort())
     // Read before the rows, so that none is called final which was read while its window was open.
     const { watermark } = await service.status()
-    const page = await queryTable(service.tables, named, parametersOf(request), { watermark, signal: abandoned.signal })
+    const page = await queryTable(service, named, parametersOf(request), { watermark, signal: abandoned.signal })
     return sendJsonText(reply, page)
   })
 

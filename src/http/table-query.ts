@@ -1,7 +1,7 @@
 import { parseDate } from '../engine/calendar.js'
 import type { Period, Window } from '../engine/period.js'
+import type { Service } from '../engine/service.js'
 import type { Row, Table } from '../engine/table.js'
-import type { TableSource } from '../engine/table-source.js'
 import { compareText } from '../engine/text-order.js'
 import type { Topology } from '../engine/topology.js'
 import { jsonText } from '../json-text.js'
@@ -15,6 +15,8 @@ const CONTROLS = ['from', 'to', 'limit', 'after']
 
 /** The window and the key of the last row given. */
 type Cursor = readonly [Window, ...string[]]
+
+type QuerySource = Pick<Service, 'tables' | 'client'>
 
 export interface NamedTable {
   readonly topology: Topology
@@ -68,9 +70,23 @@ function compareCursors([window, ...key]: Cursor, [otherWindow, ...otherKey]: Cu
   return window - otherWindow || (at < 0 ? 0 : compareText(key[at], otherKey[at]))
 }
 
+/** Looking a client up spares a pass over all of them. */
+async function rowsOfClients(service: QuerySource, named: NamedTable, ids: readonly string[]): Promise<Row[]> {
+  const period = periodOf(named)
+  const reports = await Promise.all([...new Set(ids)].map((id) => service.client(id)))
+  const rows = reports.flatMap(
+    (report) => Object.entries(report?.tables ?? {}).find(([name]) => name === named.table.name)?.[1] ?? [],
+  )
+  return rows.map(({ key, value }) => ({
+    window: period ? windowNamed(period, period.unit, key[period.unit]) : 0,
+    key: Object.fromEntries(keyColumnsOf(named).map((column) => [column, key[column]])),
+    value,
+  }))
+}
+
 /** One page of a table's running values, as JSON. It reads no further than the page needs, or than `signal` lets it. */
 export async function queryTable(
-  source: TableSource,
+  service: QuerySource,
   named: NamedTable,
   parameters: URLSearchParams,
   { watermark, signal }: { readonly watermark: number | null; readonly signal: AbortSignal },
@@ -102,7 +118,16 @@ export async function queryTable(
   if (start >= until) return answer()
   let last: Row | undefined
   let characters = 0
-  for await (const batch of source.rows(named.table, start, until).batches()) {
+  const clients = named.table.kind === 'client' ? parameters.getAll('client_id') : []
+  const found =
+    clients.length > 0
+      ? [
+          (await rowsOfClients(service, named, clients))
+            .filter(({ window }) => !period || (window >= start && window < until))
+            .sort((a, b) => compareCursors(cursorOf(a), cursorOf(b))),
+        ]
+      : service.tables.rows(named.table, start, until).batches()
+  for await (const batch of found) {
     if (signal.aborted) break
     for (const row of batch as readonly Row[]) {
       if (!filters.every(({ column, wanted }) => wanted.includes(row.key[column]))) continue

@@ -6,7 +6,7 @@ import { pingmill } from '../support/cli.js'
 import { scratch } from '../support/scratch.js'
 import { startServe } from './support.js'
 
-const TOKEN = 'correct:horse&battery'
+const TOKEN = 'correct:horse&battery+'
 const HEALTH = ['/__heartbeat__', '/__lbheartbeat__', '/__version__']
 const PRIVATE = [
   ...['/', '/metrics', '/files/manifest.json', '/api/status', '/api/%73tatus', '/api/dead-letters', '/api/recommend'],
@@ -77,7 +77,7 @@ test('with a token, all else needs it', async () => {
 
 test('a link with the token signs a browser in, and the token is in no cookie or log', async () => {
   assert.is((await locked.ask('/?token=wrong')).headers['set-cookie'], undefined)
-  const { status, headers } = await locked.ask(`/?token=${encodeURIComponent(TOKEN)}`)
+  const { status, headers } = await locked.ask(`/?token=${TOKEN.replace('&', '%26')}`)
   const [cookie] = headers['set-cookie']
   assert.equal([status, headers.location], [303, './'])
   assert.match(cookie, 'HttpOnly')

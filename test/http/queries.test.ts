@@ -50,6 +50,19 @@ test('every table pages across its windows to the same rows as in one page', asy
   }
 })
 
+test("a client table filtered by client gives those clients' rows of the whole", async () => {
+  for (const name of ['client-weeks', 'client-profiles', 'android-clients']) {
+    const all = await allPages(`/api/tables/${name}?limit=10000`)
+    const ids = [all.at(-1), all[0]].map(({ key }) => key.client_id)
+    const some = await allPages(`/api/tables/${name}?limit=2&client_id=${ids.join('&client_id=')}`)
+    assert.equal(
+      some,
+      all.filter(({ key }) => ids.includes(key.client_id)),
+      name,
+    )
+  }
+})
+
 test('a row is final once the watermark has passed the close of its window', async () => {
   const { watermark, openWindows } = await serve.json('/api/status')
   const rows = await allPages('/api/tables/churn?limit=10000')

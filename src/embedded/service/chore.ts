@@ -6,7 +6,7 @@ const FIRST_RETRY_MS = 500
 const LONGEST_RETRY_MS = 30_000
 
 export interface ChoreOptions {
-  /** Completes "... works again" in the log. */
+  /** For the log, such as `committing`. */
   readonly name: string
   readonly pauseMs: number
   readonly log: ServiceEvents['log']
@@ -45,7 +45,7 @@ export class Chore {
         this.#failure = undefined
         failures = 0
       } catch (error) {
-        if (causeOf(error) !== this.#failure) log('error', `${causeOf(error)}; trying again`)
+        if (causeOf(error) !== this.#failure) log('error', causeOf(error), { retrying: name })
         this.#failure = causeOf(error)
         pause = Math.min(FIRST_RETRY_MS * 2 ** failures++, LONGEST_RETRY_MS)
       }

@@ -2,7 +2,7 @@ import { MICROS_PER_DAY } from '../../engine/calendar.js'
 import type { Service, ServiceStatus, Upload } from '../../engine/service.js'
 import type { ClientReport } from '../../engine/stored-client.js'
 import type { TableSource } from '../../engine/table-source.js'
-import { PingmillError } from '../../errors.js'
+import { causeOf, PingmillError } from '../../errors.js'
 import { Decoder } from '../../ping/decoder.js'
 import type { Rejection } from '../../ping/ping.js'
 import type { Store } from '../../state/store.js'
@@ -108,9 +108,14 @@ export class EmbeddedService implements Service {
   }
 
   async #follow(): Promise<boolean> {
-    const hasMore = await this.#follower.step()
-    if (!hasMore && this.#options.untilCaughtUp) queueMicrotask(() => this.#stopping.abort())
-    return hasMore
+    let hasMore = false
+    try {
+      hasMore = await this.#follower.step()
+      return hasMore
+    } finally {
+      // After a failure too: the last commit then meets it again, and it ends the command.
+      if (!hasMore && this.#options.untilCaughtUp) this.#stopping.abort()
+    }
   }
 
   async #write(): Promise<void> {
@@ -126,18 +131,28 @@ export class EmbeddedService implements Service {
     await this.#follower.spool.probe()
   }
 
+  async #writeEverything(): Promise<void> {
+    await this.#closer.writeAll()
+    await this.#letters.flush(this.#options.now())
+    const [failure] = this.#closer.failures
+    if (failure) throw new PingmillError(failure)
+  }
+
   async #shutDown(): Promise<void> {
-    const { now, untilCaughtUp } = this.#options
+    const { now, untilCaughtUp, events } = this.#options
+    const { follow, tidy, write } = this.#chores
+    const written = write.stop()
     try {
-      await Promise.all(Object.values(this.#chores).map((chore) => chore.stop()))
+      await Promise.all([follow.stop(), tidy.stop()])
       await this.#follower.spool.close()
       const deadline = performance.now() + STOP_PATIENCE_MS
       while (!(await this.#follower.consume()) && performance.now() < deadline);
-      if (untilCaughtUp) await this.#closer.writeAll()
-      // The letters are safe in the store, so a destination that is down does not hold up a stop.
-      if (untilCaughtUp || this.#chores.write.failure === undefined) await this.#letters.flush(now())
-      if (untilCaughtUp && this.#closer.failures.length > 0) throw new PingmillError(this.#closer.failures[0])
+      await written
+      if (untilCaughtUp) await this.#writeEverything()
+      // The letters are safe in the store, so a destination that is down neither holds up a stop nor fails it.
+      else if (!write.failure) await this.#letters.flush(now()).catch((error) => events.log('warn', causeOf(error)))
     } finally {
+      await written
       this.#isClosed = true
       await this.#engine.close()
     }

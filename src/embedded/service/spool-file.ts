@@ -1,4 +1,4 @@
-import { constants } from 'node:fs'
+import { constants, fstatSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { syncFolder } from '../../sink/folder-destination.js'
@@ -55,6 +55,7 @@ export class SpoolFile {
         done += (await this.#handle.write(lines, done, lines.length - done, this.#size + done)).bytesWritten
       }
       await this.#handle.datasync()
+      if (fstatSync(this.#handle.fd).nlink === 0) throw new Error('it has been removed; start pingmill again')
       this.#size += lines.length
     } catch (error) {
       this.#hasLeftovers = true

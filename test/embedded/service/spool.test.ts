@@ -1,4 +1,4 @@
-import { appendFileSync, readdirSync, readFileSync } from 'node:fs'
+import { appendFileSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { Spool } from '../../../src/embedded/service/spool.js'
@@ -68,6 +68,14 @@ test('what does not fit in the queue is refused and not stored', async () => {
   const stored = results.filter(({ status }) => status === 'fulfilled').length
   assert.match(results.at(-1).reason.message, 'queue')
   assert.is(await countUnread(spool, undefined), stored)
+  await spool.close()
+})
+
+test('an upload is refused once its file has been removed', async () => {
+  const spool = await open(scratch())
+  await spool.append(upload('kept'))
+  rmSync(spool.pathOf(dayOf(clock.date)))
+  assert.match(await spool.append(upload('lost')).catch(String), 'has been removed')
   await spool.close()
 })
 
