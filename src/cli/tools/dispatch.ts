@@ -69,16 +69,16 @@ export class Dispatch {
   async #sendAll(records: AsyncIterable<RawRecord>, route: Route): Promise<void> {
     const maker = new ParcelMaker(limitsOf(this.#flags))
     let isBusy = false
+    let hasFailed = false
     const flush = (): void => {
       const parcels = this.#waiting
       this.#waiting = []
       this.#waitingBytes = 0
       isBusy = true
       this.#delivering = this.#delivering.then(() => this.#deliver(parcels, route))
-      // A failure is thrown where the delivery is awaited.
       this.#delivering.then(
         () => (isBusy = false),
-        () => {},
+        () => (hasFailed = true),
       )
     }
     const timer = setInterval(() => !isBusy && this.#waiting.length > 0 && flush(), LINGER_MS)
@@ -86,9 +86,9 @@ export class Dispatch {
       for await (const record of records) {
         this.#waiting.push(maker.wrap(record))
         this.#waitingBytes += record.bytes.length
-        if (this.#waitingBytes < BYTES_IN_A_DELIVERY && this.#waiting.length < RECORDS_IN_A_DELIVERY) continue
-        await this.#delivering
-        flush()
+        const isFull = this.#waitingBytes >= BYTES_IN_A_DELIVERY || this.#waiting.length >= RECORDS_IN_A_DELIVERY
+        if (isFull || hasFailed) await this.#delivering
+        if (isFull) flush()
       }
       if (this.#waiting.length > 0) flush()
       await this.#delivering
