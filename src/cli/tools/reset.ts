@@ -23,7 +23,7 @@ async function reset(cluster: Cluster, { appId, yes }: ResetFlags): Promise<stri
     ...topics.map((topic) => `  ${topic}`),
     "The topic of pings, the output files and a registry's schemas stay.",
     yes
-      ? 'Delete the --state folders to free their space; one that is used again is emptied first. Give the next start a new --out.'
+      ? 'Delete the --state folders to free their space; one that is used again is emptied first.'
       : 'Nothing was changed. Add --yes to remove them.',
   ]
 }
