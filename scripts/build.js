@@ -24,21 +24,21 @@ async function compileKernel(name) {
 async function bundleForNode() {
   const workers = filesUnder('src').filter((path) => path.endsWith('.worker.ts'))
   rmSync('dist/chunks', { recursive: true, force: true })
-  await build({
-    entryPoints: [
-      { in: 'src/index.ts', out: 'index' },
-      { in: 'src/cli/main.ts', out: 'cli' },
-      ...workers.map((path) => ({ in: path, out: `workers/${basename(path, '.worker.ts')}` })),
-    ],
-    outdir: 'dist',
-    chunkNames: 'chunks/[name]-[hash]',
-    bundle: true,
-    splitting: true,
-    packages: 'external',
-    platform: 'node',
-    format: 'esm',
-    target: 'node20',
-  })
+  const common = { bundle: true, packages: 'external', platform: 'node', format: 'esm', target: 'node20' }
+  await Promise.all([
+    build({
+      ...common,
+      entryPoints: { index: 'src/index.ts', cli: 'src/cli/main.ts' },
+      outdir: 'dist',
+      chunkNames: 'chunks/[name]-[hash]',
+      splitting: true,
+    }),
+    build({
+      ...common,
+      entryPoints: workers.map((path) => ({ in: path, out: basename(path, '.worker.ts') })),
+      outdir: 'dist/workers',
+    }),
+  ])
   chmodSync('dist/cli.js', 0o755)
 }
 

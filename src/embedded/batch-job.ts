@@ -1,6 +1,7 @@
 import { Digester } from '../dashboard/digest.js'
 import { writeReport } from '../dashboard/report.js'
 import { addTallies, type Counts, countsOf, EMPTY_TALLY } from '../engine/counts.js'
+import { NEVER } from '../engine/expiry.js'
 import type { Topology } from '../engine/topology.js'
 import type { Destination } from '../sink/destination.js'
 import { StoreLedger } from '../sink/ledger.js'
@@ -19,6 +20,8 @@ export interface BatchJob {
   readonly commitSize?: number
   readonly notify?: (notice: string) => void
   readonly isFinal?: PublishOptions['isFinal']
+  /** The latest submission time that `read` met, if it keeps some pings back. */
+  latestRead?(): number
   /** The whole input, in order, from where the engine has it. */
   read(engine: Pick<EmbeddedEngine, 'positionOf' | 'lateBefore'>): AsyncIterable<InputBatch & { heldBytes?: number }>
 }
@@ -93,8 +96,9 @@ async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> 
   }
   if (faultCount > faults.length) faults.push(`topologies failed ${faultCount - faults.length} more times`)
 
-  const published = await sink.publish({ watermark: engine.progress.latest, only: 'all', isFinal })
-  await writeReport(digester, destinations, { tally: engine.progress, watermark: engine.progress.latest, isFinal })
+  const watermark = Math.max(engine.progress.latest, job.latestRead?.() ?? NEVER)
+  const published = await sink.publish({ watermark, only: 'all', isFinal })
+  await writeReport(digester, destinations, { tally: engine.progress, watermark, isFinal })
   if (job.state !== undefined) await digester.keep()
   if (Number.isFinite(engine.lateBefore)) {
     await engine.markSealed((await sink.seal(engine.lateBefore)).through)

@@ -8,11 +8,11 @@ import { TopicNames } from '../../kafka/topic-names.js'
 import { DEFAULT_LIMITS, type Rejection } from '../../ping/ping.js'
 import { isGzip } from '../../ping/record-forms.js'
 import { aligned } from '../columns.js'
-import { printable, withCommas } from '../job-summary.js'
+import { counted, printable, withCommas } from '../job-summary.js'
 import { type ConnectionFlags, connectionFrom } from '../kafka-flags.js'
 import { Dispatch, type SendingFlags } from './dispatch.js'
 import { lettersInFolder } from './letter-files.js'
-import { counted, jsonLine, print } from './printing.js'
+import { jsonLine, print } from './printing.js'
 import { withCluster } from './with-cluster.js'
 
 const PREVIEW_LENGTH = 60

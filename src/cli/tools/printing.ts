@@ -1,10 +1,5 @@
 import { causeOf, codeOf } from '../../errors.js'
 import { jsonText } from '../../json-text.js'
-import { withCommas } from '../job-summary.js'
-
-export function counted(count: number, noun: string): string {
-  return `${withCommas(count)} ${noun}${count === 1 ? '' : 's'}`
-}
 
 /** JSON that is safe on a terminal: `JSON.stringify` escapes only the first 32 control characters. */
 export function jsonLine(value: unknown): string {

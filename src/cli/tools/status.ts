@@ -7,9 +7,9 @@ import { lagOf, readProgress, totalsOf } from '../../kafka/standing.js'
 import { noSuchApplication } from '../../kafka/tools/applications.js'
 import { TopicNames } from '../../kafka/topic-names.js'
 import { aligned } from '../columns.js'
-import { withCommas } from '../job-summary.js'
+import { counted, withCommas } from '../job-summary.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
-import { counted, jsonLine, print } from './printing.js'
+import { jsonLine, print } from './printing.js'
 import { withCluster } from './with-cluster.js'
 
 interface StatusFlags extends ConnectionFlags {
