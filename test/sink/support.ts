@@ -82,7 +82,7 @@ export function contentsOf(folder) {
 }
 
 export function assertManifestIsTrue(out) {
-  const { 'manifest.json': _, ...found } = contentsOf(out)
+  const { 'manifest.json': _manifest, 'report.html': _report, ...found } = contentsOf(out)
   assert.equal(
     manifestIn(out).files.map(({ path, bytes, sha256 }) => [path, bytes, sha256]),
     Object.entries(found).map(([path, text]) => [path, text.length, sha256(Buffer.from(text, 'latin1'))]),
