@@ -12,6 +12,13 @@ interface Standing {
   readonly positions: readonly Position[]
 }
 
+interface Reach {
+  /** In those partitions that moved. */
+  readonly positions?: readonly Position[]
+  /** Nothing that was committed before this time is missing. */
+  readonly currentAt?: number | undefined
+}
+
 const STANDING_KEY = 'replica'
 const codec: Codec<Standing> = codecFor(bundledSchema('replica'))
 
@@ -88,23 +95,18 @@ export class Replica {
     return { ends, emptiedBecause }
   }
 
-  /** Writes the changes that reach up to `reached`. With `currentAt`, nothing committed before then is missing. */
-  async apply(
-    reached: readonly Position[],
-    currentAt: number | undefined,
-    write: (changes: ChangeWriter) => void,
-  ): Promise<void> {
+  /** Writes the changes that `work` makes, once it has said how far they reach. */
+  async apply(work: (changes: ChangeWriter) => Reach | Promise<Reach>): Promise<void> {
     const before = this.#standing as Standing
-    const moved = new Map(reached.map((position) => [nameOf(position), position]))
-    const positions = before.positions.map((position) => moved.get(nameOf(position)) ?? position)
-    const after = { ...before, positions, currentAt: currentAt ?? before.currentAt }
-    const work = (changes: ChangeWriter): void => {
-      write(changes)
+    const write = async (changes: ChangeWriter): Promise<Standing> => {
+      const { positions = [], currentAt = before.currentAt } = await work(changes)
+      const moved = new Map(positions.map((position) => [nameOf(position), position]))
+      const after = { ...before, currentAt, positions: before.positions.map((held) => moved.get(nameOf(held)) ?? held) }
       changes.put(STANDING_KEY, codec.encode(after))
+      return after
     }
     // Kafka holds it all, so a power cut costs only a longer tail to read again.
-    await this.#store.atomically(work, { sync: false })
-    this.#standing = after
+    this.#standing = await this.#store.atomically(write, { sync: false })
   }
 
   close(): Promise<void> {

@@ -117,10 +117,10 @@ class Batch {
     return true
   }
 
-  seal(stamp: BatchStamp): Buffer {
+  async seal(stamp: BatchStamp): Promise<Buffer> {
     const plain = this.#buffer.subarray(0, this.#end)
     const batch = stamp.compressed
-      ? Buffer.concat([plain.subarray(0, AT.records), compressLz4(plain.subarray(AT.records))])
+      ? Buffer.concat([plain.subarray(0, AT.records), await compressLz4(plain.subarray(AT.records))])
       : plain
     batch.writeBigInt64BE(0n, AT.baseOffset)
     batch.writeInt32BE(batch.length - AT.leaderEpoch, AT.length)
@@ -143,20 +143,31 @@ export interface PartitionBatches extends TopicPartition {
   readonly batches: Batch[]
 }
 
-/** The records as batches for each partition, in their order. */
-export function batchesOf(records: Iterable<OutgoingRecord>): PartitionBatches[] {
-  const now = Date.now()
-  const topics = new Map<string, PartitionBatches[]>()
-  for (const record of records) {
+/** Records on their way out. Each is written into its partition's batch at once, so that no object outlives the call. */
+export class Outbox {
+  readonly #now = Date.now()
+  readonly #topics = new Map<string, PartitionBatches[]>()
+
+  static of(records: Iterable<OutgoingRecord> | Outbox): Outbox {
+    if (records instanceof Outbox) return records
+    const outbox = new Outbox()
+    for (const record of records) outbox.add(record)
+    return outbox
+  }
+
+  get partitions(): PartitionBatches[] {
+    return [...this.#topics.values()].flat()
+  }
+
+  add(record: OutgoingRecord): void {
     const { topic, partition } = record
-    let partitions = topics.get(topic)
+    let partitions = this.#topics.get(topic)
     if (!partitions) {
       partitions = []
-      topics.set(topic, partitions)
+      this.#topics.set(topic, partitions)
     }
     partitions[partition] ??= { topic, partition, batches: [new Batch()] }
     const { batches } = partitions[partition]
-    while (!batches[batches.length - 1].add(record, now)) batches.push(new Batch())
+    while (!batches[batches.length - 1].add(record, this.#now)) batches.push(new Batch())
   }
-  return [...topics.values()].flat()
 }

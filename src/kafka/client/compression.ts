@@ -34,6 +34,6 @@ export const DECOMPRESSORS: readonly ((bytes: Buffer) => Buffer | Promise<Buffer
   (bytes) => zstd().decompress(bytes),
 ]
 
-export function compressLz4(bytes: Buffer): Buffer {
-  return lz4().compressFrameSync(bytes)
+export function compressLz4(bytes: Buffer): Promise<Buffer> {
+  return lz4().compressFrame(bytes)
 }

@@ -18,6 +18,8 @@ export interface Fetched extends TopicPartition {
   readonly end: number
   /** Where the first open transaction began, or else `end`. Nothing beyond it could be read. */
   readonly stable: number
+  /** The batches as they came, in the memory that the records and the rest of the answer share. */
+  readonly bytes: Buffer
 }
 
 export interface FetchOptions {
@@ -80,7 +82,7 @@ export async function fetchFrom(link: Link, positions: readonly Position[], opti
     const position = asked.get(nameOf(answer)) as Position
     if (errorCode === OFFSET_OUT_OF_RANGE) throw new OffsetOutOfRange(position)
     throwIfFailed(errorCode)
-    fetched.push({ topic, partition, end, stable, ...(await readBatches(bytes, position.offset, aborted)) })
+    fetched.push({ topic, partition, end, stable, bytes, ...(await readBatches(bytes, position.offset, aborted)) })
   }
   return fetched
 }

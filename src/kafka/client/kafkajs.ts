@@ -3,6 +3,7 @@
 import { createRequire } from 'node:module'
 import type { Socket } from 'node:net'
 import type { KafkaConnection } from './connection.js'
+import { openSocket, type SocketRequest } from './socket.js'
 
 const require = createRequire(import.meta.url)
 const inner = <Module>(path: string): Module => require(`kafkajs/src/${path}`)
@@ -67,18 +68,16 @@ queue.scheduleCheckPendingRequests = function (): void {
   if (this.pending.length > 0) scheduleCheck.call(this)
 }
 
-type SocketFactory = (options: object) => Socket
 const BrokerClass = inner<new (options: object) => Broker>('broker')
 const ConnectionPool = inner<new (options: object) => unknown>('network/connectionPool')
-const openSocket = inner<() => SocketFactory>('network/socketFactory')()
 const ignore = (): void => {}
 const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): object => logger }
 
 /** A broker that is not connected yet. `onSocket` is given its socket when it opens. */
 export function brokerAt(address: string, { tls, sasl }: KafkaConnection, onSocket: (socket: Socket) => void): Broker {
   const colon = address.lastIndexOf(':')
-  const socketFactory: SocketFactory = (options) => {
-    const socket = openSocket(options).setNoDelay(true)
+  const socketFactory = (request: SocketRequest): Socket => {
+    const socket = openSocket(request)
     onSocket(socket)
     return socket
   }

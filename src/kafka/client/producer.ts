@@ -1,4 +1,4 @@
-import { batchesOf, type OutgoingRecord, type PartitionBatches } from './batch-writer.js'
+import { Outbox, type OutgoingRecord, type PartitionBatches } from './batch-writer.js'
 import { allEnded, type Cluster } from './cluster.js'
 import { byTopic, nameOf, type Position, type TopicPartition } from './connection.js'
 import { ConnectionLost, throwIfFailed } from './failures.js'
@@ -84,7 +84,7 @@ export class Appender {
   /** Gives the offset after the last record in each partition. */
   async append(partitions: readonly PartitionBatches[]): Promise<Position[]> {
     const ends = new Map<string, Position>()
-    const queues = partitions.map((partition) => this.#sealed(partition))
+    const queues = await Promise.all(partitions.map((partition) => this.#sealed(partition)))
     for (;;) {
       const round = new Set<Sealed>()
       let bytes = 0
@@ -99,12 +99,12 @@ export class Appender {
     }
   }
 
-  #sealed({ topic, partition, batches }: PartitionBatches): Sealed[] {
+  #sealed({ topic, partition, batches }: PartitionBatches): Promise<Sealed[]> {
     const name = nameOf({ topic, partition })
-    return batches.map((batch) => {
+    const sealing = batches.map(async (batch) => {
       const firstSequence = this.#sequences.get(name) ?? 0
       this.#sequences.set(name, (firstSequence + batch.count) % SEQUENCES)
-      const bytes = batch.seal({
+      const bytes = await batch.seal({
         producerId: BigInt(this.#identity.producerId),
         producerEpoch: this.#identity.producerEpoch,
         firstSequence,
@@ -113,6 +113,7 @@ export class Appender {
       })
       return { topic, partition, bytes, count: batch.count }
     })
+    return Promise.all(sealing)
   }
 
   /** Takes each batch that was written out of `waiting`. */
@@ -147,7 +148,7 @@ export class Sender {
 
   /** Resolves once all in-sync replicas hold every record. If it fails, some of them may have been written. */
   send(records: Iterable<OutgoingRecord>): Promise<Position[]> {
-    const batches = batchesOf(records)
+    const batches = Outbox.of(records).partitions
     const sending = this.#turn.then(async () => {
       const appender = this.#appender ?? (await this.#newAppender())
       this.#appender = undefined

@@ -1,4 +1,4 @@
-import { batchesOf, type OutgoingRecord } from './batch-writer.js'
+import { Outbox, type OutgoingRecord } from './batch-writer.js'
 import type { Cluster } from './cluster.js'
 import { byTopic, type Position } from './connection.js'
 import { ConnectionLost, KafkaUnavailable, throwIfFailed } from './failures.js'
@@ -41,9 +41,9 @@ export class TransactionalProducer {
   }
 
   /** Writes all of the records or none, and gives the offset after the last one in each partition. */
-  async commit(records: Iterable<OutgoingRecord>): Promise<Position[]> {
+  async commit(records: Iterable<OutgoingRecord> | Outbox): Promise<Position[]> {
     if (!this.#ready) throw new Error(`${this.#identity.transactionalId} has a transaction that did not end`)
-    const batches = batchesOf(records)
+    const batches = Outbox.of(records).partitions
     if (batches.length === 0) return []
     this.#ready = false
     await this.#cluster.retrying(() => this.#addPartitions(byTopic(batches, ({ partition }) => partition)))

@@ -148,8 +148,9 @@ export class Mirror {
     if (this.#left(reached) === 0) return
     // Unlike a count, this cannot come again in a mirror that was rebuilt with other rows.
     const stamp = Buffer.from(randomUUID())
-    await this.#replica.apply(reached, undefined, (changes) => {
+    await this.#replica.apply((changes) => {
       for (const part of fetched) this.#write(changes, part, stamp)
+      return { positions: reached }
     })
   }
 
@@ -185,8 +186,9 @@ export class Mirror {
       const sealed = windowRange(stampsKey(topology), NEVER, firstLiveWindow(topology, sealedThrough))
       for await (const entries of this.#replica.store.scan(sealed)) keys.push(...entries.map(([key]) => key))
     }
-    await this.#replica.apply([], currentAt, (changes) => {
+    await this.#replica.apply((changes) => {
       for (const key of keys) changes.remove(key)
+      return { currentAt }
     })
   }
 
@@ -196,9 +198,11 @@ export class Mirror {
       const decoder = this.#decoderOf((this.#topics.get(topic) as { table: Table }).table)
       if (await decoder.prepare(records)) continue
       const entries = await readLatest(cluster, catalog)
-      await this.#replica.apply([], undefined, (changes) => {
-        for (const [key, schema] of entries) if (JSON.parse(key).table) changes.put(extended(SCHEMA_KEY, key), schema)
-      })
+      const schemas = [...entries].filter(([key]) => JSON.parse(key).table)
+      await this.store.write(
+        schemas.map(([key, schema]) => [extended(SCHEMA_KEY, key), schema]),
+        { sync: false },
+      )
     }
   }
 

@@ -1,31 +1,27 @@
 import { join } from 'node:path'
 import type { ChangeWriter, Store } from '../../state/store.js'
-import { fits, type OutgoingRecord } from '../client/batch-writer.js'
+import { fits, Outbox, type OutgoingRecord } from '../client/batch-writer.js'
 import type { TopicPartition } from '../client/connection.js'
 import { readToEnd } from '../client/reader.js'
 import { type TaskId, type TaskProgress, taskName } from '../progress.js'
 import { Replica } from '../replica.js'
 import type { Lease } from './lease.js'
 
-/** Leaves room for what is derived from a state, such as a delta in its block. */
+/** Leaves room for what is derived from a client's state, such as a delta in its block. */
 const HEADROOM_BYTES = 300 << 10
 
 export const tasksFolder = (stateFolder: string): string => join(stateFolder, 'tasks')
 export const taskFolder = (stateFolder: string, task: TaskId): string => join(tasksFolder(stateFolder), taskName(task))
 
-interface Logged extends TopicPartition {
-  readonly key: string
-  readonly value: Buffer | null
-}
-
 /** What one commit of a stateful task writes: changes to its store, and records for other topics. */
 export class Pending implements ChangeWriter {
-  readonly logged: Logged[] = []
-  readonly records: OutgoingRecord[] = []
+  readonly outbox = new Outbox()
+  readonly #local: ChangeWriter
   readonly #at: TopicPartition
   readonly #maxBytes: number
 
-  constructor(at: TopicPartition, maxBytes: number) {
+  constructor(local: ChangeWriter, at: TopicPartition, maxBytes: number) {
+    this.#local = local
     this.#at = at
     this.#maxBytes = maxBytes
   }
@@ -38,15 +34,17 @@ export class Pending implements ChangeWriter {
         `its state of ${value.length} bytes is too large; raise max.message.bytes of pingmill's topics`,
       )
     }
-    this.logged.push(record)
+    this.outbox.add(record)
+    this.#local.put(key, value)
   }
 
   remove(key: string): void {
-    this.logged.push({ topic: this.#at.topic, partition: this.#at.partition, key, value: null })
+    this.outbox.add({ topic: this.#at.topic, partition: this.#at.partition, key, value: null })
+    this.#local.remove(key)
   }
 
   send(record: OutgoingRecord | undefined): void {
-    if (record) this.records.push(record)
+    if (record) this.outbox.add(record)
   }
 }
 
@@ -81,19 +79,21 @@ export class Changelog {
     return this.#replica.store
   }
 
-  /** A group need not be `limited`: its key comes from a state that was. */
-  begin({ limited = true } = {}): Pending {
-    const { maxRecordBytes } = this.#lease.context.application
-    return new Pending(this.#at, limited ? maxRecordBytes - HEADROOM_BYTES : maxRecordBytes)
-  }
-
-  /** Kafka first and the disk after, so that a crash in between leaves a tail to replay and nothing to undo. */
-  async commit({ logged, records }: Pending, progress: Partial<TaskProgress>): Promise<void> {
-    const started = Date.now()
-    const ends = await this.#lease.commit(records.concat(logged), progress)
-    await this.#replica.apply(ends, started, (changes) => {
-      for (const { key, value } of logged) write(changes, key, value)
-    })
+  /**
+   * Commits what `work` writes, with the progress that it gives. Kafka comes first and the disk after, so that a crash
+   * in between leaves a tail to replay and nothing to undo.
+   */
+  commit(work: (pending: Pending) => Promise<Partial<TaskProgress>>): Promise<void> {
+    const { task, context } = this.#lease
+    const maxBytes = context.application.maxRecordBytes - (task.stage === 'fold' ? HEADROOM_BYTES : 0)
+    return this.#lease.step(() =>
+      this.#replica.apply(async (local) => {
+        const currentAt = Date.now()
+        const pending = new Pending(local, this.#at, maxBytes)
+        const progress = await work(pending)
+        return { currentAt, positions: await this.#lease.commit(pending.outbox, progress) }
+      }),
+    )
   }
 
   async #restore(): Promise<void> {
@@ -105,8 +105,12 @@ export class Changelog {
     let restored = 0
     report.restore = { done: 0, total: to - from }
     for await (const { records, next } of readToEnd(cluster, this.#replica.positions, { ends })) {
-      await this.#replica.apply([{ ...this.#at, offset: next }], next === to ? started : undefined, (changes) => {
-        for (const { key, value } of records) write(changes, String(key), value)
+      await this.#replica.apply((changes) => {
+        for (const { key, value } of records) {
+          if (value) changes.put(String(key), value)
+          else changes.remove(String(key))
+        }
+        return { positions: [{ ...this.#at, offset: next }], currentAt: next === to ? started : undefined }
       })
       restored += records.length
       report.restore = { done: next - from, total: to - from }
@@ -117,9 +121,4 @@ export class Changelog {
     const details = { task: taskName(task), restored, from, to }
     context.options.events.log('info', `${details.task} restored ${restored} changelog records${why}`, details)
   }
-}
-
-function write(changes: ChangeWriter, key: string, value: Buffer | null): void {
-  if (value) changes.put(key, value)
-  else changes.remove(key)
 }

@@ -19,6 +19,7 @@ const COMMIT_BYTES = 6 << 20
 /** One commit's decoding. Each fetch is decoded as it comes, so that raw pings are not held. */
 class Decoding implements Intake {
   readonly expectsMore = false
+  readonly keepsNoBytes = true
   readonly records: OutgoingRecord[] = []
   readonly watermark: Watermark
   tally: Tally = EMPTY_TALLY

@@ -42,7 +42,7 @@ class FoldStage {
     const intake = new FoldInput(lease)
     for (;;) {
       await input.gather(intake)
-      await lease.step(() => this.#fold(input, intake))
+      await this.#fold(input, intake)
       lease.settle(await this.#expire())
     }
   }
@@ -57,21 +57,13 @@ class FoldStage {
     if (input.offset === before.mark.offset && !(watermark > clock.watermark + step) && !fellSilent) return
 
     const pings = intake.drain()
-    const pending = this.#changelog.begin()
+    const latest = pings.reduce((time, { submitted }) => Math.max(time, submitted), before.latest)
+    const mark = { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind }
     const { topologies } = this.#lease.context.options
-    const outcome = await foldPings(
-      this.#changelog.store,
-      topologies,
-      pings,
-      before.sealedThrough,
-      this.#output(pending),
-    )
-    await this.#commit(pending, outcome, {
-      mark: { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind },
-      inputs,
-      quietAt,
-      latest: pings.reduce((latest, { submitted }) => Math.max(latest, submitted), before.latest),
-    })
+    await this.#commit(async (output) => ({
+      outcome: await foldPings(this.#changelog.store, topologies, pings, before.sealedThrough, output),
+      update: { mark, inputs, quietAt, latest },
+    }))
   }
 
   /** Removes, for a while, what only sealed windows needed, and says whether all of it is gone. */
@@ -86,18 +78,16 @@ class FoldStage {
     return false
   }
 
-  #sweepOnce(step: SweepStep): Promise<string | undefined> {
-    return this.#lease.step(async () => {
-      const pending = this.#changelog.begin()
-      const { topologies } = this.#lease.context.options
-      const { outcome, cursor } = await sweepClients(this.#changelog.store, topologies, step, this.#output(pending))
-      const { sealedThrough } = step
-      await this.#commit(pending, outcome, {
-        sealedThrough,
-        ...(cursor === undefined && { sweptThrough: sealedThrough }),
-      })
-      return cursor
+  async #sweepOnce(step: SweepStep): Promise<string | undefined> {
+    const { topologies } = this.#lease.context.options
+    const { sealedThrough } = step
+    let cursor: string | undefined
+    await this.#commit(async (output) => {
+      const swept = await sweepClients(this.#changelog.store, topologies, step, output)
+      cursor = swept.cursor
+      return { outcome: swept.outcome, update: { sealedThrough, ...(!cursor && { sweptThrough: sealedThrough }) } }
     })
+    return cursor
   }
 
   /** Each task keeps the settings that its own state was built with, so instances may change theirs one by one. */
@@ -111,11 +101,11 @@ class FoldStage {
       options.topologies,
       latest === NEVER ? null : latest,
     )
-    const record = async (bytes: Buffer): Promise<void> => {
-      const pending = this.#changelog.begin()
-      pending.put(CATALOG_KEY, bytes)
-      await this.#lease.step(() => this.#commit(pending, new FoldOutcome(), {}))
-    }
+    const record = (bytes: Buffer): Promise<void> =>
+      this.#commit(async ({ changes }) => {
+        changes.put(CATALOG_KEY, bytes)
+        return { outcome: new FoldOutcome(), update: {} }
+      })
     for (const notice of notices) persistence.tell('info', notice)
     if (!stored?.equals(catalogCodec.encode(during))) await record(catalogCodec.encode(during))
     if (stale.size === 0) return
@@ -125,17 +115,22 @@ class FoldStage {
     await record(catalogCodec.encode(after))
   }
 
-  #output(pending: Pending): FoldOutput {
+  #commit(work: (output: FoldOutput) => Promise<{ outcome: FoldOutcome; update: Update }>): Promise<void> {
     const { context, task } = this.#lease
-    return {
-      changes: pending,
-      published: this.#published,
-      publish: ({ table, window, key, value }) =>
-        pending.send(context.tableTopics.record(table, task.partition, window, key, value)),
-    }
+    return this.#changelog.commit(async (pending) => {
+      const { outcome, update } = await work({
+        changes: pending,
+        published: this.#published,
+        publish: ({ table, window, key, value }) =>
+          pending.send(context.tableTopics.record(table, task.partition, window, key, value)),
+      })
+      for (const fault of outcome.faults) context.options.events.log('error', describeFault(fault))
+      return this.#handOn(pending, outcome, update)
+    })
   }
 
-  async #commit(pending: Pending, outcome: FoldOutcome, update: Update): Promise<void> {
+  /** Sends the deltas with the task's mark, and gives its new progress. */
+  #handOn(pending: Pending, outcome: FoldOutcome, update: Update): Partial<TaskProgress> {
     const { context, task, progress: before } = this.#lease
     const { names, partitions } = context.application
     const mark = this.#lease.nextMark({ behind: false, ...update.mark })
@@ -155,8 +150,7 @@ class FoldStage {
     }
     const { accepted, duplicates, ignored } = outcome
     const tally = addTallies(before.tally, { accepted, duplicates, ignored, rejected: {} })
-    await this.#changelog.commit(pending, { ...update, mark, windows, tally })
-    for (const fault of outcome.faults) context.options.events.log('error', describeFault(fault))
+    return { ...update, mark, windows, tally }
   }
 }
 

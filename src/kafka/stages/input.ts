@@ -3,6 +3,7 @@ import type { KafkaRecord } from '../client/batch-reader.js'
 import { nameOf, type TopicPartition } from '../client/connection.js'
 import { deleteBefore, endsOf, startsOf } from '../client/offsets.js'
 import { Reader } from '../client/reader.js'
+import { recycle } from '../client/socket.js'
 import { pause } from '../persistence.js'
 import type { Lease } from './lease.js'
 
@@ -15,6 +16,8 @@ const PURGE_EVERY_MS = 30_000
 /** Gathers one commit's input. */
 export interface Intake {
   take(records: readonly KafkaRecord[]): void | Promise<void>
+  /** Lets the memory of the records be used again once they are taken. */
+  readonly keepsNoBytes?: boolean
   readonly isFull: boolean
   /** The stage before has said that more follows at once. */
   readonly expectsMore: boolean
@@ -83,8 +86,9 @@ export class Input {
     this.#behind = false
     if (from >= stopAt) await pause(this.#waitMs, signal)
     while (this.offset < stopAt) {
-      const [{ records, next, stable }] = await this.#reader.poll()
+      const [{ records, next, stable, bytes }] = await this.#reader.poll()
       await intake.take(next > stopAt ? records.filter(({ offset }) => offset < stopAt) : records)
+      if (intake.keepsNoBytes) recycle(bytes)
       this.offset = Math.min(next, stopAt)
       this.#behind = this.offset < Math.min(stable, stopAt) || (this.offset > from && intake.expectsMore)
       if (!this.#behind || intake.isFull || performance.now() - started > LINGER_MS) break

@@ -1,4 +1,4 @@
-import type { OutgoingRecord } from '../client/batch-writer.js'
+import { Outbox, type OutgoingRecord } from '../client/batch-writer.js'
 import type { Cluster } from '../client/cluster.js'
 import type { Position } from '../client/connection.js'
 import { TransactionalProducer } from '../client/transactions.js'
@@ -53,12 +53,13 @@ export class Lease {
   }
 
   /** One transaction with the records and the task's progress. That it succeeds proves that the lease still holds. */
-  async commit(records: readonly OutgoingRecord[], changes: Partial<TaskProgress>): Promise<Position[]> {
+  async commit(records: readonly OutgoingRecord[] | Outbox, changes: Partial<TaskProgress>): Promise<Position[]> {
     const progress = { ...this.#progress, ...changes }
     const topic = this.context.application.names.progress
-    const own = { topic, partition: 0, key: progressKey(this.task), value: taskProgressCodec.encode(progress) }
+    const outbox = Outbox.of(records)
+    outbox.add({ topic, partition: 0, key: progressKey(this.task), value: taskProgressCodec.encode(progress) })
     const started = performance.now()
-    const ends = await this.#producer.commit(records.concat(own))
+    const ends = await this.#producer.commit(outbox)
     this.context.options.events.committed((performance.now() - started) / 1000)
     this.#progress = progress
     return ends

@@ -73,27 +73,24 @@ async function rollUpForEver(lease: Lease, changelog: Changelog): Promise<never>
   const { application, options } = lease.context
   const input = await Input.open(lease, application.names.deltas)
 
-  const add = async (intake: DeltaIntake): Promise<void> => {
-    const pending = changelog.begin({ limited: false })
+  const add = async (intake: DeltaIntake, pending: Pending): Promise<Partial<TaskProgress>> => {
     await rollUp(changelog.store, options.topologies, intake, outputTo(pending, lease))
     const { marks: inputs, sealedThrough } = intake
     const [watermark, lateBefore] = [least(inputs, 'watermark'), least(inputs, 'lateBefore')]
-    const mark = lease.nextMark({ offset: input.offset, watermark, lateBefore })
-    await changelog.commit(pending, { mark, inputs, sealedThrough })
+    return { mark: lease.nextMark({ offset: input.offset, watermark, lateBefore }), inputs, sealedThrough }
   }
-  const expire = async (): Promise<void> => {
+  const expire = async (pending: Pending): Promise<Partial<TaskProgress>> => {
     const { sealedThrough } = lease.progress
-    const pending = changelog.begin({ limited: false })
     const isDone = await expireGroups(changelog.store, options.topologies, sealedThrough, outputTo(pending, lease))
-    await changelog.commit(pending, isDone ? { sweptThrough: sealedThrough } : {})
+    return isDone ? { sweptThrough: sealedThrough } : {}
   }
   const isSwept = (): boolean => lease.progress.sweptThrough === lease.progress.sealedThrough
 
   for (;;) {
     const intake = new DeltaIntake(lease.progress, application.partitions)
     await input.gather(intake)
-    if (input.offset > lease.progress.mark.offset) await lease.step(() => add(intake))
-    if (!isSwept()) await lease.step(expire)
+    if (input.offset > lease.progress.mark.offset) await changelog.commit((pending) => add(intake, pending))
+    if (!isSwept()) await changelog.commit(expire)
     lease.settle(isSwept())
   }
 }

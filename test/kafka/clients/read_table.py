@@ -15,7 +15,9 @@ brokers, topic, source = sys.argv[1:]
 
 @cache
 def registered(schema_id):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{source}/schemas/ids/{schema_id}") as answer:
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
+        f"{source}/schemas/ids/{schema_id}"
+    ) as answer:
         return json.loads(json.load(answer)["schema"])
 
 
@@ -28,7 +30,16 @@ def decode(value):
     return fastavro.schemaless_reader(io.BytesIO(value[10:]), schema)
 
 
-consumer = Consumer({"bootstrap.servers": brokers, "group.id": "reader", "enable.auto.commit": False, "enable.partition.eof": True, "check.crcs": True, "isolation.level": "read_committed"})
+consumer = Consumer(
+    {
+        "bootstrap.servers": brokers,
+        "group.id": "reader",
+        "enable.auto.commit": False,
+        "enable.partition.eof": True,
+        "check.crcs": True,
+        "isolation.level": "read_committed",
+    }
+)
 unfinished = set(consumer.list_topics(topic, timeout=60).topics[topic].partitions)
 consumer.assign([TopicPartition(topic, partition, OFFSET_BEGINNING) for partition in unfinished])
 rows = {}
