@@ -26,7 +26,7 @@ import {
   startSchemaRegistry,
 } from '../support/kafka.js'
 import { scratch } from '../support/scratch.js'
-import { stockProducer, stockRead } from './support/stock-client.js'
+import { stockFetch, stockProducer } from './support/stock-client.js'
 
 if (!kafkaAvailable('the Kafka client')) process.exit()
 
@@ -142,7 +142,7 @@ test('an aborted record whose key is four zero bytes is left out, though kafkajs
   await aborted.end('abort')
   await new Sender(cluster).send([{ ...at, key: null, value: 'last' }])
   assert.equal(await valuesOf(at), ['last'])
-  assert.ok((await stockRead(brokers, at.topic, 0, 'last')).includes('a2'))
+  assert.ok((await stockFetch(cluster, { ...at, offset: 0 })).values.includes('a2'))
 })
 
 test('transactions aborted in reverse order are left out, from wherever the fetch starts', async () => {
@@ -155,7 +155,7 @@ test('transactions aborted in reverse order are left out, from wherever the fetc
   await first.end('abort')
   await new Sender(cluster).send([{ ...at, key: null, value: 'last' }])
   for (const offset of [0, 1, 2, 3]) assert.equal(await valuesOf({ ...at, offset }), ['last'])
-  for (const offset of [0, 2]) assert.not.equal(await stockRead(brokers, at.topic, offset, 'last'), ['last'])
+  for (const offset of [0, 2]) assert.not.equal((await stockFetch(cluster, { ...at, offset })).values, ['last'])
 })
 
 test('reading to the end waits for a transaction that is open before it', async () => {
@@ -172,7 +172,7 @@ test('reading to the end waits for a transaction that is open before it', async 
   assert.equal(values, ['slow', 'quick'])
 })
 
-test('a batch that compaction has emptied is stepped over', async () => {
+test('a batch that compaction has emptied is stepped over, where kafkajs finds nothing to move on by', async () => {
   const compacted = { 'cleanup.policy': 'compact', 'segment.bytes': 1 << 20, 'min.cleanable.dirty.ratio': 0.001 }
   const at = await newTopic('emptied', compacted)
   const [steady, once] = [new Sender(cluster), new Sender(cluster)]
@@ -188,6 +188,7 @@ test('a batch that compaction has emptied is stepped over', async () => {
   assert.equal(await keys(), ['a', 'b', 'replaced', 'c', 'd'])
   const [fetched] = await new Reader(cluster, [{ ...at, offset: 1 }], { maxBytes: 100 }).poll()
   assert.equal([fetched.records, fetched.next], [[], 2])
+  assert.equal((await stockFetch(cluster, { ...at, offset: 1 }, 100)).rawMessages, [])
 })
 
 test('a position that the log has dropped is reported, not skipped', async () => {

@@ -24,6 +24,9 @@ export async function otherClient(name, ...args) {
   return JSON.parse(await python(program, ...args))
 }
 
+// Exiting, unlike dying of the signal, ends the servers too.
+process.once('SIGTERM', () => process.exit(143))
+
 const taken = new Set()
 
 /** Below the ports that the system hands out, so that it is still free when its server starts, or starts again. */

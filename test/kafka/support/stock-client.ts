@@ -1,5 +1,6 @@
 // kafkajs as it comes: to leave transactions open or aborted, to move leaders, and to show what it gets wrong.
 import kafkajs from 'kafkajs'
+import Batch from 'kafkajs/src/consumer/batch.js'
 
 const RETRY = { initialRetryTime: 20, maxRetryTime: 1000, retries: 60 }
 
@@ -19,17 +20,11 @@ export async function withStockAdmin(brokers, use) {
   return use(admin).finally(() => admin.disconnect())
 }
 
-/** The values that its read-committed consumer delivers from offset `from`, up to the value `last`. */
-export async function stockRead(brokers, topic, from, last) {
-  const consumer = stockClient(brokers).consumer({ groupId: `stock-${topic}-${from}`, maxWaitTimeInMs: 100 })
-  await consumer.connect()
-  await consumer.subscribe({ topic })
-  const values = []
-  await new Promise((resolve) => {
-    const eachMessage = async ({ message }) => values.push(String(message.value)) && values.at(-1) === last && resolve()
-    consumer.run({ eachMessage })
-    consumer.seek({ topic, partition: 0, offset: String(from) })
-  })
-  await consumer.disconnect()
-  return values
+/** What its consumer makes of one read-committed fetch. Its `rawMessages` are all that it can move on by. */
+export async function stockFetch(cluster, { topic, partition, offset }, maxBytes = 1 << 20) {
+  const topics = [{ topic, partitions: [{ partition, fetchOffset: offset, maxBytes }] }]
+  const request = { replicaId: -1, isolationLevel: 1, maxWaitTime: 0, minBytes: 1, maxBytes, topics, rackId: '' }
+  const { responses } = await cluster.atAny((link) => link.call('Fetch', request))
+  const batch = new Batch(topic, String(offset), responses[0].partitions[0])
+  return { values: batch.messages.map(({ value }) => String(value)), rawMessages: batch.rawMessages }
 }
