@@ -6,8 +6,9 @@ import type { Topology } from '../engine/topology.js'
 import type { Destination } from '../sink/destination.js'
 import { StoreLedger } from '../sink/ledger.js'
 import { type OutputFailure, type OutputSummary, type PublishOptions, Sink } from '../sink/sink.js'
+import { commitsOf, type SizedBatch } from './commit-sizes.js'
 import { writeDeadLetters } from './dead-letters.js'
-import { EmbeddedEngine, type InputBatch } from './embedded-engine.js'
+import { EmbeddedEngine } from './embedded-engine.js'
 import { withTemporaryState } from './temporary-state.js'
 
 export interface BatchJob {
@@ -23,7 +24,7 @@ export interface BatchJob {
   /** The latest submission time that `read` met, if it keeps some pings back. */
   latestRead?(): number
   /** The whole input, in order, from where the engine has it. */
-  read(engine: Pick<EmbeddedEngine, 'positionOf' | 'lateBefore'>): AsyncIterable<InputBatch & { heldBytes?: number }>
+  read(engine: Pick<EmbeddedEngine, 'positionOf' | 'lateBefore'>): AsyncIterable<SizedBatch>
 }
 
 /** The counts are of the records that this job read. */
@@ -41,26 +42,7 @@ export interface JobResult extends Counts {
   readonly errors: readonly string[]
 }
 
-/** A client's state is read and written once a commit, so commits are as large as memory allows. */
-const RECORDS_IN_A_COMMIT = 150_000
-const BYTES_IN_A_COMMIT = 160 << 20
-/** Bounds the work that a crash can undo when the input is slow. */
-const MILLIS_IN_A_COMMIT = 10_000
 const IGNORED_KINDS_KEPT = 100
-
-async function* commitsOf(batches: ReturnType<BatchJob['read']>, commitSize: number): AsyncIterable<InputBatch[]> {
-  let commit = { batches: [] as InputBatch[], records: 0, bytes: 0, began: performance.now() }
-  for await (const batch of batches) {
-    commit.batches.push(batch)
-    commit.records += batch.pings.length + batch.rejected.length
-    commit.bytes += batch.rejected.reduce((sum, { bytes }) => sum + bytes.length, batch.heldBytes ?? 0)
-    const isFull = commit.records >= commitSize || commit.bytes >= BYTES_IN_A_COMMIT
-    if (!isFull && performance.now() - commit.began < MILLIS_IN_A_COMMIT) continue
-    yield commit.batches
-    commit = { batches: [], records: 0, bytes: 0, began: performance.now() }
-  }
-  if (commit.batches.length > 0) yield commit.batches
-}
 
 function describeFailure({ output, window, message }: OutputFailure): string {
   return `output ${output} failed on window ${window}: ${message}`
@@ -83,7 +65,7 @@ async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> 
   let faultCount = 0
   const faults: string[] = []
   const ignoredBy = new Map<string, number>()
-  for await (const batches of commitsOf(job.read(engine), job.commitSize ?? RECORDS_IN_A_COMMIT)) {
+  for await (const batches of commitsOf(job.read(engine), engine.store, job.commitSize)) {
     const committed = await engine.commit(batches)
     if (countsOf(committed.tally).rejected > 0) await flushDeadLetters()
     tally = addTallies(tally, committed.tally)
@@ -96,6 +78,7 @@ async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> 
   }
   if (faultCount > faults.length) faults.push(`topologies failed ${faultCount - faults.length} more times`)
 
+  await engine.store.startFlushing()
   const watermark = Math.max(engine.progress.latest, job.latestRead?.() ?? NEVER)
   const published = await sink.publish({ watermark, only: 'all', isFinal })
   await writeReport(digester, destinations, { tally: engine.progress, watermark, isFinal })

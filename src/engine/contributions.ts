@@ -1,7 +1,7 @@
-import { keyOf } from '../state/keys.js'
+import { escapePart, extended } from '../state/keys.js'
 import { type Span, spansOf, type WindowState } from './carry-over.js'
 import type { Deltas } from './deltas.js'
-import { accumulate, fromStored, narrowed, type StoredSums, type Sum, sameSums, toStored } from './exact-sum.js'
+import { fromStored, narrowed, negated, type StoredSums, type Sum, sameSums, toStored } from './exact-sum.js'
 import { type GroupId, groupId } from './layout.js'
 import type { Window } from './period.js'
 import type { GroupTable } from './table.js'
@@ -12,23 +12,30 @@ export interface Contribution {
   readonly sums: StoredSums
 }
 
-function columnsOf(table: GroupTable<unknown>, group: Record<string, unknown>): string {
-  const values = table.by.map((column) => {
-    const value = group[column]
-    if (typeof value === 'string') return value
-    throw new TypeError(`column ${column} of table ${table.name} must be a string, not ${value}`)
-  })
+type Pair = readonly [group: Record<string, unknown>, sums: Record<string, Sum>]
+
+// These run for every state, so they are plain loops: closures and destructured pairs would be allocated.
+function columnsOf({ name, by }: GroupTable<unknown>, { 0: group }: Pair): string {
+  let columns = ''
+  for (let at = 0; at < by.length; at++) {
+    const value = group[by[at]]
+    if (typeof value !== 'string')
+      throw new TypeError(`column ${by[at]} of table ${name} must be a string, not ${value}`)
+    columns = at === 0 ? escapePart(value) : extended(columns, escapePart(value))
+  }
   // RocksDB would store two lone surrogates as the same bytes, and the deltas must agree with it.
-  return keyOf(values).toWellFormed()
+  return columns.toWellFormed()
 }
 
-function sumsOf(table: GroupTable<unknown>, named: Record<string, Sum>): Sum[] {
-  return table.sums.map((name) => {
-    const sum = named[name]
-    if (Number.isSafeInteger(sum)) return sum
-    if (typeof sum === 'bigint') return narrowed(sum)
-    throw new TypeError(`sum ${name} of table ${table.name} must be an integer, not ${sum}`)
-  })
+function sumsOf({ name, sums: names }: GroupTable<unknown>, { 1: named }: Pair): Sum[] {
+  const sums = new Array<Sum>(names.length)
+  for (let at = 0; at < names.length; at++) {
+    const sum = named[names[at]]
+    if (Number.isSafeInteger(sum)) sums[at] = sum
+    else if (typeof sum === 'bigint') sums[at] = narrowed(sum)
+    else throw new TypeError(`sum ${names[at]} of table ${name} must be an integer, not ${sum}`)
+  }
+  return sums
 }
 
 export function standingSpans({ carryOver, period }: Topology, states: readonly WindowState[]): Span<unknown>[] {
@@ -42,19 +49,19 @@ function addSteps(table: GroupTable<unknown>, spans: readonly Span<unknown>[], s
     steps.push({ group: groupId(table.name, window, columns), sums: toStored(sums) })
   }
   for (const { state, from, until } of spans) {
-    for (const [group, named] of table.contributes(state, from)) {
-      const columns = columnsOf(table, group)
-      const sums = sumsOf(table, named)
+    for (const pair of table.contributes(state, from)) {
+      const columns = columnsOf(table, pair)
+      const sums = sumsOf(table, pair)
       const stop = stops.get(columns)
       if (stop?.until === from && sameSums(stop.sums, sums)) stop.until = until
       else {
-        if (stop) step(stop.until, columns, accumulate([], stop.sums, -1))
+        if (stop) step(stop.until, columns, negated(stop.sums))
         step(from, columns, sums)
         stops.set(columns, { until, sums })
       }
     }
   }
-  for (const [columns, { until, sums }] of stops) step(until, columns, accumulate([], sums, -1))
+  for (const [columns, { until, sums }] of stops) step(until, columns, negated(sums))
 }
 
 /** All that some states of one client add to the groups of their topology. */
@@ -67,9 +74,9 @@ export function contributionsOf(topology: Topology, states: readonly WindowState
       continue
     }
     for (const { window, state } of states) {
-      for (const [group, named] of table.contributes(state, window)) {
-        const id = groupId(table.name, window, columnsOf(table, group))
-        contributions.push({ group: id, sums: toStored(sumsOf(table, named)) })
+      for (const pair of table.contributes(state, window)) {
+        const id = groupId(table.name, window, columnsOf(table, pair))
+        contributions.push({ group: id, sums: toStored(sumsOf(table, pair)) })
       }
     }
   }

@@ -1,4 +1,4 @@
-import { accumulate, allZero, type Sum } from './exact-sum.js'
+import { accumulate, allZero, negated, type Sum } from './exact-sum.js'
 import type { GroupId } from './layout.js'
 
 /**
@@ -11,7 +11,7 @@ export class Deltas implements Iterable<[GroupId, Sum[]]> {
   add(group: GroupId, change: readonly Sum[], sign: 1 | -1 = 1): void {
     const sums = this.#sums.get(group)
     if (sums) accumulate(sums, change, sign)
-    else this.#sums.set(group, accumulate([], change, sign))
+    else this.#sums.set(group, sign > 0 ? change.slice() : negated(change))
   }
 
   /** Leaves out those that cancel. */

@@ -22,6 +22,10 @@ export function accumulate(totals: Sum[], change: readonly Sum[], sign: 1 | -1 =
   return totals
 }
 
+export function negated(sums: readonly Sum[]): Sum[] {
+  return sums.map((sum) => (sum === 0 ? 0 : -sum))
+}
+
 export function allZero(sums: readonly Sum[]): boolean {
   return sums.every((sum) => sum === 0)
 }
@@ -34,7 +38,7 @@ export function sameSums(a: readonly Sum[], b: readonly Sum[]): boolean {
 export type StoredSums = (number | string)[]
 
 function areNumbers(sums: readonly unknown[]): sums is number[] {
-  for (const sum of sums) if (typeof sum !== 'number') return false
+  for (let at = 0; at < sums.length; at++) if (typeof sums[at] !== 'number') return false
   return true
 }
 

@@ -17,13 +17,19 @@ const PINGS_IN_A_SLICE = 400
 /** While one slice waits for RocksDB, another folds. */
 const SLICES_AT_ONCE = 3
 
-/** The pings that are due in one sheet, each with its window. */
+interface Arrival {
+  readonly window: Window
+  readonly ping: DecodedPing
+  /** Kept if finding the window took one. Otherwise it is built at the last moment, so that it dies young. */
+  readonly view: Ping | undefined
+}
+
+/** The pings that are due in one sheet. */
 interface Due extends SheetAddress {
   readonly reader: number
   /** False when the client's record shows that the sheet is new, which saves a read. */
   readonly mayBeStored: boolean
-  readonly windows: Window[]
-  readonly pings: DecodedPing[]
+  readonly arrivals: Arrival[]
 }
 
 /** Each client's pings in input order, with the clients in key order, which RocksDB reads and writes fastest. */
@@ -48,15 +54,26 @@ function* slicesByClient(pings: readonly DecodedPing[]): Generator<DecodedPing[]
   if (size > 0) yield slice
 }
 
-function windowsOf(topology: Topology, ping: DecodedPing, reader: number): readonly Window[] {
-  if (!topology.windows) return [topology.period.windowOf(dayOfMicros(ping.submitted))]
-  const windows = topology.windows(ping.viewFor(reader) as Ping)
+function checkedWindows(topology: Topology, windows: readonly Window[]): readonly Window[] {
   for (const window of windows) {
     if (Math.abs(window) < 4_000_000 && Number.isInteger(window) && topology.period.windowOf(window) === window)
       continue
     throw new RangeError(`windows() gave ${window}, which is not the first day of a ${topology.period.unit}`)
   }
   return windows
+}
+
+const NO_STATES: readonly WindowState[] = []
+
+function stateOf(states: readonly WindowState[], window: Window): WindowState | undefined {
+  for (let at = states.length - 1; at >= 0; at--) if (states[at].window === window) return states[at]
+  return undefined
+}
+
+/** Keeps them in window order. Most sheets have one state, and an array that grows takes room for 17. */
+function withState(states: readonly WindowState[], added: WindowState): readonly WindowState[] {
+  if (states.length === 0) return [added]
+  return states.toSpliced(states.findLastIndex(({ window }) => window < added.window) + 1, 0, added)
 }
 
 /** One commit's fold. Each sheet is read, decoded, diffed and written once, however many pings it gets. */
@@ -101,68 +118,75 @@ class Fold {
     const lastStored = client.lastWindow ?? NEVER
     for (let reader = 0; reader < this.#topologies.length; reader++) {
       const topology = this.#topologies[reader]
-      const byWindow = new Map<Window | undefined, Due>()
-      for (const ping of accepted) {
-        if (!ping.isReadBy(reader)) continue
-        for (const window of this.#liveWindows(reader, ping)) {
-          const keyWindow = topology.carryOver ? undefined : window
+      let due: Due | undefined
+      for (const arrival of this.#arrivals(reader, accepted)) {
+        const { window, ping } = arrival
+        if (due && topology.per !== 'ping' && (topology.carryOver || due.arrivals[0].window === window)) {
+          due.arrivals.push(arrival)
+        } else {
           const documentId = topology.per === 'ping' ? ping.documentId : undefined
-          const due = documentId === undefined ? byWindow.get(keyWindow) : undefined
-          if (due) {
-            due.windows.push(window)
-            due.pings.push(ping)
-          } else {
-            const key = sheetKey(clientKey, topology.name, keyWindow, documentId)
-            const mayBeStored = keyWindow === undefined ? lastStored !== NEVER : keyWindow <= lastStored
-            const owner = ownerOf(clientId, documentId)
-            const opened = { topology, key, owner, reader, mayBeStored, windows: [window], pings: [ping] }
-            byWindow.set(keyWindow, opened)
-            sheets.push(opened)
-          }
-          this.outcome.touch(topology, window)
-          client.lastWindow = Math.max(client.lastWindow ?? window, window)
+          const key = sheetKey(clientKey, topology.name, topology.carryOver ? undefined : window, documentId)
+          const mayBeStored = topology.carryOver ? lastStored !== NEVER : window <= lastStored
+          due = { topology, key, owner: ownerOf(clientId, documentId), reader, mayBeStored, arrivals: [arrival] }
+          sheets.push(due)
         }
+        this.outcome.touch(topology, window)
+        client.lastWindow = Math.max(client.lastWindow ?? window, window)
       }
     }
     return sheets
   }
 
-  #liveWindows(reader: number, ping: DecodedPing): readonly Window[] {
+  /** Each ping in each of its live windows, by window and then in input order. */
+  #arrivals(reader: number, pings: readonly DecodedPing[]): Arrival[] {
     const topology = this.#topologies[reader]
-    const firstLive = this.#firstLive[reader]
-    try {
-      const windows = windowsOf(topology, ping, reader)
-      return firstLive === NEVER ? windows : windows.filter((window) => window >= firstLive)
-    } catch (error) {
-      this.outcome.fault(topology, ping.clientId, ping.documentId, error)
-      return []
+    const arrivals: Arrival[] = []
+    let isSorted = true
+    const add = (window: Window, ping: DecodedPing, view?: Ping): void => {
+      if (window < this.#firstLive[reader]) return
+      isSorted &&= arrivals.length === 0 || arrivals[arrivals.length - 1].window <= window
+      arrivals.push({ window, ping, view })
     }
+    for (const ping of pings) {
+      if (!ping.isReadBy(reader)) continue
+      if (!topology.windows) {
+        add(topology.period.windowOf(dayOfMicros(ping.submitted)), ping)
+        continue
+      }
+      try {
+        const view = ping.viewFor(reader) as Ping
+        for (const window of checkedWindows(topology, topology.windows(view))) add(window, ping, view)
+      } catch (error) {
+        this.outcome.fault(topology, ping.clientId, ping.documentId, error)
+      }
+    }
+    return isSorted ? arrivals : arrivals.sort((a, b) => a.window - b.window)
   }
 
   #foldSheet(due: Due, bytes: Buffer | undefined): void {
-    const { topology, owner, reader, windows, pings } = due
+    const { topology, owner, reader, arrivals } = due
     const before = bytes && sheetCodec(topology).decode(bytes)
-    const states = before?.states ?? []
-    const changed: WindowState[] = []
-    for (let at = 0; at < pings.length; at++) {
-      let position = states.length
-      while (position > 0 && states[position - 1].window >= windows[at]) position--
-      const current = states[position]?.window === windows[at] ? states[position] : undefined
+    let states = before?.states ?? NO_STATES
+    let changed = NO_STATES
+    for (const { window, ping, view } of arrivals) {
+      let current = stateOf(states, window)
       try {
-        const state = topology.fold(current?.state, pings[at].viewFor(reader) as Ping)
+        const state = topology.fold(current?.state, view ?? (ping.viewFor(reader) as Ping))
         if (state === undefined) throw new TypeError('fold() returned nothing; it must return the new state')
         if (current) current.state = state
-        else if (position === states.length) states.push({ window: windows[at], state })
-        else states.splice(position, 0, { window: windows[at], state })
-        if (!changed.includes(states[position])) changed.push(states[position])
+        else {
+          current = { window, state }
+          states = withState(states, current)
+        }
+        if (changed.at(-1) !== current) changed = withState(changed, current)
       } catch (error) {
-        this.outcome.fault(topology, owner.client_id, pings[at].documentId, error)
+        this.outcome.fault(topology, owner.client_id, ping.documentId, error)
       }
     }
     try {
       if (changed.length > 0) this.#writer.save(due, before, states, changed)
     } catch (error) {
-      this.outcome.fault(topology, owner.client_id, pings[pings.length - 1].documentId, error)
+      this.outcome.fault(topology, owner.client_id, arrivals[arrivals.length - 1].ping.documentId, error)
     }
   }
 

@@ -17,7 +17,7 @@ const WINDOW_OFFSET = 5_000_000
 const WINDOW_DIGITS = 7
 
 export function windowPart(window: Window): string {
-  return String(Math.min(Math.max(window + WINDOW_OFFSET, 1_000_000), 9_999_999))
+  return `${Math.min(Math.max(window + WINDOW_OFFSET, 1_000_000), 9_999_999) | 0}`
 }
 
 export function windowOfPart(part: string): Window {

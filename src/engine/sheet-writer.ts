@@ -36,12 +36,18 @@ export class SheetWriter {
   }
 
   /** `changed` are the states whose records to publish. If the topology throws, nothing has been written. */
-  save(address: SheetAddress, before: Sheet | undefined, states: WindowState[], changed: readonly WindowState[]): void {
+  save(
+    address: SheetAddress,
+    before: Sheet | undefined,
+    states: readonly WindowState[],
+    changed: readonly WindowState[],
+  ): void {
     const { topology, key, owner } = address
     const emitted = contributionsOf(topology, states)
     const bytes = sheetCodec(topology).encode({ states, emitted })
     const records: ClientRecord[] = []
-    for (const table of this.#publishedTables(topology)) {
+    for (const table of topology.tables) {
+      if (table.kind !== 'client' || !this.#output.published.has(table)) continue
       for (const { window, value } of clientRows(topology, table, owner, table.carried ? states : changed)) {
         if (value !== null) records.push({ table, window, key: owner, value: valueCodec(table).encode(value) })
         else if (before) records.push({ table, window, key: owner, value: null })
@@ -70,17 +76,11 @@ export class SheetWriter {
     states: readonly WindowState[],
     { carriedToo }: { carriedToo: boolean },
   ): void {
-    for (const table of this.#publishedTables(topology)) {
-      if (table.carried && !carriedToo) continue
+    for (const table of topology.tables) {
+      if (table.kind !== 'client' || !this.#output.published.has(table) || (table.carried && !carriedToo)) continue
       for (const { window } of table.carried ? states.slice(-1) : states) {
         this.#output.publish({ table, window, key: owner, value: null })
       }
     }
-  }
-
-  #publishedTables(topology: Topology): ClientTable<unknown>[] {
-    return topology.tables.filter(
-      (table): table is ClientTable<unknown> => table.kind === 'client' && this.#output.published.has(table),
-    )
   }
 }

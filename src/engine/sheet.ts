@@ -7,7 +7,7 @@ import type { Topology } from './topology.js'
 /** What a topology holds under one key of a client: one window's state, or every window's if it carries over. */
 export interface Sheet {
   /** In window order. */
-  readonly states: WindowState[]
+  readonly states: readonly WindowState[]
   readonly emitted: readonly Contribution[]
 }
 

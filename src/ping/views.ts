@@ -52,16 +52,21 @@ class ViewSource {
     return `return cells[row + ${node.asObject().cell}] === 0 ? null : { ${this.properties(fields, node)} }`
   }
 
+  /** It is counted first, since an array that grows takes room for 17. */
   #list(kind: 'entries' | 'items', cell: number, value: string): string {
     const element = kind === 'items' ? 'value' : `[tape.string(cells[row + ${ELEMENT_KEY}]), value]`
     return `
       const first = cells[row + ${cell}]
       const mayRepeat = first < 0
-      const list = []
+      let length = 0
+      for (row = Math.abs(first); row !== 0; row = cells[row + ${NEXT_ELEMENT}]) length++
+      const list = new Array(length)
+      let used = 0
       for (row = Math.abs(first); row !== 0; row = cells[row + ${NEXT_ELEMENT}]) {
         const value = ${value}
-        if (value !== null || mayRepeat) list.push(${element})
+        if (value !== null || mayRepeat) list[used++] = ${element}
       }
+      if (used < length) list.length = used
       return mayRepeat ? lastOfEachKey(list) : list`
   }
 }

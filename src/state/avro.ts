@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import avro from 'avsc'
 import { packageFile } from '../package-files.js'
+import { type Writer, writerFor } from './avro-writer.js'
 
 /** An Avro schema, as parsed JSON. */
 export type AvroSchema = string | readonly unknown[] | { readonly type: unknown; readonly [attribute: string]: unknown }
@@ -44,13 +45,15 @@ let slab = Buffer.allocUnsafeSlow(SLAB_BYTES)
 let slabUsed = 0
 
 /** Values share slabs, because allocating a buffer for each costs more than encoding it. */
-function encodeOnSlab(type: avro.Type, value: unknown): Buffer {
-  const end = type.encode(value, slab, slabUsed)
-  if (end < 0) {
-    const needed = slab.length - slabUsed - end
-    slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, needed))
+function encodeOnSlab(type: avro.Type, write: Writer, value: unknown): Buffer {
+  let end = write(value, slab, slabUsed)
+  if (end < 0) end = type.encode(value, slab, slabUsed)
+  // avsc gives the number of bytes that were missing, negated.
+  if (end < 0) end = slab.length - end
+  if (end > slab.length) {
+    slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, end - slabUsed))
     slabUsed = 0
-    return encodeOnSlab(type, value)
+    return encodeOnSlab(type, write, value)
   }
   const bytes = slab.subarray(slabUsed, end)
   slabUsed = end
@@ -59,7 +62,17 @@ function encodeOnSlab(type: avro.Type, value: unknown): Buffer {
 
 /** Compiles the schema on first use, so that a command pays only for the schemas that it meets. */
 export function codecFor<Value>(schema: AvroSchema): Codec<Value> {
-  let compiled: avro.Type | undefined
-  const type = (): avro.Type => (compiled ??= avroType(schema))
-  return { encode: (value) => encodeOnSlab(type(), value), decode: (bytes) => type().fromBuffer(bytes) }
+  let type: avro.Type | undefined
+  let writer: Writer | undefined
+  return {
+    encode(value: Value): Buffer {
+      type ??= avroType(schema)
+      writer ??= writerFor(type)
+      return encodeOnSlab(type, writer, value)
+    },
+    decode(bytes: Buffer): Value {
+      type ??= avroType(schema)
+      return type.fromBuffer(bytes)
+    },
+  }
 }

@@ -20,7 +20,7 @@ function unescapePart(part: string): string {
 }
 
 export function keyOf(parts: readonly string[]): string {
-  return parts.length === 1 ? escapePart(parts[0]) : parts.map(escapePart).join(SEPARATOR)
+  return parts.map(escapePart).join(SEPARATOR)
 }
 
 export function partsOf(key: string): string[] {

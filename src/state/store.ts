@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises'
 import binding, { type Batch, type Database } from 'rocksdb/binding.js'
 import { causeOf, PingmillError } from '../errors.js'
 import type { KeyRange } from './keys.js'
@@ -19,6 +20,8 @@ export interface StoreReader {
 }
 
 const TUNING = { writeBufferSize: 24 << 20, cacheSize: 32 << 20, blockSize: 4096, maxOpenFiles: 200 }
+const UNUSED_KEY = '\u0000'
+const LONGEST_WAIT_FOR_FLUSH_MS = 5000
 const SCAN_BATCH_BYTES = 256 << 10
 
 /** One RocksDB database. */
@@ -27,6 +30,7 @@ export class Store implements StoreReader {
   readonly #database: Database
   readonly #idleBatches: Batch[] = []
   #closed = false
+  #bytesWritten = 0
 
   private constructor(folder: string, database: Database) {
     this.#folder = folder
@@ -40,6 +44,11 @@ export class Store implements StoreReader {
     const options = readOnly ? { ...TUNING, readOnly, maxOpenFiles: -1 } : TUNING
     await store.#call('open', (done) => binding.db_open(store.#database, folder, options, done))
     return store
+  }
+
+  /** Of keys and values, since it was opened. */
+  get bytesWritten(): number {
+    return this.#bytesWritten
   }
 
   async getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
@@ -86,7 +95,10 @@ export class Store implements StoreReader {
     let result: Result
     try {
       result = await work({
-        put: (key, value) => binding.batch_put(batch, key, value),
+        put: (key, value) => {
+          binding.batch_put(batch, key, value)
+          this.#bytesWritten += key.length + value.length
+        },
         remove: (key) => binding.batch_del(batch, key),
       })
       await this.#call('write', (done) => binding.batch_write(batch, { sync }, done))
@@ -107,18 +119,34 @@ export class Store implements StoreReader {
     }, options)
   }
 
-  /** RocksDB's estimate, with what it still holds in memory. */
-  sizeInBytes(): number {
-    this.#assertOpen()
-    const property = (name: string): number => Number(binding.db_get_property(this.#database, `rocksdb.${name}`))
-    return property('total-sst-files-size') + property('cur-size-all-mem-tables')
+  /**
+   * Starts moving a full write buffer into a table file, which RocksDB otherwise puts off until the next write.
+   * Whatever is not in one when the store closes must be replayed from the log when it opens.
+   */
+  startFlushing(): Promise<void> {
+    return this.write([[UNUSED_KEY, null]], { sync: false })
   }
 
+  /** RocksDB's estimate, with what it still holds in memory. */
+  sizeInBytes(): number {
+    return this.#property('total-sst-files-size') + this.#property('cur-size-all-mem-tables')
+  }
+
+  /** Lets a flush that has begun finish, since closing would throw its work away. */
   async close(): Promise<void> {
+    const deadline = performance.now() + LONGEST_WAIT_FOR_FLUSH_MS
+    const isFlushing = (): boolean =>
+      this.#property('num-immutable-mem-table') > 0 && this.#property('background-errors') === 0
+    while (!this.#closed && isFlushing() && performance.now() < deadline) await setTimeout(5)
     if (this.#closed) return
     const closing = this.#call('close', (done) => binding.db_close(this.#database, done))
     this.#closed = true
     await closing
+  }
+
+  #property(name: string): number {
+    this.#assertOpen()
+    return Number(binding.db_get_property(this.#database, `rocksdb.${name}`))
   }
 
   /** The binding crashes the process when it is given a closed database. */

@@ -1,0 +1,48 @@
+import type { InputBatch } from './embedded-engine.js'
+
+/** A batch that says how much of the input it covers, and how much memory it holds. */
+export type SizedBatch = InputBatch & { readonly bytesRead?: number; readonly heldBytes?: number }
+
+const MOST_RECORDS = 150_000
+/** Small, so that folding starts while the threads are still decoding. */
+const FIRST_RECORDS = 20_000
+/** RocksDB holds what a commit writes three times over: as a batch, in a write buffer, and in the one before it. */
+const MOST_BYTES_WRITTEN = 56 << 20
+const MOST_BYTES_HELD = 128 << 20
+/** These two bound the work that a crash can undo when pings are large or slow to come. */
+const MOST_BYTES_READ = 512 << 20
+const MOST_MILLIS = 10_000
+
+function empty(): { batches: InputBatch[]; records: number; held: number; read: number; began: number } {
+  return { batches: [], records: 0, held: 0, read: 0, began: performance.now() }
+}
+
+/**
+ * Gathers batches into commits. A client's state is read and written once a commit, so they are as large as memory
+ * allows, going by how much the last one wrote for each record.
+ */
+export async function* commitsOf(
+  batches: AsyncIterable<SizedBatch>,
+  store: { readonly bytesWritten: number },
+  mostRecords: number = MOST_RECORDS,
+): AsyncIterable<InputBatch[]> {
+  let commit = empty()
+  let wanted = Math.min(FIRST_RECORDS, mostRecords)
+  for await (const batch of batches) {
+    commit.batches.push(batch)
+    commit.records += batch.pings.length + batch.rejected.length
+    commit.held += batch.heldBytes ?? batch.rejected.reduce((sum, { bytes }) => sum + bytes.length, 0)
+    // A file that was read in an earlier run is skipped, and is no work.
+    if (commit.records > 0) commit.read += batch.bytesRead ?? 0
+    const hasRoom = commit.records < wanted && commit.held < MOST_BYTES_HELD
+    const isRecent = commit.read < MOST_BYTES_READ && performance.now() - commit.began < MOST_MILLIS
+    if (hasRoom && isRecent) continue
+
+    const before = store.bytesWritten
+    yield commit.batches
+    if (commit.records > 0)
+      wanted = Math.min(mostRecords, (commit.records * MOST_BYTES_WRITTEN) / (store.bytesWritten - before))
+    commit = empty()
+  }
+  if (commit.batches.length > 0) yield commit.batches
+}
