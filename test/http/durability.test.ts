@@ -107,7 +107,11 @@ if (
     assert.is((await assertCountedOnce(serve, answered)).size, answered.length)
     for (const id of refused.splice(0)) await send(id)
     assert.is((await assertCountedOnce(serve, answered)).size, 30)
-    assert.is((await serve.stop()).status, 0)
+
+    await serve.stop('SIGKILL')
+    const restarted = await startServe([], { folder: serve.folder })
+    assert.is((await assertCountedOnce(restarted, answered)).size, 30)
+    await restarted.stop()
   })
 }
 
