@@ -160,6 +160,14 @@ export class EmbeddedEngine {
     return this.#progress.sweptThrough === sealedThrough
   }
 
+  /** For after a failed write, which may or may not have been made: input positions must be read again too. */
+  async recover(): Promise<void> {
+    await this.store.reopen()
+    const progress = await this.store.get(PROGRESS_KEY)
+    this.#progress = progress ? progressCodec.decode(progress) : NO_PROGRESS
+    this.#sweep = undefined
+  }
+
   close(): Promise<void> {
     return this.store.close()
   }
@@ -197,7 +205,7 @@ export class EmbeddedEngine {
     return this.#inOneBatch(async () => ({ progress, result: undefined }))
   }
 
-  /** Progress moves in memory only once the batch is on disk, so a failed commit can be tried again. */
+  /** Progress moves in memory only once the batch is on disk, so a failed commit leaves it as it was. */
   async #inOneBatch<Result>(
     work: (commit: Commit) => Promise<{ progress: Partial<Progress>; result: Result }>,
   ): Promise<Result> {

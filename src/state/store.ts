@@ -27,7 +27,9 @@ const SCAN_BATCH_BYTES = 256 << 10
 /** One RocksDB database. */
 export class Store implements StoreReader {
   readonly #folder: string
-  readonly #database: Database
+  #database: Database
+  #lastWrite: Promise<unknown> = Promise.resolve()
+  #failure: unknown
   readonly #idleBatches: Batch[] = []
   #closed = false
   #bytesWritten = 0
@@ -40,9 +42,7 @@ export class Store implements StoreReader {
   /** A read-only store needs no lock, and sees the database as it was when opened. */
   static async open(folder: string, { readOnly = false } = {}): Promise<Store> {
     const store = new Store(folder, binding.db_init())
-    // A reader opens every file at once (-1), so that the writer's compactions cannot take one away from it.
-    const options = readOnly ? { ...TUNING, readOnly, maxOpenFiles: -1 } : TUNING
-    await store.#call('open', (done) => binding.db_open(store.#database, folder, options, done))
+    await store.#open(readOnly)
     return store
   }
 
@@ -66,9 +66,11 @@ export class Store implements StoreReader {
   async *scan({ from, until }: KeyRange): AsyncIterable<Entry[]> {
     this.#assertOpen()
     const options = { gte: from, lt: until, keyAsBuffer: false, highWaterMark: SCAN_BATCH_BYTES }
-    const iterator = binding.iterator_init(this.#database, options)
+    const database = this.#database
+    const iterator = binding.iterator_init(database, options)
     try {
       for (let finished = false; !finished; ) {
+        this.#assertOpen(database)
         const [flat, last] = await this.#call<[(string | Buffer)[], boolean]>('read', (done) =>
           binding.iterator_next(iterator, done),
         )
@@ -78,7 +80,7 @@ export class Store implements StoreReader {
         if (entries.length > 0) yield entries
       }
     } finally {
-      if (!this.#closed) await this.#call('read', (done) => binding.iterator_end(iterator, done))
+      if (this.#isOpen(database)) await this.#call('read', (done) => binding.iterator_end(iterator, done))
     }
   }
 
@@ -91,7 +93,8 @@ export class Store implements StoreReader {
     { sync = true } = {},
   ): Promise<Result> {
     this.#assertOpen()
-    const batch = this.#idleBatches.pop() ?? binding.batch_init(this.#database)
+    const database = this.#database
+    const batch = this.#idleBatches.pop() ?? binding.batch_init(database)
     let result: Result
     try {
       result = await work({
@@ -101,7 +104,7 @@ export class Store implements StoreReader {
         },
         remove: (key) => binding.batch_del(batch, key),
       })
-      await this.#call('write', (done) => binding.batch_write(batch, { sync }, done))
+      await this.#writeInTurn(database, batch, sync)
     } finally {
       binding.batch_clear(batch)
     }
@@ -149,20 +152,67 @@ export class Store implements StoreReader {
     return Number(binding.db_get_property(this.#database, `rocksdb.${name}`))
   }
 
-  /** The binding crashes the process when it is given a closed database. */
-  #assertOpen(): void {
-    if (this.#closed) throw new PingmillError(`the state in ${this.#folder} is closed`)
+  /** Whether a write has failed. Every later one then fails too, until `reopen` succeeds. */
+  get hasFailed(): boolean 
+    return this.#failure !== undefined
+
+  /** The write that failed may prove to have been made. While there is still no room, the store can be read. */
+  async reopen(): Promise<void> 
+    await this.close()
+    this.#idleBatches.length = 0
+    try {
+      await this.#open(false)
+      this.#failure = undefined
+    } catch (error) {
+      await this.#open(true)
+      throw error
+    }
+
+  async #open(readOnly: boolean): Promise<void> {
+    const database = binding.db_init()
+    // A reader opens every file at once (-1), so that the writer's compactions cannot take one away from it.
+    const options = readOnly ? { ...TUNING, readOnly, maxOpenFiles: -1 } : TUNING
+    const error = await new Promise<Error | null | undefined>((done) =>
+      binding.db_open(database, this.#folder, options, done),
+    )
+    if (error) throw this.#explained('open', error)
+    this.#database = database
+    this.#closed = false
   }
+
+  /**
+   * The binding lets RocksDB go on after a failed write, whose record may still reach the log. The next write then
+   * takes the same sequence numbers, and the database can never be opened again. So none may follow a failure.
+   */
+  #writeInTurn(database: Database, batch: Batch, sync: boolean): Promise<unknown> {
+    const written = this.#lastWrite.then(() => {
+      if (this.hasFailed) throw this.#failure
+      this.#assertOpen(database)
+      return this.#call('write', (done) => binding.batch_write(batch, { sync }, done)).catch((error) => {
+        this.#failure = error
+        throw error
+      })
+    })
+    this.#lastWrite = written.catch(() => {})
+    return written
+  }
+
+  #isOpen(database: Database): boolean {
+    return !this.#closed && database === this.#database
+  }
+
+  /** The binding crashes the process when it is given a closed database. */
+  #assertOpen(database = this.#database): void 
+    if (!this.#isOpen(database)) throw new PingmillError(`the state in ${this.#folder} is closed`)
 
   #call<Results extends unknown[] = []>(
     action: string,
     start: (done: (error: Error | null | undefined, ...results: Results) => void) => void,
-  ): Promise<Results> {
+  ): Promise<Results> 
     this.#assertOpen()
     return new Promise((resolve, reject) => {
       start((error, ...results) => (error ? reject(this.#explained(action, error)) : resolve(results)))
     })
-  }
 
   #explained(action: string, cause: Error): PingmillError {
     const state = `the state in ${this.#folder}`

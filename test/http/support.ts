@@ -36,7 +36,7 @@ export async function startServe(flags = [], { folder = scratch(), env = {} } = 
   const [state, out] = [join(folder, 'state'), join(folder, 'out')]
   const started = startPingmill(['serve', '--state', state, '--out', out, '--port', 0, ...flags], { env })
   const listening = () => /http:\S+:(\d+)/.exec(started.printed.stdout)?.[1]
-  await eventually('serve listens', () => listening() ?? started.child.exitCode !== null)
+  await eventually('serve listens', () => listening() ?? (started.child.exitCode ?? started.child.signalCode) !== null)
   assert.ok(listening(), started.printed.stderr)
   const url = `http://127.0.0.1:${listening()}`
   const json = async (path) => JSON.parse((await ask(url, path)).text)

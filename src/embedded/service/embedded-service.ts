@@ -85,7 +85,8 @@ export class EmbeddedService implements Service {
       lagRecords,
       lagSeconds,
       restore: null,
-      stateBytes: this.#isClosed ? 0 : this.store.sizeInBytes(),
+      // A store that has failed may be closed at any moment, to be opened again.
+      stateBytes: this.#isClosed || this.store.hasFailed ? 0 : this.store.sizeInBytes(),
       problems: [...new Set([...failures.flatMap((failure) => failure ?? []), ...this.#closer.failures])],
     }
   }

@@ -17,6 +17,11 @@ const LETTERS_REMEMBERED = 20
 
 type FollowerOptions = Required<Pick<EmbeddedServiceOptions, 'folder' | 'events' | 'now'>>
 
+async function storedPosition(engine: EmbeddedEngine): Promise<SpoolPosition | undefined> {
+  const stored = await engine.positionOf(SPOOL_SOURCE)
+  return stored && positionCodec.decode(stored)
+}
+
 /** Feeds the spool to the engine. It is the only caller of the engine's changing methods, one step at a time. */
 export class Follower {
   readonly spool: Spool
@@ -27,6 +32,7 @@ export class Follower {
   /** The lines that were waiting at the start, less all that have been committed. */
   #backlog = 0
   #oldestWaiting: number | undefined
+  #isRecovering = false
   #driftedAt = 0
   #sealedThrough = Number.NEGATIVE_INFINITY
   #recentLetters: readonly Rejection[] = []
@@ -39,8 +45,7 @@ export class Follower {
   }
 
   static async open(engine: EmbeddedEngine, decoder: Decoder, options: FollowerOptions): Promise<Follower> {
-    const stored = await engine.positionOf(SPOOL_SOURCE)
-    const position = stored && positionCodec.decode(stored)
+    const position = await storedPosition(engine)
     const spool = await Spool.open({ folder: spoolFolder(options.folder), now: options.now, firstDay: position?.day })
     const follower = new Follower(engine, decoder, spool, options)
     follower.#position = position
@@ -83,6 +88,7 @@ export class Follower {
 
   /** Commits the next records, and says whether they reached the end of the spool as it was at the call. */
   async consume(): Promise<boolean> {
+    if (this.#engine.store.hasFailed || this.#isRecovering) await this.#recover()
     const waiting = this.lagRecords
     const batches: InputBatch[] = []
     const read = { lines: 0, bytes: 0 }
@@ -110,6 +116,15 @@ export class Follower {
   /** Removes the files of the days that ended by this time, once they have been read. */
   prune(endedBy: number): Promise<void> {
     return this.spool.prune(Math.min(dayOfMicros(endedBy), firstUnreadDay(this.spool, this.#position)))
+  }
+
+  async #recover(): Promise<void> {
+    this.#isRecovering = true
+    await this.#engine.recover()
+    this.#position = await storedPosition(this.#engine)
+    const { appended } = this.spool
+    this.#backlog = (await countUnread(this.spool, this.#position)) - appended
+    this.#isRecovering = false
   }
 
   async #commit(batches: readonly InputBatch[], position: SpoolPosition): Promise<void> {
