@@ -153,11 +153,12 @@ export class Store implements StoreReader {
   }
 
   /** Whether a write has failed. Every later one then fails too, until `reopen` succeeds. */
-  get hasFailed(): boolean 
+  get hasFailed(): boolean {
     return this.#failure !== undefined
+  }
 
   /** The write that failed may prove to have been made. While there is still no room, the store can be read. */
-  async reopen(): Promise<void> 
+  async reopen(): Promise<void> {
     await this.close()
     this.#idleBatches.length = 0
     try {
@@ -167,6 +168,7 @@ export class Store implements StoreReader {
       await this.#open(true)
       throw error
     }
+  }
 
   async #open(readOnly: boolean): Promise<void> {
     const database = binding.db_init()
@@ -202,17 +204,19 @@ export class Store implements StoreReader {
   }
 
   /** The binding crashes the process when it is given a closed database. */
-  #assertOpen(database = this.#database): void 
+  #assertOpen(database = this.#database): void {
     if (!this.#isOpen(database)) throw new PingmillError(`the state in ${this.#folder} is closed`)
+  }
 
   #call<Results extends unknown[] = []>(
     action: string,
     start: (done: (error: Error | null | undefined, ...results: Results) => void) => void,
-  ): Promise<Results> 
+  ): Promise<Results> {
     this.#assertOpen()
     return new Promise((resolve, reject) => {
       start((error, ...results) => (error ? reject(this.#explained(action, error)) : resolve(results)))
     })
+  }
 
   #explained(action: string, cause: Error): PingmillError {
     const state = `the state in ${this.#folder}`
