@@ -1,7 +1,9 @@
+import { countsOf } from '../engine/counts.js'
 import type { Cluster } from './client/cluster.js'
 import type { Tasks } from './group/tasks.js'
 import { type Mark, SINK } from './progress.js'
 import type { Context } from './stages/context.js'
+import { totalsOf } from './standing.js'
 
 /** Resolves once all that the ping topic held at the start has passed every stage, on whichever instance. */
 export async function untilCaughtUp(
@@ -26,4 +28,5 @@ export async function untilCaughtUp(
   const isWrittenElsewhere = (): boolean => isSettled() && !tasks.reportOf(SINK) && covers(board.of(SINK).inputs)
   await changes.until(() => ending.phase === 'written' || isWrittenElsewhere(), signal)
   await context.mirror.catchUp(cluster, signal)
+  context.options.events.log('info', 'caught up', countsOf(totalsOf(board, context.application.inputs).tally))
 }

@@ -29,7 +29,7 @@ import { TableTopics } from './table-topics.js'
 import { Uploads } from './uploads.js'
 
 const QUERY_TIMEOUT_MS = 3000
-const CHECK_FOLDER_MS = 2000
+const CHECK_FOLDER_MS = 5000
 const SUMMARY_LOOK_MS = 60_000
 
 function newController(): AbortController {
@@ -41,7 +41,7 @@ function newController(): AbortController {
 /** One instance of an application on Kafka. It waits for Kafka in the background, and is not ready until then. */
 export class KafkaService implements Service {
   readonly tables: TableSource
-  readonly store: Pick<Store, 'scan' | 'write'>
+  readonly store: Store
   readonly stopped: Promise<void>
   readonly #options: KafkaServiceOptions
   readonly #mirror: Mirror
@@ -56,8 +56,7 @@ export class KafkaService implements Service {
 
   private constructor(options: KafkaServiceOptions, mirror: Mirror, changes: Changes) {
     this.tables = mirror.tables
-    // The mirror replaces its store when it starts over.
-    this.store = { scan: (range) => mirror.store.scan(range), write: (...args) => mirror.store.write(...args) }
+    this.store = mirror.store
     this.#options = options
     this.#mirror = mirror
     this.#changes = changes
@@ -74,7 +73,7 @@ export class KafkaService implements Service {
     const mirror = await Mirror.open(options, changes)
     const service = new KafkaService(options, mirror, changes)
     // The folder may be from before a reset, and nothing should be read from it until that is known.
-    await changes.atMost(CHECK_FOLDER_MS, () => mirror.isFollowing, service.#stopping.signal)
+    await changes.atMost(CHECK_FOLDER_MS, () => mirror.isVouchedFor, service.#stopping.signal)
     return service
   }
 

@@ -1,4 +1,4 @@
-import { mkdirSync, renameSync, rmSync } from 'node:fs'
+import { mkdirSync } from 'node:fs'
 import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
 import { type ChangeWriter, Store } from '../state/store.js'
 import type { Application } from './application.js'
@@ -20,41 +20,24 @@ interface Reach {
 }
 
 const STANDING_KEY = 'replica'
+const EVERY_KEY = { from: '\u0000', until: '\u{10ffff}' }
 const codec: Codec<Standing> = codecFor(bundledSchema('replica'))
-
-/** Renamed first, so that a kill cannot leave half a database under the name. */
-export function removeStore(folder: string): void {
-  const doomed = `${folder}.removed`
-  rmSync(doomed, { recursive: true, force: true })
-  renameSync(folder, doomed)
-  rmSync(doomed, { recursive: true, force: true })
-}
-
-function openStore(folder: string): Promise<Store> {
-  mkdirSync(folder, { recursive: true })
-  return Store.open(folder)
-}
 
 /** A local store that follows compacted partitions. It may lag them, but never leads. */
 export class Replica {
-  readonly #folder: string
-  #store: Store
+  readonly store: Store
   #standing: Standing | undefined
 
-  private constructor(folder: string, store: Store, standing: Standing | undefined) {
-    this.#folder = folder
-    this.#store = store
+  private constructor(store: Store, standing: Standing | undefined) {
+    this.store = store
     this.#standing = standing
   }
 
   static async open(folder: string): Promise<Replica> {
-    const store = await openStore(folder)
+    mkdirSync(folder, { recursive: true })
+    const store = await Store.open(folder)
     const standing = await store.get(STANDING_KEY)
-    return new Replica(folder, store, standing && codec.decode(standing))
-  }
-
-  get store(): Store {
-    return this.#store
+    return new Replica(store, standing && codec.decode(standing))
   }
 
   get positions(): readonly Position[] {
@@ -83,12 +66,7 @@ export class Replica {
     else if (kept.some(({ offset }, at) => offset < starts[at].offset || offset > ends[at].offset)) {
       emptiedBecause = 'its position is not in the topic'
     }
-    if (emptiedBecause) {
-      await this.#store.close()
-      removeStore(this.#folder)
-      this.#store = await openStore(this.#folder)
-      this.#standing = undefined
-    }
+    if (emptiedBecause) await this.#empty()
     this.#standing = this.#standing
       ? { ...this.#standing, positions: kept }
       : { application: id, currentAt: Date.now(), positions: starts }
@@ -106,10 +84,24 @@ export class Replica {
       return after
     }
     // Kafka holds it all, so a power cut costs only a longer tail to read again.
-    this.#standing = await this.#store.atomically(write, { sync: false })
+    this.#standing = await this.store.atomically(write, { sync: false })
+  }
+
+  /** Key by key, since others may be reading the store. A kill midway leaves it marked as nobody's. */
+  async #empty(): Promise<void> {
+    this.#standing = { application: '', currentAt: 0, positions: [] }
+    await this.store.write([[STANDING_KEY, codec.encode(this.#standing)]])
+    for await (const entries of this.store.scan(EVERY_KEY)) {
+      const others = entries.filter(([key]) => key !== STANDING_KEY)
+      await this.store.write(
+        others.map(([key]) => [key, null]),
+        { sync: false },
+      )
+    }
+    this.#standing = undefined
   }
 
   close(): Promise<void> {
-    return this.#store.close()
+    return this.store.close()
   }
 }

@@ -106,6 +106,8 @@ test('a deletion request leaves only the mark in the compacted topics', async ()
   await app.catchUp()
   await app.send([deletionRequest('2017-01-10', 'leaver'), mainPing('2017-01-11', { client: 'leaver' })])
   await app.catchUp()
+  const handedOn = await app.records(app.names.byClient)
+  assert.not.ok(handedOn.some(({ value }) => value.includes('leaver@addon')))
   assert.equal(await app.counts(), { read: 6, accepted: 5, duplicates: 0, ignored: 1, rejected: 0 })
 
   const { names } = app
@@ -186,7 +188,11 @@ test('uploads go through the topic, any instance answers for all, and a new part
     for (const client of clients) {
       assert.is((await instance.get(`/api/clients/${client}`)).tables['client-weeks'][0].key.client_id, client)
     }
-    assert.is((await instance.get('/api/dead-letters')).deadLetters[0].origin, `${app.topic}/2@1`)
+    const letter = await instance.until(
+      'it shows',
+      async () => (await instance.get('/api/dead-letters')).deadLetters[0],
+    )
+    assert.is(letter.origin, `${app.topic}/2@1`)
   }
   await Promise.all(pair.map((instance) => instance.stop()))
   assert.equal(await membersOf(app.cluster, app.id), [])
@@ -209,7 +215,7 @@ test('changed settings are applied to the stored state, and those that cannot be
 
 test('a state folder of another application is dropped, not mixed in', async () => {
   const [first, second] = [await clean.newApp(brokers), await dirty.newApp(brokers)]
-  await clean.feed(first, 0.1)
+  await clean.feed(first)
   await first.catchUp()
   await dirty.feed(second)
   await second.catchUp({ state: first.state })

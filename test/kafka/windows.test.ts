@@ -1,5 +1,6 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { kafkaAvailable, startBrokers } from '../support/kafka.js'
@@ -23,20 +24,20 @@ const crowdAt = (time, name = 'client') =>
 const watermarkFrom = (instance, time) =>
   instance.statusWhen(`the watermark reaches ${time}`, ({ watermark }) => Date.parse(watermark) >= Date.parse(time))
 
-const written = (app, instance, part, revision = 1) =>
-  instance.until(`${part} is written`, () => app.files(part).find((file) => file.revision === revision))
+const written = (app, instance, part) => instance.until(`${part} is written`, () => app.files(part)[0])
 
 test('a quiet topic closes its day, and a correction makes a new revision', async () => {
   const app = await newApp('--grace', 1)
   await app.send(crowdAt('2017-01-10T23:59:58Z'), 0)
   const instance = app.start()
   const first = await written(app, instance, '=20170110')
-  assert.equal([first.rows, first.final], [15, true])
+  assert.equal([first.rows, first.final, first.revision], [15, true, 1])
   assert.equal(app.files('churn'), [])
   assert.match((await instance.get('/api/status')).watermark, '2017-01-11T00:0')
 
   await app.send([mainPing('2017-01-10T12:00Z', { client: 'straggler', addons: ['one@addon'] })], 1)
-  assert.is((await written(app, instance, '=20170110', 2)).rows, 16)
+  await instance.until('it is corrected', () => app.files('=20170110')[0].rows === 16)
+  assert.ok(app.files('=20170110')[0].revision > 1)
 })
 
 test('windows that closed while it was down are written, and a lost file is written again', async () => {
@@ -78,12 +79,23 @@ test('a backlog in one partition makes no ping late, however long it cannot be r
     await app.send(crowdAt(`2017-${day}T12:00Z`), 0)
     await hasReadAll(app, instance)
   }
-  const held = await instance.get('/api/status')
+  const held = await instance.statusWhen('only the backlog is left', ({ lagRecords }) => lagRecords === 15)
   assert.equal([held.watermark.slice(0, 10), held.heldBackBy], ['2017-01-02', `${app.topic} partition 1`])
 
   await transaction.commit().finally(() => producer.disconnect())
   const { accepted, rejected } = await watermarkFrom(instance, '2017-04-01T12:00Z')
   assert.equal([accepted, rejected], [75, 0])
+})
+
+test('a partition that gets only records which nothing reads holds no window open', async () => {
+  const app = await newApp()
+  const instance = app.start()
+  await app.send([...crowdAt('2017-01-02T12:00Z'), ...crowdAt('2017-01-04T12:00Z')], 0)
+  await instance.until('the day is written', async () => {
+    await app.send([mainPing('2017-01-02', { type: 'crash' })], 1)
+    await sleep(600)
+    return app.files('=20170102').length > 0
+  })
 })
 
 test('a ping stamped today makes none of a backfill late, even alone in its partition during a pause', async () => {
@@ -104,7 +116,7 @@ test('past retention a window expires from the topics and the changelogs, and it
   await app.send(crowdAt('2017-01-03T12:00Z', 'early'), 0)
   await app.send(crowdAt('2017-01-20T12:00Z', 'early'), 0)
   await written(app, instance, 'churn-20170101')
-  const files = tableDigests(app.out)
+  const files = app.files()
   const liveKeys = async (topic) => {
     const latest = new Map((await app.records(topic)).map(({ key, value }) => [String(key), value]))
     return [...latest].flatMap(([key, value]) => (value ? [key] : []))
@@ -127,7 +139,7 @@ test('past retention a window expires from the topics and the changelogs, and it
   rmSync(app.state, { recursive: true })
   await app.catchUp()
   const after = tableDigests(app.out)
-  for (const [path, digest] of Object.entries(files)) assert.is(after[path], digest, path)
+  for (const { path, sha256 } of files) assert.is(after[path], sha256, path)
   assert.equal(
     app.files('churn').map(({ rows, revision }) => [rows, revision]),
     [

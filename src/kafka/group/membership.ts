@@ -15,7 +15,8 @@ import type { Tasks } from './tasks.js'
 const PROTOCOL = 'pingmill-1'
 const HEARTBEAT_MS = 1000
 const HOUSEKEEPING_MS = 5000
-const LEAVE_PATIENCE_MS = 3000
+const LEAVE_PATIENCE_MS = 10_000
+const LAST_OFFSETS_MS = 1000
 
 /** Keeps this instance in the application's consumer group, and its tasks in step with what the group gives it. */
 export class Membership {
@@ -71,10 +72,8 @@ export class Membership {
     const cluster = new Cluster(this.#context.options.connection, { patienceMs: 0 })
     const timer = setTimeout(() => cluster.close(), LEAVE_PATIENCE_MS)
     const member = this.#member.through(cluster)
-    await this.#context.board
-      .catchUp(cluster, AbortSignal.timeout(LEAVE_PATIENCE_MS / 3))
-      .then(() => this.#showOffsets(member, tasks))
-      .catch(() => {})
+    await this.#context.board.catchUp(cluster, AbortSignal.timeout(LAST_OFFSETS_MS)).catch(() => {})
+    await this.#showOffsets(member, tasks).catch(() => {})
     await member.leave().catch(() => {})
     clearTimeout(timer)
     cluster.close()

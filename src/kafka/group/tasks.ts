@@ -1,9 +1,8 @@
 import { setMaxListeners } from 'node:events'
-import { existsSync, readdirSync } from 'node:fs'
+import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { isFenced, KafkaUnavailable } from '../client/failures.js'
 import { type Stage, type TaskId, taskName } from '../progress.js'
-import { removeStore } from '../replica.js'
 import { tasksFolder } from '../stages/changelog.js'
 import type { Context, TaskReport } from '../stages/context.js'
 import { runDecode } from '../stages/decode-stage.js'
@@ -20,6 +19,14 @@ const RUNNERS: Record<Stage, (lease: Lease) => Promise<never>> = {
   fold: runFold,
   'roll-up': runRollUp,
   sink: runSink,
+}
+
+/** Renamed first, so that a kill cannot leave half a database under the name. */
+export function removeStore(folder: string): void {
+  const doomed = `${folder}.removed`
+  rmSync(doomed, { recursive: true, force: true })
+  renameSync(folder, doomed)
+  rmSync(doomed, { recursive: true, force: true })
 }
 
 interface Running {

@@ -15,7 +15,7 @@ import { columnsOf, NO_WINDOW, rowsKey, stampsKey, windowKey } from './layout.js
 
 export interface MirrorParts {
   readonly topologies: readonly Topology[]
-  store(): Store
+  readonly store: Store
   /** Undefined until Kafka has been reached. */
   progress(): ProgressView | undefined
   decoderOf(table: Table): ValueDecoder
@@ -67,7 +67,7 @@ export class MirrorTables implements TableSource {
   }
 
   async #stamps(topology: Topology): Promise<Map<Window, string>> {
-    const entries = await new Rows(() => this.#parts.store().scan(under(stampsKey(topology)))).toArray()
+    const entries = await new Rows(() => this.#parts.store.scan(under(stampsKey(topology)))).toArray()
     return new Map(entries.map(([key, stamp]) => [windowOfPart(partsOf(key)[2]), stamp.toString()]))
   }
 
@@ -78,7 +78,7 @@ export class MirrorTables implements TableSource {
     const columns = columnsOf(topology, table)
     return new Rows(async function* () {
       const decoder = decoderOf(table)
-      for await (const entries of store().scan(range)) {
+      for await (const entries of store.scan(range)) {
         await decoder.prepare(entries.map(([, value]) => ({ value })))
         yield entries.map(([stored, bytes]) => {
           const parts = partsOf(stored)

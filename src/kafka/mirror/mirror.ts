@@ -47,7 +47,7 @@ export class Mirror {
     this.#changes = changes
     this.tables = new MirrorTables({
       topologies: options.topologies,
-      store: () => replica.store,
+      store: replica.store,
       progress: () => this.#progress,
       decoderOf: (table) => this.#decoderOf(table),
     })
@@ -62,8 +62,9 @@ export class Mirror {
     return this.#replica.store
   }
 
-  get isFollowing(): boolean {
-    return this.#following
+  /** Whether what it holds is known to be this application's. */
+  get isVouchedFor(): boolean {
+    return this.#following || this.#replica.positions.length === 0
   }
 
   get isCurrent(): boolean {
@@ -71,7 +72,7 @@ export class Mirror {
   }
 
   sizeInBytes(): number {
-    return this.#following ? this.#replica.store.sizeInBytes() : 0
+    return this.store.sizeInBytes()
   }
 
   /** Ends only by failing. */

@@ -6,7 +6,7 @@ import type { KafkaRecord } from '../client/batch-reader.js'
 import { fits, type OutgoingRecord, sizeOf } from '../client/batch-writer.js'
 import { groupBy } from '../client/connection.js'
 import { deadLetter } from '../dead-letters.js'
-import { least } from '../progress.js'
+import { least, SINK } from '../progress.js'
 import { rawRecordOf } from '../raw-records.js'
 import { Input, type Intake } from './input.js'
 import type { Lease } from './lease.js'
@@ -41,7 +41,7 @@ class Decoding implements Intake {
   get lateBefore(): number {
     const { board, options } = this.#lease.context
     const allowed = least(board.marks('fold'), 'watermark') - options.retentionDays * MICROS_PER_DAY
-    return Math.max(this.#lease.progress.mark.lateBefore, allowed)
+    return Math.max(this.#lease.progress.mark.lateBefore, board.of(SINK).sealedThrough, allowed)
   }
 
   take(records: readonly KafkaRecord[]): void {

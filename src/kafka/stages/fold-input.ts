@@ -18,7 +18,7 @@ export class FoldInput implements Intake {
   readonly #lease: Lease
   readonly #readers = new Map<string, BlockReader>()
   readonly #marks: Mark[]
-  /** When each input's offset last moved. */
+  /** When each input last had pings. Records that are ignored or rejected say nothing about time. */
   readonly #heardAt: number[] = []
   readonly #listeningSince: number
   #pings: DecodedPing[] = []
@@ -51,7 +51,8 @@ export class FoldInput implements Intake {
       reader.unpack(block, this.#pings)
       this.#bytes += (value as Buffer).length
       if (!block.mark) continue
-      if (block.mark.offset !== (this.#marks[block.source]?.offset ?? 0)) this.#heardAt[block.source] = Date.now()
+      if (String(block.mark.recent) !== String(this.#marks[block.source]?.recent ?? []))
+        this.#heardAt[block.source] = Date.now()
       this.#marks[block.source] = block.mark
     }
   }

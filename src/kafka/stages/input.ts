@@ -42,7 +42,7 @@ export class Input {
   readonly #waitMs: number
   #gatheredAt = 0
   #behind = false
-  #purged = { offset: 0, at: Date.now() }
+  #purged = { offset: 0, at: 0 }
 
   private constructor(lease: Lease, at: TopicPartition, offset: number, options: InputOptions) {
     this.offset = offset
