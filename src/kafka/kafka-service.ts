@@ -203,6 +203,8 @@ export class KafkaService implements Service {
       keep(following.signal, (cluster) => this.#mirror.follow(cluster, application, board, following.signal)),
     ]
     if (!context.stopAt) followers.push(this.#keepSummaries(context, following.signal).catch(this.#fail))
+    // Emptying a stale mirror would take many times as long beside the tasks.
+    await this.#changes.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})
     const attending = keep(signal, (cluster) => membership.attend(cluster, signal))
     if (context.stopAt) {
       await keep(signal, (cluster) => untilCaughtUp(cluster, context, tasks, signal))

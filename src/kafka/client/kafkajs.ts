@@ -14,6 +14,7 @@ export interface Exchange<Answer> {
 }
 
 interface Connection {
+  chunks: Buffer[]
   send<Answer>(exchange: Exchange<Answer>): Promise<Answer>
   rejectRequests(error: Error): void
   disconnect(): Promise<unknown>
@@ -78,6 +79,8 @@ export function brokerAt(address: string, { tls, sasl }: KafkaConnection, onSock
   const colon = address.lastIndexOf(':')
   const socketFactory = (request: SocketRequest): Socket => {
     const socket = openSocket(request)
+    // It keeps the empty rest of each answer, and would copy the next one to join the two.
+    socket.on('data', () => (broker.connectionPool.pool[0].chunks = []))
     onSocket(socket)
     return socket
   }
@@ -94,5 +97,6 @@ export function brokerAt(address: string, { tls, sasl }: KafkaConnection, onSock
     socketFactory,
     logger,
   })
-  return new BrokerClass({ connectionPool, logger })
+  const broker = new BrokerClass({ connectionPool, logger })
+  return broker
 }
