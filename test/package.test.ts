@@ -1,0 +1,77 @@
+import { execFile } from 'node:child_process'
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { promisify } from 'node:util'
+import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { packageFile } from '../src/package-files.js'
+import { scratch } from './support/scratch.js'
+import { realData } from './support/skip.js'
+
+const environment = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle)/.test(name)),
+)
+const shell = async (cwd, command) =>
+  (await promisify(execFile)('sh', ['-c', command], { cwd, env: environment })).stdout
+
+/** Packing builds anew, so it is done on a copy: other tests are running the build in this checkout. */
+async function packedCopy() {
+  const copy = scratch()
+  for (const path of (await shell(packageFile('.'), 'git ls-files --cached --others --exclude-standard'))
+    .trim()
+    .split('\n')) {
+    if (!existsSync(packageFile(path))) continue
+    mkdirSync(dirname(join(copy, path)), { recursive: true })
+    cpSync(packageFile(path), join(copy, path))
+  }
+  symlinkSync(packageFile('node_modules'), join(copy, 'node_modules'))
+  return join(copy, (await shell(copy, 'npm pack --silent')).trim().split('\n').at(-1))
+}
+
+const project = scratch()
+writeFileSync(join(project, 'package.json'), '{ "type": "module" }')
+await shell(project, `npm install --ignore-scripts --prefer-offline --no-audit --no-fund "${await packedCopy()}" uvu`)
+cpSync(join(project, 'node_modules/pingmill/examples'), join(project, 'examples'), { recursive: true })
+
+test('the installed command runs the demo', async () => {
+  assert.match(await shell(project, 'npx pingmill demo --clients 500'), /report\.html/)
+  assert.ok(existsSync(join(project, 'demo-out/manifest.json')))
+})
+
+test("the example's test passes against the installed package", async () => {
+  assert.match(await shell(project, 'npx jiti examples/active-clients.test.ts'), /Passed: +2/)
+})
+
+test('the example and the code in the docs type-check against the installed package', async () => {
+  const blocks = [...readFileSync(packageFile('docs/topologies.md'), 'utf8').matchAll(/```ts\n(.*?)```/gs)]
+  for (const [at, [, code]] of blocks.entries()) writeFileSync(join(project, `doc-${at}.ts`), code)
+  const flags = `--noEmit --strict --skipLibCheck --module nodenext --target es2023 --types node --typeRoots "${packageFile('node_modules/@types')}"`
+  await shell(project, `"${packageFile('node_modules/.bin/tsc')}" ${flags} examples/active-clients.ts doc-*.ts`)
+
+  const crash = {
+    type: 'crash',
+    id: '1',
+    clientId: 'c',
+    creationDate: '2026-01-05T10:00:00Z',
+    application: { name: 'Firefox', version: '146.0' },
+  }
+  writeFileSync(join(project, 'crash.json'), JSON.stringify(crash))
+  await shell(project, 'npx pingmill run crash.json --out crashes --topology doc-0.ts')
+  assert.is(
+    readFileSync(join(project, 'crashes/crashes/20260105.csv'), 'utf8'),
+    'version,n_clients,n_crashes\n146.0,1,1\n',
+  )
+})
+
+const data = realData('the example on real Glean pings')
+if (data) {
+  test("the example counts a real Firefox's baseline pings", async () => {
+    await shell(
+      project,
+      `npx pingmill run "${data}/firefox-153/requests.ndjson" --out real --topology examples/active-clients.ts`,
+    )
+    assert.is(readFileSync(join(project, 'real/daily-active/20261220.csv'), 'utf8'), 'channel,n_clients\nesr,1\n')
+  })
+}
+
+test.run()
