@@ -1,6 +1,6 @@
 import { NEVER } from './expiry.js'
 
-const PINGS_REMEMBERED = 15
+export const PINGS_REMEMBERED = 15
 
 /** How far one input has come in event time, in microseconds. It never moves back. */
 export class Watermark {

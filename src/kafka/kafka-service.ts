@@ -5,7 +5,6 @@ import { NEVER } from '../engine/expiry.js'
 import type { Service, ServiceStatus, Upload } from '../engine/service.js'
 import { type ClientReport, reportOnClient } from '../engine/stored-client.js'
 import type { TableSource } from '../engine/table-source.js'
-import { Decoder } from '../ping/decoder.js'
 import type { Rejection } from '../ping/ping.js'
 import { claimStateFolder } from '../state/state-folder.js'
 import type { Store } from '../state/store.js'
@@ -23,6 +22,7 @@ import { least } from './progress.js'
 import { ProgressBoard } from './progress-board.js'
 import type { KafkaServiceOptions } from './service-options.js'
 import type { Context } from './stages/context.js'
+import { Packers } from './stages/packers.js'
 import { partitionOfText } from './stages/ping-blocks.js'
 import { type Lag, lagOf, recentDeadLetters, totalsOf } from './standing.js'
 import { TableTopics } from './table-topics.js'
@@ -145,7 +145,7 @@ export class KafkaService implements Service {
   async #live(): Promise<void> {
     try {
       const context = await this.#connect()
-      if (context) await this.#work(context)
+      if (context) await this.#work(context).finally(() => context.packers.close())
     } catch (error) {
       this.#fail(error)
     }
@@ -163,16 +163,19 @@ export class KafkaService implements Service {
     if (options.untilCaughtUp) await persistence.once(signal, (cluster) => partitionCounts(cluster, [options.topic]))
     return persistence.connected(signal, async (cluster) => {
       const application = await setUpApplication(cluster, options)
+      const { partitions, maxRecordBytes, inputs } = application
+      const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
+      const readers = options.topologies.map(({ name, reads, fields }) => ({ name, reads, fields }))
       return {
         options,
         application,
         persistence,
         changes: this.#changes,
         mirror: this.#mirror,
-        board: new ProgressBoard(application.names.progress, application.partitions, this.#changes),
+        board: new ProgressBoard(application.names.progress, partitions, this.#changes),
         tableTopics: new TableTopics(options.topologies, application, (message) => persistence.tell('error', message)),
-        decoder: new Decoder(options.topologies, options.limits),
-        stopAt: options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, application.inputs)) : undefined,
+        packers: new Packers({ readers, limits: options.limits, partitions, maxRecordBytes }),
+        stopAt,
         ending: { phase: 'reading' },
       }
     })

@@ -20,7 +20,7 @@ const decode = (readers, lines) =>
 function throughBlocks(pings, written, running = written) {
   const read = []
   const reader = new BlockReader(layoutOf(written), layoutOf(running))
-  for (const bytes of new BlockWriter(0, layoutOf(written)).pack(pings))
+  for (const bytes of new BlockWriter(layoutOf(written)).pack(0, pings))
     reader.unpack(pingBlockCodec.decode(bytes), read)
   return read
 }

@@ -21,6 +21,8 @@ export interface OutgoingRecord extends TopicPartition {
   readonly timestamp?: number
 }
 
+type Contents = Omit<OutgoingRecord, keyof TopicPartition>
+
 export interface BatchStamp {
   readonly producerId: bigint
   readonly producerEpoch: number
@@ -33,14 +35,14 @@ const lengthOf = (bytes: Bytes): number =>
   bytes === null ? 0 : typeof bytes === 'string' ? Buffer.byteLength(bytes) : bytes.length
 
 /** No less than the bytes that a record takes in a batch. */
-export function sizeOf({ key, value, prefix, headers }: OutgoingRecord): number {
+export function sizeOf({ key, value, prefix, headers }: Contents): number {
   let size = FRAMING_BYTES + lengthOf(key) + lengthOf(value) + (prefix?.length ?? 0)
   if (headers) for (const name in headers) size += FRAMING_BYTES + lengthOf(name) + lengthOf(headers[name])
   return size
 }
 
 /** Whether a topic with this `max.message.bytes` takes the record, even if compression makes it longer. */
-export function fits(record: OutgoingRecord, maxMessageBytes: number): boolean {
+export function fits(record: Contents, maxMessageBytes: number): boolean {
   return sizeOf(record) * 1.005 + 2 * AT.records <= maxMessageBytes
 }
 

@@ -1,4 +1,3 @@
-import type { Decoder } from '../../ping/decoder.js'
 import type { Store } from '../../state/store.js'
 import type { Application } from '../application.js'
 import type { Changes } from '../changes.js'
@@ -8,6 +7,7 @@ import type { Persistence } from '../persistence.js'
 import type { ProgressBoard } from '../progress-board.js'
 import type { KafkaServiceOptions } from '../service-options.js'
 import type { TableTopics } from '../table-topics.js'
+import type { Packers } from './packers.js'
 
 /** What the tasks of one instance share. */
 export interface Context {
@@ -16,7 +16,7 @@ export interface Context {
   readonly board: ProgressBoard
   readonly mirror: Mirror
   readonly tableTopics: TableTopics
-  readonly decoder: Decoder
+  readonly packers: Packers
   readonly persistence: Persistence
   /** Told when the board, the mirror, the group or a task's report changes. */
   readonly changes: Changes

@@ -3,14 +3,12 @@ import { addTallies, EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { Watermark } from '../../engine/watermark.js'
 import type { RejectionReason } from '../../ping/ping.js'
 import type { KafkaRecord } from '../client/batch-reader.js'
-import { fits, type OutgoingRecord, sizeOf } from '../client/batch-writer.js'
-import { groupBy } from '../client/connection.js'
+import { type OutgoingRecord, sizeOf } from '../client/batch-writer.js'
 import { deadLetter } from '../dead-letters.js'
 import { least, SINK } from '../progress.js'
-import { rawRecordOf } from '../raw-records.js'
 import { Input, type Intake } from './input.js'
 import type { Lease } from './lease.js'
-import { BlockWriter, partitionOfText } from './ping-blocks.js'
+import { BlockWriter } from './ping-blocks.js'
 import { layoutOf } from './ping-layout.js'
 
 const FETCH_BYTES = 4 << 20
@@ -24,12 +22,10 @@ class Decoding implements Intake {
   readonly watermark: Watermark
   tally: Tally = EMPTY_TALLY
   readonly #lease: Lease
-  readonly #blocks: BlockWriter
   #bytes = 0
 
-  constructor(lease: Lease, blocks: BlockWriter) {
+  constructor(lease: Lease) {
     this.#lease = lease
-    this.#blocks = blocks
     this.watermark = new Watermark(lease.progress.mark.watermark, lease.progress.mark.recent)
   }
 
@@ -44,29 +40,14 @@ class Decoding implements Intake {
     return Math.max(this.#lease.progress.mark.lateBefore, board.of(SINK).sealedThrough, allowed)
   }
 
-  take(records: readonly KafkaRecord[]): void {
+  async take(records: readonly KafkaRecord[]): Promise<void> {
     if (records.length === 0) return
-    const { decoder, application } = this.#lease.context
-    const raw = records.map((record, index) => rawRecordOf(record, String(index)))
-    const { pings, rejected, ignored } = decoder.decode(raw, { lateBefore: this.lateBefore })
-    const blocks = [...groupBy(pings, ({ clientId }) => partitionOfText(clientId, application.partitions))].flatMap(
-      ([partition, own]) =>
-        this.#blocks.pack(own).map((value) => ({ topic: application.names.byClient, partition, key: null, value })),
-    )
-    if (!blocks.every((block) => fits(block, application.maxRecordBytes))) {
-      this.#isolateOversized(records)
-      return
-    }
-    for (const block of blocks) this.#add(block)
-    for (const { reason, origin } of rejected) this.#reject(records[Number(origin)], reason)
-    this.tally = addTallies(this.tally, { ...EMPTY_TALLY, ignored: [...ignored.values()].reduce((a, b) => a + b, 0) })
-    this.watermark.observe(pings)
-  }
-
-  #isolateOversized(records: readonly KafkaRecord[]): void {
-    const half = records.length >> 1
-    if (half === 0) this.#reject(records[0], 'too-large')
-    else for (const part of [records.slice(0, half), records.slice(half)]) this.take(part)
+    const { task, context } = this.#lease
+    const { blocks, rejected, ignored, last } = await context.packers.pack(records, task.partition, this.lateBefore)
+    for (const block of blocks) this.#add({ ...block, topic: context.application.names.byClient, key: null })
+    for (const { index, reason } of rejected) this.#reject(records[index], reason)
+    this.tally = addTallies(this.tally, { ...EMPTY_TALLY, ignored })
+    this.watermark.observe(last)
   }
 
   #reject(record: KafkaRecord, reason: RejectionReason): void {
@@ -86,12 +67,12 @@ class Decoding implements Intake {
 /** From a partition of the ping topic to `<app>.by-client` and the dead letters. */
 export async function runDecode(lease: Lease): Promise<never> {
   const { options, application, stopAt } = lease.context
-  const blocks = new BlockWriter(lease.task.partition, layoutOf(options.topologies))
+  const blocks = new BlockWriter(layoutOf(options.topologies))
   const stop = stopAt && (stopAt[lease.task.partition]?.offset ?? 0)
   const input = await Input.open(lease, options.topic, { foreign: true, stopAt: stop, maxBytes: FETCH_BYTES })
   lease.settle(true)
   for (;;) {
-    const decoding = new Decoding(lease, blocks)
+    const decoding = new Decoding(lease)
     await input.gather(decoding)
     const before = lease.progress
     const { watermark, lateBefore } = decoding
@@ -101,7 +82,7 @@ export async function runDecode(lease: Lease): Promise<never> {
 
     const { time, recent } = watermark
     const mark = lease.nextMark({ offset: input.offset, watermark: time, recent, lateBefore, behind: input.isBehind })
-    const value = blocks.ending(mark)
+    const value = blocks.ending(lease.task.partition, mark)
     for (let partition = 0; partition < application.partitions; partition++) {
       decoding.records.push({ topic: application.names.byClient, partition, key: null, value })
     }

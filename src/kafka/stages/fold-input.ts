@@ -11,7 +11,7 @@ import { BlockReader, pingBlockCodec } from './ping-blocks.js'
 import { digestOf, layoutKey, layoutOf } from './ping-layout.js'
 
 const COMMIT_BYTES = 16 << 20
-const COMMIT_PINGS = 40_000
+const COMMIT_PINGS = 25_000
 
 /** What a fold task has read since its last commit, and what it knows of the partitions of the ping topic. */
 export class FoldInput implements Intake {

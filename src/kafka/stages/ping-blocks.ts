@@ -30,33 +30,31 @@ export function partitionOfText(text: string, partitions: number): number {
 }
 
 export class BlockWriter {
-  readonly #source: number
   readonly #layout: string
   readonly #writers: readonly ViewWriter[]
 
-  constructor(source: number, layout: Layout) {
-    this.#source = source
+  constructor(layout: Layout) {
     this.#layout = digestOf(layout)
     this.#writers = layout.map(({ fields }) => viewWriterFor(fields))
   }
 
   /** The pings as blocks of moderate size, in their order. */
-  pack(pings: readonly DecodedPing[]): Buffer[] {
+  pack(source: number, pings: readonly DecodedPing[]): Buffer[] {
     const blocks: Buffer[] = []
     let cells = new CellWriter()
     for (const ping of pings) {
       this.#write(cells, ping)
       if (cells.size < BLOCK_BYTES) continue
-      blocks.push(this.#encode(cells, null))
+      blocks.push(this.#encode(source, cells, null))
       cells = new CellWriter()
     }
-    if (cells.size > 0) blocks.push(this.#encode(cells, null))
+    if (cells.size > 0) blocks.push(this.#encode(source, cells, null))
     return blocks
   }
 
   /** The block that ends a commit. */
-  ending(mark: Mark): Buffer {
-    return this.#encode(new CellWriter(), mark)
+  ending(source: number, mark: Mark): Buffer {
+    return this.#encode(source, new CellWriter(), mark)
   }
 
   #write(cells: CellWriter, ping: DecodedPing): void {
@@ -72,8 +70,8 @@ export class BlockWriter {
     }
   }
 
-  #encode({ strings, bytes }: CellWriter, mark: Mark | null): Buffer {
-    return pingBlockCodec.encode({ source: this.#source, mark, layout: this.#layout, strings, pings: bytes })
+  #encode(source: number, { strings, bytes }: CellWriter, mark: Mark | null): Buffer {
+    return pingBlockCodec.encode({ source, mark, layout: this.#layout, strings, pings: bytes })
   }
 }
 

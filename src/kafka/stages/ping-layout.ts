@@ -1,12 +1,11 @@
 import { createHash } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
-import type { Topology } from '../../engine/topology.js'
 import type { FieldSpec, Fields } from '../../ping/fields.js'
 
 /** The fields that each topology reads, in the order in which a block holds them. */
 export type Layout = readonly { readonly name: string; readonly fields: Fields }[]
 
-export function layoutOf(topologies: readonly Topology[]): Layout {
+export function layoutOf(topologies: Layout): Layout {
   return topologies.map(({ name, fields }) => ({ name, fields }))
 }
 
