@@ -16,6 +16,7 @@ const COMMIT_BYTES = 6 << 20
 
 /** One commit's decoding. Each fetch is decoded as it comes, so that raw pings are not held. */
 class Decoding implements Intake {
+  readonly lingerMs = 1000
   readonly expectsMore = false
   readonly keepsNoBytes = true
   readonly records: OutgoingRecord[] = []

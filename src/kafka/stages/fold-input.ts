@@ -10,11 +10,14 @@ import type { Lease } from './lease.js'
 import { BlockReader, pingBlockCodec } from './ping-blocks.js'
 import { digestOf, layoutKey, layoutOf } from './ping-layout.js'
 
-const COMMIT_BYTES = 16 << 20
-const COMMIT_PINGS = 25_000
+// A commit writes a client's state once for all its pings, so a large one is much cheaper. These bound the memory
+// that it takes, for all fold tasks together.
+const COMMIT_BYTES = 128 << 20
+const COMMIT_PINGS = 240_000
 
 /** What a fold task has read since its last commit, and what it knows of the partitions of the ping topic. */
 export class FoldInput implements Intake {
+  readonly lingerMs = 10_000
   readonly #lease: Lease
   readonly #readers = new Map<string, BlockReader>()
   readonly #marks: Mark[]
@@ -37,7 +40,8 @@ export class FoldInput implements Intake {
   }
 
   get isFull(): boolean {
-    return this.#bytes >= COMMIT_BYTES || this.#pings.length >= COMMIT_PINGS
+    const shares = Math.max(this.#lease.context.application.partitions, 4)
+    return this.#bytes >= COMMIT_BYTES / shares || this.#pings.length >= COMMIT_PINGS / shares
   }
 
   get expectsMore(): boolean {

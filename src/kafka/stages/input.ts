@@ -9,8 +9,6 @@ import type { Lease } from './lease.js'
 
 /** The least time between commits when live. Each stage adds about half of it to a ping's delay. */
 const PACE_MS = 200
-/** The longest that a commit is put off to grow, when there is a backlog. */
-const LINGER_MS = 3000
 const PURGE_EVERY_MS = 30_000
 
 /** Gathers one commit's input. */
@@ -19,6 +17,8 @@ export interface Intake {
   /** Lets the memory of the records be used again once they are taken. */
   readonly keepsNoBytes?: boolean
   readonly isFull: boolean
+  /** The longest that a commit is put off to grow, when there is a backlog. */
+  readonly lingerMs: number
   /** The stage before has said that more follows at once. */
   readonly expectsMore: boolean
 }
@@ -91,7 +91,7 @@ export class Input {
       if (intake.keepsNoBytes) recycle(bytes)
       this.offset = Math.min(next, stopAt)
       this.#behind = this.offset < Math.min(stable, stopAt) || (this.offset > from && intake.expectsMore)
-      if (!this.#behind || intake.isFull || performance.now() - started > LINGER_MS) break
+      if (!this.#behind || intake.isFull || performance.now() - started > intake.lingerMs) break
     }
     if (this.offset > from) this.#gatheredAt = performance.now()
     signal.throwIfAborted()

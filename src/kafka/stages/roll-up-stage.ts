@@ -15,6 +15,7 @@ const COMMIT_BYTES = 16 << 20
 
 /** One commit's deltas, combined as they come. */
 class DeltaIntake implements Intake {
+  readonly lingerMs = 10_000
   readonly deltas = new Deltas()
   readonly frontiers = new Map<string, Window>()
   readonly marks: Mark[]
