@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import { readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { gunzipSync, gzipSync } from 'node:zlib'
+import stringify from 'fast-json-stable-stringify'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { deleteTopics, ensureTopics, membersOf, partitionCounts } from '../../src/kafka/client/admin.js'
@@ -68,6 +69,10 @@ test("another client's topic gives the reference's tables, and that client reads
   })
   assert.ok(read.length > 100)
   assert.equal(Object.fromEntries(read), Object.fromEntries(fromFiles))
+
+  for (const table of await publishedTables(app.cluster, app.names)) {
+    for (const { key } of await app.records(app.names.table(table))) assert.is(String(key), stringify(JSON.parse(key)))
+  }
 
   const offsets = await withStockAdmin(brokers, (admin) => admin.fetchOffsets({ groupId: app.id, topics: [app.topic] }))
   assert.is(sumOf(offsets[0].partitions.map(({ offset }) => Number(offset))), clean.expected.counts.read)
