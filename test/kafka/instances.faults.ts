@@ -42,11 +42,17 @@ test('kills and lost disks while windows are sealed and expire leave every file 
   const app = await months.newApp(kafka.brokers, { flags: ['--retention', 20, '--idle-after', 5] })
   await faults.killedAtRandom({ ...months, assertExact: async () => {} }, app, 10)
   rmSync(app.state, { recursive: true })
+  const restored = app.start()
+  // A week lives for its 7 days, 10 more until it closes, and the 20 of retention.
+  await restored.until(
+    'the old weeks have expired',
+    async () => new Set((await app.rows('churn')).map(({ week }) => week)).size <= 6,
+  )
+  await restored.stop()
+  rmSync(app.state, { recursive: true })
   await app.catchUp()
   await assertTablesAgree(months.expected, app.out)
   assertCountsAgree(months.expected, await app.counts())
-  const weeks = new Set((await app.rows('churn')).map(({ week }) => week))
-  assert.ok(weeks.size < 8 && app.files('churn/').length > 16, `${weeks.size} weeks are still in the topic`)
 })
 
 test.run()
