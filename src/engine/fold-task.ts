@@ -96,6 +96,7 @@ class Fold {
   async slice(clients: readonly DecodedPing[][]): Promise<void> {
     const waiting: Due[] = []
     for (const [at, admission] of (await admissionsFor(this.#store, clients)).entries()) {
+      for (const ping of clients[at]) ping.prefetch?.()
       admission.judge(clients[at], this.outcome)
       // A deleted client's pings still touch their windows, whose files from an earlier run must be looked at.
       const sheets = this.#route(admission)

@@ -12,6 +12,8 @@ export interface InputBatch extends DecodedBatch {
   readonly bytesRead: number
   /** About how much memory its pings and rejections hold. */
   readonly heldBytes: number
+  /** Frees most of that at once, where the collector might wait for several more commits. Its pings are then void. */
+  release?(): void
   readonly problem?: InputProblem
 }
 
@@ -62,6 +64,7 @@ export class Reading {
     this.#reached = hasEnded ? size : Math.max(reachedBefore, Math.min(piece.reached, size))
     const isFinished = hasEnded && fault?.kind !== 'unreadable'
     const position = this.#start && { ...this.#start, ...this.#place, isFinished, fault: fault ?? null }
+    const buffers = [batch.tape.cells.buffer, batch.tape.text.buffer]
     return {
       pings: this.#unpacker.pingsOf(batch),
       rejected,
@@ -69,6 +72,7 @@ export class Reading {
       position: position && [path, positionCodec.encode(position)],
       bytesRead: this.#reached - reachedBefore,
       heldBytes: batch.weight,
+      release: () => void structuredClone(undefined, { transfer: buffers }),
       problem: fault && problemWith(name, fault, this.#place.line),
     }
   }

@@ -47,6 +47,10 @@ class TapePing implements DecodedPing {
     this.#row = row
   }
 
+  prefetch(): void {
+    this.#shared.tape.prefetch(this.#row, this.documentId)
+  }
+
   isReadBy(reader: number): boolean {
     return this.#shared.builders[reader] !== undefined
   }

@@ -37,6 +37,8 @@ export interface Reader {
 
 /** A ping that some reader reads, or a deletion request. */
 export interface DecodedPing extends PingHeader {
+  /** Says that its fields will be wanted soon. */
+  prefetch?(): void
   isReadBy(reader: number): boolean
   /** The ping for the reader at that index, built anew on each call; undefined if it does not read this kind. */
   viewFor(reader: number): Ping | undefined

@@ -8,6 +8,11 @@ export interface TapeArrays {
   readonly text: Uint8Array<ArrayBuffer>
 }
 
+const CELLS_IN_A_CACHE_LINE = 16
+/** A ping's row, and after it those of its first few list elements. */
+const PREFETCHED_CELLS = 160
+const prefetched = new Int32Array(1)
+
 const LONE_SURROGATE = /\p{Surrogate}/gu
 const SIGNED_DIGITS = /^[+-]?[0-9]+$/
 
@@ -34,6 +39,18 @@ export class Tape {
   string(index: number): string {
     this.#strings[index] ??= unescaped(this.#text.toString(undefined, this.#offsets[index], this.#offsets[index + 1]))
     return this.#strings[index]
+  }
+
+  /**
+   * Pings are folded by client, so each lies far from the last. Touching several in one tight loop lets the processor
+   * wait for all their memory at once.
+   */
+  prefetch(row: number, documentId: string): void {
+    const end = Math.min(row + PREFETCHED_CELLS, this.cells.length)
+    let touched = documentId.length
+    for (let at = row; at < end; at += CELLS_IN_A_CACHE_LINE) touched ^= this.cells[at]
+    // Stored, or the compiler would drop the reads.
+    prefetched[0] = touched
   }
 
   /** For a tape that is still being written, when the scanner takes strings back. */

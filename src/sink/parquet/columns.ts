@@ -42,11 +42,10 @@ const text: Kind<string> = {
   accept: (value) => (typeof value === 'string' ? value : undefined),
   plain(values): Buffer {
     const bytes = Buffer.allocUnsafe(values.reduce((most, value) => most + 4 + 3 * value.length, 0))
-    let end = 0
-    for (const value of values) {
-      const length = bytes.write(value, end + 4)
-      end = bytes.writeUInt32LE(length, end) + length
-    }
+    const end = values.reduce((at, value) => {
+      const length = bytes.write(value, at + 4)
+      return bytes.writeUInt32LE(length, at) + length
+    }, 0)
     return bytes.subarray(0, end)
   },
   compare: compareText,
