@@ -1,6 +1,5 @@
 import { rmSync } from 'node:fs'
 import { test } from 'uvu'
-import * as assert from 'uvu/assert'
 import { eventually, kafkaAvailable, startBrokers } from '../support/kafka.js'
 import { assertCountsAgree, assertTablesAgree, referenceAvailable } from '../support/reference.js'
 import { closeApps } from './support/app.js'
