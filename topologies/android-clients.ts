@@ -15,6 +15,7 @@ import { channel, creationDay, locale, version } from './firefox.js'
 
 const CHANNELS = ['nightly', 'aurora', 'beta', 'release']
 const BUCKETS = '0 10 15 23 35 53 81 124 189 289 441 674 1030 1573 2403 3671 5608 8568 13090 20000'.split(' ')
+const PLACE_OF_BUCKET = new Map(BUCKETS.map((bucket, at) => [bucket, at]))
 const FIRST_DAY_OF_YEAR_1 = -719_162
 const LAST_DAY_OF_YEAR_9999 = 2_932_896
 
@@ -78,8 +79,8 @@ function summedOverProcesses(ping: FennecPing, name: keyof typeof loaderTimes): 
     if (!histogram) continue
     sums ??= BUCKETS.map(() => 0)
     for (const [bucket, count] of histogram.counts) {
-      const at = BUCKETS.indexOf(bucket)
-      if (at >= 0) sums[at] += count
+      const at = PLACE_OF_BUCKET.get(bucket)
+      if (at !== undefined) sums[at] += count
     }
   }
   return sums?.every((sum) => sum === (sum | 0)) ? sums : null

@@ -1,4 +1,5 @@
 import { type RunOptions, type RunResult, run } from '../run.js'
+import { tuneCompiler } from './compiler.js'
 import { reportJob } from './job-summary.js'
 import { ProgressBar } from './progress-bar.js'
 
@@ -11,11 +12,16 @@ export function exitOnSignals(): void {
 export async function runWithProgress(options: RunOptions): Promise<RunResult> {
   exitOnSignals()
   const bar = new ProgressBar()
+  let hasBegun = false
   try {
     return await run({
       ...options,
       onNotice: (notice) => bar.say(notice),
-      onProgress: (read, total) => bar.show(read, total),
+      onProgress(read, total): void {
+        if (!hasBegun) tuneCompiler()
+        hasBegun = true
+        bar.show(read, total)
+      },
     })
   } finally {
     bar.clear()

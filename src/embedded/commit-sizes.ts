@@ -1,13 +1,13 @@
 import type { InputBatch } from './embedded-engine.js'
 
 /** A batch that says how much of the input it covers, and how much memory it holds. */
-export type SizedBatch = InputBatch & { readonly bytesRead?: number; readonly heldBytes?: number; release?(): void }
+export type SizedBatch = InputBatch & { readonly bytesRead?: number; readonly heldBytes?: number }
 
-const MOST_RECORDS = 200_000
-/** Small, so that folding starts while the threads are still decoding. */
+const MOST_RECORDS = 250_000
+/** Small, since how much a record writes is not known yet, and so that folding starts early. */
 const FIRST_RECORDS = 20_000
 /** RocksDB holds what a commit writes three times over: as a batch, in a write buffer, and in the one before it. */
-const MOST_BYTES_WRITTEN = 96 << 20
+const MOST_BYTES_WRITTEN = 112 << 20
 const MOST_BYTES_HELD = 176 << 20
 /** These two bound the work that a crash can undo when pings are large or slow to come. */
 const MOST_BYTES_READ = 512 << 20
@@ -42,7 +42,8 @@ export async function* commitsOf(
     yield commit.batches
     if (commit.records > 0)
       wanted = Math.min(mostRecords, (commit.records * MOST_BYTES_WRITTEN) / (store.bytesWritten - before))
-    for (const batch of commit.batches.splice(0)) batch.release?.()
+    // The consumer still holds the list.
+    commit.batches.length = 0
     commit = empty()
   }
   if (commit.batches.length > 0) yield commit.batches

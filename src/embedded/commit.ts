@@ -13,6 +13,9 @@ import { recordKey, stampsKey } from './layout.js'
 import type { Progress } from './progress.js'
 import { filedClientTables, stampCodec } from './stored-tables.js'
 
+/** Records come by client and are stored by window. RocksDB inserts keys in order several times as fast. */
+const RECORDS_THAT_WAIT = 1024
+
 /** Hands a fold's output straight to the roll-up, and puts what both make in one batch. */
 export class Commit implements FoldOutput, RollUpOutput {
   readonly changes: ChangeWriter
@@ -21,6 +24,8 @@ export class Commit implements FoldOutput, RollUpOutput {
   readonly #topologies: readonly Topology[]
   readonly #before: Progress
   readonly #changedWindows: Map<Table, Set<Window>>
+  readonly #waiting = new Map<Window, ClientRecord[]>()
+  #waitingCount = 0
 
   constructor(store: StoreReader, topologies: readonly Topology[], before: Progress, changes: ChangeWriter) {
     this.changes = changes
@@ -34,12 +39,15 @@ export class Commit implements FoldOutput, RollUpOutput {
   publish(record: ClientRecord | GroupRecord): void {
     this.#changedWindows.get(record.table)?.add(record.window)
     if ('sums' in record) return
-    if (record.value) this.changes.put(recordKey(record), record.value)
-    else this.changes.remove(recordKey(record))
+    const neighbours = this.#waiting.get(record.window)
+    if (neighbours) neighbours.push(record)
+    else this.#waiting.set(record.window, [record])
+    if (++this.#waitingCount === RECORDS_THAT_WAIT) this.#fileRecords()
   }
 
   /** Rolls the deltas up, and stamps the windows whose files may have changed. */
   async finish({ deltas, touched }: FoldOutcome): Promise<void> {
+    this.#fileRecords()
     const { sealedThrough, commits } = this.#before
     const frontiers = new Map(
       [...touched].map(([name, windows]) => [name, [...windows].reduce((a, b) => Math.max(a, b))]),
@@ -54,5 +62,16 @@ export class Commit implements FoldOutput, RollUpOutput {
         if (window >= firstLive) this.changes.put(extended(stampsKey(topology.name), windowPart(window)), stamp)
       }
     }
+  }
+
+  #fileRecords(): void {
+    for (const records of this.#waiting.values()) {
+      for (const record of records) {
+        if (record.value) this.changes.put(recordKey(record), record.value)
+        else this.changes.remove(recordKey(record))
+      }
+    }
+    this.#waiting.clear()
+    this.#waitingCount = 0
   }
 }

@@ -11,7 +11,8 @@ import { type SweepStep, sweepClients } from '../engine/sweep.js'
 import type { TableSource } from '../engine/table-source.js'
 import type { Topology } from '../engine/topology.js'
 import { Watermark } from '../engine/watermark.js'
-import type { DecodedBatch, DecodedPing } from '../ping/ping.js'
+import type { DecodedBatch, PingList } from '../ping/ping.js'
+import { joined } from '../ping/ping-list.js'
 import { claimStateFolder } from '../state/state-folder.js'
 import { Store } from '../state/store.js'
 import { Commit } from './commit.js'
@@ -30,7 +31,11 @@ export interface EngineOptions {
 }
 
 /** Decoded records, and how far they reach in their source. */
-export type InputBatch = DecodedBatch & { readonly position?: readonly [source: string, position: Buffer] }
+export interface InputBatch extends DecodedBatch<PingList> {
+  readonly position?: readonly [source: string, position: Buffer]
+  /** Is called once its pings are folded, so that their memory is free before the commit is written. */
+  release?(): void
+}
 
 export interface Committed {
   readonly tally: Tally
@@ -91,18 +96,16 @@ export class EmbeddedEngine {
   async commit(batches: readonly InputBatch[]): Promise<Committed> {
     const before = this.#progress
     const watermark = new Watermark(before.watermark, before.recent)
-    const pings: DecodedPing[] = []
+    const pings = joined(batches.map((batch) => batch.pings))
     let { latest } = before
     for (const batch of batches) {
       watermark.observe(batch.pings)
-      for (const ping of batch.pings) {
-        pings.push(ping)
-        if (ping.submitted > latest) latest = ping.submitted
-      }
+      for (const { submitted } of batch.pings) if (submitted > latest) latest = submitted
     }
 
     return this.#inOneBatch(async (commit) => {
       const outcome = await foldPings(this.store, this.#topologies, pings, before.sealedThrough, commit)
+      for (const batch of batches) batch.release?.()
       await commit.finish(outcome)
 
       const tally = { ...pickCounts(outcome), rejected: {} as Record<string, number> }

@@ -1,4 +1,4 @@
-import type { DecodedPing, Ping } from '../ping/ping.js'
+import type { DecodedPing, Ping, PingList } from '../ping/ping.js'
 import type { StoreReader } from '../state/store.js'
 import { type Admission, admissionsFor } from './admission.js'
 import { dayOfMicros } from './calendar.js'
@@ -9,11 +9,10 @@ import { sheetKey } from './layout.js'
 import type { Window } from './period.js'
 import { sheetCodec } from './sheet.js'
 import { type FoldOutput, ownerOf, type SheetAddress, SheetWriter } from './sheet-writer.js'
+import { slicesByClient } from './slices.js'
 import { openSheet, storedClient } from './stored-client.js'
 import type { Topology } from './topology.js'
 
-/** Small enough that a slice's objects die young, large enough that its reads are few. */
-const PINGS_IN_A_SLICE = 400
 /** While one slice waits for RocksDB, another folds. */
 const SLICES_AT_ONCE = 3
 
@@ -30,28 +29,6 @@ interface Due extends SheetAddress {
   /** False when the client's record shows that the sheet is new, which saves a read. */
   readonly mayBeStored: boolean
   readonly arrivals: Arrival[]
-}
-
-/** Each client's pings in input order, with the clients in key order, which RocksDB reads and writes fastest. */
-function* slicesByClient(pings: readonly DecodedPing[]): Generator<DecodedPing[][]> {
-  const byClient = new Map<string, DecodedPing[]>()
-  for (const ping of pings) {
-    const own = byClient.get(ping.clientId)
-    if (own) own.push(ping)
-    else byClient.set(ping.clientId, [ping])
-  }
-  let slice: DecodedPing[][] = []
-  let size = 0
-  for (const clientId of [...byClient.keys()].sort()) {
-    const own = byClient.get(clientId) ?? []
-    slice.push(own)
-    size += own.length
-    if (size < PINGS_IN_A_SLICE) continue
-    yield slice
-    slice = []
-    size = 0
-  }
-  if (size > 0) yield slice
 }
 
 function checkedWindows(topology: Topology, windows: readonly Window[]): readonly Window[] {
@@ -208,7 +185,7 @@ class Fold {
 export async function foldPings(
   store: StoreReader,
   topologies: readonly Topology[],
-  pings: readonly DecodedPing[],
+  pings: PingList,
   sealedThrough: number,
   output: FoldOutput,
 ): Promise<FoldOutcome> {

@@ -1,11 +1,11 @@
 import type { Unpacker } from '../ping/packed-batch.js'
-import type { DecodedBatch } from '../ping/ping.js'
+import type { DecodedBatch, PingList } from '../ping/ping.js'
 import type { Input } from './find-inputs.js'
 import { digestOf, type Position, positionCodec, START } from './position.js'
 import { type Fault, type InputProblem, problemWith } from './problem.js'
 import type { Piece } from './task.js'
 
-export interface InputBatch extends DecodedBatch {
+export interface InputBatch extends DecodedBatch<PingList> {
   /** To be stored with the effects of this batch, and given back by `positionOf`. */
   readonly position?: [source: string, position: Buffer]
   /** Of the inputs' sizes, how much was read or skipped since the last batch. */
@@ -64,7 +64,7 @@ export class Reading {
     this.#reached = hasEnded ? size : Math.max(reachedBefore, Math.min(piece.reached, size))
     const isFinished = hasEnded && fault?.kind !== 'unreadable'
     const position = this.#start && { ...this.#start, ...this.#place, isFinished, fault: fault ?? null }
-    const buffers = [batch.tape.cells.buffer, batch.tape.text.buffer]
+    const buffers = [batch.tape.cells.buffer, batch.tape.text.buffer, batch.headers.numbers.buffer]
     return {
       pings: this.#unpacker.pingsOf(batch),
       rejected,

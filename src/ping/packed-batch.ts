@@ -1,23 +1,13 @@
-import type { Audience } from './audience.js'
 import { planForReaders } from './envelope.js'
-import type { DecodedPing, Ping, Reader, RejectionReason } from './ping.js'
+import * as header from './headers.js'
+import type { DecodedPing, Ping, PingList, Reader, RejectionReason } from './ping.js'
 import { Tape, type TapeArrays } from './tape.js'
 import { type ViewBuilder, viewBuilderFor } from './views.js'
-
-/** The headers of some pings, an array for each part: threads pass those far faster than objects. */
-export interface PingColumns {
-  readonly rows: number[]
-  readonly audiences: Audience[]
-  readonly clientIds: string[]
-  readonly documentIds: string[]
-  readonly submitted: number[]
-  readonly countries: (string | null)[]
-}
 
 /** A decoded batch in the form that passes between threads. */
 export interface PackedBatch<Origin> {
   readonly tape: TapeArrays
-  readonly pings: PingColumns
+  readonly headers: header.Headers
   readonly rejected: { readonly reason: RejectionReason; readonly origin: Origin; readonly bytes: Uint8Array }[]
   readonly ignored: Map<string, number>
   /** About how many bytes it takes. */
@@ -25,13 +15,14 @@ export interface PackedBatch<Origin> {
 }
 
 /** What the pings of one kind in one batch have in common. */
-interface Shared {
+interface Kind {
+  readonly type: string
   readonly tape: Tape
   readonly builders: readonly (ViewBuilder | undefined)[]
 }
 
 class TapePing implements DecodedPing {
-  readonly #shared: Shared
+  readonly #kind: Kind
   readonly #row: number
 
   constructor(
@@ -40,23 +31,60 @@ class TapePing implements DecodedPing {
     readonly documentId: string,
     readonly submitted: number,
     readonly country: string | null,
-    shared: Shared,
+    kind: Kind,
     row: number,
   ) {
-    this.#shared = shared
+    this.#kind = kind
     this.#row = row
   }
 
   prefetch(): void {
-    this.#shared.tape.prefetch(this.#row, this.documentId)
+    this.#kind.tape.prefetch(this.#row)
   }
 
   isReadBy(reader: number): boolean {
-    return this.#shared.builders[reader] !== undefined
+    return this.#kind.builders[reader] !== undefined
   }
 
   viewFor(reader: number): Ping | undefined {
-    return this.#shared.builders[reader]?.(this.#shared.tape, this.#row, this)
+    return this.#kind.builders[reader]?.(this.#kind.tape, this.#row, this)
+  }
+}
+
+class TapePings implements PingList {
+  readonly length: number
+  readonly #headers: header.Headers
+  readonly #kinds: readonly Kind[]
+
+  constructor(headers: header.Headers, kinds: readonly Kind[]) {
+    this.length = headers.numbers.length / header.NUMBERS_IN_A_HEADER
+    this.#headers = headers
+    this.#kinds = kinds
+  }
+
+  at(index: number): DecodedPing | undefined {
+    return index >= 0 && index < this.length ? this.#build(index * header.NUMBERS_IN_A_HEADER) : undefined
+  }
+
+  *[Symbol.iterator](): Iterator<DecodedPing> {
+    for (let index = 0; index < this.length; index++) yield this.#build(index * header.NUMBERS_IN_A_HEADER)
+  }
+
+  #build(at: number): DecodedPing {
+    const { numbers, text } = this.#headers
+    const kind = this.#kinds[numbers[at + header.AUDIENCE]]
+    const documentId = numbers[at + header.DOCUMENT_ID] | 0
+    const country = numbers[at + header.COUNTRY] | 0
+    const countryEnd = numbers[at + header.COUNTRY_END] | 0
+    return new TapePing(
+      kind.type,
+      text.slice(numbers[at + header.CLIENT_ID] | 0, documentId),
+      text.slice(documentId, country),
+      numbers[at + header.SUBMITTED],
+      countryEnd < 0 ? null : text.slice(country, countryEnd),
+      kind,
+      numbers[at + header.ROW] | 0,
+    )
   }
 }
 
@@ -69,20 +97,13 @@ export class Unpacker {
     this.#builders = readers.map(({ fields }) => viewBuilderFor(fields, plan))
   }
 
-  pingsOf(batch: PackedBatch<unknown>): DecodedPing[] {
-    const tape = new Tape(batch.tape)
-    const { rows, audiences, clientIds, documentIds, submitted, countries } = batch.pings
-    const sharedBy = new Map<Audience, Shared>()
-    return audiences.map((audience, at) => {
-      let shared = sharedBy.get(audience)
-      if (!shared) {
-        shared = {
-          tape,
-          builders: this.#builders.map((build, reader) => (audience.readers[reader] ? build : undefined)),
-        }
-        sharedBy.set(audience, shared)
-      }
-      return new TapePing(audience.type, clientIds[at], documentIds[at], submitted[at], countries[at], shared, rows[at])
-    })
+  pingsOf({ tape: arrays, headers }: PackedBatch<unknown>): PingList {
+    const tape = new Tape(arrays)
+    const kinds = headers.audiences.map(({ type, readers }) => ({
+      type,
+      tape,
+      builders: this.#builders.map((build, reader) => (readers[reader] ? build : undefined)),
+    }))
+    return new TapePings(headers, kinds)
   }
 }

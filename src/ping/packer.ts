@@ -3,8 +3,9 @@ import { codeOf } from '../errors.js'
 import { BLANK, NOT_JSON, TOO_DEEP, TOO_LARGE } from '../kernels/scanner/layout.js'
 import { Audiences } from './audience.js'
 import { type Envelope, EnvelopeReader, planForReaders } from './envelope.js'
+import { HeaderWriter } from './headers.js'
 import { LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID } from './identifier.js'
-import type { PackedBatch, PingColumns } from './packed-batch.js'
+import type { PackedBatch } from './packed-batch.js'
 import {
   DEAD_LETTER_BYTES,
   DELETION_REQUEST,
@@ -29,15 +30,11 @@ type Verdict = RejectionReason | undefined
 
 const MICROS_PER_DAY = 86_400_000_000
 const CARRIAGE_RETURN = 0x0d
-/** About what the objects around a ping or a rejection take. */
+/** About what the objects around a rejection take. */
 const OVERHEAD_BYTES = 256
 
 function reasonFor(outcome: number): RejectionReason {
   return outcome === TOO_LARGE ? 'too-large' : outcome === TOO_DEEP ? 'too-deep' : 'not-json'
-}
-
-function noPings(): PingColumns {
-  return { rows: [], audiences: [], clientIds: [], documentIds: [], submitted: [], countries: [] }
 }
 
 /** Sorts records into pings, ignored and rejected, and packs them in batches. */
@@ -46,10 +43,10 @@ export class Packer<Origin> {
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
   readonly #audiences: Audiences
-  #pings = noPings()
+  #headers = new HeaderWriter()
   #rejected: PackedBatch<Origin>['rejected'] = []
   #ignored = new Map<string, number>()
-  #weightOffTape = 0
+  #rejectedBytes = 0
   #times: TimeLimits = {}
   #tomorrow = Number.NEGATIVE_INFINITY
 
@@ -105,20 +102,25 @@ export class Packer<Origin> {
     const bytes = new Uint8Array(record.subarray(0, DEAD_LETTER_BYTES))
     this.#scanner.discard()
     this.#rejected.push({ reason, origin, bytes })
-    this.#weightOffTape += bytes.length + OVERHEAD_BYTES
+    this.#rejectedBytes += bytes.length + OVERHEAD_BYTES
   }
 
   take(): PackedBatch<Origin> {
-    const batch = { weight: this.#weight, pings: this.#pings, rejected: this.#rejected, ignored: this.#ignored }
-    this.#pings = noPings()
+    const batch = {
+      weight: this.#weight,
+      headers: this.#headers.finish(),
+      rejected: this.#rejected,
+      ignored: this.#ignored,
+    }
+    this.#headers = new HeaderWriter()
     this.#rejected = []
     this.#ignored = new Map()
-    this.#weightOffTape = 0
+    this.#rejectedBytes = 0
     return { ...batch, tape: this.#scanner.take() }
   }
 
   get #weight(): number {
-    return this.#scanner.keptBytes + this.#weightOffTape
+    return this.#scanner.keptBytes + this.#headers.bytes + this.#rejectedBytes
   }
 
   #scanBody(bytes: Uint8Array): number {
@@ -171,13 +173,7 @@ export class Packer<Origin> {
     if (submitted < (this.#times.lateBefore ?? submitted) && audience.type !== DELETION_REQUEST) return 'late'
 
     this.#scanner.keep()
-    this.#pings.rows.push(row)
-    this.#pings.audiences.push(audience)
-    this.#pings.clientIds.push(clientId)
-    this.#pings.documentIds.push(documentId)
-    this.#pings.submitted.push(submitted)
-    this.#pings.countries.push(envelope.country)
-    this.#weightOffTape += clientId.length + documentId.length + OVERHEAD_BYTES
+    this.#headers.add(row, audience, submitted, clientId, documentId, envelope.country)
     return undefined
   }
 

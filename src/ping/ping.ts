@@ -44,6 +44,12 @@ export interface DecodedPing extends PingHeader {
   viewFor(reader: number): Ping | undefined
 }
 
+/** Pings in input order. An array is one; another may build a ping each time that it is asked for. */
+export interface PingList extends Iterable<DecodedPing> {
+  readonly length: number
+  at(index: number): DecodedPing | undefined
+}
+
 export type RejectionReason =
   | 'not-json'
   | 'too-large'
@@ -64,9 +70,9 @@ export interface Rejection {
 }
 
 /** The outcome of a run of records. Each record is in exactly one of the three. */
-export interface DecodedBatch {
+export interface DecodedBatch<Pings extends PingList = readonly DecodedPing[]> {
   /** In input order. */
-  readonly pings: readonly DecodedPing[]
+  readonly pings: Pings
   readonly rejected: readonly Rejection[]
   /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
   readonly ignored: ReadonlyMap<string, number>

@@ -45,9 +45,9 @@ export class Tape {
    * Pings are folded by client, so each lies far from the last. Touching several in one tight loop lets the processor
    * wait for all their memory at once.
    */
-  prefetch(row: number, documentId: string): void {
+  prefetch(row: number): void {
     const end = Math.min(row + PREFETCHED_CELLS, this.cells.length)
-    let touched = documentId.length
+    let touched = 0
     for (let at = row; at < end; at += CELLS_IN_A_CACHE_LINE) touched ^= this.cells[at]
     // Stored, or the compiler would drop the reads.
     prefetched[0] = touched
