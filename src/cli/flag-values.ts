@@ -25,6 +25,17 @@ export function trimmed(text: string): string {
   return text.trim().replace(/^(["'])(.*)\1$/s, '$2')
 }
 
+/** An empty value is nearly always a shell variable that was not set. */
+export function nonEmpty(text: string): string {
+  if (trimmed(text) !== '') return trimmed(text)
+  throw new InvalidArgumentError('Give a value that is not empty.')
+}
+
+export function headerName(text: string): string {
+  if (/^[\w-]+$/.test(trimmed(text))) return trimmed(text)
+  throw new InvalidArgumentError('Give the name of a header, such as CF-IPCountry.')
+}
+
 /** A number and its unit, such as `1.5 GB` or `2,000`; NaN if it is neither. */
 function quantity(text: string, units: readonly [RegExp, number][]): number {
   const [, digits, unit] =
@@ -87,5 +98,5 @@ export function commaList(text: string): string[] {
 
 /** For a flag that may be given more than once. */
 export function repeated(text: string, earlier: readonly string[] = []): string[] {
-  return [...earlier, trimmed(text)]
+  return [...earlier, nonEmpty(text)]
 }

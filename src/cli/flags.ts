@@ -1,16 +1,16 @@
 // The flags that `run`, `serve` and `replay` share. Their parsed values are a `TableOptions` and an `OutputOptions`.
 import { type Command, Option } from 'commander'
-import { byteSize, commaList, daysOrUnlimited, repeated, trimmed, wholeNumber } from './flag-values.js'
+import { byteSize, commaList, daysOrUnlimited, nonEmpty, repeated, wholeNumber } from './flag-values.js'
 
 export function addOutputFlags(command: Command): Command {
   return command
     .requiredOption('--out <place>', 'a folder or s3://bucket/prefix for the files; may be repeated', repeated)
-    .option('--s3-acl <acl>', 'a canned ACL for objects written to S3', trimmed)
+    .option('--s3-acl <acl>', 'a canned ACL for objects written to S3', nonEmpty)
 }
 
 export function amoFlag(): Option {
   return new Option('--amo <file>', "AMO's add-on dump, as a path or URL; only its WebExtensions count").argParser(
-    trimmed,
+    nonEmpty,
   )
 }
 
@@ -29,10 +29,10 @@ export function addLimitFlags(command: Command): Command {
 export function addTableFlags(command: Command, defaultRetention: string): Command {
   command
     .addOption(amoFlag())
-    .option('--releases <folder>', "Mozilla's product-details files, as a path or URL; gives start_version", trimmed)
+    .option('--releases <folder>', "Mozilla's product-details files, as a path or URL; gives start_version", nonEmpty)
     .option('--min-installs <count>', 'the fewest add-on installs that a locale needs (default: 2000)', wholeNumber(0))
     .option('--locale-channels <list>', 'the channels that count by locale (default: release)', commaList)
-    .option('--app <name>', 'the application whose main pings count, for a fork (default: Firefox)', trimmed)
+    .option('--app <name>', 'the application whose main pings count, for a fork (default: Firefox)', nonEmpty)
     .option(
       '--retention <days>',
       `how long a closed window can be corrected (default: ${defaultRetention})`,

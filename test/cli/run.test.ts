@@ -33,6 +33,11 @@ test('what cannot be used is named in one line, before any work', async () => {
     [[pings, '--topology', fileHolding('empty.js', 'export const x = 1')], 1, /exports no topology/],
     [[pings, '--locale-channels', 'stable'], 2, /takes any of release, beta/],
     [[pings, '--min-installs', 'many'], 2, /--min-installs.*whole number/],
+    ...['--state', '--out', '--amo', '--releases', '--topology', '--app'].map((flag) => [
+      [pings, flag, ''],
+      2,
+      new RegExp(`${flag} .*not empty`),
+    ]),
   ]
   for (const [given, expectedStatus, message] of cases) {
     const out = newOut()

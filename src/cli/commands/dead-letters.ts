@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { commaList, trimmed, wholeNumber } from '../flag-values.js'
+import { commaList, nonEmpty, wholeNumber } from '../flag-values.js'
 import { addConnectionFlags, appIdOption, topicOption } from '../kafka-flags.js'
 import { addSendingFlags, insteadOfBrokers } from '../tools/flags.js'
 
@@ -7,7 +7,7 @@ const letterId = wholeNumber(0)
 const work = (): Promise<typeof import('../tools/dead-letters.js')> => import('../tools/dead-letters.js')
 
 function addSourceFlags(command: Command): Command {
-  command.option('--out <folder>', 'take the letters from this output folder, not from Kafka', trimmed)
+  command.option('--out <folder>', 'take the letters from this output folder, not from Kafka', nonEmpty)
   return addConnectionFlags(command, { required: false }).addOption(appIdOption())
 }
 

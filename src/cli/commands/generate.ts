@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type Day, isoDate } from '../../engine/calendar.js'
 import { type CorpusSettings, DEFAULT_SETTINGS } from '../../generate/settings.js'
-import { calendarDay, wholeNumber } from '../flag-values.js'
+import { calendarDay, nonEmpty, wholeNumber } from '../flag-values.js'
 
 type GenerateFlags = Omit<CorpusSettings, 'firstDay'> & { readonly start: Day }
 
@@ -26,7 +26,7 @@ export function registerGenerate(program: Command): void {
   program
     .command('generate')
     .description('write made-up pings, with an AMO dump and release dates to match')
-    .argument('<folder>', 'where to write pings/, amo.json and releases/')
+    .argument('<folder>', 'where to write pings/, amo.json and releases/', nonEmpty)
     .option('--clients <count>', 'how many Firefox profiles send pings', wholeNumber(1, 100_000_000), clients)
     .option('--days <count>', 'how many days they browse for', wholeNumber(1, 3650), days)
     .addOption(

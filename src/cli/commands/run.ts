@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { trimmed, wholeNumber } from '../flag-values.js'
+import { nonEmpty, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, addTableFlags } from '../flags.js'
 
 export function registerRun(program: Command): void {
@@ -10,7 +10,7 @@ export function registerRun(program: Command): void {
   addOutputFlags(command).option(
     '--state <folder>',
     'keep the state, so that a later or interrupted run resumes',
-    trimmed,
+    nonEmpty,
   )
   addTableFlags(command, 'unlimited')
     .option('--threads <count>', 'threads that decode (default: one for each core, up to 8)', wholeNumber(1, 64))

@@ -1,23 +1,15 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { byteSize, seconds, trimmed, wholeNumber } from '../flag-values.js'
+import { byteSize, headerName, nonEmpty, seconds, trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, addTableFlags } from '../flags.js'
 import { addKafkaServiceFlags } from '../kafka-service-flags.js'
 import { excludeFlag, methodFlag, minClientsFlag } from '../recommender/flags.js'
 
 const DEFAULT_RETENTION_DAYS = 35
 
-function matching(pattern: RegExp, hint: string): (text: string) => string {
-  return (text) => {
-    if (pattern.test(trimmed(text))) return trimmed(text)
-    throw new InvalidArgumentError(hint)
-  }
-}
-
 function hostName(text: string): string {
-  return matching(
-    /^[\w.:%-]+$/,
-    'Give a name or an address, such as 0.0.0.0.',
-  )(trimmed(text).replace(/^\[(.*)\]$/, '$1'))
+  const host = trimmed(text).replace(/^\[(.*)\]$/, '$1')
+  if (/^[\w.:%-]+$/.test(host)) return host
+  throw new InvalidArgumentError('Give a name or an address, such as 0.0.0.0.')
 }
 
 function timeout(text: string): number {
@@ -35,7 +27,7 @@ function httpOptions(): Option[] {
       trimmed,
     ),
     new Option('--country-header <name>', "the header in which a proxy gives the sender's country").argParser(
-      matching(/^[\w-]+$/, 'Give the name of a header, such as CF-IPCountry.'),
+      headerName,
     ),
     new Option('--max-body-size <size>', 'refuse a larger upload').argParser(byteSize).default(1 << 20, '1MiB'),
     new Option('--upload-timeout <time>', 'hang up on a slower request').argParser(timeout).default(30, '30s'),
@@ -46,7 +38,7 @@ export function registerServe(program: Command): void {
   const command = program
     .command('serve')
     .description('collect pings, keep the tables up to date, and serve queries, a dashboard and metrics')
-    .requiredOption('--state <folder>', 'where the state is kept', trimmed)
+    .requiredOption('--state <folder>', 'where the state is kept', nonEmpty)
   addTableFlags(addOutputFlags(command), `${DEFAULT_RETENTION_DAYS} days`)
     .addOption(
       new Option('--grace <time>', 'how long after its close a window is written')

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { trimmed } from '../flag-values.js'
+import { nonEmpty } from '../flag-values.js'
 import { addConnectionFlags, appIdOption } from '../kafka-flags.js'
 import { insteadOfBrokers } from '../tools/flags.js'
 
@@ -7,7 +7,7 @@ export function registerStatus(program: Command): void {
   const command = program
     .command('status')
     .description('show the counts, watermarks and lag of an application or a state folder')
-    .option('--state <folder>', 'the state of run or an embedded serve, which may be running', trimmed)
+    .option('--state <folder>', 'the state of run or an embedded serve, which may be running', nonEmpty)
     .option('--json', 'print one JSON object')
   addConnectionFlags(command, { required: false })
     .addOption(appIdOption())

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { DEFAULTS, LAMBDA_RANGE, MOST_FACTORS, SPLIT_COUNT } from '../../recommender/settings.js'
-import { trimmed, wholeNumber } from '../flag-values.js'
+import { nonEmpty, trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, amoFlag } from '../flags.js'
 import { addConnectionFlags, appIdOption, registryOption } from '../kafka-flags.js'
 import { excludeFlag, methodFlag, minClientsFlag } from '../recommender/flags.js'
@@ -16,7 +16,7 @@ export function registerTrain(program: Command): void {
   const command = program
     .command('train')
     .description("train the add-on recommender on the clients' latest profiles, into OUT/recommender")
-    .option('--state <folder>', 'the state of run or serve, which may be running', trimmed)
+    .option('--state <folder>', 'the state of run or serve, which may be running', nonEmpty)
   addOutputFlags(command)
     .addOption(amoFlag())
     .addOption(excludeFlag())

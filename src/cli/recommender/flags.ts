@@ -1,7 +1,7 @@
 import { Option } from 'commander'
 import { METHODS } from '../../recommender/methods/method.js'
 import { DEFAULTS } from '../../recommender/settings.js'
-import { trimmed, wholeNumber } from '../flag-values.js'
+import { nonEmpty, wholeNumber } from '../flag-values.js'
 
 export function methodFlag(description: string): Option {
   return new Option('--method <name>', description).choices(METHODS)
@@ -14,5 +14,5 @@ export function minClientsFlag(): Option {
 }
 
 export function excludeFlag(): Option {
-  return new Option('--exclude <file>', 'add-ons never to recommend: an id or a name on each line').argParser(trimmed)
+  return new Option('--exclude <file>', 'add-ons never to recommend: an id or a name on each line').argParser(nonEmpty)
 }
