@@ -3,10 +3,11 @@ import { builtInTopologies } from '../../topologies/index.js'
 import { readState } from '../embedded/read-state.js'
 import { withTemporaryState } from '../embedded/temporary-state.js'
 import type { TableSource } from '../engine/table-source.js'
+import { UsageError } from '../errors.js'
 import { generate } from '../generate/generate.js'
 import { DEFAULT_SETTINGS } from '../generate/settings.js'
 import { loadRecommender, MODEL_FOLDER, train } from '../recommender/index.js'
-import { openDestinations } from '../sink/destination.js'
+import { isS3Url, openDestinations } from '../sink/destination.js'
 import { aligned } from './columns.js'
 import { reportJob, withCommas } from './job-summary.js'
 import { profilesIn } from './recommender/profiles.js'
@@ -74,6 +75,7 @@ async function showGlimpses(source: TableSource): Promise<void> {
 }
 
 export async function demo({ out, clients, seed }: { out: string; clients: number; seed: number }): Promise<void> {
+  if (isS3Url(out)) throw new UsageError('demo writes its pings under --out too, so give it a folder')
   const [destination] = await openDestinations([out])
   console.error(`Making up five weeks of pings from ${withCommas(clients)} clients...`)
   const { pings, amo, releases } = await generate(join(out, 'input'), { clients, seed })

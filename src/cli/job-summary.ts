@@ -51,7 +51,12 @@ function outputLine({ written, unchanged, removed, rows, whyEmpty }: JobResult['
   return `${counted(rows, 'row')} in ${counted(written + unchanged, 'file')}${detail}`
 }
 
-export function describeJob(result: JobResult, out: readonly string[]): string {
+/** A path under a folder or an S3 prefix, as the user gave it. */
+export function pathUnder(place: string, path: string): string {
+  return `${place.replace(/[\\/]+$/, '')}/${path}`
+}
+
+function describeJob(result: JobResult, out: readonly string[]): string {
   const earlier = result.total.read - result.read
   const places = [
     ...result.outputs.map((output) => [`${output.name}/`, outputLine(output)]),
@@ -67,7 +72,7 @@ export function describeJob(result: JobResult, out: readonly string[]): string {
     ...countLines(result),
     `Wrote to ${out.join(' and ')}:`,
     ...places.map(([name, text]) => `  ${name.padEnd(width)}  ${text}`),
-    `Open ${out[0].replace(/[\\/]+$/, '')}/${REPORT_PATH} in a browser for the charts.`,
+    `Open ${pathUnder(out[0], REPORT_PATH)} in a browser for the charts.`,
   ].join('\n')
 }
 
@@ -81,7 +86,7 @@ export function reportJob(result: JobResult, { out, json }: { out: readonly stri
   const errors = result.errors.map(printable)
   if (result.read > 0 && result.rejected === result.read) {
     errors.push(
-      `every record was rejected (${breakdown(result.rejectedBy)}); they are in ${out[0]}/${DEAD_LETTERS_FOLDER}`,
+      `every record was rejected (${breakdown(result.rejectedBy)}); they are in ${pathUnder(out[0], DEAD_LETTERS_FOLDER)}`,
     )
   }
   if (errors.length > 0) throw new PingmillError(errors.join('\npingmill: '))

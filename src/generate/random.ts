@@ -36,7 +36,7 @@ export class Random {
   }
 
   oneOf<Choice>(choices: readonly Choice[]): Choice {
-    return choices[this.below(choices.length)] as Choice
+    return choices[this.below(choices.length)]
   }
 
   weighted<Choice>(weights: Weights<Choice>): Choice {

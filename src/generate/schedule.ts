@@ -25,8 +25,7 @@ function* deliveriesMadeOn(day: Day, settings: CorpusSettings, counters: Uint32A
     if (day < created || day > lastDay || !(day === created || random.chance(habit))) continue
     const pings = random.weighted(PINGS_A_DAY)
     for (let nth = 0; nth < pings; nth++) {
-      const counter = (counters[client] ?? 0) + 1
-      counters[client] = counter
+      const counter = ++counters[client]
       const made = day * MICROS_PER_DAY + Math.floor(((nth + random.fraction()) / pings) * MICROS_PER_DAY)
       const submitted = made + random.below(random.chance(0.08) ? 16 * MICROS_PER_DAY : 1e8)
       yield { client, counter, made, submitted }

@@ -49,6 +49,13 @@ test('what cannot be used is named in one line, before any work', async () => {
   await holder.close()
 })
 
+test('demo refuses a bucket, and makes no folder of its address', async () => {
+  const cwd = scratch()
+  const { status, stderr } = await pingmill(['demo', '--out', 's3://bucket/demo'], { cwd })
+  assert.equal([status, readdirSync(cwd)], [2, []])
+  assert.match(stderr, 'give it a folder')
+})
+
 test('a bad record costs only itself, and is kept with its reason and origin', async () => {
   const out = newOut()
   const file = linesFile([

@@ -12,12 +12,15 @@ function startDay(text: string): Day {
 }
 
 async function writeCorpus(folder: string, { start, ...flags }: GenerateFlags): Promise<void> {
-  const { generate } = await import('../../generate/generate.js')
+  const [{ generate }, { withCommas }] = await Promise.all([
+    import('../../generate/generate.js'),
+    import('../job-summary.js'),
+  ])
   const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay: start })
-  console.log(`Wrote ${lines.toLocaleString('en-US')} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
+  console.log(`Wrote ${withCommas(lines)} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
   const quoted = (path: string): string => (/^[\w./\\:-]+$/.test(path) ? path : `"${path}"`)
   console.log(
-    `  pingmill run ${quoted(pings)} --amo ${quoted(amo)} --releases ${quoted(releases)} --min-installs 50 --out tables`,
+    `  npx pingmill run ${quoted(pings)} --amo ${quoted(amo)} --releases ${quoted(releases)} --min-installs 50 --out out/`,
   )
 }
 

@@ -11,7 +11,7 @@ import {
 } from '../../recommender/index.js'
 import type { Method } from '../../recommender/methods/method.js'
 import { fetchS3, isS3Url } from '../../sink/destination.js'
-import { printable } from '../job-summary.js'
+import { pathUnder, printable } from '../job-summary.js'
 import { answerBatch } from './batch.js'
 import { readExclusions } from './exclusions.js'
 import { describeRecommendations } from './text.js'
@@ -31,7 +31,7 @@ interface RecommendFlags {
 async function openModel({ model, method, exclude }: RecommendFlags): Promise<Recommender> {
   const options = { method, exclude: await readExclusions(exclude) }
   if (!isS3Url(model)) return loadRecommender(model, options)
-  const address = `${model.replace(/\/+$/, '')}/${MODEL_FILE}`
+  const address = pathUnder(model, MODEL_FILE)
   const bytes = await fetchS3(address).catch((error) => {
     throw error.cause?.name === 'NoSuchKey' ? new MissingModelError(model) : error
   })

@@ -1,7 +1,7 @@
 import { MODEL_FOLDER, type TrainOptions, train } from '../../recommender/index.js'
 import { readAllowedAddons } from '../../setup/reference-data.js'
 import { openDestinations } from '../../sink/destination.js'
-import { printable } from '../job-summary.js'
+import { pathUnder, printable } from '../job-summary.js'
 import { readExclusions } from './exclusions.js'
 import { type ProfileFlags, profileSource } from './profiles.js'
 import { describeTraining } from './text.js'
@@ -32,7 +32,7 @@ export async function trainModel(flags: TrainFlags): Promise<void> {
   const { report, files } = await withProfiles((profiles) => train(profiles, options))
   for (const destination of destinations) for (const { path, bytes } of files) await destination.put(path, bytes)
 
-  const folders = destinations.map(({ name }) => `${name.replace(/\/+$/, '')}/${MODEL_FOLDER}`)
+  const folders = destinations.map(({ name }) => pathUnder(name, MODEL_FOLDER))
   console.log(flags.json ? JSON.stringify(report) : `${describeTraining(report)}\nWrote ${folders.join(' and ')}.`)
   for (const note of report.notes) console.error(printable(note))
 }
