@@ -10,18 +10,19 @@ export class ProgressBar {
 
   /** `total` is 0 if it is not known. */
   show(bytesRead: number, total: number): void {
+    this.showCount(Math.ceil(bytesRead / MEGABYTE), Math.ceil(total / MEGABYTE), 'MB')
+  }
+
+  showCount(done: number, total: number, unit: string): void {
     if (!process.stderr.isTTY) return
-    const [read, all] = [bytesRead, total].map((bytes) => Math.ceil(bytes / MEGABYTE))
     if (!this.#bar) {
       const { SingleBar, Presets }: typeof import('cli-progress') = createRequire(import.meta.url)('cli-progress')
-      const format =
-        total > 0
-          ? '{bar} {percentage}% | {value} of {total} MB | {duration_formatted}'
-          : '{value} MB | {duration_formatted}'
+      const amount = total > 0 ? '{bar} {percentage}% | {value} of {total}' : '{value}'
+      const format = `${amount} ${unit} | {duration_formatted}`
       this.#bar = new SingleBar({ format, clearOnComplete: true, linewrap: true, barsize: 30 }, Presets.shades_classic)
-      this.#bar.start(all, read)
+      this.#bar.start(total, done)
     }
-    this.#bar.update(read)
+    this.#bar.update(done)
   }
 
   say(notice: string): void {

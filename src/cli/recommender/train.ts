@@ -2,6 +2,7 @@ import { MODEL_FOLDER, type TrainOptions, train } from '../../recommender/index.
 import { readAllowedAddons } from '../../setup/reference-data.js'
 import { openDestinations } from '../../sink/destination.js'
 import { pathUnder, printable } from '../job-summary.js'
+import { ProgressBar } from '../progress-bar.js'
 import { readExclusions } from './exclusions.js'
 import { type ProfileFlags, profileSource } from './profiles.js'
 import { describeTraining } from './text.js'
@@ -14,22 +15,17 @@ interface TrainFlags extends ProfileFlags, Omit<TrainOptions, 'allowed' | 'exclu
   readonly json?: boolean
 }
 
-const CLEAR_LINE = '\r\x1b[K'
-
-function showProgress(done: number, total: number): void {
-  process.stderr.write(done < total ? `${CLEAR_LINE}Training: ${done} of ${total} fits` : CLEAR_LINE)
-}
-
 export async function trainModel(flags: TrainFlags): Promise<void> {
   const withProfiles = profileSource(flags)
+  const bar = new ProgressBar()
   const options: TrainOptions = {
     ...flags,
     allowed: flags.amo === undefined ? undefined : await readAllowedAddons(flags.amo),
     exclude: await readExclusions(flags.exclude),
-    onProgress: process.stderr.isTTY ? showProgress : undefined,
+    onProgress: (done, total) => bar.showCount(done, total, 'fits'),
   }
   const destinations = await openDestinations(flags.out, flags)
-  const { report, files } = await withProfiles((profiles) => train(profiles, options))
+  const { report, files } = await withProfiles((profiles) => train(profiles, options)).finally(() => bar.clear())
   for (const destination of destinations) for (const { path, bytes } of files) await destination.put(path, bytes)
 
   const folders = destinations.map(({ name }) => pathUnder(name, MODEL_FOLDER))
