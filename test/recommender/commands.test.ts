@@ -109,14 +109,19 @@ test('a list of exclusions is read however it was saved', async () => {
 test('lines of the 2014 dumps train it, and a name cannot drive the terminal', async () => {
   const XPI = {
     a: { name: 'A' },
-    b: { name: 'B\x1b[2J\n' },
+    b: { name: 'B\x1b[2J\n\x9b' },
     '{972ce4c6-7e08-4474-a285-3208198ce6fd}': { name: 'Default' },
   }
   const line = (n) => `${String(n).padStart(36, '0')}\t${JSON.stringify({ clientID: `c${n}`, addonDetails: { XPI } })}`
   const folder = scratch()
   await succeeding(['train', '--state', await stateOf([1, 2, 3, 4, 5].map(line)), '--out', folder, ...QUICKLY])
   const { stdout } = await succeeding(['recommend', 'a', '--model', folder])
-  assert.is(stdout, '1.  B\\u{1b}[2J\\u{a}  100% of people with A have it  b\n')
+  assert.is(stdout, '1.  B\\u{1b}[2J\\u{a}\\u{9b}  100% of people with A have it  b\n')
+  for (const asked of [['a', '--json'], ['--batch']]) {
+    const json = (await succeeding(['recommend', ...asked, '--model', folder], { input: '["a"]' })).stdout.trimEnd()
+    assert.is(JSON.parse(json)[0].name, XPI.b.name)
+    assert.not.match(json, /\p{Cc}/u)
+  }
 })
 
 test('each mistake gets one line that says what to do', async () => {

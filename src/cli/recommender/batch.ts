@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline'
-import { pipeline } from 'node:stream/promises'
-import { codeOf, PingmillError } from '../../errors.js'
+import { PingmillError } from '../../errors.js'
 import type { Query, Recommender } from '../../recommender/index.js'
+import { jsonLine, print } from '../tools/printing.js'
 
 function idsOf(line: string): string[] | undefined {
   try {
@@ -12,7 +12,8 @@ function idsOf(line: string): string[] | undefined {
   return undefined
 }
 
-async function* answers(recommender: Recommender, query: Query): AsyncGenerator<string> {
+/** A bad line ends the batch, since answers are matched to questions only by their order. */
+export async function answerBatch(recommender: Recommender, query: Query): Promise<void> {
   let number = 0
   for await (const line of createInterface({ input: process.stdin, crlfDelay: Infinity })) {
     number++
@@ -25,19 +26,6 @@ async function* answers(recommender: Recommender, query: Query): AsyncGenerator<
       )
     }
     const entries = recommender.recommend({ ...query, installed }).map(({ id, name, score }) => ({ id, name, score }))
-    yield `${JSON.stringify(entries)}\n`
-  }
-}
-
-/** A bad line ends the batch, since answers are matched to questions only by their order. */
-export async function answerBatch(recommender: Recommender, query: Query): Promise<void> {
-  try {
-    await pipeline(answers(recommender, query), process.stdout, { end: false })
-  } catch (error) {
-    // The error's exit would cut off the answers that a slow reader has yet to take.
-    await new Promise((resolve) => process.stdout.write('', resolve))
-    if (codeOf(error) !== 'EPIPE') throw error
-  } finally {
-    process.stdin.destroy()
+    await print(jsonLine(entries))
   }
 }

@@ -12,6 +12,7 @@ import {
 import type { Method } from '../../recommender/methods/method.js'
 import { fetchS3, isS3Url } from '../../sink/destination.js'
 import { pathUnder, printable } from '../job-summary.js'
+import { jsonLine, print } from '../tools/printing.js'
 import { answerBatch } from './batch.js'
 import { readExclusions } from './exclusions.js'
 import { describeRecommendations } from './text.js'
@@ -67,7 +68,7 @@ export async function recommend(addons: readonly string[], flags: RecommendFlags
   if (flags.batch) return answerBatch(recommender, query)
 
   const recommendations = answer(recommender, query)
-  if (flags.json) console.log(JSON.stringify(recommendations))
+  if (flags.json) await print(jsonLine(recommendations))
   else if (recommendations.length > 0) console.log(describeRecommendations(recommendations))
   else console.error('The model knows no other add-on that it may recommend.')
 }
