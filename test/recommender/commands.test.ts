@@ -3,6 +3,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { readExclusions } from '../../src/cli/recommender/exclusions.js'
 import { databaseFolder } from '../../src/embedded/layout.js'
+import { claimStateFolder } from '../../src/state/state-folder.js'
 import { Store } from '../../src/state/store.js'
 import { pingmill } from '../support/cli.js'
 import { deletionRequest } from '../support/main-pings.js'
@@ -124,9 +125,17 @@ test('lines of the 2014 dumps train it, and a name cannot drive the terminal', a
   }
 })
 
+test('a --state that is typed wins over brokers in the environment', async () => {
+  const env = { PINGMILL_BROKERS: '127.0.0.1:0' }
+  const { stdout } = await succeeding(['train', '--state', state, '--out', scratch(), '--json', ...QUICKLY], { env })
+  assert.is(JSON.parse(stdout).clients, TOWN.length)
+})
+
 test('each mistake gets one line that says what to do', async () => {
+  const kafkaState = scratch()
+  claimStateFolder(kafkaState, 'kafka')
   for (const [args, status, advice] of [
-    [['train', '--out', out], 2, '--state folder of run or serve, or --brokers'],
+    [['train', '--out', out], 2, 'give --brokers or --state'],
     [['train', '--out', out, '--state', state, '--lambda', 'NaN'], 2, 'Give a number from 0.001'],
     [['train', '--out', out, '--state', scratch()], 1, 'make one with pingmill run'],
     [['train', '--out', out, '--state', state, '--min-clients', 75], 1, 'lower --min-clients'],
@@ -137,6 +146,7 @@ test('each mistake gets one line that says what to do', async () => {
     [['recommend', 'WOT', '--batch', ...model], 2, 'standard input'],
     [['recommend', '--client', 'leaver', ...model], 2, '--state'],
     [['recommend', '--client', 'leaver', '--state', state, ...model], 1, 'asked to be deleted'],
+    [['recommend', '--client', 'client-0', '--state', kafkaState, ...model], 1, '/api/recommend?client='],
   ]) {
     const result = await pingmill(args)
     assert.equal([result.status, result.stdout, result.stderr.split('\n').length], [status, '', 2], result.stderr)

@@ -4,6 +4,7 @@ import { nonEmpty, trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, amoFlag } from '../flags.js'
 import { addConnectionFlags, appIdOption, registryOption } from '../kafka-flags.js'
 import { excludeFlag, methodFlag, minClientsFlag } from '../recommender/flags.js'
+import { insteadOfBrokers } from '../tools/flags.js'
 
 function parseLambda(text: string): number {
   const lambda = Number(trimmed(text).replace(/^0,/, '0.'))
@@ -32,5 +33,8 @@ export function registerTrain(program: Command): void {
   addConnectionFlags(command, { required: false })
     .addOption(appIdOption())
     .addOption(registryOption())
-    .action(async (flags) => (await import('../recommender/train.js')).trainModel(flags))
+    .action(async (flags) => {
+      const state = insteadOfBrokers(command, 'state')
+      await (await import('../recommender/train.js')).trainModel({ ...flags, state })
+    })
 }

@@ -2,10 +2,11 @@ import { builtInTopologies } from '../../../topologies/index.js'
 import { clientProfiles } from '../../../topologies/top-addons.js'
 import { readState } from '../../embedded/read-state.js'
 import type { TableSource } from '../../engine/table-source.js'
-import { PingmillError, UsageError } from '../../errors.js'
+import { PingmillError } from '../../errors.js'
 import { normalId } from '../../ping/identifier.js'
 import type { Profile } from '../../recommender/index.js'
-import { type ConnectionFlags, connectionFrom } from '../kafka-flags.js'
+import { inspectStateFolder } from '../../state/state-folder.js'
+import type { ConnectionFlags } from '../kafka-flags.js'
 
 export interface ProfileFlags extends ConnectionFlags {
   readonly state?: string
@@ -22,30 +23,30 @@ export async function* profilesIn(tables: TableSource): AsyncGenerator<Profile> 
 }
 
 async function readTopic<Result>(flags: ProfileFlags, read: Reader<Result>): Promise<Result> {
-  const [{ Cluster }, { currentValues }, { Registry }, { TopicNames }] = await Promise.all([
-    import('../../kafka/client/cluster.js'),
+  const [{ withCluster }, { currentValues }, { Registry }, { TopicNames }] = await Promise.all([
+    import('../tools/with-cluster.js'),
     import('../../kafka/current-values.js'),
     import('../../kafka/registry.js'),
     import('../../kafka/topic-names.js'),
   ])
-  const cluster = new Cluster(connectionFrom(flags))
   const registry = flags.registry ? new Registry(flags.registry) : undefined
-  try {
-    return await read(currentValues(cluster, new TopicNames(flags.appId), clientProfiles.name, registry))
-  } finally {
-    cluster.close()
-  }
+  return withCluster(flags, (cluster) =>
+    read(currentValues(cluster, new TopicNames(flags.appId), clientProfiles.name, registry)),
+  )
 }
 
-/** With both flags the topic is read, as the state of a Kafka instance holds only its share of the clients. */
-export function profileSource(flags: ProfileFlags): <Result>(read: Reader<Result>) => Promise<Result> {
-  const { brokers, state } = flags
-  if (brokers) return (read) => readTopic(flags, read)
-  if (state) return (read) => readState(state, builtInTopologies(), ({ tables }) => read(profilesIn(tables)))
-  throw new UsageError('say where the profiles are: the --state folder of run or serve, or --brokers')
+/** Those of `--state`, or without it those of the topic. */
+export function withProfiles<Result>(flags: ProfileFlags, read: Reader<Result>): Promise<Result> {
+  if (flags.state === undefined) return readTopic(flags, read)
+  return readState(flags.state, builtInTopologies(), ({ tables }) => read(profilesIn(tables)))
 }
 
 export async function profileOfClient(state: string, clientId: string): Promise<Profile> {
+  if (inspectStateFolder(state) === 'kafka') {
+    throw new PingmillError(
+      `the state in ${state} is one instance's share of a Kafka application; ask the service for /api/recommend?client=ID instead`,
+    )
+  }
   const report = await readState(state, builtInTopologies(), ({ client }) => client(normalId(clientId) ?? ''))
   const profile = report?.tables[clientProfiles.name]?.[0]?.value
   if (profile) return profile as Profile

@@ -4,7 +4,7 @@ import { openDestinations } from '../../sink/destination.js'
 import { pathUnder, printable } from '../job-summary.js'
 import { ProgressBar } from '../progress-bar.js'
 import { readExclusions } from './exclusions.js'
-import { type ProfileFlags, profileSource } from './profiles.js'
+import { type ProfileFlags, withProfiles } from './profiles.js'
 import { describeTraining } from './text.js'
 
 interface TrainFlags extends ProfileFlags, Omit<TrainOptions, 'allowed' | 'exclude'> {
@@ -16,7 +16,6 @@ interface TrainFlags extends ProfileFlags, Omit<TrainOptions, 'allowed' | 'exclu
 }
 
 export async function trainModel(flags: TrainFlags): Promise<void> {
-  const withProfiles = profileSource(flags)
   const bar = new ProgressBar()
   const options: TrainOptions = {
     ...flags,
@@ -25,7 +24,7 @@ export async function trainModel(flags: TrainFlags): Promise<void> {
     onProgress: (done, total) => bar.showCount(done, total, 'fits'),
   }
   const destinations = await openDestinations(flags.out, flags)
-  const { report, files } = await withProfiles((profiles) => train(profiles, options)).finally(() => bar.clear())
+  const { report, files } = await withProfiles(flags, (profiles) => train(profiles, options)).finally(() => bar.clear())
   for (const destination of destinations) for (const { path, bytes } of files) await destination.put(path, bytes)
 
   const folders = destinations.map(({ name }) => pathUnder(name, MODEL_FOLDER))
