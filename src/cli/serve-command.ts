@@ -62,7 +62,8 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
   const { topologies, settings, notices } = await loadTopologies(flags)
   for (const notice of notices) log('info', notice)
   const { minClients, method } = flags
-  const training = { allowed: settings.allowedAddons, exclude: await readExclusions(flags.exclude), minClients, method }
+  const exclude = await readExclusions(flags.exclude, (notice) => log('warn', notice))
+  const training = { allowed: settings.allowedAddons, exclude, minClients, method }
   const destinations = await openDestinations(flags.out, flags)
   const metrics = new Metrics()
   const trains = flags.train && !flags.untilCaughtUp

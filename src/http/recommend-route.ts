@@ -31,7 +31,7 @@ export function addRecommendRoute(app: FastifyInstance, service: Service, model:
         locale: parameters.get('locale') ?? profile?.locale,
         limit,
       })
-      return { method: recommender.report.method, recommendations }
+      return { method: recommender.method, recommendations }
     } catch (error) {
       throw error instanceof UnknownAddonError ? new Refusal(404, error.message, { nearest: error.nearest }) : error
     }

@@ -31,7 +31,9 @@ export interface Recommendation {
 export interface ServingOptions {
   /** In place of the one chosen in training. */
   readonly method?: Method
-  /** Ids or names to leave out, besides those left out in training. */
+  /** The ids that may be recommended. Like `exclude`, it adds to what training left out. */
+  readonly allowed?: ReadonlySet<string>
+  /** Ids or names to leave out. */
   readonly exclude?: readonly string[]
 }
 
@@ -41,6 +43,7 @@ function percent(share: number): string {
 
 export class Recommender {
   readonly report: Report
+  readonly method: Method
   readonly #model: Model
   readonly #names: NameIndex
   readonly #eligible: Uint8Array
@@ -48,14 +51,16 @@ export class Recommender {
   readonly #shares: Float32Array
   readonly #score: Scorer
 
-  constructor(model: Model, { method = model.report.method, exclude = [] }: ServingOptions = {}) {
+  constructor(model: Model, { method = model.report.method, allowed, exclude = [] }: ServingOptions = {}) {
     const isExcluded = exclusionOf(exclude)
     this.report = model.report
+    this.method = method
     this.#model = model
     this.#names = new NameIndex(model.addons)
-    this.#eligible = eligibleAmong(model.addons).map((eligible, addon) =>
-      isExcluded(model.addons[addon]) ? 0 : eligible,
-    )
+    this.#eligible = eligibleAmong(model.addons)
+    for (const [at, addon] of model.addons.entries()) {
+      if (isExcluded(addon) || allowed?.has(addon.id) === false) this.#eligible[at] = 0
+    }
     this.#shares = Float32Array.from(model.addons, ({ installs }) => installs / model.report.clients)
     this.#score = this.#scorerFor(method)
   }

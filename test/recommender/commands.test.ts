@@ -1,10 +1,11 @@
-import { readdirSync, readFileSync } from 'node:fs'
+import { cpSync, readdirSync, readFileSync } from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { readExclusions } from '../../src/cli/recommender/exclusions.js'
 import { databaseFolder } from '../../src/embedded/layout.js'
 import { claimStateFolder } from '../../src/state/state-folder.js'
 import { Store } from '../../src/state/store.js'
+import { startServe } from '../http/support.js'
 import { pingmill } from '../support/cli.js'
 import { deletionRequest } from '../support/main-pings.js'
 import { scratch } from '../support/scratch.js'
@@ -22,6 +23,11 @@ const model = ['--model', `${out}/recommender`]
 const training = await succeeding(['train', '--state', state, '--out', out, '--factors', 4, '--method', 'co-installs'])
 const namesFrom = async (args) =>
   JSON.parse((await succeeding(['recommend', ...args, '--json'])).stdout).map(({ name }) => name)
+
+function amoAllowing(names) {
+  const entry = (name) => [name, { guid: idOf(name), current_version: { files: [{ is_webextension: true }] } }]
+  return fileWith(JSON.stringify(Object.fromEntries(names.map(entry))))
+}
 
 test('train learns from the latest profiles, prints its table and keeps it with the model', () => {
   assert.equal(readdirSync(`${out}/recommender`), [
@@ -79,13 +85,27 @@ test('a batch gets a line for each line, skipping unknown ids, and stops at a ba
 })
 
 test('--amo, --exclude and --min-clients decide what may be recommended', async () => {
-  const entry = (name) => [name, { guid: idOf(name), current_version: { files: [{ is_webextension: true }] } }]
-  const amo = fileWith(JSON.stringify(Object.fromEntries(['WOT', 'NoScript', 'Secret Diary', 'Toolbar'].map(entry))))
+  const amo = amoAllowing(['WOT', 'NoScript', 'Secret Diary', 'Toolbar'])
   const folder = scratch()
   const rules = ['--amo', amo, '--exclude', fileWith('wot\n'), '--min-clients', 4]
   const { stdout } = await succeeding(['train', '--state', state, '--out', folder, '--json', ...rules, ...QUICKLY])
   assert.equal(JSON.parse(stdout).addons, { recommendable: 2, sideLoaded: 1, excluded: 1, notAllowed: 4, rare: 0 })
   assert.equal(await namesFrom(['--model', folder]), ['NoScript', 'Secret Diary'])
+})
+
+test('serve answers from a trained model by its own --method and --amo, and logs an empty --exclude', async () => {
+  const folder = scratch()
+  cpSync(out, `${folder}/out`, { recursive: true })
+  const flags = ['--method', 'popularity', '--amo', amoAllowing(['WOT', 'NoScript']), '--exclude', fileWith('')]
+  const serve = await startServe(['--no-train', ...flags], { folder })
+  const { method, recommendations } = await serve.json('/api/recommend?addon=Ghostery')
+  const { stderr } = await serve.stop()
+  assert.equal([method, recommendations.map(({ name }) => name).sort()], ['popularity', ['NoScript', 'WOT']])
+  const log = stderr
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line))
+  assert.ok(log.some(({ msg }) => msg.includes('excludes nothing')))
 })
 
 test('a list of exclusions is read however it was saved', async () => {

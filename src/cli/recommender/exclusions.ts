@@ -23,7 +23,10 @@ function entriesOf(text: string): string[] {
 }
 
 /** The ids and names in an `--exclude` file, one on each line or as a JSON array. */
-export async function readExclusions(path: string | undefined): Promise<string[]> {
+export async function readExclusions(
+  path: string | undefined,
+  notify: (notice: string) => void = console.error,
+): Promise<string[]> {
   if (path === undefined) return []
   const source = await plainText(new StreamSource(createReadStream(path)))
   try {
@@ -32,7 +35,7 @@ export async function readExclusions(path: string | undefined): Promise<string[]
     if (!bytes) throw new Error('it is too large for a list of add-ons')
     if (!isUtf8(bytes) || bytes.includes(0)) throw new Error('it is not text in UTF-8; save it as that')
     const entries = entriesOf(bytes.toString().trim()).filter(Boolean)
-    if (entries.length === 0) console.error(`--exclude ${path} lists no add-on, so it excludes nothing.`)
+    if (entries.length === 0) notify(`--exclude ${path} lists no add-on, so it excludes nothing.`)
     return entries
   } catch (error) {
     throw new PingmillError(
