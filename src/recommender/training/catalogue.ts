@@ -1,3 +1,4 @@
+import { compareText } from '../../engine/text-order.js'
 import type { Addon, Locale } from '../model.js'
 import { exclusionOf } from '../names.js'
 import type { Settings } from '../settings.js'
@@ -15,16 +16,14 @@ export interface Catalogue {
 
 const MOST_ADDONS = 50_000
 
-const byText = (a: string, b: string): number => Number(a > b) - Number(a < b)
-
 function commonestName({ names }: Tally): string | undefined {
-  return [...names].sort(([a, aCount], [b, bCount]) => bCount - aCount || byText(a, b))[0]?.[0]
+  return [...names].sort(([a, aCount], [b, bCount]) => bCount - aCount || compareText(a, b))[0]?.[0]
 }
 
 /** No count below `minClients` is kept, of an add-on or of an add-on in a locale: it could point at a person. */
 export function catalogueOf(census: Census, { minClients, allowed, exclude = [] }: Settings): Catalogue {
   const learned = [...census.addons]
-    .sort(([aId, a], [bId, b]) => b.installs - a.installs || byText(aId, bId))
+    .sort(([aId, a], [bId, b]) => b.installs - a.installs || compareText(aId, bId))
     .slice(0, MOST_ADDONS)
   const kept = learned.filter(([, tally]) => tally.installs >= minClients)
   const isExcluded = exclusionOf(exclude)
@@ -43,6 +42,6 @@ export function catalogueOf(census: Census, { minClients, allowed, exclude = [] 
   const locales = [...census.locales]
     .map(([locale, clients]) => ({ locale, clients, installs: inLocale.get(locale) ?? [] }))
     .filter(({ installs }) => installs.length > 0)
-    .sort((a, b) => byText(a.locale, b.locale))
+    .sort((a, b) => compareText(a.locale, b.locale))
   return { addons, locales, learnedCount: learned.length, ranks }
 }

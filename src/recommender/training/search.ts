@@ -3,7 +3,6 @@ import type { Evaluation } from '../report.js'
 import { alsSettingsOf, leavesAChoice, type Settings } from '../settings.js'
 import type { Pool } from './pool.js'
 import { scoresOf } from './selection.js'
-
 import type { Trial } from './trials.js'
 
 type Plan = readonly Pick<Trial, 'fold' | 'seed' | 'of'>[]
