@@ -3,7 +3,7 @@ import { cohortsOf } from '../dashboard/cohorts.js'
 import type { Digest } from '../dashboard/digest.js'
 import { dashboardPage } from '../dashboard/page.js'
 import { DIMENSIONS } from '../dashboard/shapes.js'
-import { parametersOf, refuseOthers } from './refusal.js'
+import { parametersOf, refuseOthers } from './parameters.js'
 import { sendPage } from './send.js'
 
 /** Making a digest may take one part in this many of the service's time. */

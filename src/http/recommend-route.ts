@@ -4,8 +4,9 @@ import type { Service } from '../engine/service.js'
 import { type Profile, UnknownAddonError } from '../recommender/index.js'
 import { DEFAULT_LIMIT } from '../recommender/settings.js'
 import type { LiveModel } from './live-model.js'
+import { limitIn, parametersOf, refuseOthers } from './parameters.js'
 import { clientNamed } from './query-routes.js'
-import { limitIn, parametersOf, Refusal, refuseOthers } from './refusal.js'
+import { Refusal } from './refusal.js'
 
 const MOST_RECOMMENDATIONS = 100
 

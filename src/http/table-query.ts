@@ -5,7 +5,8 @@ import type { Row, Table } from '../engine/table.js'
 import { compareText } from '../engine/text-order.js'
 import type { Topology } from '../engine/topology.js'
 import { jsonText } from '../json-text.js'
-import { limitIn, Refusal, refuseOthers } from './refusal.js'
+import { limitIn, refuseOthers } from './parameters.js'
+import { Refusal } from './refusal.js'
 
 const USUAL_ROWS = 1000
 const MOST_ROWS = 10_000
