@@ -28,8 +28,7 @@ function progress({ watermark, heldBackBy, lagRecords, lagSeconds, restore, stat
 }
 
 function letters(list: readonly DeadLetter[]): Child {
-  if (list.length === 0)
-    return nothing('None lately. Earlier ones are under ', code('dead-letters/'), ' in the output.')
+  if (list.length === 0) return nothing('None lately. ', code('pingmill dead-letters'), ' lists earlier ones.')
   const items = list.map(({ reason, origin, preview }) =>
     el('li', {}, el('b', {}, reason), ' ', el('span', { class: 'note' }, origin), el('samp', {}, preview || '(empty)')),
   )
