@@ -8,6 +8,7 @@ import { builtInTopologies } from '../../topologies/index.js'
 import { pingmill } from '../support/cli.js'
 import { mainPing } from '../support/main-pings.js'
 import { deadLettersIn, linesFile, manifestOf } from '../support/outputs.js'
+import { refusingAddress } from '../support/refusing-server.js'
 import { scratch } from '../support/scratch.js'
 
 const pings = linesFile([mainPing('2017-01-02', { addons: ['a'] })])
@@ -51,7 +52,12 @@ test('what cannot be used is named in one line, before any work', async () => {
 
 test('demo refuses a bucket, and makes no folder of its address', async () => {
   const cwd = scratch()
-  const { status, stderr } = await pingmill(['demo', '--out', 's3://bucket/demo'], { cwd })
+  const env = {
+    AWS_ENDPOINT_URL_S3: `http://${await refusingAddress()}`,
+    AWS_ACCESS_KEY_ID: 'a',
+    AWS_SECRET_ACCESS_KEY: 'b',
+  }
+  const { status, stderr } = await pingmill(['demo', '--out', 's3://bucket/demo'], { cwd, env })
   assert.equal([status, readdirSync(cwd)], [2, []])
   assert.match(stderr, 'give it a folder')
 })

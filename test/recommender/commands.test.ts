@@ -8,6 +8,7 @@ import { Store } from '../../src/state/store.js'
 import { startServe } from '../http/support.js'
 import { pingmill } from '../support/cli.js'
 import { deletionRequest } from '../support/main-pings.js'
+import { refusingAddress } from '../support/refusing-server.js'
 import { scratch } from '../support/scratch.js'
 import { failureOf, idOf, people, TOWN } from './support/populations.js'
 import { fileWith, pingOf, QUICKLY, stateOf, succeeding } from './support/states.js'
@@ -146,7 +147,7 @@ test('lines of the 2014 dumps train it, and a name cannot drive the terminal', a
 })
 
 test('a --state that is typed wins over brokers in the environment', async () => {
-  const env = { PINGMILL_BROKERS: '127.0.0.1:0' }
+  const env = { PINGMILL_BROKERS: await refusingAddress() }
   const { stdout } = await succeeding(['train', '--state', state, '--out', scratch(), '--json', ...QUICKLY], { env })
   assert.is(JSON.parse(stdout).clients, TOWN.length)
 })

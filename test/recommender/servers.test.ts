@@ -60,7 +60,10 @@ if (kafkaAvailable('training from a topic')) {
     try {
       await fillTopic(cluster, new TopicNames('town'))
       const brokers = ['--brokers', kafka.brokers.join(',')]
-      assert.equal(await modelFrom([...brokers, '--app-id', 'town']), await modelFrom(['--state', state]))
+      assert.equal(
+        await modelFrom([...brokers, '--app-id', 'town', '--state', scratch()]),
+        await modelFrom(['--state', state]),
+      )
       const { status, stderr } = await pingmill(['train', ...brokers, '--out', scratch()])
       assert.is(status, 1)
       assert.match(stderr, 'no topic pingmill.client-profiles; check --app-id')

@@ -34,7 +34,8 @@ export function registerTrain(program: Command): void {
     .addOption(appIdOption())
     .addOption(registryOption())
     .action(async (flags) => {
-      const state = insteadOfBrokers(command, 'state')
+      // The state of a Kafka instance holds only its share of the clients, so with both flags the topic is read.
+      const state = command.getOptionValueSource('brokers') === 'cli' ? undefined : insteadOfBrokers(command, 'state')
       await (await import('../recommender/train.js')).trainModel({ ...flags, state })
     })
 }
