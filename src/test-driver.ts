@@ -93,7 +93,8 @@ export class TestDriver {
     const { engine, sink } = this.#parts
     if (microsOf(time) < this.#now) throw new PingmillError(`the clock cannot go back to ${JSON.stringify(time)}`)
     this.#now = microsOf(time)
-    await engine.drift(Number.POSITIVE_INFINITY, this.#now)
+    // Finite, since before the first ping it is added to a watermark of minus infinity.
+    await engine.drift(Number.MAX_SAFE_INTEGER, this.#now)
     await this.#publish()
     await engine.markSealed((await sink.seal(engine.lateBefore)).through)
     while (!(await engine.expire()));
