@@ -8,6 +8,7 @@ import { builtInTopologies } from '../../topologies/index.js'
 import { pingmill } from '../support/cli.js'
 import { mainPing } from '../support/main-pings.js'
 import { deadLettersIn, linesFile, manifestOf } from '../support/outputs.js'
+import { refusingAddress } from '../support/refusing-server.js'
 import { scratch } from '../support/scratch.js'
 
 const pings = linesFile([mainPing('2017-01-02', { addons: ['a'] })])
@@ -33,6 +34,11 @@ test('what cannot be used is named in one line, before any work', async () => {
     [[pings, '--topology', fileHolding('empty.js', 'export const x = 1')], 1, /exports no topology/],
     [[pings, '--locale-channels', 'stable'], 2, /takes any of release, beta/],
     [[pings, '--min-installs', 'many'], 2, /--min-installs.*whole number/],
+    ...['--state', '--out', '--amo', '--releases', '--topology', '--app'].map((flag) => [
+      [pings, flag, ''],
+      2,
+      new RegExp(`${flag} .*not empty`),
+    ]),
   ]
   for (const [given, expectedStatus, message] of cases) {
     const out = newOut()
@@ -42,6 +48,18 @@ test('what cannot be used is named in one line, before any work', async () => {
     assert.equal(existsSync(out) ? readdirSync(out) : [], [])
   }
   await holder.close()
+})
+
+test('demo refuses a bucket, and makes no folder of its address', async () => {
+  const cwd = scratch()
+  const env = {
+    AWS_ENDPOINT_URL_S3: `http://${await refusingAddress()}`,
+    AWS_ACCESS_KEY_ID: 'a',
+    AWS_SECRET_ACCESS_KEY: 'b',
+  }
+  const { status, stderr } = await pingmill(['demo', '--out', 's3://bucket/demo'], { cwd, env })
+  assert.equal([status, readdirSync(cwd)], [2, []])
+  assert.match(stderr, 'give it a folder')
 })
 
 test('a bad record costs only itself, and is kept with its reason and origin', async () => {

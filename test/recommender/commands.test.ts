@@ -1,11 +1,14 @@
-import { readdirSync, readFileSync } from 'node:fs'
+import { cpSync, readdirSync, readFileSync } from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { readExclusions } from '../../src/cli/recommender/exclusions.js'
 import { databaseFolder } from '../../src/embedded/layout.js'
+import { claimStateFolder } from '../../src/state/state-folder.js'
 import { Store } from '../../src/state/store.js'
+import { startServe } from '../http/support.js'
 import { pingmill } from '../support/cli.js'
 import { deletionRequest } from '../support/main-pings.js'
+import { refusingAddress } from '../support/refusing-server.js'
 import { scratch } from '../support/scratch.js'
 import { failureOf, idOf, people, TOWN } from './support/populations.js'
 import { fileWith, pingOf, QUICKLY, stateOf, succeeding } from './support/states.js'
@@ -21,6 +24,11 @@ const model = ['--model', `${out}/recommender`]
 const training = await succeeding(['train', '--state', state, '--out', out, '--factors', 4, '--method', 'co-installs'])
 const namesFrom = async (args) =>
   JSON.parse((await succeeding(['recommend', ...args, '--json'])).stdout).map(({ name }) => name)
+
+function amoAllowing(names) {
+  const entry = (name) => [name, { guid: idOf(name), current_version: { files: [{ is_webextension: true }] } }]
+  return fileWith(JSON.stringify(Object.fromEntries(names.map(entry))))
+}
 
 test('train learns from the latest profiles, prints its table and keeps it with the model', () => {
   assert.equal(readdirSync(`${out}/recommender`), [
@@ -78,13 +86,27 @@ test('a batch gets a line for each line, skipping unknown ids, and stops at a ba
 })
 
 test('--amo, --exclude and --min-clients decide what may be recommended', async () => {
-  const entry = (name) => [name, { guid: idOf(name), current_version: { files: [{ is_webextension: true }] } }]
-  const amo = fileWith(JSON.stringify(Object.fromEntries(['WOT', 'NoScript', 'Secret Diary', 'Toolbar'].map(entry))))
+  const amo = amoAllowing(['WOT', 'NoScript', 'Secret Diary', 'Toolbar'])
   const folder = scratch()
   const rules = ['--amo', amo, '--exclude', fileWith('wot\n'), '--min-clients', 4]
   const { stdout } = await succeeding(['train', '--state', state, '--out', folder, '--json', ...rules, ...QUICKLY])
   assert.equal(JSON.parse(stdout).addons, { recommendable: 2, sideLoaded: 1, excluded: 1, notAllowed: 4, rare: 0 })
   assert.equal(await namesFrom(['--model', folder]), ['NoScript', 'Secret Diary'])
+})
+
+test('serve answers from a trained model by its own --method and --amo, and logs an empty --exclude', async () => {
+  const folder = scratch()
+  cpSync(out, `${folder}/out`, { recursive: true })
+  const flags = ['--method', 'popularity', '--amo', amoAllowing(['WOT', 'NoScript']), '--exclude', fileWith('')]
+  const serve = await startServe(['--no-train', ...flags], { folder })
+  const { method, recommendations } = await serve.json('/api/recommend?addon=Ghostery')
+  const { stderr } = await serve.stop()
+  assert.equal([method, recommendations.map(({ name }) => name).sort()], ['popularity', ['NoScript', 'WOT']])
+  const log = stderr
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line))
+  assert.ok(log.some(({ msg }) => msg.includes('excludes nothing')))
 })
 
 test('a list of exclusions is read however it was saved', async () => {
@@ -109,19 +131,32 @@ test('a list of exclusions is read however it was saved', async () => {
 test('lines of the 2014 dumps train it, and a name cannot drive the terminal', async () => {
   const XPI = {
     a: { name: 'A' },
-    b: { name: 'B\x1b[2J\n' },
+    b: { name: 'B\x1b[2J\n\x9b' },
     '{972ce4c6-7e08-4474-a285-3208198ce6fd}': { name: 'Default' },
   }
   const line = (n) => `${String(n).padStart(36, '0')}\t${JSON.stringify({ clientID: `c${n}`, addonDetails: { XPI } })}`
   const folder = scratch()
   await succeeding(['train', '--state', await stateOf([1, 2, 3, 4, 5].map(line)), '--out', folder, ...QUICKLY])
   const { stdout } = await succeeding(['recommend', 'a', '--model', folder])
-  assert.is(stdout, '1.  B\\u{1b}[2J\\u{a}  100% of people with A have it  b\n')
+  assert.is(stdout, '1.  B\\u{1b}[2J\\u{a}\\u{9b}  100% of people with A have it  b\n')
+  for (const asked of [['a', '--json'], ['--batch']]) {
+    const json = (await succeeding(['recommend', ...asked, '--model', folder], { input: '["a"]' })).stdout.trimEnd()
+    assert.is(JSON.parse(json)[0].name, XPI.b.name)
+    assert.not.match(json, /\p{Cc}/u)
+  }
+})
+
+test('a --state that is typed wins over brokers in the environment', async () => {
+  const env = { PINGMILL_BROKERS: await refusingAddress() }
+  const { stdout } = await succeeding(['train', '--state', state, '--out', scratch(), '--json', ...QUICKLY], { env })
+  assert.is(JSON.parse(stdout).clients, TOWN.length)
 })
 
 test('each mistake gets one line that says what to do', async () => {
+  const kafkaState = scratch()
+  claimStateFolder(kafkaState, 'kafka')
   for (const [args, status, advice] of [
-    [['train', '--out', out], 2, '--state folder of run or serve, or --brokers'],
+    [['train', '--out', out], 2, 'give --brokers or --state'],
     [['train', '--out', out, '--state', state, '--lambda', 'NaN'], 2, 'Give a number from 0.001'],
     [['train', '--out', out, '--state', scratch()], 1, 'make one with pingmill run'],
     [['train', '--out', out, '--state', state, '--min-clients', 75], 1, 'lower --min-clients'],
@@ -132,6 +167,7 @@ test('each mistake gets one line that says what to do', async () => {
     [['recommend', 'WOT', '--batch', ...model], 2, 'standard input'],
     [['recommend', '--client', 'leaver', ...model], 2, '--state'],
     [['recommend', '--client', 'leaver', '--state', state, ...model], 1, 'asked to be deleted'],
+    [['recommend', '--client', 'client-0', '--state', kafkaState, ...model], 1, '/api/recommend?client='],
   ]) {
     const result = await pingmill(args)
     assert.equal([result.status, result.stdout, result.stderr.split('\n').length], [status, '', 2], result.stderr)

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type Day, isoDate } from '../../engine/calendar.js'
 import { type CorpusSettings, DEFAULT_SETTINGS } from '../../generate/settings.js'
-import { calendarDay, wholeNumber } from '../flag-values.js'
+import { calendarDay, nonEmpty, wholeNumber } from '../flag-values.js'
 
 type GenerateFlags = Omit<CorpusSettings, 'firstDay'> & { readonly start: Day }
 
@@ -12,12 +12,15 @@ function startDay(text: string): Day {
 }
 
 async function writeCorpus(folder: string, { start, ...flags }: GenerateFlags): Promise<void> {
-  const { generate } = await import('../../generate/generate.js')
+  const [{ generate }, { withCommas }] = await Promise.all([
+    import('../../generate/generate.js'),
+    import('../job-summary.js'),
+  ])
   const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay: start })
-  console.log(`Wrote ${lines.toLocaleString('en-US')} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
+  console.log(`Wrote ${withCommas(lines)} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
   const quoted = (path: string): string => (/^[\w./\\:-]+$/.test(path) ? path : `"${path}"`)
   console.log(
-    `  pingmill run ${quoted(pings)} --amo ${quoted(amo)} --releases ${quoted(releases)} --min-installs 50 --out tables`,
+    `  npx pingmill run ${quoted(pings)} --amo ${quoted(amo)} --releases ${quoted(releases)} --min-installs 50 --out out/`,
   )
 }
 
@@ -26,7 +29,7 @@ export function registerGenerate(program: Command): void {
   program
     .command('generate')
     .description('write made-up pings, with an AMO dump and release dates to match')
-    .argument('<folder>', 'where to write pings/, amo.json and releases/')
+    .argument('<folder>', 'where to write pings/, amo.json and releases/', nonEmpty)
     .option('--clients <count>', 'how many Firefox profiles send pings', wholeNumber(1, 100_000_000), clients)
     .option('--days <count>', 'how many days they browse for', wholeNumber(1, 3650), days)
     .addOption(

@@ -1,9 +1,10 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { DEFAULTS, LAMBDA_RANGE, MOST_FACTORS, SPLIT_COUNT } from '../../recommender/settings.js'
-import { trimmed, wholeNumber } from '../flag-values.js'
+import { nonEmpty, trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, amoFlag } from '../flags.js'
 import { addConnectionFlags, appIdOption, registryOption } from '../kafka-flags.js'
 import { excludeFlag, methodFlag, minClientsFlag } from '../recommender/flags.js'
+import { insteadOfBrokers } from '../tools/flags.js'
 
 function parseLambda(text: string): number {
   const lambda = Number(trimmed(text).replace(/^0,/, '0.'))
@@ -16,7 +17,7 @@ export function registerTrain(program: Command): void {
   const command = program
     .command('train')
     .description("train the add-on recommender on the clients' latest profiles, into OUT/recommender")
-    .option('--state <folder>', 'the state of run or serve, which may be running', trimmed)
+    .option('--state <folder>', 'the state of run or serve, which may be running', nonEmpty)
   addOutputFlags(command)
     .addOption(amoFlag())
     .addOption(excludeFlag())
@@ -32,5 +33,9 @@ export function registerTrain(program: Command): void {
   addConnectionFlags(command, { required: false })
     .addOption(appIdOption())
     .addOption(registryOption())
-    .action(async (flags) => (await import('../recommender/train.js')).trainModel(flags))
+    .action(async (flags) => {
+      // The state of a Kafka instance holds only its share of the clients, so with both flags the topic is read.
+      const state = command.getOptionValueSource('brokers') === 'cli' ? undefined : insteadOfBrokers(command, 'state')
+      await (await import('../recommender/train.js')).trainModel({ ...flags, state })
+    })
 }

@@ -11,7 +11,8 @@ import {
 } from '../../recommender/index.js'
 import type { Method } from '../../recommender/methods/method.js'
 import { fetchS3, isS3Url } from '../../sink/destination.js'
-import { printable } from '../job-summary.js'
+import { pathUnder, printable } from '../job-summary.js'
+import { jsonLine, print } from '../tools/printing.js'
 import { answerBatch } from './batch.js'
 import { readExclusions } from './exclusions.js'
 import { describeRecommendations } from './text.js'
@@ -31,7 +32,7 @@ interface RecommendFlags {
 async function openModel({ model, method, exclude }: RecommendFlags): Promise<Recommender> {
   const options = { method, exclude: await readExclusions(exclude) }
   if (!isS3Url(model)) return loadRecommender(model, options)
-  const address = `${model.replace(/\/+$/, '')}/${MODEL_FILE}`
+  const address = pathUnder(model, MODEL_FILE)
   const bytes = await fetchS3(address).catch((error) => {
     throw error.cause?.name === 'NoSuchKey' ? new MissingModelError(model) : error
   })
@@ -67,7 +68,7 @@ export async function recommend(addons: readonly string[], flags: RecommendFlags
   if (flags.batch) return answerBatch(recommender, query)
 
   const recommendations = answer(recommender, query)
-  if (flags.json) console.log(JSON.stringify(recommendations))
+  if (flags.json) await print(jsonLine(recommendations))
   else if (recommendations.length > 0) console.log(describeRecommendations(recommendations))
   else console.error('The model knows no other add-on that it may recommend.')
 }
