@@ -12,21 +12,21 @@ export async function untilCaughtUp(
   tasks: Tasks,
   signal: AbortSignal,
 ): Promise<void> {
-  const { board, changes, ending, stopAt = [] } = context
+  const { board, notifier, ending, stopAt = [] } = context
   const isSettled = (): boolean => tasks.confirmedAt > 0 && tasks.all.every(({ report }) => report.settled)
   const isFolded = (): boolean => stopAt.every(({ partition, offset }) => board.foldedUpTo(partition) >= offset)
-  await changes.until(() => isSettled() && isFolded(), signal)
+  await notifier.until(() => isSettled() && isFolded(), signal)
 
   await board.catchUp(cluster, signal)
   const folds = board.marks('fold')
   const covers = (inputs: readonly Mark[]): boolean =>
     folds.every(({ commits }, fold) => (inputs[fold]?.commits ?? 0) >= commits)
-  await changes.until(() => isSettled() && board.ofStage('roll-up').every(({ inputs }) => covers(inputs)), signal)
+  await notifier.until(() => isSettled() && board.ofStage('roll-up').every(({ inputs }) => covers(inputs)), signal)
 
   if (ending.phase === 'reading') ending.phase = 'drained'
-  changes.announce()
+  notifier.announce()
   const isWrittenElsewhere = (): boolean => isSettled() && !tasks.reportOf(SINK) && covers(board.of(SINK).inputs)
-  await changes.until(() => ending.phase === 'written' || isWrittenElsewhere(), signal)
+  await notifier.until(() => ending.phase === 'written' || isWrittenElsewhere(), signal)
   await context.mirror.catchUp(cluster, signal)
   context.options.events.log('info', 'caught up', countsOf(totalsOf(board, context.application.inputs).tally))
 }

@@ -10,14 +10,13 @@ import { claimStateFolder } from '../state/state-folder.js'
 import type { Store } from '../state/store.js'
 import { setUpApplication } from './application.js'
 import { untilCaughtUp } from './caught-up.js'
-import { Changes } from './changes.js'
 import { numbered, partitionCounts } from './client/admin.js'
 import { Cluster } from './client/cluster.js'
 import { endsOf } from './client/offsets.js'
 import { Membership } from './group/membership.js'
 import { Tasks } from './group/tasks.js'
 import { Mirror } from './mirror/mirror.js'
-import { Persistence, pause } from './persistence.js'
+import { Notifier } from './notifier.js'
 import { least } from './progress.js'
 import { ProgressBoard } from './progress-board.js'
 import type { KafkaServiceOptions } from './service-options.js'
@@ -25,6 +24,7 @@ import type { Context } from './stages/context.js'
 import { Packers } from './stages/packers.js'
 import { partitionOfText } from './stages/ping-blocks.js'
 import { type Lag, lagOf, recentDeadLetters, totalsOf } from './standing.js'
+import { pause, Supervisor } from './supervisor.js'
 import { TableTopics } from './table-topics.js'
 import { Uploads } from './uploads.js'
 
@@ -45,8 +45,8 @@ export class KafkaService implements Service {
   readonly stopped: Promise<void>
   readonly #options: KafkaServiceOptions
   readonly #mirror: Mirror
-  readonly #changes: Changes
-  readonly #persistence: Persistence
+  readonly #notifier: Notifier
+  readonly #supervisor: Supervisor
   readonly #uploads: Uploads
   readonly #stopping = newController()
   #running: { readonly context: Context; readonly tasks: Tasks } | undefined
@@ -54,13 +54,13 @@ export class KafkaService implements Service {
   #queries: Cluster | undefined
   #lag: Omit<Lag, 'inputs'> = { heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
 
-  private constructor(options: KafkaServiceOptions, mirror: Mirror, changes: Changes) {
+  private constructor(options: KafkaServiceOptions, mirror: Mirror, notifier: Notifier) {
     this.tables = mirror.tables
     this.store = mirror.store
     this.#options = options
     this.#mirror = mirror
-    this.#changes = changes
-    this.#persistence = new Persistence(options.connection, options.events)
+    this.#notifier = notifier
+    this.#supervisor = new Supervisor(options.connection, options.events)
     this.#uploads = new Uploads(options.connection, options.topic)
     this.stopped = this.#live()
     // Its owner may ask later than it fails.
@@ -69,11 +69,11 @@ export class KafkaService implements Service {
 
   static async start(options: KafkaServiceOptions): Promise<KafkaService> {
     claimStateFolder(options.folder, 'kafka')
-    const changes = new Changes()
-    const mirror = await Mirror.open(options, changes)
-    const service = new KafkaService(options, mirror, changes)
+    const notifier = new Notifier()
+    const mirror = await Mirror.open(options, notifier)
+    const service = new KafkaService(options, mirror, notifier)
     // The folder may be from before a reset, and nothing should be read from it until that is known.
-    await changes.atMost(CHECK_FOLDER_MS, () => mirror.isVouchedFor, service.#stopping.signal)
+    await notifier.atMost(CHECK_FOLDER_MS, () => mirror.isVouchedFor, service.#stopping.signal)
     return service
   }
 
@@ -82,7 +82,7 @@ export class KafkaService implements Service {
   }
 
   async status(): Promise<ServiceStatus> {
-    const { problems } = this.#persistence
+    const { problems } = this.#supervisor
     if (!this.#running) {
       return { ready: false, tally: EMPTY_TALLY, watermark: null, ...this.#lag, restore: null, stateBytes: 0, problems }
     }
@@ -157,11 +157,11 @@ export class KafkaService implements Service {
 
   async #connect(): Promise<Context | undefined> {
     const options = this.#options
-    const persistence = this.#persistence
+    const supervisor = this.#supervisor
     const { signal } = this.#stopping
     // A job should fail on a wrong address, where a service waits.
-    if (options.untilCaughtUp) await persistence.once(signal, (cluster) => partitionCounts(cluster, [options.topic]))
-    return persistence.connected(signal, async (cluster) => {
+    if (options.untilCaughtUp) await supervisor.once(signal, (cluster) => partitionCounts(cluster, [options.topic]))
+    return supervisor.connected(signal, async (cluster) => {
       const application = await setUpApplication(cluster, options)
       const { partitions, maxRecordBytes, inputs } = application
       const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
@@ -169,11 +169,11 @@ export class KafkaService implements Service {
       return {
         options,
         application,
-        persistence,
-        changes: this.#changes,
+        supervisor,
+        notifier: this.#notifier,
         mirror: this.#mirror,
-        board: new ProgressBoard(application.names.progress, partitions, this.#changes),
-        tableTopics: new TableTopics(options.topologies, application, (message) => persistence.tell('error', message)),
+        board: new ProgressBoard(application.names.progress, partitions, this.#notifier),
+        tableTopics: new TableTopics(options.topologies, application, (message) => supervisor.tell('error', message)),
         packers: new Packers({ readers, limits: options.limits, partitions, maxRecordBytes }),
         stopAt,
         ending: { phase: 'reading' },
@@ -192,7 +192,7 @@ export class KafkaService implements Service {
   }
 
   async #work(context: Context): Promise<void> {
-    const { application, board, persistence } = context
+    const { application, board, supervisor } = context
     const { signal } = this.#stopping
     const tasks = new Tasks(context, this.#fail)
     const membership = new Membership(context, tasks)
@@ -200,14 +200,14 @@ export class KafkaService implements Service {
     // The board and the mirror outlast the tasks, whose last commits need them.
     const following = newController()
     const keep = (until: AbortSignal, work: (cluster: Cluster) => Promise<unknown>): Promise<unknown> =>
-      persistence.connected(until, work).catch(this.#fail)
+      supervisor.connected(until, work).catch(this.#fail)
     const followers = [
       keep(following.signal, (cluster) => board.follow(cluster)),
       keep(following.signal, (cluster) => this.#mirror.follow(cluster, application, board, following.signal)),
     ]
     if (!context.stopAt) followers.push(this.#keepSummaries(context, following.signal).catch(this.#fail))
     // Emptying a stale mirror would take many times as long beside the tasks.
-    await this.#changes.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})
+    await this.#notifier.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})
     const attending = keep(signal, (cluster) => membership.attend(cluster, signal))
     if (context.stopAt) {
       await keep(signal, (cluster) => untilCaughtUp(cluster, context, tasks, signal))

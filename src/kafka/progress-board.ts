@@ -1,19 +1,19 @@
-import type { Changes } from './changes.js'
 import type { Cluster } from './client/cluster.js'
 import { endsOf, startsOf } from './client/offsets.js'
 import { Reader } from './client/reader.js'
+import type { Notifier } from './notifier.js'
 import { ProgressView } from './progress.js'
 
 /** Every instance follows `<app>.progress`, and so knows how far all tasks have come. */
 export class ProgressBoard extends ProgressView {
   readonly #at: { readonly topic: string; readonly partition: number }
-  readonly #changes: Changes
+  readonly #notifier: Notifier
   #offset = 0
 
-  constructor(topic: string, partitions: number, changes: Changes) {
+  constructor(topic: string, partitions: number, notifier: Notifier) {
     super(partitions)
     this.#at = { topic, partition: 0 }
-    this.#changes = changes
+    this.#notifier = notifier
   }
 
   /** Ends only by failing. */
@@ -25,13 +25,13 @@ export class ProgressBoard extends ProgressView {
         for (const { key, value } of records) if (value) this.set(String(key), value)
         this.#offset = next
       }
-      this.#changes.announce()
+      this.#notifier.announce()
     }
   }
 
   /** Resolves once it shows all that was committed before the call. */
   async catchUp(cluster: Cluster, signal: AbortSignal): Promise<void> {
     const [end] = await endsOf(cluster, [this.#at])
-    await this.#changes.until(() => this.#offset >= end.offset, signal)
+    await this.#notifier.until(() => this.#offset >= end.offset, signal)
   }
 }

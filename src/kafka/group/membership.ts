@@ -6,9 +6,9 @@ import { Cluster } from '../client/cluster.js'
 import type { TopicPartition } from '../client/connection.js'
 import { typeOf } from '../client/failures.js'
 import { GroupMember, type GroupOptions } from '../client/group.js'
-import { pause } from '../persistence.js'
 import { STAGES, type Stage, type TaskId, taskName } from '../progress.js'
 import type { Context } from '../stages/context.js'
+import { pause } from '../supervisor.js'
 import { assign, type Claim } from './assignor.js'
 import type { Tasks } from './tasks.js'
 
@@ -58,7 +58,7 @@ export class Membership {
       let isStable = await this.#join(member, signal)
       while (isStable) {
         this.#tasks.confirmedAt = askedAt
-        this.#context.changes.announce()
+        this.#context.notifier.announce()
         await pause(Math.min(HEARTBEAT_MS, this.#options.sessionTimeoutMs / 4), signal)
         askedAt = performance.now()
         isStable = (await member.heartbeat()) && (await this.#keepHouse(cluster, member))

@@ -75,7 +75,7 @@ export class Tasks {
       this.#running.delete(name)
     }
     for (const [name, task] of wanted) if (!this.#running.has(name)) this.#start(name, task)
-    this.#context.changes.announce()
+    this.#context.notifier.announce()
   }
 
   /** Resolves once the commits under way have ended. */
@@ -105,11 +105,11 @@ export class Tasks {
   }
 
   async #keepRunning(task: TaskId, report: TaskReport, signal: AbortSignal): Promise<void> {
-    const { persistence, changes } = this.#context
+    const { supervisor, notifier } = this.#context
     let failedAt = 0
-    await persistence.repeat(signal, async () => {
+    await supervisor.repeat(signal, async () => {
       // A zombie that took its task back at once would fence the rightful owner.
-      await changes.until(() => this.confirmedAt > failedAt, signal)
+      await notifier.until(() => this.confirmedAt > failedAt, signal)
       const lease = new Lease(task, this.#context, report, signal)
       try {
         await lease.take()

@@ -8,18 +8,18 @@ import { escapePart, extended } from '../../state/keys.js'
 import type { ChangeWriter, Store } from '../../state/store.js'
 import type { Application } from '../application.js'
 import { ValueDecoder } from '../avro-values.js'
-import type { Changes } from '../changes.js'
 import { numbered } from '../client/admin.js'
 import type { Cluster } from '../client/cluster.js'
 import { nameOf, type Position } from '../client/connection.js'
 import type { Fetched } from '../client/fetch.js'
 import { endsOf } from '../client/offsets.js'
 import { Reader } from '../client/reader.js'
-import { pause } from '../persistence.js'
+import type { Notifier } from '../notifier.js'
 import { type ProgressView, SINK } from '../progress.js'
 import { Replica } from '../replica.js'
 import { readLatest, schemaKey } from '../schema-catalog.js'
 import type { KafkaServiceOptions } from '../service-options.js'
+import { pause } from '../supervisor.js'
 import { isWindowed } from '../table-topics.js'
 import { columnsOf, NO_WINDOW, parseKey, stampsKey, windowKey, windowNamed } from './layout.js'
 import { MirrorTables } from './mirror-tables.js'
@@ -35,16 +35,16 @@ export class Mirror {
   restore: { done: number; total: number } | undefined
   readonly #replica: Replica
   readonly #options: KafkaServiceOptions
-  readonly #changes: Changes
+  readonly #notifier: Notifier
   readonly #decoders = new Map<string, ValueDecoder>()
   readonly #topics = new Map<string, { topology: Topology; table: Table }>()
   #progress: ProgressView | undefined
   #following = false
 
-  private constructor(replica: Replica, options: KafkaServiceOptions, changes: Changes) {
+  private constructor(replica: Replica, options: KafkaServiceOptions, notifier: Notifier) {
     this.#replica = replica
     this.#options = options
-    this.#changes = changes
+    this.#notifier = notifier
     this.tables = new MirrorTables({
       topologies: options.topologies,
       store: replica.store,
@@ -54,8 +54,8 @@ export class Mirror {
   }
 
   /** Its store's lock also keeps a second instance out of the state folder. */
-  static async open(options: KafkaServiceOptions, changes: Changes): Promise<Mirror> {
-    return new Mirror(await Replica.open(join(options.folder, 'mirror')), options, changes)
+  static async open(options: KafkaServiceOptions, notifier: Notifier): Promise<Mirror> {
+    return new Mirror(await Replica.open(join(options.folder, 'mirror')), options, notifier)
   }
 
   get store(): Store {
@@ -102,9 +102,9 @@ export class Mirror {
 
   /** Resolves once it holds all that was committed before the call. */
   async catchUp(cluster: Cluster, signal: AbortSignal): Promise<void> {
-    await this.#changes.until(() => this.#following, signal)
+    await this.#notifier.until(() => this.#following, signal)
     const ends = await endsOf(cluster, this.#replica.positions)
-    await this.#changes.until(() => this.#following && this.#left(ends) === 0, signal)
+    await this.#notifier.until(() => this.#following && this.#left(ends) === 0, signal)
   }
 
   close(): Promise<void> {
@@ -126,11 +126,11 @@ export class Mirror {
     do {
       const left = this.#left(firstEnds)
       this.restore = left > 0 ? { done: total - left, total } : undefined
-      this.#changes.announce()
+      this.#notifier.announce()
       const fetched = await reader.poll()
       await this.#keepSchemas(cluster, names.catalog, fetched)
       await this.#apply(fetched)
-      this.#changes.announce()
+      this.#notifier.announce()
       if (this.#left(goal.ends) === 0 && Date.now() - goal.at > NOTE_CURRENT_EVERY_MS) {
         await this.#tidy(goal.at)
         goal = { at: Date.now(), ends: await endsOf(cluster, firstEnds) }

@@ -1,11 +1,11 @@
 import type { Store } from '../../state/store.js'
 import type { Application } from '../application.js'
-import type { Changes } from '../changes.js'
 import type { Position } from '../client/connection.js'
 import type { Mirror } from '../mirror/mirror.js'
-import type { Persistence } from '../persistence.js'
+import type { Notifier } from '../notifier.js'
 import type { ProgressBoard } from '../progress-board.js'
 import type { KafkaServiceOptions } from '../service-options.js'
+import type { Supervisor } from '../supervisor.js'
 import type { TableTopics } from '../table-topics.js'
 import type { Packers } from './packers.js'
 
@@ -17,9 +17,9 @@ export interface Context {
   readonly mirror: Mirror
   readonly tableTopics: TableTopics
   readonly packers: Packers
-  readonly persistence: Persistence
+  readonly supervisor: Supervisor
   /** Told when the board, the mirror, the group or a task's report changes. */
-  readonly changes: Changes
+  readonly notifier: Notifier
   /** With `--until-caught-up`, the ends that the ping topic had at the start. */
   readonly stopAt: readonly Position[] | undefined
   /** With `--until-caught-up`, where the run stands: the sink writes open windows once all else is `drained`. */

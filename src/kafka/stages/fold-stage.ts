@@ -92,7 +92,7 @@ class FoldStage {
 
   /** Each task keeps the settings that its own state was built with, so instances may change theirs one by one. */
   async #adoptTopologies(): Promise<void> {
-    const { options, persistence } = this.#lease.context
+    const { options, supervisor } = this.#lease.context
     const { latest, sealedThrough } = this.#lease.progress
     const stored = await this.#changelog.store.get(CATALOG_KEY)
     const known = stored && catalogCodec.decode(stored)
@@ -106,7 +106,7 @@ class FoldStage {
         changes.put(CATALOG_KEY, bytes)
         return { outcome: new FoldOutcome(), update: {} }
       })
-    for (const notice of notices) persistence.tell('info', notice)
+    for (const notice of notices) supervisor.tell('info', notice)
     if (!stored?.equals(catalogCodec.encode(during))) await record(catalogCodec.encode(during))
     if (stale.size === 0) return
     let cursor: string | undefined

@@ -4,7 +4,7 @@ import { nameOf, type TopicPartition } from '../client/connection.js'
 import { deleteBefore, endsOf, startsOf } from '../client/offsets.js'
 import { Reader } from '../client/reader.js'
 import { recycle } from '../client/socket.js'
-import { pause } from '../persistence.js'
+import { pause } from '../supervisor.js'
 import type { Lease } from './lease.js'
 
 /** The least time between commits when live. Each stage adds about half of it to a ping's delay. */
@@ -108,6 +108,6 @@ export class Input {
 async function purge({ cluster, context, signal }: Lease, before: TopicPartition & { offset: number }): Promise<void> {
   await deleteBefore(cluster, [before]).catch((error) => {
     if (!signal.aborted)
-      context.persistence.tell('warn', `cannot delete what was read from ${before.topic}: ${causeOf(error)}`)
+      context.supervisor.tell('warn', `cannot delete what was read from ${before.topic}: ${causeOf(error)}`)
   })
 }

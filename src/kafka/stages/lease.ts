@@ -25,7 +25,7 @@ export class Lease {
     this.context = context
     this.report = report
     this.signal = signal
-    this.cluster = context.persistence.connect()
+    this.cluster = context.supervisor.connect()
     signal.addEventListener('abort', this.#interrupt)
   }
 
@@ -77,7 +77,7 @@ export class Lease {
   settle(settled: boolean): void {
     if (this.report.settled === settled) return
     this.report.settled = settled
-    this.context.changes.announce()
+    this.context.notifier.announce()
   }
 
   release(): void {

@@ -55,7 +55,7 @@ function outputTo(pending: Pending, { context, task }: Lease): RollUpOutput {
       return sums && valueCodec(table).encode(groupRow(table, window, columns, sums).value)
     } catch (error) {
       const cause = causeOf(error).split('\n')[0].slice(0, 200)
-      context.persistence.tell('error', `a row of ${table.name} is left out, since its value failed: ${cause}`)
+      context.supervisor.tell('error', `a row of ${table.name} is left out, since its value failed: ${cause}`)
       return null
     }
   }

@@ -2,8 +2,8 @@ import { dayOfMicros, MICROS_PER_DAY } from '../../engine/calendar.js'
 import { PingmillError } from '../../errors.js'
 import { DestinationError } from '../../sink/destination.js'
 import { Sink } from '../../sink/sink.js'
-import { pause } from '../persistence.js'
 import { least, type Mark, marksOf } from '../progress.js'
+import { pause } from '../supervisor.js'
 import type { Lease } from './lease.js'
 import { TopicLedger } from './topic-ledger.js'
 
@@ -42,12 +42,12 @@ class SinkStage {
 
   async run(): Promise<never> {
     const { context, signal } = this.#lease
-    const { options, ending, changes, board } = context
+    const { options, ending, notifier, board } = context
     await this.#despiteOutage(() => this.#sink.check())
     this.#lease.settle(true)
     for (let passedAt = Date.now(); ; ) {
       const isDrained = (): boolean => ending.phase === 'drained'
-      await changes.atMost(LOOK_EVERY_MS, isDrained, signal)
+      await notifier.atMost(LOOK_EVERY_MS, isDrained, signal)
       signal.throwIfAborted()
       if (isDrained()) await this.#lastPass()
       const hasBacklog = options.untilCaughtUp || board.marks('fold').some(({ behind }) => behind)
@@ -62,7 +62,7 @@ class SinkStage {
     const giveUpAt = Date.now() + LAST_PASS_PATIENCE_MS
     while (!(await this.#despiteOutage(() => this.#pass('all'), giveUpAt))) await pause(LOOK_EVERY_MS, signal)
     context.ending.phase = 'written'
-    context.changes.announce()
+    context.notifier.announce()
   }
 
   /** Whether the work was done. If a destination is down it says so, and the next pass makes up for it. */
@@ -72,7 +72,7 @@ class SinkStage {
       return true
     } catch (error) {
       if (!(error instanceof DestinationError) || Date.now() > giveUpAt) throw error
-      this.#lease.context.persistence.tell('error', `${error.message}; trying again`)
+      this.#lease.context.supervisor.tell('error', `${error.message}; trying again`)
       return false
     }
   }
@@ -122,7 +122,7 @@ class SinkStage {
   }
 
   async #publish(watermark: number, only: 'closed' | 'all'): Promise<boolean> {
-    const { options, persistence } = this.#lease.context
+    const { options, supervisor } = this.#lease.context
     const { failures } = await this.#sink.publish({ watermark, only, graceMicros: options.graceSeconds * 1e6 })
     const outputs = options.topologies.flatMap(({ outputs = [] }) => outputs)
     for (const { output, firstDay } of this.#ledger.revised.values()) {
@@ -133,7 +133,7 @@ class SinkStage {
     }
     this.#ledger.revised.clear()
     const messages = failures.map(({ output, window, message }) => `cannot write ${output} ${window}: ${message}`)
-    for (const message of messages) persistence.tell('error', message)
+    for (const message of messages) supervisor.tell('error', message)
     if (only === 'all' && messages.length > 0) throw new PingmillError(messages[0])
     return messages.length === 0
   }

@@ -26,7 +26,7 @@ export function pause(ms: number, signal: AbortSignal): Promise<void> {
 }
 
 /** Keeps work going through outages, and tells of each without flooding the log. */
-export class Persistence {
+export class Supervisor {
   readonly #connection: KafkaConnection
   readonly #events: ServiceEvents
   readonly #said = new Map<string, { readonly loggedAt: number; readonly problemAt: number }>()

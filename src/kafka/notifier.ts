@@ -1,5 +1,5 @@
 /** Lets callers wait for a condition on something that says when it has changed. */
-export class Changes {
+export class Notifier {
   readonly #waiting = new Set<() => void>()
 
   announce(): void {
