@@ -13,7 +13,7 @@ export async function untilCaughtUp(
   signal: AbortSignal,
 ): Promise<void> {
   const { board, notifier, ending, stopAt = [] } = context
-  const isSettled = (): boolean => tasks.confirmedAt > 0 && tasks.all.every(({ report }) => report.settled)
+  const isSettled = (): boolean => tasks.confirmedAt > 0 && tasks.reports.every(({ settled }) => settled)
   const isFolded = (): boolean => stopAt.every(({ partition, offset }) => board.foldedUpTo(partition) >= offset)
   await notifier.until(() => isSettled() && isFolded(), signal)
 

@@ -1,9 +1,14 @@
+import { DEAD_LETTER_BYTES, type Rejection, type RejectionReason } from '../ping/ping.js'
 import type { KafkaRecord } from './client/batch-reader.js'
 import type { OutgoingRecord } from './client/batch-writer.js'
-import type { TopicPartition } from './client/connection.js'
+import type { Cluster } from './client/cluster.js'
+import { stableEndsOf, startsOf } from './client/offsets.js'
+import type { TopicPartition } from './client/partitions.js'
+import { readToEnd } from './client/reader.js'
+import type { TopicNames } from './topic-names.js'
 
-const KEPT_BYTES = 1 << 20
 const KEPT_HEADER_BYTES = 64 << 10
+const RECENT_LETTERS = 20
 
 /** Beside these, a dead letter has the key and the headers of the record that it keeps. */
 export const DEAD_LETTER_HEADERS = {
@@ -26,10 +31,10 @@ export function deadLetter(
   from: TopicPartition,
   record: KafkaRecord,
   reason: string,
-  maxRecordBytes = Number.POSITIVE_INFINITY,
+  maxRecordBytes: number,
 ): OutgoingRecord {
   const value = record.value ?? Buffer.alloc(0)
-  const keptBytes = Math.min(KEPT_BYTES, maxRecordBytes - 8 * KEPT_HEADER_BYTES)
+  const keptBytes = Math.min(DEAD_LETTER_BYTES, maxRecordBytes - 8 * KEPT_HEADER_BYTES)
   let room = KEPT_HEADER_BYTES
   const kept = [...record.headers].filter(([name, text]) => {
     room -= 32 + name.length + text.length
@@ -45,4 +50,24 @@ export function deadLetter(
   // Copied, since a slice would keep its whole fetch in memory.
   const key = record.key && Buffer.from(record.key.subarray(0, KEPT_HEADER_BYTES))
   return { topic, partition: 0, key, value: Buffer.from(value.subarray(0, keptBytes)), headers }
+}
+
+/** Newest first. */
+export async function recentDeadLetters(cluster: Cluster, names: TopicNames): Promise<Rejection[]> {
+  const at = { topic: names.deadLetters, partition: 0 }
+  const [[start], ends] = [await startsOf(cluster, [at]), await stableEndsOf(cluster, [at])]
+  // Each commit's marker takes an offset too.
+  const offset = Math.max(start.offset, ends[0].offset - 2 * RECENT_LETTERS)
+  const letters: Rejection[] = []
+  for await (const { records } of readToEnd(cluster, [{ ...at, offset }], { ends })) {
+    for (const { headers, value } of records) {
+      const reason = headers.get(DEAD_LETTER_HEADERS.reason) as RejectionReason
+      letters.unshift({
+        reason,
+        origin: headers.get(DEAD_LETTER_HEADERS.origin) ?? '',
+        bytes: value ?? Buffer.alloc(0),
+      })
+    }
+  }
+  return letters.slice(0, RECENT_LETTERS)
 }

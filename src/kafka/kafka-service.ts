@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events'
 import { dayOfMicros } from '../engine/calendar.js'
 import { EMPTY_TALLY } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
@@ -13,6 +12,7 @@ import { untilCaughtUp } from './caught-up.js'
 import { numbered, partitionCounts } from './client/admin.js'
 import { Cluster } from './client/cluster.js'
 import { endsOf } from './client/offsets.js'
+import { recentDeadLetters } from './dead-letters.js'
 import { Membership } from './group/membership.js'
 import { Tasks } from './group/tasks.js'
 import { Mirror } from './mirror/mirror.js'
@@ -20,23 +20,18 @@ import { Notifier } from './notifier.js'
 import { least } from './progress.js'
 import { ProgressBoard } from './progress-board.js'
 import type { KafkaServiceOptions } from './service-options.js'
+import { newController, pause } from './signals.js'
 import type { Context } from './stages/context.js'
 import { Packers } from './stages/packers.js'
-import { partitionOfText } from './stages/ping-blocks.js'
-import { type Lag, lagOf, recentDeadLetters, totalsOf } from './standing.js'
-import { pause, Supervisor } from './supervisor.js'
+import { partitionOfText } from './stages/placement.js'
+import { type Lag, lagOf, totalsOf } from './standing.js'
+import { Supervisor } from './supervisor.js'
 import { TableTopics } from './table-topics.js'
 import { Uploads } from './uploads.js'
 
 const QUERY_TIMEOUT_MS = 3000
 const CHECK_FOLDER_MS = 5000
 const SUMMARY_LOOK_MS = 60_000
-
-function newController(): AbortController {
-  const controller = new AbortController()
-  setMaxListeners(0, controller.signal)
-  return controller
-}
 
 /** One instance of an application on Kafka. It waits for Kafka in the background, and is not ready until then. */
 export class KafkaService implements Service {
@@ -89,7 +84,7 @@ export class KafkaService implements Service {
     const { context, tasks } = this.#running
     const lag = await this.#query((cluster) => lagOf(cluster, context.board, this.#options.topic))
     if (lag) this.#lag = { heldBackBy: lag.heldBackBy, lagRecords: lag.lagRecords, lagSeconds: lag.lagSeconds }
-    const reports = tasks.all.map(({ report }) => report)
+    const { reports } = tasks
     const restores = [this.#mirror, ...reports].flatMap(({ restore }) => restore ?? [])
     const isRestored = this.#mirror.isCurrent && restores.length === 0
     return {
@@ -215,7 +210,7 @@ export class KafkaService implements Service {
     }
     await attending
 
-    const held = tasks.all.map(({ task }) => task)
+    const held = tasks.ids
     await tasks.stop()
     await membership.leave(held)
     following.abort()

@@ -3,8 +3,8 @@ import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
 import { type ChangeWriter, Store } from '../state/store.js'
 import type { Application } from './application.js'
 import type { Cluster } from './client/cluster.js'
-import { nameOf, type Position, type TopicPartition } from './client/connection.js'
 import { endsOf, startsOf } from './client/offsets.js'
+import { nameOf, type Position, type TopicPartition } from './client/partitions.js'
 
 interface Standing {
   readonly application: string

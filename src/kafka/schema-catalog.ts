@@ -3,29 +3,12 @@
 import stringify from 'fast-json-stable-stringify'
 import { registryIdOf, ValueDecoder } from './avro-values.js'
 import type { Cluster } from './client/cluster.js'
-import type { Position } from './client/connection.js'
-import { readToEnd } from './client/reader.js'
+import { readLatest } from './client/reader.js'
 import type { Registry } from './registry.js'
 import type { TopicNames } from './topic-names.js'
 
 export function schemaKey(table: string, header: Buffer): string {
   return stringify({ table, header: header.toString('hex') })
-}
-
-/** The latest value of each key of a small compacted topic with one partition, in the order that the keys came. */
-export async function readLatest(
-  cluster: Cluster,
-  topic: string,
-  ends?: readonly Position[],
-): Promise<Map<string, Buffer>> {
-  const latest = new Map<string, Buffer>()
-  for await (const { records } of readToEnd(cluster, [{ topic, partition: 0 }], { ends })) {
-    for (const { key, value } of records) {
-      if (value) latest.set(String(key), Buffer.from(value))
-      else latest.delete(String(key))
-    }
-  }
-  return latest
 }
 
 /** The names of the tables that an application has ever published. */

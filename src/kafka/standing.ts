@@ -2,21 +2,16 @@
 import { addTallies } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import type { ServiceStatus } from '../engine/service.js'
-import type { Rejection, RejectionReason } from '../ping/ping.js'
 import { partitionsOf } from './client/admin.js'
 import type { Cluster } from './client/cluster.js'
-import type { Position } from './client/connection.js'
 import { endsOf, stableEndsOf, startsOf } from './client/offsets.js'
-import { Reader, readToEnd } from './client/reader.js'
-import { DEAD_LETTER_HEADERS } from './dead-letters.js'
+import type { Position } from './client/partitions.js'
+import { Reader, readLatest } from './client/reader.js'
 import { least, ProgressView } from './progress.js'
-import { readLatest } from './schema-catalog.js'
 import type { TopicNames } from './topic-names.js'
 
-const RECENT_DEAD_LETTERS = 20
-
 /** One partition of the ping topic. */
-export interface InputLag extends Position {
+interface InputLag extends Position {
   readonly end: number
   /** Microseconds since 1970, or minus infinity. */
   readonly watermark: number
@@ -63,24 +58,4 @@ export async function lagOf(cluster: Cluster, progress: ProgressView, topic: str
     lagRecords: behind.reduce((sum, { offset, end }) => sum + end - offset, 0),
     lagSeconds: sentAt < 0 ? 0 : Math.max(Date.now() - sentAt, 0) / 1000,
   }
-}
-
-/** Newest first. */
-export async function recentDeadLetters(cluster: Cluster, names: TopicNames): Promise<Rejection[]> {
-  const at = { topic: names.deadLetters, partition: 0 }
-  const [[start], ends] = [await startsOf(cluster, [at]), await stableEndsOf(cluster, [at])]
-  // Each commit's marker takes an offset too.
-  const offset = Math.max(start.offset, ends[0].offset - 2 * RECENT_DEAD_LETTERS)
-  const letters: Rejection[] = []
-  for await (const { records } of readToEnd(cluster, [{ ...at, offset }], { ends })) {
-    for (const { headers, value } of records) {
-      const reason = headers.get(DEAD_LETTER_HEADERS.reason) as RejectionReason
-      letters.unshift({
-        reason,
-        origin: headers.get(DEAD_LETTER_HEADERS.origin) ?? '',
-        bytes: value ?? Buffer.alloc(0),
-      })
-    }
-  }
-  return letters.slice(0, RECENT_DEAD_LETTERS)
 }

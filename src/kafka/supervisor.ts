@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import type { ServiceEvents } from '../engine/service.js'
 import { causeOf, PingmillError } from '../errors.js'
 import { Cluster } from './client/cluster.js'
@@ -6,6 +5,7 @@ import type { KafkaConnection } from './client/connection.js'
 import { ConnectionLost, KafkaUnavailable, typeOf } from './client/failures.js'
 import { OffsetOutOfRange } from './client/fetch.js'
 import { RegistryUnavailable } from './registry.js'
+import { pause } from './signals.js'
 
 const PATIENCE_MS = 5000
 const RETRY_PAUSE_MS = 500
@@ -14,15 +14,10 @@ const PROBLEM_LASTS_MS = 7000
 const REPEAT_WARNING_MS = 30_000
 
 /** Whether starting over may cure it. Any error code of Kafka's may be passing, since kafkajs knows only the old ones. */
-export function isRecoverable(error: unknown): boolean {
+function isRecoverable(error: unknown): boolean {
   const passing = [KafkaUnavailable, ConnectionLost, OffsetOutOfRange, RegistryUnavailable]
   if (passing.some((kind) => error instanceof kind)) return true
   return !(error instanceof PingmillError) && typeOf(error) !== undefined
-}
-
-/** Waits, but no longer than until the signal aborts. */
-export function pause(ms: number, signal: AbortSignal): Promise<void> {
-  return ms > 0 ? sleep(ms, undefined, { signal }).catch(() => {}) : Promise.resolve()
 }
 
 /** Keeps work going through outages, and tells of each without flooding the log. */

@@ -1,9 +1,9 @@
 import { PingmillError } from '../../errors.js'
 import type { Cluster } from './cluster.js'
-import type { TopicPartition } from './connection.js'
 import { isPassing, throwIfFailed } from './failures.js'
 import { errorOfCode } from './kafkajs.js'
 import type { Link } from './link.js'
+import type { TopicPartition } from './partitions.js'
 
 const TOPIC_RESOURCE = 2
 const UNKNOWN_TOPIC = 3

@@ -1,7 +1,7 @@
 import { crc32c } from '@node-rs/crc32'
 import { AT, MAGIC, TRANSACTIONAL } from './batch-layout.js'
 import { compressLz4, LZ4 } from './compression.js'
-import type { TopicPartition } from './connection.js'
+import type { TopicPartition } from './partitions.js'
 
 /** Below Kafka's default `max.message.bytes`. A larger record travels in a batch of its own. */
 const BATCH_BYTES = 900_000

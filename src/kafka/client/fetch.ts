@@ -1,9 +1,9 @@
 import { PingmillError } from '../../errors.js'
 import { type AbortedTransaction, type KafkaRecord, readBatches } from './batch-reader.js'
-import { byTopic, nameOf, type Position, type TopicPartition } from './connection.js'
 import { throwIfFailed } from './failures.js'
 import { Decoder, fetchRequest } from './kafkajs.js'
 import type { Link } from './link.js'
+import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 
 const READ_COMMITTED = 1
 const OFFSET_OUT_OF_RANGE = 1

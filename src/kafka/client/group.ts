@@ -1,7 +1,7 @@
 import type { Cluster } from './cluster.js'
-import { byTopic, type Position, type TopicPartition } from './connection.js'
 import { typeOf } from './failures.js'
 import { MemberAssignment, MemberMetadata } from './kafkajs.js'
+import { byTopic, type Position, type TopicPartition } from './partitions.js'
 
 export interface GroupOptions {
   readonly groupId: string

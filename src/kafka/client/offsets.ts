@@ -1,6 +1,6 @@
 import { allEnded, type Cluster } from './cluster.js'
-import { byTopic, nameOf, type Position, type TopicPartition } from './connection.js'
 import { throwIfFailed } from './failures.js'
+import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 
 const READ_UNCOMMITTED = 0
 const READ_COMMITTED = 1

@@ -1,8 +1,8 @@
 import { Outbox, type OutgoingRecord, type PartitionBatches } from './batch-writer.js'
 import { allEnded, type Cluster } from './cluster.js'
-import { byTopic, nameOf, type Position, type TopicPartition } from './connection.js'
 import { ConnectionLost, throwIfFailed } from './failures.js'
 import { API_KEYS, Decoder, Encoder, type Exchange, murmur2 } from './kafkajs.js'
+import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 
 const ALL_REPLICAS = -1
 const PRODUCE_TIMEOUT_MS = 20_000

@@ -1,7 +1,7 @@
 import type { Cluster } from './cluster.js'
-import { nameOf, type Position, type TopicPartition } from './connection.js'
 import { type Fetched, type FetchOptions, fetchFrom } from './fetch.js'
 import { endsOf, startsOf } from './offsets.js'
+import { nameOf, type Position, type TopicPartition } from './partitions.js'
 
 interface Flight {
   readonly positions: readonly Position[]
@@ -110,4 +110,20 @@ export async function* readToEnd(
       }
     }
   }
+}
+
+/** The latest value of each key of a small compacted topic with one partition, in the order that the keys came. */
+export async function readLatest(
+  cluster: Cluster,
+  topic: string,
+  ends?: readonly Position[],
+): Promise<Map<string, Buffer>> {
+  const latest = new Map<string, Buffer>()
+  for await (const { records } of readToEnd(cluster, [{ topic, partition: 0 }], { ends })) {
+    for (const { key, value } of records) {
+      if (value) latest.set(String(key), Buffer.from(value))
+      else latest.delete(String(key))
+    }
+  }
+  return latest
 }

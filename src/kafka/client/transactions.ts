@@ -1,7 +1,7 @@
 import { Outbox, type OutgoingRecord } from './batch-writer.js'
 import type { Cluster } from './cluster.js'
-import { byTopic, type Position } from './connection.js'
 import { ConnectionLost, KafkaUnavailable, throwIfFailed } from './failures.js'
+import { byTopic, type Position } from './partitions.js'
 import { Appender, type ProducerIdentity, type ProducerOptions } from './producer.js'
 
 const TRANSACTION_TIMEOUT_MS = 60_000

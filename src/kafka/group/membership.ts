@@ -3,12 +3,12 @@ import { join } from 'node:path'
 import { PingmillError, UsageError } from '../../errors.js'
 import { partitionCounts } from '../client/admin.js'
 import { Cluster } from '../client/cluster.js'
-import type { TopicPartition } from '../client/connection.js'
 import { typeOf } from '../client/failures.js'
 import { GroupMember, type GroupOptions } from '../client/group.js'
+import type { TopicPartition } from '../client/partitions.js'
 import { STAGES, type Stage, type TaskId, taskName } from '../progress.js'
+import { pause } from '../signals.js'
 import type { Context } from '../stages/context.js'
-import { pause } from '../supervisor.js'
 import { assign, type Claim } from './assignor.js'
 import type { Tasks } from './tasks.js'
 
@@ -81,7 +81,7 @@ export class Membership {
 
   async #join(member: GroupMember, signal: AbortSignal): Promise<boolean> {
     const { application, options } = this.#context
-    const running = this.#tasks.all.map(({ task }) => taskName(task))
+    const running = this.#tasks.ids.map(taskName)
     const claim: Claim = { running, stored: this.#tasks.stored(), inputs: application.inputs }
     const share = await member
       .join(Buffer.from(JSON.stringify(claim)), (notes) => this.#share(notes))
@@ -118,11 +118,7 @@ export class Membership {
     this.#tasks.removeUnusedState()
     const { application, options } = this.#context
     const inputs = (await partitionCounts(cluster, [options.topic])).get(options.topic) ?? 0
-    if (inputs <= application.inputs)
-      return this.#showOffsets(
-        member,
-        this.#tasks.all.map(({ task }) => task),
-      )
+    if (inputs <= application.inputs) return this.#showOffsets(member, this.#tasks.ids)
     application.inputs = inputs
     return false
   }

@@ -1,8 +1,8 @@
-import { setMaxListeners } from 'node:events'
 import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { isFenced, KafkaUnavailable } from '../client/failures.js'
 import { type Stage, type TaskId, taskName } from '../progress.js'
+import { newController } from '../signals.js'
 import { tasksFolder } from '../stages/changelog.js'
 import type { Context, TaskReport } from '../stages/context.js'
 import { runDecode } from '../stages/decode-stage.js'
@@ -22,7 +22,7 @@ const RUNNERS: Record<Stage, (lease: Lease) => Promise<never>> = {
 }
 
 /** Renamed first, so that a kill cannot leave half a database under the name. */
-export function removeStore(folder: string): void {
+function removeStore(folder: string): void {
   const doomed = `${folder}.removed`
   rmSync(doomed, { recursive: true, force: true })
   renameSync(folder, doomed)
@@ -52,8 +52,12 @@ export class Tasks {
     this.#fail = fail
   }
 
-  get all(): { readonly task: TaskId; readonly report: TaskReport }[] {
-    return [...this.#running.values()]
+  get ids(): TaskId[] {
+    return [...this.#running.values()].map(({ task }) => task)
+  }
+
+  get reports(): TaskReport[] {
+    return [...this.#running.values()].map(({ report }) => report)
   }
 
   reportOf(task: TaskId): TaskReport | undefined {
@@ -95,8 +99,7 @@ export class Tasks {
   }
 
   #start(name: string, task: TaskId): void {
-    const stopping = new AbortController()
-    setMaxListeners(0, stopping.signal)
+    const stopping = newController()
     const report: TaskReport = { settled: false }
     const before = this.#lastRuns.get(name) ?? Promise.resolve()
     const ended = before.then(() => this.#keepRunning(task, report, stopping.signal)).catch(this.#fail)

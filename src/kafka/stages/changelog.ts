@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import type { ChangeWriter, Store } from '../../state/store.js'
 import { fits, Outbox, type OutgoingRecord } from '../client/batch-writer.js'
-import type { TopicPartition } from '../client/connection.js'
+import type { TopicPartition } from '../client/partitions.js'
 import { readToEnd } from '../client/reader.js'
 import { type TaskId, type TaskProgress, taskName } from '../progress.js'
 import { Replica } from '../replica.js'

@@ -1,6 +1,6 @@
 import type { Store } from '../../state/store.js'
 import type { Application } from '../application.js'
-import type { Position } from '../client/connection.js'
+import type { Position } from '../client/partitions.js'
 import type { Mirror } from '../mirror/mirror.js'
 import type { Notifier } from '../notifier.js'
 import type { ProgressBoard } from '../progress-board.js'

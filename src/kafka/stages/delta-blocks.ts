@@ -5,7 +5,7 @@ import type { Window } from '../../engine/period.js'
 import type { Codec } from '../../state/avro.js'
 import { ownCodec } from '../avro-values.js'
 import type { Mark } from '../progress.js'
-import { partitionOfText } from './ping-blocks.js'
+import { partitionOfText } from './placement.js'
 
 /** schemas/delta-block.avsc. */
 export interface DeltaBlock {

@@ -1,10 +1,10 @@
 import { causeOf, PingmillError } from '../../errors.js'
 import type { KafkaRecord } from '../client/batch-reader.js'
-import { nameOf, type TopicPartition } from '../client/connection.js'
 import { deleteBefore, endsOf, startsOf } from '../client/offsets.js'
+import { nameOf, type TopicPartition } from '../client/partitions.js'
 import { Reader } from '../client/reader.js'
 import { recycle } from '../client/socket.js'
-import { pause } from '../supervisor.js'
+import { pause } from '../signals.js'
 import type { Lease } from './lease.js'
 
 /** The least time between commits when live. Each stage adds about half of it to a ping's delay. */

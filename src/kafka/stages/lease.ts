@@ -1,6 +1,6 @@
 import { Outbox, type OutgoingRecord } from '../client/batch-writer.js'
 import type { Cluster } from '../client/cluster.js'
-import type { Position } from '../client/connection.js'
+import type { Position } from '../client/partitions.js'
 import { TransactionalProducer } from '../client/transactions.js'
 import { type Mark, progressKey, type TaskId, type TaskProgress, taskName, taskProgressCodec } from '../progress.js'
 import type { Context, TaskReport } from './context.js'

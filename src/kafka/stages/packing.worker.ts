@@ -3,10 +3,11 @@ import { PINGS_REMEMBERED } from '../../engine/watermark.js'
 import { Decoder } from '../../ping/decoder.js'
 import type { RawRecord } from '../../ping/ping.js'
 import { fits } from '../client/batch-writer.js'
-import { groupBy } from '../client/connection.js'
+import { groupBy } from '../client/partitions.js'
 import type { Packed, PackingAnswer, PackingJob, PackingSetup } from './packing.js'
-import { BlockWriter, partitionOfText } from './ping-blocks.js'
+import { BlockWriter } from './ping-blocks.js'
 import { layoutOf } from './ping-layout.js'
+import { partitionOfText } from './placement.js'
 
 const { readers, limits, partitions, maxRecordBytes }: PackingSetup = workerData
 const decoder = new Decoder(readers, limits)

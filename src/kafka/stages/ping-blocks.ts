@@ -21,14 +21,6 @@ export const pingBlockCodec: Codec<PingBlock> = ownCodec('ping-block')
 
 const BLOCK_BYTES = 256 << 10
 
-/** FNV-1a over UTF-16 code units. Stored state depends on it. */
-export function partitionOfText(text: string, partitions: number): number {
-  let hash = 0x811c9dc5
-  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
-  // Its low bits are its weakest.
-  return (hash >>> 8) % partitions
-}
-
 export class BlockWriter {
   readonly #layout: string
   readonly #writers: readonly ViewWriter[]

@@ -3,7 +3,7 @@ import { PingmillError } from '../../errors.js'
 import { DestinationError } from '../../sink/destination.js'
 import { Sink } from '../../sink/sink.js'
 import { least, type Mark, marksOf } from '../progress.js'
-import { pause } from '../supervisor.js'
+import { pause } from '../signals.js'
 import type { Lease } from './lease.js'
 import { TopicLedger } from './topic-ledger.js'
 

@@ -2,7 +2,7 @@ import stringify from 'fast-json-stable-stringify'
 import type { Ledger, WindowRecord } from '../../sink/ledger.js'
 import type { Codec } from '../../state/avro.js'
 import { ownCodec } from '../avro-values.js'
-import { readLatest } from '../schema-catalog.js'
+import { readLatest } from '../client/reader.js'
 import type { Lease } from './lease.js'
 
 const codec: Codec<WindowRecord> = ownCodec('window')
