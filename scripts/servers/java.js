@@ -103,10 +103,6 @@ export class JavaServer {
     }
   }
 
-  signal(name) {
-    this.#child.kill(name)
-  }
-
   async stop(signal = 'SIGKILL') {
     if (!running.has(this.#child)) return
     this.#child.kill(signal)

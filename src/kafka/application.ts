@@ -9,7 +9,7 @@ import { type Catalog, reconcileCatalog } from '../engine/catalog.js'
 import type { Table } from '../engine/table.js'
 import { PingmillError, UsageError } from '../errors.js'
 import { confluentHeader, singleObjectHeader } from './avro-values.js'
-import { configsOf, ensureTopics, numbered, partitionCounts } from './client/admin.js'
+import { configsOf, ensureTopics, hasTopic, numbered, partitionCounts } from './client/admin.js'
 import type { Cluster } from './client/cluster.js'
 import { endsOf } from './client/offsets.js'
 import { Sender } from './client/producer.js'
@@ -19,7 +19,7 @@ import { schemaKey } from './schema-catalog.js'
 import type { KafkaServiceOptions } from './service-options.js'
 import { digestOf, layoutKey, layoutOf } from './stages/ping-layout.js'
 import { TopicNames } from './topic-names.js'
-import { checkTopic, DEFAULT_PARTITIONS, ownTopicPlans, pingTopicPlan } from './topic-plans.js'
+import { checkTopic, DEFAULT_PARTITIONS, ownTopicPlans, pingTopicPlan, START_OVER } from './topic-plans.js'
 
 /** The version of the changelogs' keys and values. Other records name their own schema. */
 const FORMAT = 1
@@ -51,13 +51,17 @@ function settingsIn(catalog: ReadonlyMap<string, Buffer>): Settings | undefined 
   return stored && JSON.parse(stored.toString())
 }
 
+/** Empty if the application has never started. */
+async function readCatalog(cluster: Cluster, names: TopicNames): Promise<Map<string, Buffer>> {
+  return (await hasTopic(cluster, names.catalog)) ? readLatest(cluster, names.catalog) : new Map()
+}
+
 const idIn = (catalog: ReadonlyMap<string, Buffer>): string | undefined =>
   [...catalog.keys()].map((key) => JSON.parse(key).id).find(Boolean)
 
 /** The ping topic that an application reads, or undefined if it has never started. */
 export async function pingTopicOf(cluster: Cluster, names: TopicNames): Promise<string | undefined> {
-  if (!(await partitionCounts(cluster, [names.catalog])).has(names.catalog)) return undefined
-  return settingsIn(await readLatest(cluster, names.catalog))?.topic
+  return settingsIn(await readCatalog(cluster, names))?.topic
 }
 
 /** Refuses, before anything is changed, to go on from what the application's topics hold. */
@@ -69,10 +73,11 @@ async function checkStart(
 ): Promise<Catalog> {
   const names = new TopicNames(appId)
   const stored = settingsIn(catalog)
-  const startOver = 'use another --app-id, or run pingmill reset'
   const count = existing.get(names.byClient)
   if (count && partitions && partitions !== count) {
-    throw new PingmillError(`${appId} has ${count} partitions, which is fixed; leave --partitions out, or ${startOver}`)
+    throw new PingmillError(
+      `${appId} has ${count} partitions, which is fixed; leave --partitions out, or ${START_OVER}`,
+    )
   }
   if (!stored) return reconcileCatalog(undefined, topologies, null).after
   if (stored.format !== FORMAT) {
@@ -85,12 +90,12 @@ async function checkStart(
     ...tables.map(({ name }) => names.table(name)),
   ]
   const lost = needed.find((name) => !existing.has(name))
-  if (lost) throw new PingmillError(`the topic ${lost} was deleted, and with it a part of the state; ${startOver}`)
+  if (lost) throw new PingmillError(`the topic ${lost} was deleted, and with it a part of the state; ${START_OVER}`)
 
   const hasRead = (await endsOf(cluster, numbered(names.byClient, count ?? 0))).some(({ offset }) => offset > 0)
   if (hasRead && stored.topic !== topic) {
     throw new PingmillError(
-      `${appId} reads the topic ${stored.topic}, not ${topic}; give that --topic, or ${startOver}`,
+      `${appId} reads the topic ${stored.topic}, not ${topic}; give that --topic, or ${START_OVER}`,
     )
   }
   // Each fold task reconciles its own state, so the time given here is not used.
@@ -116,8 +121,7 @@ export async function setUpApplication(cluster: Cluster, options: KafkaServiceOp
   const own = [...names.own, ...tableNames.map((name) => names.table(name))]
   if (own.includes(topic)) throw new UsageError(`--topic ${topic} is one of pingmill's own; give the topic of pings`)
 
-  const hasCatalog = (await partitionCounts(cluster, [names.catalog])).has(names.catalog)
-  let catalog = hasCatalog ? await readLatest(cluster, names.catalog) : new Map<string, Buffer>()
+  let catalog = await readCatalog(cluster, names)
   // Listed after the catalog is read, since another instance writes there only once it has made the topics.
   const existing = await partitionCounts(cluster, [topic, ...own])
   if (options.untilCaughtUp && !existing.has(topic)) {

@@ -27,7 +27,7 @@ export function singleObjectHeader(schema: AvroSchema): Buffer {
 }
 
 /** Undefined if the value starts with neither header. */
-export function headerOf(value: Buffer): Buffer | undefined {
+function headerOf(value: Buffer): Buffer | undefined {
   const framing = [CONFLUENT, SINGLE_OBJECT].find(({ first, bytes }) => value[0] === first && value.length >= bytes)
   return framing && value.subarray(0, framing.bytes)
 }
@@ -67,12 +67,7 @@ export function ownCodec<Value>(name: string): Codec<Value> {
   }
 }
 
-/** A value that names no known schema, or does not follow the one that it names. */
-export class UnreadableValue extends PingmillError {
-  override name = 'UnreadableValue'
-}
-
-export type SchemaLookup = (header: Buffer) => Promise<AvroSchema | undefined> | AvroSchema | undefined
+type SchemaLookup = (header: Buffer) => Promise<AvroSchema | undefined> | AvroSchema | undefined
 
 /** Looks each schema up once, in `prepare`, so that `decode` is quick and synchronous. */
 export class ValueDecoder<Value = unknown> {
@@ -96,16 +91,15 @@ export class ValueDecoder<Value = unknown> {
     return unknown.size === 0
   }
 
-  /** Throws `UnreadableValue`. */
   decode(value: Buffer): Value {
     const known = this.#find(value)
-    if (!known) throw new UnreadableValue(`a value names an unknown schema (${value.toString('hex', 0, 10)})`)
+    if (!known) throw new PingmillError(`a value names an unknown schema (${value.toString('hex', 0, 10)})`)
     try {
       const decoded = known.type.decode(value, known.header.length)
       if (decoded.offset !== value.length) throw new Error('its length is wrong')
       return decoded.value
     } catch (error) {
-      throw new UnreadableValue(`a value does not follow its schema: ${causeOf(error)}`)
+      throw new PingmillError(`a value does not follow its schema: ${causeOf(error)}`)
     }
   }
 

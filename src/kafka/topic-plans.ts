@@ -3,6 +3,8 @@ import type { TopicPlan } from './client/admin.js'
 import type { TopicNames } from './topic-names.js'
 
 export const DEFAULT_PARTITIONS = 4
+/** The advice when an application's topics cannot be used as they are. */
+export const START_OVER = 'use another --app-id, or run pingmill reset'
 
 const MINUTE_MS = 60_000
 const HOUR_MS = 60 * MINUTE_MS
@@ -45,7 +47,7 @@ export function checkTopic(plan: TopicPlan, partitions: number, config: Readonly
     throw new PingmillError(`the topic ${plan.name} ${problem}; ${advice}`)
   }
   if (partitions !== plan.partitions) {
-    refuse(`has ${partitions} partitions and needs ${plan.partitions}`, 'use another --app-id, or run pingmill reset')
+    refuse(`has ${partitions} partitions and needs ${plan.partitions}`, START_OVER)
   }
   const binding = plan.config === HANDED_ON ? ['cleanup.policy', 'retention.ms', 'retention.bytes'] : ['cleanup.policy']
   for (const name of binding) {

@@ -17,7 +17,7 @@ const PASSING_STATUSES = [408, 429, 502, 503, 504]
 const TOO_LARGE_STATUSES = [413, 414, 431]
 const EDGE_PATH = /^\/submit(\/telemetry(\/[\w.%~{}+-]+){6}|(\/[\w.%~{}+-]+){4})$/
 
-export interface CollectorRouteOptions {
+interface CollectorRouteOptions {
   readonly countryHeader?: string
   notify(notice: string): void
 }

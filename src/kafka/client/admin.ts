@@ -36,6 +36,10 @@ export async function partitionCounts(cluster: Cluster, names?: readonly string[
   return new Map([...topics].map(([topic, leaders]) => [topic, leaders.length]))
 }
 
+export async function hasTopic(cluster: Cluster, topic: string): Promise<boolean> {
+  return (await partitionCounts(cluster, [topic])).has(topic)
+}
+
 export function numbered(topic: string, count: number): TopicPartition[] {
   return Array.from({ length: count }, (_, partition) => ({ topic, partition }))
 }

@@ -23,7 +23,7 @@ export interface OutgoingRecord extends TopicPartition {
 
 type Contents = Omit<OutgoingRecord, keyof TopicPartition>
 
-export interface BatchStamp {
+interface BatchStamp {
   readonly producerId: bigint
   readonly producerEpoch: number
   readonly firstSequence: number

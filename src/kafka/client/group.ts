@@ -19,7 +19,7 @@ interface Joined {
 }
 
 /** Given each member's note, the partitions of each. */
-export type Assignor = (notes: Map<string, Buffer>) => Map<string, readonly TopicPartition[]>
+type Assignor = (notes: Map<string, Buffer>) => Map<string, readonly TopicPartition[]>
 
 /** One member's side of the classic consumer group protocol. It only says who should work: it fences nobody. */
 export class GroupMember {

@@ -17,7 +17,6 @@ interface Connection {
   chunks: Buffer[]
   send<Answer>(exchange: Exchange<Answer>): Promise<Answer>
   rejectRequests(error: Error): void
-  disconnect(): Promise<unknown>
 }
 
 export interface Broker {

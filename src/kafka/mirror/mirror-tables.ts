@@ -13,7 +13,7 @@ import { type ProgressView, SINK } from '../progress.js'
 import { isWindowed } from '../table-topics.js'
 import { columnsOf, NO_WINDOW, rowsKey, stampsKey, windowKey } from './layout.js'
 
-export interface MirrorParts {
+interface MirrorParts {
   readonly topologies: readonly Topology[]
   readonly store: Store
   /** Undefined until Kafka has been reached. */

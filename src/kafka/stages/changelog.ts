@@ -3,7 +3,7 @@ import type { ChangeWriter, Store } from '../../state/store.js'
 import { fits, Outbox, type OutgoingRecord } from '../client/batch-writer.js'
 import type { TopicPartition } from '../client/partitions.js'
 import { readToEnd } from '../client/reader.js'
-import { type TaskId, type TaskProgress, taskName } from '../progress.js'
+import { type TaskProgress, taskName } from '../progress.js'
 import { Replica } from '../replica.js'
 import type { Lease } from './lease.js'
 
@@ -11,7 +11,6 @@ import type { Lease } from './lease.js'
 const HEADROOM_BYTES = 300 << 10
 
 export const tasksFolder = (stateFolder: string): string => join(stateFolder, 'tasks')
-export const taskFolder = (stateFolder: string, task: TaskId): string => join(tasksFolder(stateFolder), taskName(task))
 
 /** What one commit of a stateful task writes: changes to its store, and records for other topics. */
 export class Pending implements ChangeWriter {
@@ -62,7 +61,7 @@ export class Changelog {
 
   /** Brings the local store up to the changelog's end, and keeps it open during `work`. */
   static async use(lease: Lease, topic: string, work: (changelog: Changelog) => Promise<never>): Promise<never> {
-    const replica = await Replica.open(taskFolder(lease.context.options.folder, lease.task))
+    const replica = await Replica.open(join(tasksFolder(lease.context.options.folder), taskName(lease.task)))
     try {
       const changelog = new Changelog(lease, { topic, partition: lease.task.partition }, replica)
       await changelog.#restore()

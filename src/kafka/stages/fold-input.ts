@@ -5,6 +5,7 @@ import type { KafkaRecord } from '../client/batch-reader.js'
 import { endsOf } from '../client/offsets.js'
 import { readLatest } from '../client/reader.js'
 import { type Mark, marksOf } from '../progress.js'
+import { START_OVER } from '../topic-plans.js'
 import type { Intake } from './input.js'
 import type { Lease } from './lease.js'
 import { BlockReader, pingBlockCodec } from './ping-blocks.js'
@@ -88,7 +89,7 @@ export class FoldInput implements Intake {
     const { cluster, context } = this.#lease
     const { catalog } = context.application.names
     const written = (await readLatest(cluster, catalog)).get(layoutKey(digest))
-    if (!written) throw new PingmillError(`${catalog} has lost a record; use another --app-id, or run pingmill reset`)
+    if (!written) throw new PingmillError(`${catalog} has lost a record; ${START_OVER}`)
     const reader = new BlockReader(JSON.parse(written.toString()), layoutOf(context.options.topologies))
     this.#readers.set(digest, reader)
     return reader

@@ -5,6 +5,7 @@ import { nameOf, type TopicPartition } from '../client/partitions.js'
 import { Reader } from '../client/reader.js'
 import { recycle } from '../client/socket.js'
 import { pause } from '../signals.js'
+import { START_OVER } from '../topic-plans.js'
 import type { Lease } from './lease.js'
 
 /** The least time between commits when live. Each stage adds about half of it to a ping's delay. */
@@ -60,8 +61,7 @@ export class Input {
     if (offset > end.offset || (offset < start.offset && !options.foreign)) {
       // A newer owner may have moved on and purged; then this commit fails, and nothing is wrong.
       await lease.commit([], {})
-      const advice = 'use another --app-id, or run pingmill reset'
-      throw new PingmillError(`${nameOf(at)} no longer holds offset ${offset}, as if it were made anew; ${advice}`)
+      throw new PingmillError(`${nameOf(at)} no longer holds offset ${offset}, as if it were made anew; ${START_OVER}`)
     }
     if (offset < start.offset && commits > 0) {
       const gap = `offsets ${offset} to ${start.offset - 1} of ${nameOf(at)}`
@@ -98,16 +98,13 @@ export class Input {
   }
 
   async #purge(): Promise<void> {
-    const { offset } = this.#lease.progress.mark
+    const { cluster, context, signal, progress } = this.#lease
+    const { offset } = progress.mark
     if (this.#options.foreign || offset === this.#purged.offset || Date.now() - this.#purged.at < PURGE_EVERY_MS) return
     this.#purged = { offset, at: Date.now() }
-    await purge(this.#lease, { ...this.#at, offset })
+    await deleteBefore(cluster, [{ ...this.#at, offset }]).catch((error) => {
+      if (signal.aborted) return
+      context.supervisor.tell('warn', `cannot delete what was read from ${this.#at.topic}: ${causeOf(error)}`)
+    })
   }
-}
-
-async function purge({ cluster, context, signal }: Lease, before: TopicPartition & { offset: number }): Promise<void> {
-  await deleteBefore(cluster, [before]).catch((error) => {
-    if (!signal.aborted)
-      context.supervisor.tell('warn', `cannot delete what was read from ${before.topic}: ${causeOf(error)}`)
-  })
 }

@@ -1,5 +1,5 @@
 import { PingmillError } from '../../errors.js'
-import { partitionCounts } from '../client/admin.js'
+import { hasTopic, partitionCounts } from '../client/admin.js'
 import type { Cluster } from '../client/cluster.js'
 import { TopicNames } from '../topic-names.js'
 
@@ -16,5 +16,5 @@ export async function noSuchApplication(cluster: Cluster, appId: string): Promis
 
 /** Throws unless the cluster has this topic of an application. */
 export async function requireTopic(cluster: Cluster, names: TopicNames, topic: string): Promise<void> {
-  if (!(await partitionCounts(cluster, [topic])).has(topic)) throw await noSuchApplication(cluster, names.appId)
+  if (!(await hasTopic(cluster, topic))) throw await noSuchApplication(cluster, names.appId)
 }

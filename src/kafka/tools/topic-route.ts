@@ -12,7 +12,7 @@ import { type Parcel, type Route, uriOf } from './parcels.js'
 
 const NO_TIMESTAMP = -1
 
-export interface TopicRouteOptions {
+interface TopicRouteOptions {
   readonly topic: string
   /** For a topic that does not exist yet. */
   readonly partitions?: number

@@ -4,7 +4,7 @@ import Batch from 'kafkajs/src/consumer/batch.js'
 
 const RETRY = { initialRetryTime: 20, maxRetryTime: 1000, retries: 60 }
 
-export const stockClient = (brokers) =>
+const stockClient = (brokers) =>
   new kafkajs.Kafka({ brokers, logLevel: kafkajs.logLevel.NOTHING, connectionTimeout: 30_000, retry: RETRY })
 
 export async function stockProducer(brokers, options = {}) {
