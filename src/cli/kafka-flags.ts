@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { causeOf, UsageError } from '../errors.js'
 import { type KafkaConnection, SASL_MECHANISMS } from '../kafka/client/connection.js'
+import { commaList, trimmed } from './flag-values.js'
 
 const GROUP = 'Kafka:'
 
@@ -17,23 +18,23 @@ export interface ConnectionFlags {
 }
 
 function parseBrokers(text: string): string[] {
-  const addresses = text.split(/[\s,]+/).filter(Boolean)
-  if (addresses.length === 0) throw new InvalidArgumentError('Give at least one HOST:PORT.')
-  return addresses.map((address) => {
+  return commaList(text).map((address) => {
     const [, host, port = '9092'] = /^(?:\w+:\/\/)?([\w.-]+|\[[\da-f:.]+\])(?::(\d+))?$/i.exec(address) ?? []
     if (!host || Number(port) > 65_535) throw new InvalidArgumentError(`${address} is not HOST:PORT.`)
     return `${host}:${port}`
   })
 }
 
-function parseName(text: string): string {
+function parseName(given: string): string {
+  const text = trimmed(given)
   if (/^[\w.-]{1,200}$/.test(text) && !/^\.\.?$/.test(text)) return text
   throw new InvalidArgumentError('Use letters, digits, ".", "_" and "-".')
 }
 
-function parseUrl(text: string): string {
+export function parseUrl(given: string): string {
+  const text = trimmed(given)
   if (/^https?:\/\//i.test(text) && URL.canParse(text)) return text
-  throw new InvalidArgumentError('Give an http:// or https:// address.')
+  throw new InvalidArgumentError('Give an address such as http://localhost:8080.')
 }
 
 /** An option listed under "Kafka" in the help. */
@@ -59,11 +60,11 @@ export function addConnectionFlags(command: Command, { required = true } = {}): 
       .argParser(parseBrokers)
       .makeOptionMandatory(required),
     kafkaOption('--tls', 'connect with TLS; the other --tls flags imply it'),
-    kafkaOption('--tls-ca <file>', 'PEM certificates to trust'),
-    kafkaOption('--tls-cert <file>', 'a PEM client certificate'),
-    kafkaOption('--tls-key <file>', "the client certificate's PEM key"),
+    kafkaOption('--tls-ca <file>', 'PEM certificates to trust').argParser(trimmed),
+    kafkaOption('--tls-cert <file>', 'a PEM client certificate').argParser(trimmed),
+    kafkaOption('--tls-key <file>', "the client certificate's PEM key").argParser(trimmed),
     kafkaOption('--sasl-mechanism <name>', 'how to log in; plain unless given').choices(SASL_MECHANISMS),
-    kafkaOption('--sasl-username <name>', 'log in as this user'),
+    kafkaOption('--sasl-username <name>', 'log in as this user').argParser(trimmed),
     kafkaOption('--sasl-password <text>', 'better given as PINGMILL_SASL_PASSWORD'),
   ]
   for (const option of options) command.addOption(option)

@@ -2,12 +2,7 @@ import { type Command, InvalidArgumentError } from 'commander'
 import { UsageError } from '../../errors.js'
 import { trimmed } from '../flag-values.js'
 import { addLimitFlags } from '../flags.js'
-
-function collectorUrl(given: string): string {
-  const text = trimmed(given)
-  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return text
-  throw new InvalidArgumentError('Give an address such as http://localhost:8080.')
-}
+import { parseUrl } from '../kafka-flags.js'
 
 function headerName(given: string): string {
   if (/^[\w-]+$/.test(trimmed(given))) return trimmed(given)
@@ -17,7 +12,7 @@ function headerName(given: string): string {
 /** For the commands that send records. */
 export function addSendingFlags(command: Command): Command {
   command
-    .option('--url <address>', 'send to this collector, which stamps each ping with its own time', collectorUrl)
+    .option('--url <address>', 'send to this collector, which stamps each ping with its own time', parseUrl)
     .option('--country-header <name>', "with --url, give each ping's country in this header", headerName)
   return addLimitFlags(command).option('--json', 'print the result as one JSON object')
 }
