@@ -87,15 +87,15 @@ test('a backlog in one partition makes no ping late, however long it cannot be r
   assert.equal([accepted, rejected], [75, 0])
 })
 
-test('a partition that gets only records which nothing reads holds no window open', async () => {
+test('a partition with a steady flow of records that nothing reads holds no window open', async () => {
   const app = await newApp()
   const instance = app.start()
   await app.send([...crowdAt('2017-01-02T12:00Z'), ...crowdAt('2017-01-04T12:00Z')], 0)
-  await instance.until('the day is written', async () => {
-    await app.send([mainPing('2017-01-02', { type: 'crash' })], 1)
-    await sleep(600)
-    return app.files('=20170102').length > 0
-  })
+  let isWritten = false
+  const flood = async () => {
+    for (; !isWritten; await sleep(10)) await app.send([mainPing('2017-01-02', { type: 'crash' })], 1)
+  }
+  await Promise.all([flood(), written(app, instance, '=20170102').finally(() => (isWritten = true))])
 })
 
 test('a ping stamped today makes none of a backfill late, even alone in its partition during a pause', async () => {

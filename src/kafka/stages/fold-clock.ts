@@ -1,12 +1,13 @@
 import { NEVER } from '../../engine/expiry.js'
 import { least, type Mark } from '../progress.js'
+import type { Sighting } from './silence.js'
 
 /** A single ping may be a stray one at the head of a backfill, so it starts no watermark while it is this fresh. */
 const LONE_PING_WAIT = 3600e6
 
-export interface Clock {
+interface Clock {
   readonly watermark: number
-  /** When this watermark was set, if every input was silent then. */
+  /** When every input was last seen silent, unless a ping has come since. */
   readonly quietAt: number | null
 }
 
@@ -19,13 +20,14 @@ function startingPoint(inputs: readonly Mark[], now: number): number {
 
 /**
  * A fold task's next watermark: the least of the inputs that are not silent. When all are, it moves on from the
- * furthest of them at the speed of the clock. It never moves back, nor past `now`. Times are microseconds.
+ * furthest of them at the speed of the clock. It never moves back, nor past the present.
  */
-export function advance(before: Clock, inputs: readonly Mark[], silent: readonly boolean[], now: number): Clock {
+export function advance(before: Clock, { at, inputs, silent, heardAt }: Sighting): Clock {
+  const quietAt = before.quietAt !== null && heardAt <= before.quietAt ? before.quietAt : null
   const active = inputs.filter((_, index) => !silent[index])
-  const upTo = (time: number): number => Math.max(before.watermark, Math.min(time, now))
-  if (active.length > 0) return { watermark: upTo(least(active, 'watermark')), quietAt: null }
+  const upTo = (time: number): number => Math.max(before.watermark, Math.min(time, at))
+  if (active.length > 0) return { watermark: upTo(least(active, 'watermark')), quietAt }
   const furthest = Math.max(before.watermark, ...inputs.map(({ watermark }) => watermark))
-  const from = furthest === NEVER ? startingPoint(inputs, now) : furthest
-  return { watermark: upTo(from + Math.max(now - (before.quietAt ?? now), 0)), quietAt: now }
+  const from = furthest === NEVER ? startingPoint(inputs, at) : furthest
+  return { watermark: upTo(from + Math.max(at - (quietAt ?? at), 0)), quietAt: at }
 }

@@ -10,11 +10,14 @@ import type { Intake } from './input.js'
 import type { Lease } from './lease.js'
 import { BlockReader, pingBlockCodec } from './ping-blocks.js'
 import { digestOf, layoutKey, layoutOf } from './ping-layout.js'
+import { type Sighting, Silence } from './silence.js'
 
 // A commit writes a client's state once for all its pings, so a large one is much cheaper. These bound the memory
 // that it takes, for all fold tasks together.
 const COMMIT_BYTES = 128 << 20
 const COMMIT_PINGS = 240_000
+
+const nowMicros = (): number => Date.now() * 1000
 
 /** What a fold task has read since its last commit, and what it knows of the partitions of the ping topic. */
 export class FoldInput implements Intake {
@@ -22,18 +25,18 @@ export class FoldInput implements Intake {
   readonly #lease: Lease
   readonly #readers = new Map<string, BlockReader>()
   readonly #marks: Mark[]
-  /** When each input last had pings. Records that are ignored or rejected say nothing about time. */
-  readonly #heardAt: number[] = []
-  readonly #listeningSince: number
+  readonly #silence: Silence
   #pings: DecodedPing[] = []
   #bytes = 0
 
   constructor(lease: Lease) {
-    const layout = layoutOf(lease.context.options.topologies)
+    const { topologies, idleAfterSeconds, untilCaughtUp } = lease.context.options
+    const layout = layoutOf(topologies)
     this.#lease = lease
     this.#readers.set(digestOf(layout), new BlockReader(layout, layout))
     this.#marks = [...lease.progress.inputs]
-    this.#listeningSince = lease.progress.quietAt === null ? Date.now() : 0
+    const idleAfter = untilCaughtUp ? 0 : idleAfterSeconds * 1e6
+    this.#silence = new Silence(idleAfter, lease.progress.quietAt === null ? nowMicros() : 0)
   }
 
   get marks(): Mark[] {
@@ -56,8 +59,9 @@ export class FoldInput implements Intake {
       reader.unpack(block, this.#pings)
       this.#bytes += (value as Buffer).length
       if (!block.mark) continue
-      if (String(block.mark.recent) !== String(this.#marks[block.source]?.recent ?? []))
-        this.#heardAt[block.source] = Date.now()
+      // Records that are ignored or rejected say nothing about time.
+      const hasNewTimes = String(block.mark.recent) !== String(this.#marks[block.source]?.recent ?? [])
+      if (hasNewTimes) this.#silence.hear(block.source, nowMicros())
       this.#marks[block.source] = block.mark
     }
   }
@@ -70,19 +74,13 @@ export class FoldInput implements Intake {
     return pings
   }
 
-  /**
-   * Which inputs are silent. That is checked against the ping topic itself, after the pings of the others were read,
-   * so that neither a backlog nor a decode task that has stalled can pass for silence.
-   */
-  async silence(): Promise<boolean[]> {
+  sighting(): Promise<Sighting> {
     const { cluster, context } = this.#lease
-    const { topic, idleAfterSeconds, untilCaughtUp } = context.options
     const { marks } = this
-    const quietSince = Date.now() - (untilCaughtUp ? 0 : idleAfterSeconds * 1000)
-    const unheard = marks.map((_, input) => (this.#heardAt[input] ?? this.#listeningSince) <= quietSince)
-    if (!unheard.includes(true)) return unheard
-    const ends = await endsOf(cluster, numbered(topic, marks.length))
-    return marks.map(({ offset }, input) => unheard[input] && offset === ends[input].offset)
+    return this.#silence.sighting(marks, nowMicros(), async () => {
+      const ends = await endsOf(cluster, numbered(context.options.topic, marks.length))
+      return ends.map(({ offset }) => offset)
+    })
   }
 
   async #readerFor(digest: string): Promise<BlockReader> {

@@ -51,7 +51,7 @@ class FoldStage {
     const before = this.#lease.progress
     const inputs = intake.marks
     const clock = { watermark: before.mark.watermark, quietAt: before.quietAt }
-    const { watermark, quietAt } = advance(clock, inputs, await intake.silence(), Date.now() * 1000)
+    const { watermark, quietAt } = advance(clock, await intake.sighting())
     const step = quietAt !== null && before.quietAt !== null ? QUIET_STEP : 0
     const fellSilent = quietAt !== null && before.quietAt === null && watermark !== NEVER
     if (input.offset === before.mark.offset && !(watermark > clock.watermark + step) && !fellSilent) return
