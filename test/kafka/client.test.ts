@@ -26,7 +26,8 @@ import {
   startSchemaRegistry,
 } from '../support/kafka.js'
 import { scratch } from '../support/scratch.js'
-import { stockFetch, stockProducer } from './support/stock-client.js'
+import { setFetchQuota } from './support/quota.js'
+import { stockAnswer, stockFetch, stockProducer } from './support/stock-client.js'
 
 if (!kafkaAvailable('the Kafka client')) process.exit()
 
@@ -198,6 +199,20 @@ test('a position that the log has dropped is reported, not skipped', async () =>
   assert.equal(await startsOf(cluster, [at]), [{ ...at, offset: 2 }])
   assert.is((await failureOf(recordsOf({ ...at, offset: 1 }))).name, 'OffsetOutOfRange')
   assert.equal(await valuesOf(at), ['c'])
+})
+
+test('a fetch over a quota waits for its records, though the broker first answers for no partition', async () => {
+  const at = await newTopic('throttled')
+  await new Sender(cluster).send([{ ...at, key: null, value: randomBytes(800_000) }])
+  const start = { ...at, offset: 0 }
+  await setFetchQuota(cluster, 100_000)
+  try {
+    await eventually('the quota is used up', async () => (await stockAnswer(cluster, start)).responses.length === 0)
+    const [{ records }] = await new Reader(cluster, [start]).poll()
+    assert.is(records[0].value.length, 800_000)
+  } finally {
+    await setFetchQuota(cluster, undefined)
+  }
 })
 
 test('fencing aborts an open transaction, and stops the producer before', async () => {

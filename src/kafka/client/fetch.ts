@@ -64,7 +64,7 @@ async function decode(bytes: Buffer): Promise<Answer[]> {
   return decoder.readArray(() => readTopic(decoder.readString())).flat()
 }
 
-/** One fetch from the leader of the partitions. */
+/** One fetch from the leader of the partitions, with an answer for each. */
 export async function fetchFrom(link: Link, positions: readonly Position[], options: FetchOptions): Promise<Fetched[]> {
   const { waitMs = 500, maxBytes = 2 << 20 } = options
   const request = fetchRequest({
@@ -76,8 +76,11 @@ export async function fetchFrom(link: Link, positions: readonly Position[], opti
     topics: byTopic(positions, ({ partition, offset }) => ({ partition, fetchOffset: offset, maxBytes })),
   })
   const asked = new Map(positions.map((position) => [nameOf(position), position]))
+  let answers: Answer[] = []
+  // Over a quota, a broker answers for no partition, and then holds the next request back for as long as it takes.
+  while (answers.length === 0) answers = await link.send({ request, response: { decode, parse: async (all) => all } })
   const fetched: Fetched[] = []
-  for (const answer of await link.send({ request, response: { decode, parse: async (answers) => answers } })) {
+  for (const answer of answers) {
     const { topic, partition, errorCode, end, stable, aborted, bytes } = answer
     const position = asked.get(nameOf(answer)) as Position
     if (errorCode === OFFSET_OUT_OF_RANGE) throw new OffsetOutOfRange(position)

@@ -20,11 +20,16 @@ export async function withStockAdmin(brokers, use) {
   return use(admin).finally(() => admin.disconnect())
 }
 
-/** What its consumer makes of one read-committed fetch. Its `rawMessages` are all that it can move on by. */
-export async function stockFetch(cluster, { topic, partition, offset }, maxBytes = 1 << 20) {
+/** The broker's answer to one read-committed fetch. */
+export function stockAnswer(cluster, { topic, partition, offset }, maxBytes = 1 << 20) {
   const topics = [{ topic, partitions: [{ partition, fetchOffset: offset, maxBytes }] }]
   const request = { replicaId: -1, isolationLevel: 1, maxWaitTime: 0, minBytes: 1, maxBytes, topics, rackId: '' }
-  const { responses } = await cluster.atAny((link) => link.call('Fetch', request))
-  const batch = new Batch(topic, String(offset), responses[0].partitions[0])
+  return cluster.atAny((link) => link.call('Fetch', request))
+}
+
+/** What its consumer makes of one fetch. Its `rawMessages` are all that it can move on by. */
+export async function stockFetch(cluster, position, maxBytes = undefined) {
+  const { responses } = await stockAnswer(cluster, position, maxBytes)
+  const batch = new Batch(position.topic, String(position.offset), responses[0].partitions[0])
   return { values: batch.messages.map(({ value }) => String(value)), rawMessages: batch.rawMessages }
 }
