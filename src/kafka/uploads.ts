@@ -1,6 +1,6 @@
 import type { Upload } from '../engine/service.js'
 import { PingmillError } from '../errors.js'
-import { configsOf, partitionsOf } from './client/admin.js'
+import { shapeOf } from './client/admin.js'
 import { fits, type OutgoingRecord } from './client/batch-writer.js'
 import { Cluster } from './client/cluster.js'
 import type { KafkaConnection } from './client/connection.js'
@@ -79,23 +79,19 @@ export class Uploads {
     const { cluster, sender } = this.#route
     const timer = setTimeout(() => cluster.close(), ANSWER_WITHIN_MS)
     try {
-      if (Date.now() - this.#shape.at > LOOK_UP_EVERY_MS) await this.#lookUp(cluster)
+      if (Date.now() - this.#shape.at > LOOK_UP_EVERY_MS) {
+        this.#shape = { ...(await shapeOf(cluster, this.#topic)), at: Date.now() }
+      }
       const records: OutgoingRecord[] = []
       for (const { upload, reject } of batch) {
         const record = this.#recordOf(upload, this.#shape.partitions)
         if (fits(record, this.#shape.maxBytes)) records.push(record)
         else reject(new PingmillError(`a ping is too large for ${this.#topic}; raise the topic's max.message.bytes`))
       }
-      await sender.send(records)
+      await sender.send(records, this.#shape.maxBytes)
     } finally {
       clearTimeout(timer)
     }
-  }
-
-  async #lookUp(cluster: Cluster): Promise<void> {
-    const partitions = (await partitionsOf(cluster, this.#topic)).length
-    const config = (await configsOf(cluster, [this.#topic])).get(this.#topic)
-    this.#shape = { partitions, maxBytes: Number(config?.get('max.message.bytes')), at: Date.now() }
   }
 
   /** Keyed by its path, which holds the document id, so that the copies of a ping keep their order. */

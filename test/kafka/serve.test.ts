@@ -227,14 +227,22 @@ test('a state folder of another application is dropped, not mixed in', async () 
   await dirty.assertExact(second)
 })
 
-test('a topic that would lose state, a missing topic and a wrong address are each named', async () => {
+test('a topic that would lose or refuse records, a missing topic and a wrong address are each named', async () => {
   const app = await App.create(brokers)
   await ensureTopics(app.cluster, [{ name: app.names.foldChangelog, partitions: 2 }])
+  await ensureTopics(app.cluster, [
+    { name: 'narrow.dead-letters', partitions: 1, config: { 'max.message.bytes': 500_000 } },
+    { name: 'keyed.dead-letters', partitions: 1, config: { 'cleanup.policy': 'compact' } },
+  ])
   const nowhere = ['--brokers', `127.0.0.1:${await reservePort()}`]
-  const [lossy, missing, unreachable] = await Promise.all(
-    [[], ['--topic', 'typo'], nowhere].map((flags) => refusal(app.startJob({ flags, state: scratch() }))),
+  const [lossy, narrow, keyed, missing, unreachable] = await Promise.all(
+    [[], ['--app-id', 'narrow'], ['--app-id', 'keyed'], ['--topic', 'typo'], nowhere].map((flags) =>
+      refusal(app.startJob({ flags, state: scratch() })),
+    ),
   )
   assert.match(lossy, /fold-changelog has cleanup.policy=delete.*set it to compact/)
+  assert.match(narrow, /dead-letters has max.message.bytes=500000; raise it to 1048576/)
+  assert.match(keyed, /dead-letters has cleanup.policy=compact.*set it to delete/)
   assert.match(missing, 'has no topic typo')
   assert.match(unreachable, /^pingmill: cannot reach Kafka at .*refused/)
   const { status, stderr } = await pingmill(['serve', '--state', scratch(), '--out', scratch(), '--app-id', 'lost'])

@@ -17,6 +17,12 @@ export interface TopicPlan {
   readonly config?: Readonly<Record<string, string | number>>
 }
 
+export interface TopicShape {
+  readonly partitions: number
+  readonly maxBytes: number
+  readonly retentionMs: number
+}
+
 interface TopicErrors {
   topicErrors: { topic: string; errorCode: number; errorMessage?: string | null }[]
 }
@@ -108,6 +114,14 @@ export async function configsOf(cluster: Cluster, names: readonly string[]): Pro
       new Map(configEntries.map(({ configName, configValue }) => [configName, configValue])),
     ]),
   )
+}
+
+/** What a writer must know of a topic. Throws if it does not exist. */
+export async function shapeOf(cluster: Cluster, topic: string): Promise<TopicShape> {
+  const partitions = (await partitionsOf(cluster, topic)).length
+  const config = (await configsOf(cluster, [topic])).get(topic)
+  const numberOf = (name: string): number => Number(config?.get(name))
+  return { partitions, maxBytes: numberOf('max.message.bytes'), retentionMs: numberOf('retention.ms') }
 }
 
 /** A topic that is already gone is no error. */

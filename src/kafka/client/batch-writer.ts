@@ -81,10 +81,15 @@ const framed = (length: number): number => varintBytes(length) + length
 /** Gathers the records of one partition into one batch. */
 class Batch {
   count = 0
+  readonly #maxBytes: number
   #buffer = Buffer.allocUnsafe(2048)
   #end: number = AT.records
   #firstTimestamp = 0
   #maxTimestamp = 0
+
+  constructor(maxBytes: number) {
+    this.#maxBytes = maxBytes
+  }
 
   /** False if the batch is too full for it. */
   add({ key, value, prefix, headers, timestamp: given }: OutgoingRecord, now: number): boolean {
@@ -100,9 +105,9 @@ class Batch {
     if (texts) for (const text of texts) length += framed(lengthOf(text))
 
     const end = this.#end + framed(length)
-    if (end > BATCH_BYTES && this.count > 0) return false
+    if (end > this.#maxBytes && this.count > 0) return false
     if (end > this.#buffer.length) {
-      const larger = Buffer.allocUnsafe(Math.max(end, Math.min(4 * end, BATCH_BYTES)))
+      const larger = Buffer.allocUnsafe(Math.max(end, Math.min(4 * end, this.#maxBytes)))
       this.#buffer.copy(larger, 0, 0, this.#end)
       this.#buffer = larger
     }
@@ -149,10 +154,16 @@ export interface PartitionBatches extends TopicPartition {
 export class Outbox {
   readonly #now = Date.now()
   readonly #topics = new Map<string, PartitionBatches[]>()
+  readonly #batchBytes: number
 
-  static of(records: Iterable<OutgoingRecord> | Outbox): Outbox {
+  /** Unless told, it takes the topics to allow at least Kafka's default `max.message.bytes`. */
+  constructor(maxMessageBytes = Number.POSITIVE_INFINITY) {
+    this.#batchBytes = Math.min(BATCH_BYTES, Math.floor(0.9 * maxMessageBytes))
+  }
+
+  static of(records: Iterable<OutgoingRecord> | Outbox, maxMessageBytes?: number): Outbox {
     if (records instanceof Outbox) return records
-    const outbox = new Outbox()
+    const outbox = new Outbox(maxMessageBytes)
     for (const record of records) outbox.add(record)
     return outbox
   }
@@ -168,8 +179,8 @@ export class Outbox {
       partitions = []
       this.#topics.set(topic, partitions)
     }
-    partitions[partition] ??= { topic, partition, batches: [new Batch()] }
+    partitions[partition] ??= { topic, partition, batches: [new Batch(this.#batchBytes)] }
     const { batches } = partitions[partition]
-    while (!batches[batches.length - 1].add(record, this.#now)) batches.push(new Batch())
+    while (!batches[batches.length - 1].add(record, this.#now)) batches.push(new Batch(this.#batchBytes))
   }
 }

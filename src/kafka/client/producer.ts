@@ -147,8 +147,8 @@ export class Sender {
   }
 
   /** Resolves once all in-sync replicas hold every record. If it fails, some of them may have been written. */
-  send(records: Iterable<OutgoingRecord>): Promise<Position[]> {
-    const batches = Outbox.of(records).partitions
+  send(records: Iterable<OutgoingRecord>, maxMessageBytes?: number): Promise<Position[]> {
+    const batches = Outbox.of(records, maxMessageBytes).partitions
     const sending = this.#turn.then(async () => {
       const appender = this.#appender ?? (await this.#newAppender())
       this.#appender = undefined

@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib'
 import { LONGEST_ID } from '../../ping/identifier.js'
 import { DUMP_2014 } from '../../ping/ping.js'
 import { isGzip } from '../../ping/record-forms.js'
-import { configsOf, ensureTopics } from '../client/admin.js'
+import { ensureTopics, shapeOf, type TopicShape } from '../client/admin.js'
 import { fits, type OutgoingRecord } from '../client/batch-writer.js'
 import { Cluster } from '../client/cluster.js'
 import type { KafkaConnection } from '../client/connection.js'
@@ -48,7 +48,7 @@ export class TopicRoute implements Route {
   readonly #cluster: Cluster
   readonly #sender: Sender
   readonly #options: TopicRouteOptions
-  #shape: { partitions: number; maxBytes: number; retentionMs: number } | undefined
+  #shape: TopicShape | undefined
   #warnedOfAge = false
 
   constructor(connection: KafkaConnection, options: TopicRouteOptions) {
@@ -76,7 +76,7 @@ export class TopicRoute implements Route {
       else refusals.set(parcel, `is too large for ${topic}; raise the topic's max.message.bytes`)
     }
     if (retentionMs >= 0) this.#warnOfAge(records, Date.now() - retentionMs)
-    await this.#sender.send(records)
+    await this.#sender.send(records, maxBytes)
     return refusals
   }
 
@@ -84,20 +84,15 @@ export class TopicRoute implements Route {
     this.#cluster.close()
   }
 
-  async #lookUp(): Promise<{ partitions: number; maxBytes: number; retentionMs: number }> {
+  async #lookUp(): Promise<TopicShape> {
     const { topic, partitions } = this.#options
-    const counts = await ensureTopics(this.#cluster, [pingTopicPlan(topic, partitions)])
-    const config = (await configsOf(this.#cluster, [topic])).get(topic)
-    return {
-      partitions: counts.get(topic) as number,
-      maxBytes: Number(config?.get('max.message.bytes')),
-      retentionMs: Number(config?.get('retention.ms')),
-    }
+    await ensureTopics(this.#cluster, [pingTopicPlan(topic, partitions)])
+    return shapeOf(this.#cluster, topic)
   }
 
   #warnOfAge(records: readonly OutgoingRecord[], keptSince: number): void {
-    if (this.#warnedOfAge || !records.some(({ timestamp = NO_TIMESTAMP }) => timestamp >= 0 && timestamp < keptSince))
-      return
+    const isTooOld = ({ timestamp = NO_TIMESTAMP }: OutgoingRecord): boolean => timestamp >= 0 && timestamp < keptSince
+    if (this.#warnedOfAge || !records.some(isTooOld)) return
     this.#warnedOfAge = true
     const { topic, notify } = this.#options
     notify(`Some records are dated before the retention.ms of ${topic}, so Kafka may drop them unread; raise it.`)

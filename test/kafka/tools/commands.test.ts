@@ -8,6 +8,7 @@ import * as assert from 'uvu/assert'
 import { subscribe } from '../../../src/index.js'
 import { ensureTopics, partitionCounts } from '../../../src/kafka/client/admin.js'
 import { publishedTables } from '../../../src/kafka/schema-catalog.js'
+import { Uploads } from '../../../src/kafka/uploads.js'
 import { packageFile } from '../../../src/package-files.js'
 import { pingmill, startPingmill } from '../../support/cli.js'
 import { eventually, kafkaAvailable, startBrokers, startSchemaRegistry } from '../../support/kafka.js'
@@ -115,6 +116,19 @@ test('every form of record keeps its time, country and verdict, and a large ping
   assert.is(refused.status, 1)
   assert.match(refused.stderr, /:1 is too large for forms; raise/)
   assert.match(refused.stdout, 'Sent 1 record ')
+})
+
+test('send and the collector keep their batches within a small max.message.bytes', async () => {
+  await ensureTopics(app.cluster, [{ name: 'narrow', partitions: 1, config: { 'max.message.bytes': 100_000 } }])
+  const pings = Array.from({ length: 20 }, () => ({
+    ...mainPing('2017-01-10'),
+    noise: randomBytes(20_000).toString('hex'),
+  }))
+  assert.is((await send('narrow', linesFile(pings))).sent, 20)
+  const uploads = new Uploads({ brokers }, 'narrow')
+  const submitting = pings.map((ping) => uploads.submit({ attributes: {}, body: Buffer.from(JSON.stringify(ping)) }))
+  await Promise.all(submitting).finally(() => uploads.close())
+  assert.is((await app.records('narrow')).length, 40)
 })
 
 test('a range ignores other days, honours every deletion, and leaves a window that it cuts open', async () => {
