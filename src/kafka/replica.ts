@@ -44,6 +44,11 @@ export class Replica {
     return this.#standing?.positions ?? []
   }
 
+  /** It has followed nothing yet. One that is being emptied is not new. */
+  get isNew(): boolean {
+    return this.#standing === undefined
+  }
+
   get currentAt(): number {
     return this.#standing?.currentAt ?? 0
   }

@@ -6,6 +6,7 @@ import stringify from 'fast-json-stable-stringify'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { deleteTopics, ensureTopics, membersOf, partitionCounts } from '../../src/kafka/client/admin.js'
+import { Replica } from '../../src/kafka/replica.js'
 import { publishedTables } from '../../src/kafka/schema-catalog.js'
 import { pingmill } from '../support/cli.js'
 import {
@@ -89,7 +90,11 @@ test('a restart replays only what its disk lacks, and a lost disk is restored fr
   await dirty.feed(app, 0.7)
   assert.is(restoredBy(await app.catchUp({ state: scratch() })), before)
   const uncompacted = (await logged()).length
+  const restartedAt = Date.now()
   assert.is(restoredBy(await app.catchUp()), uncompacted - before)
+  const mirror = await Replica.open(join(app.state, 'mirror'))
+  await mirror.close()
+  assert.ok(mirror.currentAt >= restartedAt, 'even a short run keeps the mirror from growing stale')
 
   await app.compact(changelogs, async () => {
     const keys = (await logged()).map(({ key }) => String(key)).filter((key) => !['filler', 'catalog'].includes(key))

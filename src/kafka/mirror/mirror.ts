@@ -64,7 +64,7 @@ export class Mirror {
 
   /** Whether what it holds is known to be this application's. */
   get isVouchedFor(): boolean {
-    return this.#following || this.#replica.positions.length === 0
+    return this.#following || this.#replica.isNew
   }
 
   get isCurrent(): boolean {
@@ -123,6 +123,7 @@ export class Mirror {
     const reader = new Reader(cluster, this.#replica.positions, { maxBytes: 1 << 20 })
     const total = this.#left(firstEnds)
     let goal = { ends: firstEnds, at: Date.now() }
+    let notedAt = 0
     do {
       const left = this.#left(firstEnds)
       this.restore = left > 0 ? { done: total - left, total } : undefined
@@ -131,8 +132,9 @@ export class Mirror {
       await this.#keepSchemas(cluster, names.catalog, fetched)
       await this.#apply(fetched)
       this.#notifier.announce()
-      if (this.#left(goal.ends) === 0 && Date.now() - goal.at > NOTE_CURRENT_EVERY_MS) {
+      if (this.#left(goal.ends) === 0 && Date.now() - notedAt > NOTE_CURRENT_EVERY_MS) {
         await this.#tidy(goal.at)
+        notedAt = Date.now()
         goal = { at: Date.now(), ends: await endsOf(cluster, firstEnds) }
       }
       if (fetched.every(({ next, stable }) => next >= stable)) await pause(PACE_MS, signal)
