@@ -64,6 +64,12 @@ export async function pingTopicOf(cluster: Cluster, names: TopicNames): Promise<
   return settingsIn(await readCatalog(cluster, names))?.topic
 }
 
+/** An instance that was out of its group may have slept through a reset, and its progress must not reach the new topics. */
+export async function refuseIfReset(cluster: Cluster, { id, names }: Application): Promise<void> {
+  if (idIn(await readCatalog(cluster, names)) === id) return
+  throw new PingmillError(`${names.appId} was reset while this instance was away; start it again`)
+}
+
 /** Refuses, before anything is changed, to go on from what the application's topics hold. */
 async function checkStart(
   cluster: Cluster,

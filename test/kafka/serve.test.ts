@@ -6,6 +6,7 @@ import stringify from 'fast-json-stable-stringify'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { deleteTopics, ensureTopics, membersOf, partitionCounts } from '../../src/kafka/client/admin.js'
+import { deleteBefore } from '../../src/kafka/client/offsets.js'
 import { Replica } from '../../src/kafka/replica.js'
 import { publishedTables } from '../../src/kafka/schema-catalog.js'
 import { pingmill } from '../support/cli.js'
@@ -221,6 +222,37 @@ test('changed settings are applied to the stored state, and those that cannot be
   await deleteTopics(app.cluster, [app.names.foldChangelog])
   await eventually('it is gone', async () => !(await partitionCounts(app.cluster)).has(app.names.foldChangelog))
   assert.match(await refusal(app.start()), /fold-changelog was deleted.*pingmill reset/)
+})
+
+test('after a reset an old state folder is emptied, and an instance that slept through it stops', async () => {
+  const app = await clean.newApp(brokers)
+  await clean.feed(app, 0.5)
+  await app.catchUp()
+  const sleeper = app.startAnother({ flags: ['--session-timeout', 3] })
+  await sleeper.ready()
+  sleeper.child.kill('SIGSTOP')
+  const reset = ['reset', '--brokers', brokers, '--app-id', app.id, '--yes']
+  await eventually('its session is over', async () => (await membersOf(app.cluster, app.id)).length === 0)
+  assert.is((await pingmill(reset)).status, 0)
+
+  await clean.feed(app)
+  assert.match((await app.catchUp()).printed.stderr, 'because the application was started anew')
+  sleeper.child.kill('SIGCONT')
+  assert.match(await refusal(sleeper), 'was reset while this instance was away')
+  await clean.assertExact(app)
+})
+
+test('pings that retention removed before they were read are named, and the rest count', async () => {
+  const app = await App.create(brokers, { inputs: 1 })
+  await app.send([mainPing('2017-01-02')])
+  await app.catchUp()
+  await app.send(['03', '04', '05'].map((day) => mainPing(`2017-01-${day}`)))
+  await deleteBefore(app.cluster, [{ topic: app.topic, partition: 0, offset: 3 }])
+  assert.match(
+    (await app.catchUp()).printed.stderr,
+    `offsets 1 to 2 of ${app.topic}/0 were deleted before they were read`,
+  )
+  assert.is((await app.counts()).accepted, 2)
 })
 
 test('a state folder of another application is dropped, not mixed in', async () => {

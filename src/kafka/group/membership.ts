@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { PingmillError, UsageError } from '../../errors.js'
+import { refuseIfReset } from '../application.js'
 import { partitionCounts } from '../client/admin.js'
 import { Cluster } from '../client/cluster.js'
 import { typeOf } from '../client/failures.js'
@@ -53,7 +54,10 @@ export class Membership {
     this.#member = member
     for (;;) {
       this.#tasks.confirmedAt = 0
-      if (member.id === '') this.#tasks.assign([])
+      if (member.id === '') {
+        this.#tasks.assign([])
+        await refuseIfReset(cluster, this.#context.application)
+      }
       let askedAt = performance.now()
       let isStable = await this.#join(member, signal)
       while (isStable) {
