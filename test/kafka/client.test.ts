@@ -16,6 +16,7 @@ import { partitionFor, Sender } from '../../src/kafka/client/producer.js'
 import { Reader, readToEnd } from '../../src/kafka/client/reader.js'
 import { TransactionalProducer } from '../../src/kafka/client/transactions.js'
 import { Registry } from '../../src/kafka/registry.js'
+import { Uploads } from '../../src/kafka/uploads.js'
 import {
   eventually,
   kafkaAvailable,
@@ -269,6 +270,17 @@ test('an unreachable broker or registry is named, with the cause', async () => {
   const failure = await failureOf(new Registry(`http://me:secret@${address}`, { patienceMs: 50 }).schemaOf(1))
   assert.is(failure.name, 'RegistryUnavailable')
   assert.not.match(failure.message, 'secret')
+})
+
+test('uploads that wait for an unreachable broker hold bounded memory', async () => {
+  const uploads = new Uploads({ brokers: [`127.0.0.1:${await reservePort()}`] }, 'pings')
+  const upload = { attributes: {}, body: Buffer.alloc(1 << 20) }
+  const failures = await Promise.all(Array.from({ length: 100 }, () => failureOf(uploads.submit(upload))))
+  const waited = failures.filter(({ message }) => message.includes('cannot reach Kafka'))
+  // One under way, and 32 MiB behind it.
+  assert.is(waited.length, 33)
+  assert.match(failures[99].message, 'too many pings are waiting')
+  await uploads.close()
 })
 
 const SCHEMA = {

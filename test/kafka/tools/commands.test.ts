@@ -144,6 +144,19 @@ test('a range ignores other days, honours every deletion, and leaves a window th
   assert.is((await onKafka(['replay', '--out', out, '--from', '2017-01-02', '--to', '2017-01-01'])).status, 2)
 })
 
+test('a window that a range covers is final only if the topic goes on past it, if only outside the range', async () => {
+  const on = (day) => mainPing(`2017-01-${day}T12:00Z`, { addons: ['a'] })
+  const finals = async () => {
+    const { out } = await replay('edge', '--from', '2017-01-09', '--to', '2017-01-10')
+    const days = manifestOf(out).files.filter(({ window }) => !window.includes('-'))
+    return Object.fromEntries(days.map(({ window, final }) => [window, final]))
+  }
+  await send('edge', linesFile([on('09'), on('10')]))
+  assert.equal(await finals(), { 20170109: true, 20170110: false })
+  await send('edge', linesFile([on('11')]))
+  assert.equal(await finals(), { 20170109: true, 20170110: true })
+})
+
 test('a second application recomputes every topic beside a live one, which reset refuses to remove', async () => {
   const live = app.start()
   await live.statusWhen('it has read all', ({ read }) => read === dirty.expected.counts.read)
