@@ -50,7 +50,8 @@ const secured = ({ port, controllerPort }) => ({
   'listener.name.sasl_ssl.plain.sasl.jaas.config':
     'org.apache.kafka.common.security.plain.PlainLoginModule required user_mill="grist";',
 })
-const [kafka, registry] = await Promise.all([startBrokers({ properties: secured }), startSchemaRegistry()])
+const properties = (ports) => ({ ...secured(ports), 'quota.window.num': 2 })
+const [kafka, registry] = await Promise.all([startBrokers({ properties }), startSchemaRegistry()])
 const { brokers } = kafka
 const cluster = new Cluster({ brokers }, { patienceMs: 120_000 })
 test.after(() => Promise.all([cluster.close(), kafka.stop(), registry.stop()]))
@@ -206,11 +207,13 @@ test('a fetch over a quota waits for its records, though the broker first answer
   const at = await newTopic('throttled')
   await new Sender(cluster).send([{ ...at, key: null, value: randomBytes(800_000) }])
   const start = { ...at, offset: 0 }
-  await setFetchQuota(cluster, 100_000)
+  await setFetchQuota(cluster, 1_000_000)
   try {
     await eventually('the quota is used up', async () => (await stockAnswer(cluster, start)).responses.length === 0)
-    const [{ records }] = await new Reader(cluster, [start]).poll()
-    assert.is(records[0].value.length, 800_000)
+    for (let round = 0; round < 4; round++) {
+      const [{ records }] = await new Reader(cluster, [start]).poll()
+      assert.is(records[0].value.length, 800_000)
+    }
   } finally {
     await setFetchQuota(cluster, undefined)
   }

@@ -98,10 +98,9 @@ test('a restart replays only what its disk lacks, and a lost disk is restored fr
   assert.ok(mirror.currentAt >= restartedAt, 'even a short run keeps the mirror from growing stale')
 
   await app.compact(changelogs, async () => {
-    const keys = (await logged()).map(({ key }) => String(key)).filter((key) => !['filler', 'catalog'].includes(key))
-    return (
-      new Set(keys.filter((key) => !key.startsWith('f\0'))).size === keys.filter((key) => !key.startsWith('f\0')).length
-    )
+    // These keys stand in every partition.
+    const keys = (await logged()).map(({ key }) => String(key)).filter((key) => !/^(filler$|catalog$|f\0)/.test(key))
+    return new Set(keys).size === keys.length
   })
   rmSync(app.state, { recursive: true })
   await dirty.feed(app)

@@ -1,6 +1,7 @@
 // An application under test: its topics, its instances, and ways to look at both from outside.
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import * as assert from 'uvu/assert'
 import { countsOf } from '../../../src/engine/counts.js'
 import { ensureTopics, partitionsOf } from '../../../src/kafka/client/admin.js'
@@ -186,7 +187,7 @@ export class App {
     const partitions = (await Promise.all(topics.map((topic) => partitionsOf(this.cluster, topic)))).flat()
     await eventually('the topics are compacted', async () => {
       await this.sender.send(partitions.map((partition) => ({ ...partition, key: 'filler', value: null })))
-      await new Promise((resolve) => setTimeout(resolve, 500))
+      await sleep(500)
       return isDone()
     })
     await configure(eager)

@@ -209,9 +209,7 @@ test("subscribe prints the reference's rows, names the tables, and ends quietly 
 })
 
 test("status shows counts and lag; a subscription follows a user's table and tombstones until aborted", async () => {
-  const [{ key }] = Object.keys(currentOf(await recordsOf('client-profiles', secondId))).map((text) => ({
-    key: JSON.parse(text),
-  }))
+  const key = JSON.parse(Object.keys(currentOf(await recordsOf('client-profiles', secondId)))[0])
   const attributeMap = { uri: '/submit/firefox-desktop/baseline/1/g', submission_timestamp: '2017-01-20T00:00:00Z' }
   const payload = btoa(JSON.stringify({ client_info: { client_id: 'g', app_channel: 'beta' } }))
   const before = await jsonOf(['status', ...ownId])
