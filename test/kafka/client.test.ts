@@ -16,6 +16,7 @@ import { partitionFor, Sender } from '../../src/kafka/client/producer.js'
 import { Reader, readToEnd } from '../../src/kafka/client/reader.js'
 import { TransactionalProducer } from '../../src/kafka/client/transactions.js'
 import { Registry } from '../../src/kafka/registry.js'
+import { Replica } from '../../src/kafka/replica.js'
 import { Uploads } from '../../src/kafka/uploads.js'
 import {
   eventually,
@@ -284,6 +285,28 @@ test('uploads that wait for an unreachable broker hold bounded memory', async ()
   assert.is(waited.length, 33)
   assert.match(failures[99].message, 'too many pings are waiting')
   await uploads.close()
+})
+
+test('a replica that was cut short while it was emptied is not taken for new, and is emptied again', async () => {
+  const at = await newTopic('replicated')
+  const resume = (replica, id) => replica.resume(cluster, { id, tombstoneMs: 86_400_000 }, [at])
+  const place = scratch()
+  const first = await Replica.open(place)
+  assert.ok(first.isNew)
+  await resume(first, 'old')
+  await first.apply((changes) => {
+    changes.put('row', Buffer.from('of the old application'))
+    return {}
+  })
+  first.store.scan = () => assert.unreachable('cut short')
+  await failureOf(resume(first, 'new'))
+  await first.close()
+
+  const second = await Replica.open(place)
+  assert.not.ok(second.isNew)
+  await resume(second, 'old')
+  assert.is(await second.store.get('row'), undefined)
+  await second.close()
 })
 
 const SCHEMA = {
