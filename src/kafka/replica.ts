@@ -3,8 +3,8 @@ import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
 import { type ChangeWriter, Store } from '../state/store.js'
 import type { Application } from './application.js'
 import type { Cluster } from './client/cluster.js'
-import { nameOf, type Position, type TopicPartition } from './client/connection.js'
 import { endsOf, startsOf } from './client/offsets.js'
+import { nameOf, type Position, type TopicPartition } from './client/partitions.js'
 
 interface Standing {
   readonly application: string
@@ -42,6 +42,11 @@ export class Replica {
 
   get positions(): readonly Position[] {
     return this.#standing?.positions ?? []
+  }
+
+  /** It has followed nothing yet. One that is being emptied is not new. */
+  get isNew(): boolean {
+    return this.#standing === undefined
   }
 
   get currentAt(): number {

@@ -16,6 +16,8 @@ import { partitionFor, Sender } from '../../src/kafka/client/producer.js'
 import { Reader, readToEnd } from '../../src/kafka/client/reader.js'
 import { TransactionalProducer } from '../../src/kafka/client/transactions.js'
 import { Registry } from '../../src/kafka/registry.js'
+import { Replica } from '../../src/kafka/replica.js'
+import { Uploads } from '../../src/kafka/uploads.js'
 import {
   eventually,
   kafkaAvailable,
@@ -26,7 +28,8 @@ import {
   startSchemaRegistry,
 } from '../support/kafka.js'
 import { scratch } from '../support/scratch.js'
-import { stockFetch, stockProducer } from './support/stock-client.js'
+import { setFetchQuota } from './support/quota.js'
+import { stockAnswer, stockFetch, stockProducer } from './support/stock-client.js'
 
 if (!kafkaAvailable('the Kafka client')) process.exit()
 
@@ -48,7 +51,8 @@ const secured = ({ port, controllerPort }) => ({
   'listener.name.sasl_ssl.plain.sasl.jaas.config':
     'org.apache.kafka.common.security.plain.PlainLoginModule required user_mill="grist";',
 })
-const [kafka, registry] = await Promise.all([startBrokers({ properties: secured }), startSchemaRegistry()])
+const properties = (ports) => ({ ...secured(ports), 'quota.window.num': 2 })
+const [kafka, registry] = await Promise.all([startBrokers({ properties }), startSchemaRegistry()])
 const { brokers } = kafka
 const cluster = new Cluster({ brokers }, { patienceMs: 120_000 })
 test.after(() => Promise.all([cluster.close(), kafka.stop(), registry.stop()]))
@@ -200,6 +204,22 @@ test('a position that the log has dropped is reported, not skipped', async () =>
   assert.equal(await valuesOf(at), ['c'])
 })
 
+test('a fetch over a quota waits for its records, though the broker first answers for no partition', async () => {
+  const at = await newTopic('throttled')
+  await new Sender(cluster).send([{ ...at, key: null, value: randomBytes(800_000) }])
+  const start = { ...at, offset: 0 }
+  await setFetchQuota(cluster, 1_000_000)
+  try {
+    await eventually('the quota is used up', async () => (await stockAnswer(cluster, start)).responses.length === 0)
+    for (let round = 0; round < 4; round++) {
+      const [{ records }] = await new Reader(cluster, [start]).poll()
+      assert.is(records[0].value.length, 800_000)
+    }
+  } finally {
+    await setFetchQuota(cluster, undefined)
+  }
+})
+
 test('fencing aborts an open transaction, and stops the producer before', async () => {
   const at = await newTopic('fenced')
   const open = await openTransaction('task', at.topic, { value: 'unfinished' })
@@ -254,6 +274,39 @@ test('an unreachable broker or registry is named, with the cause', async () => {
   const failure = await failureOf(new Registry(`http://me:secret@${address}`, { patienceMs: 50 }).schemaOf(1))
   assert.is(failure.name, 'RegistryUnavailable')
   assert.not.match(failure.message, 'secret')
+})
+
+test('uploads that wait for an unreachable broker hold bounded memory', async () => {
+  const uploads = new Uploads({ brokers: [`127.0.0.1:${await reservePort()}`] }, 'pings')
+  const upload = { attributes: {}, body: Buffer.alloc(1 << 20) }
+  const failures = await Promise.all(Array.from({ length: 100 }, () => failureOf(uploads.submit(upload))))
+  const waited = failures.filter(({ message }) => message.includes('cannot reach Kafka'))
+  // One under way, and 32 MiB behind it.
+  assert.is(waited.length, 33)
+  assert.match(failures[99].message, 'too many pings are waiting')
+  await uploads.close()
+})
+
+test('a replica that was cut short while it was emptied is not taken for new, and is emptied again', async () => {
+  const at = await newTopic('replicated')
+  const resume = (replica, id) => replica.resume(cluster, { id, tombstoneMs: 86_400_000 }, [at])
+  const place = scratch()
+  const first = await Replica.open(place)
+  assert.ok(first.isNew)
+  await resume(first, 'old')
+  await first.apply((changes) => {
+    changes.put('row', Buffer.from('of the old application'))
+    return {}
+  })
+  first.store.scan = () => assert.unreachable('cut short')
+  await failureOf(resume(first, 'new'))
+  await first.close()
+
+  const second = await Replica.open(place)
+  assert.not.ok(second.isNew)
+  await resume(second, 'old')
+  assert.is(await second.store.get('row'), undefined)
+  await second.close()
 })
 
 const SCHEMA = {

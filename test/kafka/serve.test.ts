@@ -6,6 +6,8 @@ import stringify from 'fast-json-stable-stringify'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { deleteTopics, ensureTopics, membersOf, partitionCounts } from '../../src/kafka/client/admin.js'
+import { deleteBefore } from '../../src/kafka/client/offsets.js'
+import { Replica } from '../../src/kafka/replica.js'
 import { publishedTables } from '../../src/kafka/schema-catalog.js'
 import { pingmill } from '../support/cli.js'
 import {
@@ -89,13 +91,16 @@ test('a restart replays only what its disk lacks, and a lost disk is restored fr
   await dirty.feed(app, 0.7)
   assert.is(restoredBy(await app.catchUp({ state: scratch() })), before)
   const uncompacted = (await logged()).length
+  const restartedAt = Date.now()
   assert.is(restoredBy(await app.catchUp()), uncompacted - before)
+  const mirror = await Replica.open(join(app.state, 'mirror'))
+  await mirror.close()
+  assert.ok(mirror.currentAt >= restartedAt, 'even a short run keeps the mirror from growing stale')
 
   await app.compact(changelogs, async () => {
-    const keys = (await logged()).map(({ key }) => String(key)).filter((key) => !['filler', 'catalog'].includes(key))
-    return (
-      new Set(keys.filter((key) => !key.startsWith('f\0'))).size === keys.filter((key) => !key.startsWith('f\0')).length
-    )
+    // These keys stand in every partition.
+    const keys = (await logged()).map(({ key }) => String(key)).filter((key) => !/^(filler$|catalog$|f\0)/.test(key))
+    return new Set(keys).size === keys.length
   })
   rmSync(app.state, { recursive: true })
   await dirty.feed(app)
@@ -218,6 +223,37 @@ test('changed settings are applied to the stored state, and those that cannot be
   assert.match(await refusal(app.start()), /fold-changelog was deleted.*pingmill reset/)
 })
 
+test('after a reset an old state folder is emptied, and an instance that slept through it stops', async () => {
+  const app = await clean.newApp(brokers)
+  await clean.feed(app, 0.5)
+  await app.catchUp()
+  const sleeper = app.startAnother({ flags: ['--session-timeout', 3] })
+  await sleeper.ready()
+  sleeper.child.kill('SIGSTOP')
+  const reset = ['reset', '--brokers', brokers, '--app-id', app.id, '--yes']
+  await eventually('its session is over', async () => (await membersOf(app.cluster, app.id)).length === 0)
+  assert.is((await pingmill(reset)).status, 0)
+
+  await clean.feed(app)
+  assert.match((await app.catchUp()).printed.stderr, 'because the application was started anew')
+  sleeper.child.kill('SIGCONT')
+  assert.match(await refusal(sleeper), 'was reset while this instance was away')
+  await clean.assertExact(app)
+})
+
+test('pings that retention removed before they were read are named, and the rest count', async () => {
+  const app = await App.create(brokers, { inputs: 1 })
+  await app.send([mainPing('2017-01-02')])
+  await app.catchUp()
+  await app.send(['03', '04', '05'].map((day) => mainPing(`2017-01-${day}`)))
+  await deleteBefore(app.cluster, [{ topic: app.topic, partition: 0, offset: 3 }])
+  assert.match(
+    (await app.catchUp()).printed.stderr,
+    `offsets 1 to 2 of ${app.topic}/0 were deleted before they were read`,
+  )
+  assert.is((await app.counts()).accepted, 2)
+})
+
 test('a state folder of another application is dropped, not mixed in', async () => {
   const [first, second] = [await clean.newApp(brokers), await dirty.newApp(brokers)]
   await clean.feed(first)
@@ -227,14 +263,22 @@ test('a state folder of another application is dropped, not mixed in', async () 
   await dirty.assertExact(second)
 })
 
-test('a topic that would lose state, a missing topic and a wrong address are each named', async () => {
+test('a topic that would lose or refuse records, a missing topic and a wrong address are each named', async () => {
   const app = await App.create(brokers)
   await ensureTopics(app.cluster, [{ name: app.names.foldChangelog, partitions: 2 }])
+  await ensureTopics(app.cluster, [
+    { name: 'narrow.dead-letters', partitions: 1, config: { 'max.message.bytes': 500_000 } },
+    { name: 'keyed.dead-letters', partitions: 1, config: { 'cleanup.policy': 'compact' } },
+  ])
   const nowhere = ['--brokers', `127.0.0.1:${await reservePort()}`]
-  const [lossy, missing, unreachable] = await Promise.all(
-    [[], ['--topic', 'typo'], nowhere].map((flags) => refusal(app.startJob({ flags, state: scratch() }))),
+  const [lossy, narrow, keyed, missing, unreachable] = await Promise.all(
+    [[], ['--app-id', 'narrow'], ['--app-id', 'keyed'], ['--topic', 'typo'], nowhere].map((flags) =>
+      refusal(app.startJob({ flags, state: scratch() })),
+    ),
   )
   assert.match(lossy, /fold-changelog has cleanup.policy=delete.*set it to compact/)
+  assert.match(narrow, /dead-letters has max.message.bytes=500000; raise it to 1048576/)
+  assert.match(keyed, /dead-letters has cleanup.policy=compact.*set it to delete/)
   assert.match(missing, 'has no topic typo')
   assert.match(unreachable, /^pingmill: cannot reach Kafka at .*refused/)
   const { status, stderr } = await pingmill(['serve', '--state', scratch(), '--out', scratch(), '--app-id', 'lost'])

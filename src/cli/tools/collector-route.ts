@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { causeOf, PingmillError } from '../../errors.js'
-import { groupBy } from '../../kafka/client/connection.js'
+import { groupBy } from '../../kafka/client/partitions.js'
 import { type Parcel, type Route, uriOf } from '../../kafka/tools/parcels.js'
 import { DUMP_2014 } from '../../ping/ping.js'
 import { isGzip } from '../../ping/record-forms.js'
@@ -17,7 +17,7 @@ const PASSING_STATUSES = [408, 429, 502, 503, 504]
 const TOO_LARGE_STATUSES = [413, 414, 431]
 const EDGE_PATH = /^\/submit(\/telemetry(\/[\w.%~{}+-]+){6}|(\/[\w.%~{}+-]+){4})$/
 
-export interface CollectorRouteOptions {
+interface CollectorRouteOptions {
   readonly countryHeader?: string
   notify(notice: string): void
 }

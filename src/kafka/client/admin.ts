@@ -1,9 +1,9 @@
 import { PingmillError } from '../../errors.js'
 import type { Cluster } from './cluster.js'
-import type { TopicPartition } from './connection.js'
 import { isPassing, throwIfFailed } from './failures.js'
 import { errorOfCode } from './kafkajs.js'
 import type { Link } from './link.js'
+import type { TopicPartition } from './partitions.js'
 
 const TOPIC_RESOURCE = 2
 const UNKNOWN_TOPIC = 3
@@ -15,6 +15,12 @@ export interface TopicPlan {
   readonly name: string
   readonly partitions: number
   readonly config?: Readonly<Record<string, string | number>>
+}
+
+export interface TopicShape {
+  readonly partitions: number
+  readonly maxBytes: number
+  readonly retentionMs: number
 }
 
 interface TopicErrors {
@@ -34,6 +40,10 @@ async function atController<Result>(cluster: Cluster, use: (link: Link) => Promi
 export async function partitionCounts(cluster: Cluster, names?: readonly string[]): Promise<Map<string, number>> {
   const { topics } = await cluster.retrying(() => cluster.layout(names))
   return new Map([...topics].map(([topic, leaders]) => [topic, leaders.length]))
+}
+
+export async function hasTopic(cluster: Cluster, topic: string): Promise<boolean> {
+  return (await partitionCounts(cluster, [topic])).has(topic)
 }
 
 export function numbered(topic: string, count: number): TopicPartition[] {
@@ -104,6 +114,14 @@ export async function configsOf(cluster: Cluster, names: readonly string[]): Pro
       new Map(configEntries.map(({ configName, configValue }) => [configName, configValue])),
     ]),
   )
+}
+
+/** What a writer must know of a topic. Throws if it does not exist. */
+export async function shapeOf(cluster: Cluster, topic: string): Promise<TopicShape> {
+  const partitions = (await partitionsOf(cluster, topic)).length
+  const config = (await configsOf(cluster, [topic])).get(topic)
+  const numberOf = (name: string): number => Number(config?.get(name))
+  return { partitions, maxBytes: numberOf('max.message.bytes'), retentionMs: numberOf('retention.ms') }
 }
 
 /** A topic that is already gone is no error. */

@@ -1,7 +1,7 @@
 import type { Cluster } from './cluster.js'
-import { byTopic, type Position, type TopicPartition } from './connection.js'
 import { typeOf } from './failures.js'
 import { MemberAssignment, MemberMetadata } from './kafkajs.js'
+import { byTopic, type Position, type TopicPartition } from './partitions.js'
 
 export interface GroupOptions {
   readonly groupId: string
@@ -19,7 +19,7 @@ interface Joined {
 }
 
 /** Given each member's note, the partitions of each. */
-export type Assignor = (notes: Map<string, Buffer>) => Map<string, readonly TopicPartition[]>
+type Assignor = (notes: Map<string, Buffer>) => Map<string, readonly TopicPartition[]>
 
 /** One member's side of the classic consumer group protocol. It only says who should work: it fences nobody. */
 export class GroupMember {

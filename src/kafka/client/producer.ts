@@ -1,8 +1,8 @@
 import { Outbox, type OutgoingRecord, type PartitionBatches } from './batch-writer.js'
 import { allEnded, type Cluster } from './cluster.js'
-import { byTopic, nameOf, type Position, type TopicPartition } from './connection.js'
 import { ConnectionLost, throwIfFailed } from './failures.js'
 import { API_KEYS, Decoder, Encoder, type Exchange, murmur2 } from './kafkajs.js'
+import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 
 const ALL_REPLICAS = -1
 const PRODUCE_TIMEOUT_MS = 20_000
@@ -147,8 +147,8 @@ export class Sender {
   }
 
   /** Resolves once all in-sync replicas hold every record. If it fails, some of them may have been written. */
-  send(records: Iterable<OutgoingRecord>): Promise<Position[]> {
-    const batches = Outbox.of(records).partitions
+  send(records: Iterable<OutgoingRecord>, maxMessageBytes?: number): Promise<Position[]> {
+    const batches = Outbox.of(records, maxMessageBytes).partitions
     const sending = this.#turn.then(async () => {
       const appender = this.#appender ?? (await this.#newAppender())
       this.#appender = undefined

@@ -1,6 +1,6 @@
 import { Outbox, type OutgoingRecord } from '../client/batch-writer.js'
 import type { Cluster } from '../client/cluster.js'
-import type { Position } from '../client/connection.js'
+import type { Position } from '../client/partitions.js'
 import { TransactionalProducer } from '../client/transactions.js'
 import { type Mark, progressKey, type TaskId, type TaskProgress, taskName, taskProgressCodec } from '../progress.js'
 import type { Context, TaskReport } from './context.js'
@@ -25,7 +25,7 @@ export class Lease {
     this.context = context
     this.report = report
     this.signal = signal
-    this.cluster = context.persistence.connect()
+    this.cluster = context.supervisor.connect()
     signal.addEventListener('abort', this.#interrupt)
   }
 
@@ -77,7 +77,7 @@ export class Lease {
   settle(settled: boolean): void {
     if (this.report.settled === settled) return
     this.report.settled = settled
-    this.context.changes.announce()
+    this.context.notifier.announce()
   }
 
   release(): void {

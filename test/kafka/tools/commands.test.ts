@@ -8,6 +8,7 @@ import * as assert from 'uvu/assert'
 import { subscribe } from '../../../src/index.js'
 import { ensureTopics, partitionCounts } from '../../../src/kafka/client/admin.js'
 import { publishedTables } from '../../../src/kafka/schema-catalog.js'
+import { Uploads } from '../../../src/kafka/uploads.js'
 import { packageFile } from '../../../src/package-files.js'
 import { pingmill, startPingmill } from '../../support/cli.js'
 import { eventually, kafkaAvailable, startBrokers, startSchemaRegistry } from '../../support/kafka.js'
@@ -117,6 +118,19 @@ test('every form of record keeps its time, country and verdict, and a large ping
   assert.match(refused.stdout, 'Sent 1 record ')
 })
 
+test('send and the collector keep their batches within a small max.message.bytes', async () => {
+  await ensureTopics(app.cluster, [{ name: 'narrow', partitions: 1, config: { 'max.message.bytes': 100_000 } }])
+  const pings = Array.from({ length: 20 }, () => ({
+    ...mainPing('2017-01-10'),
+    noise: randomBytes(20_000).toString('hex'),
+  }))
+  assert.is((await send('narrow', linesFile(pings))).sent, 20)
+  const uploads = new Uploads({ brokers }, 'narrow')
+  const submitting = pings.map((ping) => uploads.submit({ attributes: {}, body: Buffer.from(JSON.stringify(ping)) }))
+  await Promise.all(submitting).finally(() => uploads.close())
+  assert.is((await app.records('narrow')).length, 40)
+})
+
 test('a range ignores other days, honours every deletion, and leaves a window that it cuts open', async () => {
   const on = (day, client) => mainPing(`2017-01-${day}T12:00Z`, { client, addons: ['a'] })
   const pings = [on('08', 'kept'), on('09', 'kept'), on('09', 'gone'), on('10', 'kept'), on('11', 'kept')]
@@ -128,6 +142,19 @@ test('a range ignores other days, honours every deletion, and leaves a window th
   assert.equal(finals, ['20170109 1', '20170110 1'])
   assert.ok(files.some(({ output }) => output === 'churn'))
   assert.is((await onKafka(['replay', '--out', out, '--from', '2017-01-02', '--to', '2017-01-01'])).status, 2)
+})
+
+test('a window that a range covers is final only if the topic goes on past it, if only outside the range', async () => {
+  const on = (day) => mainPing(`2017-01-${day}T12:00Z`, { addons: ['a'] })
+  const finals = async () => {
+    const { out } = await replay('edge', '--from', '2017-01-09', '--to', '2017-01-10')
+    const days = manifestOf(out).files.filter(({ window }) => !window.includes('-'))
+    return Object.fromEntries(days.map(({ window, final }) => [window, final]))
+  }
+  await send('edge', linesFile([on('09'), on('10')]))
+  assert.equal(await finals(), { 20170109: true, 20170110: false })
+  await send('edge', linesFile([on('11')]))
+  assert.equal(await finals(), { 20170109: true, 20170110: true })
 })
 
 test('a second application recomputes every topic beside a live one, which reset refuses to remove', async () => {
@@ -182,9 +209,7 @@ test("subscribe prints the reference's rows, names the tables, and ends quietly 
 })
 
 test("status shows counts and lag; a subscription follows a user's table and tombstones until aborted", async () => {
-  const [{ key }] = Object.keys(currentOf(await recordsOf('client-profiles', secondId))).map((text) => ({
-    key: JSON.parse(text),
-  }))
+  const key = JSON.parse(Object.keys(currentOf(await recordsOf('client-profiles', secondId)))[0])
   const attributeMap = { uri: '/submit/firefox-desktop/baseline/1/g', submission_timestamp: '2017-01-20T00:00:00Z' }
   const payload = btoa(JSON.stringify({ client_info: { client_id: 'g', app_channel: 'beta' } }))
   const before = await jsonOf(['status', ...ownId])
