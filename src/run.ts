@@ -48,7 +48,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
     const errors: string[] = []
     let filesWithoutPings = 0
     async function* watched(batches: AsyncIterable<InputBatch>): AsyncIterable<InputBatch> {
-      notices.forEach(notify)
+      for (const notice of notices) notify(notice)
       let bytesRead = 0
       for await (const batch of batches) {
         if (batch.problem?.kind === 'not-pings') {

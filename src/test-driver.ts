@@ -10,6 +10,7 @@ import { jsonText } from './json-text.js'
 import type { Decoder } from './ping/decoder.js'
 import { DEFAULT_LIMITS } from './ping/ping.js'
 import type { Sink } from './sink/sink.js'
+import { describeFailure } from './sink/summary.js'
 
 export interface TestDriverOptions {
   /** Where the clock starts. */
@@ -139,7 +140,6 @@ export class TestDriver {
 
   async #publish(): Promise<void> {
     const [failure] = (await this.#parts.sink.publish({ watermark: this.#now, only: 'closed' })).failures
-    if (failure)
-      throw new PingmillError(`output ${failure.output} failed on window ${failure.window}: ${failure.message}`)
+    if (failure) throw new PingmillError(describeFailure(failure))
   }
 }

@@ -9,10 +9,11 @@ import { DEFAULT_SETTINGS } from '../generate/settings.js'
 import { loadRecommender, MODEL_FOLDER, train } from '../recommender/index.js'
 import { isS3Url, openDestinations } from '../sink/destination.js'
 import { aligned } from './columns.js'
-import { reportJob, withCommas } from './job-summary.js'
+import { reportJob } from './job-summary.js'
 import { profilesIn } from './recommender/profiles.js'
 import { describeRecommendations } from './recommender/text.js'
 import { runWithProgress } from './run-command.js'
+import { withCommas } from './wording.js'
 
 type Cells = Readonly<Record<string, unknown>>
 

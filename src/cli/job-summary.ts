@@ -2,22 +2,9 @@ import { REPORT_PATH } from '../dashboard/report.js'
 import type { JobResult } from '../embedded/batch-job.js'
 import { DEAD_LETTERS_FOLDER } from '../embedded/dead-letters.js'
 import { PingmillError } from '../errors.js'
+import { counted, pathUnder, printable, withCommas } from './wording.js'
 
 const KINDS_SHOWN = 3
-
-/** Not `toLocaleString`, whose first call loads locale data for longer than a small run takes. */
-export function withCommas(count: number): string {
-  return String(count).replace(/\B(?=(\d{3})+$)/g, ',')
-}
-
-export function counted(count: number, noun: string): string {
-  return `${withCommas(count)} ${noun}${count === 1 ? '' : 's'}`
-}
-
-/** A ping's text must not move the cursor or start a line of its own. */
-export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (control) => `\\u{${control.codePointAt(0)?.toString(16)}}`)
-}
 
 function breakdown(counts: Readonly<Record<string, number>>): string {
   const sorted = Object.entries(counts)
@@ -49,11 +36,6 @@ function outputLine({ written, unchanged, removed, rows, whyEmpty }: JobResult['
   const detail = changes.some(Boolean) ? ` (${changes.filter(Boolean).join(', ')})` : ''
   if (rows === 0) return `empty${detail}${whyEmpty ? `: ${whyEmpty}` : ''}`
   return `${counted(rows, 'row')} in ${counted(written + unchanged, 'file')}${detail}`
-}
-
-/** A path under a folder or an S3 prefix, as the user gave it. */
-export function pathUnder(place: string, path: string): string {
-  return `${place.replace(/[\\/]+$/, '')}/${path}`
 }
 
 function describeJob(result: JobResult, out: readonly string[]): string {

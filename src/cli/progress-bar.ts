@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import type { SingleBar } from 'cli-progress'
-import { printable } from './job-summary.js'
+import { printable } from './wording.js'
 
 const MEGABYTE = 1e6
 

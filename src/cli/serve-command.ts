@@ -72,7 +72,7 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
     log,
     committed: (seconds) => metrics.committed(seconds),
     sealing: async () => (await opening).digester.keep(),
-    windowWritten: (output, _unit, closedAt) => {
+    windowWritten: (output, closedAt) => {
       metrics.windowWritten(output)
       if (output === 'locale')
         opening.then(

@@ -5,7 +5,8 @@ import { NEVER } from '../engine/expiry.js'
 import type { Topology } from '../engine/topology.js'
 import type { Destination } from '../sink/destination.js'
 import { StoreLedger } from '../sink/ledger.js'
-import { type OutputFailure, type OutputSummary, type PublishOptions, Sink } from '../sink/sink.js'
+import { type OutputSummary, type PublishOptions, Sink } from '../sink/sink.js'
+import { describeFailure } from '../sink/summary.js'
 import { commitsOf, type SizedBatch } from './commit-sizes.js'
 import { writeDeadLetters } from './dead-letters.js'
 import { EmbeddedEngine } from './embedded-engine.js'
@@ -43,10 +44,6 @@ export interface JobResult extends Counts {
 }
 
 const IGNORED_KINDS_KEPT = 100
-
-function describeFailure({ output, window, message }: OutputFailure): string {
-  return `output ${output} failed on window ${window}: ${message}`
-}
 
 async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> {
   const { topologies, destinations, isFinal } = job

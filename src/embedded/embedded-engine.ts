@@ -183,7 +183,7 @@ export class EmbeddedEngine {
       this.#topologies,
       latest === NEVER ? null : latest,
     )
-    change.notices.forEach(notify)
+    for (const notice of change.notices) notify(notice)
     // The next commit's sync makes this durable too, and until then nothing depends on it.
     await this.store.write([[CATALOG_KEY, catalogCodec.encode(change.during)]], { sync: false })
     if (change.stale.size === 0) return

@@ -33,7 +33,7 @@ export interface ServiceEvents {
   log(level: 'info' | 'warn' | 'error', message: string, details?: object): void
   committed(seconds: number): void
   /** The instance that owns the sink has written a window that closed at this time. */
-  windowWritten(output: string, unit: 'day' | 'week', closedAt: number): void
+  windowWritten(output: string, closedAt: number): void
   /** Windows are about to be sealed, and their rows to expire. The service waits for this. */
   sealing?(): Promise<void>
 }

@@ -1,6 +1,6 @@
+import { allEnded, mapAtOnce, turns } from '../at-once.js'
 import type { TableSource } from '../engine/table-source.js'
 import { causeOf } from '../errors.js'
-import { allEnded, mapAtOnce, turns } from './at-once.js'
 import { DestinationError } from './base-destination.js'
 import type { Catalogue } from './catalogue.js'
 import type { Inventory } from './inventory.js'

@@ -7,8 +7,8 @@ import {
   PutObjectCommand,
   paginateListObjectsV2,
 } from '@aws-sdk/client-s3'
+import { mapAtOnce } from '../at-once.js'
 import { UsageError } from '../errors.js'
-import { mapAtOnce } from './at-once.js'
 import { byPath, Destination, type StoredFile } from './base-destination.js'
 import { checkedPath, isSafePath } from './paths.js'
 import { connectToS3, parseS3Url, s3CauseOf } from './s3-client.js'

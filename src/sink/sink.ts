@@ -1,9 +1,9 @@
+import { allEnded, mapAtOnce, turns } from '../at-once.js'
 import type { Window } from '../engine/period.js'
 import type { TableSource } from '../engine/table-source.js'
 import { compareText } from '../engine/text-order.js'
 import type { Output, Topology } from '../engine/topology.js'
 import { PingmillError } from '../errors.js'
-import { allEnded, mapAtOnce, turns } from './at-once.js'
 import type { Destination } from './base-destination.js'
 import { Catalogue } from './catalogue.js'
 import { Inventory } from './inventory.js'
@@ -13,7 +13,7 @@ import { outputWindows } from './output-windows.js'
 import { Publication } from './publication.js'
 import type { PublishSummary } from './summary.js'
 
-export type { OutputFailure, OutputSummary, PublishSummary } from './summary.js'
+export type { OutputSummary, PublishSummary } from './summary.js'
 
 const CHECKS_AT_ONCE = 16
 

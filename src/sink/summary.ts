@@ -15,6 +15,10 @@ export interface OutputFailure {
   readonly message: string
 }
 
+export function describeFailure({ output, window, message }: OutputFailure): string {
+  return `output ${output} failed on window ${window}: ${message}`
+}
+
 export interface PublishSummary {
   /** Every output, in the order of the topologies. */
   readonly outputs: readonly OutputSummary[]

@@ -15,6 +15,8 @@ import { deleteBefore, endsOf, startsOf } from '../../src/kafka/client/offsets.j
 import { partitionFor, Sender } from '../../src/kafka/client/producer.js'
 import { Reader, readToEnd } from '../../src/kafka/client/reader.js'
 import { TransactionalProducer } from '../../src/kafka/client/transactions.js'
+import { Notifier } from '../../src/kafka/notifier.js'
+import { ProgressBoard } from '../../src/kafka/progress-board.js'
 import { Registry } from '../../src/kafka/registry.js'
 import { Replica } from '../../src/kafka/replica.js'
 import { Uploads } from '../../src/kafka/uploads.js'
@@ -160,6 +162,19 @@ test('transactions aborted in reverse order are left out, from wherever the fetc
   await new Sender(cluster).send([{ ...at, key: null, value: 'last' }])
   for (const offset of [0, 1, 2, 3]) assert.equal(await valuesOf({ ...at, offset }), ['last'])
   for (const offset of [0, 2]) assert.not.equal((await stockFetch(cluster, { ...at, offset })).values, ['last'])
+})
+
+test('a transaction that stays open in the progress topic is named, and a quiet topic is not taken for one', async () => {
+  const at = await newTopic('hanging')
+  const board = new ProgressBoard(at.topic, 1, new Notifier())
+  await new Sender(cluster).send([{ ...at, key: 'first', value: null }])
+  let failure: Error | undefined
+  const following = board.follow(cluster, 0).catch((error) => (failure = error))
+  await new Promise((resolve) => setTimeout(resolve, 1200))
+  assert.is(failure, undefined)
+  const open = await openTransaction('hanging', at.topic, { value: 'stuck' })
+  assert.match((await following).message, 'left a transaction open at offset 1 of hanging')
+  await open.end('abort')
 })
 
 test('reading to the end waits for a transaction that is open before it', async () => {

@@ -44,7 +44,7 @@ export async function reservePort() {
 }
 
 /**
- * A new cluster: `{ brokers, servers, stop() }`. Each of `servers` has `stop(signal)`, `start()` and `signal(name)`.
+ * A new cluster: `{ brokers, servers, stop() }`. Each of `servers` has `stop(signal)` and `start()`.
  * `properties` is given the first broker's ports and adds to server.properties.
  */
 export async function startBrokers({ count = 1, folder = scratch(), properties = (_ports) => ({}) } = {}) {

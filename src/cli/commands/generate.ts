@@ -14,7 +14,7 @@ function startDay(text: string): Day {
 async function writeCorpus(folder: string, { start, ...flags }: GenerateFlags): Promise<void> {
   const [{ generate }, { withCommas }] = await Promise.all([
     import('../../generate/generate.js'),
-    import('../job-summary.js'),
+    import('../wording.js'),
   ])
   const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay: start })
   console.log(`Wrote ${withCommas(lines)} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)

@@ -1,6 +1,6 @@
 import type { Recommendation, Report } from '../../recommender/index.js'
 import { aligned } from '../columns.js'
-import { printable, withCommas } from '../job-summary.js'
+import { printable, withCommas } from '../wording.js'
 
 function scoreLines({ evaluation, method, lambda, easeLambda }: Report): string[] {
   if (!evaluation) return []

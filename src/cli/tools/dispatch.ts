@@ -3,9 +3,9 @@ import { causeOf, PingmillError } from '../../errors.js'
 import { type Parcel, ParcelMaker, type Route } from '../../kafka/tools/parcels.js'
 import type { RawRecord } from '../../ping/ping.js'
 import { type LimitOptions, limitsOf } from '../../setup/options.js'
-import { counted, printable, withCommas } from '../job-summary.js'
 import { type ConnectionFlags, connectionFrom } from '../kafka-flags.js'
 import { ProgressBar } from '../progress-bar.js'
+import { counted, printable, withCommas } from '../wording.js'
 import { jsonLine, print } from './printing.js'
 
 const BYTES_IN_A_DELIVERY = 4 << 20

@@ -1,13 +1,8 @@
-import { type Command, InvalidArgumentError } from 'commander'
+import type { Command } from 'commander'
 import { UsageError } from '../../errors.js'
-import { trimmed } from '../flag-values.js'
+import { headerName } from '../flag-values.js'
 import { addLimitFlags } from '../flags.js'
 import { parseUrl } from '../kafka-flags.js'
-
-function headerName(given: string): string {
-  if (/^[\w-]+$/.test(trimmed(given))) return trimmed(given)
-  throw new InvalidArgumentError('Give the name of a header, such as CF-IPCountry.')
-}
 
 /** For the commands that send records. */
 export function addSendingFlags(command: Command): Command {

@@ -2,8 +2,8 @@ import { builtInTopologies } from '../../../topologies/index.js'
 import type { Cluster } from '../../kafka/client/cluster.js'
 import { refuseWhileRunning, removeApplication, topicsOf } from '../../kafka/tools/reset.js'
 import { TopicNames } from '../../kafka/topic-names.js'
-import { counted } from '../job-summary.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
+import { counted } from '../wording.js'
 import { withCluster } from './with-cluster.js'
 
 interface ResetFlags extends ConnectionFlags {

@@ -3,7 +3,7 @@ import { findInputs, type InputProblem } from '../../files/read-inputs.js'
 import { readRecords } from '../../files/read-records.js'
 import type { RawRecord } from '../../ping/ping.js'
 import { limitsOf } from '../../setup/options.js'
-import { printable } from '../job-summary.js'
+import { printable } from '../wording.js'
 import { Dispatch, type SendingFlags } from './dispatch.js'
 
 export async function sendCommand(paths: readonly string[], flags: SendingFlags): Promise<void> {

@@ -2,6 +2,7 @@ import { dayOfMicros } from '../../engine/calendar.js'
 import { recordKey, StoreLedger } from '../../sink/ledger.js'
 import { type OutputWindow, outputWindows } from '../../sink/output-windows.js'
 import { Sink } from '../../sink/sink.js'
+import { describeFailure } from '../../sink/summary.js'
 import type { EmbeddedEngine } from '../embedded-engine.js'
 import type { EmbeddedServiceOptions } from './options.js'
 
@@ -75,12 +76,12 @@ export class Closer {
     const after = await stamps()
     this.#announced = after
 
-    this.#failures = failures.map(({ output, window, message }) => `output ${output} failed on ${window}: ${message}`)
+    this.#failures = failures.map(describeFailure)
     for (const failure of this.#failures) events.log('error', failure)
     for (const window of due) {
       if (after.get(recordKey(window)) === before.get(recordKey(window))) continue
       events.log('info', 'wrote a window', { output: window.output, window: window.window })
-      events.windowWritten(window.output, window.definition.period.unit, window.closesAt)
+      events.windowWritten(window.output, window.closesAt)
     }
   }
 }

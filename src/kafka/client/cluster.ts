@@ -169,11 +169,3 @@ export class Cluster {
     return new KafkaUnavailable(message, { cause })
   }
 }
-
-/** Like `Promise.all`, but fails only once all have ended, so that a repeat never overlaps its first attempt. */
-export async function allEnded<Result>(work: Iterable<Promise<Result>>): Promise<Result[]> {
-  return (await Promise.allSettled(work)).map((outcome) => {
-    if (outcome.status === 'rejected') throw outcome.reason
-    return outcome.value
-  })
-}

@@ -1,4 +1,5 @@
-import { allEnded, type Cluster } from './cluster.js'
+import { allEnded } from '../../at-once.js'
+import type { Cluster } from './cluster.js'
 import { throwIfFailed } from './failures.js'
 import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 

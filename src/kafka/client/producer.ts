@@ -1,5 +1,6 @@
+import { allEnded } from '../../at-once.js'
 import { Outbox, type OutgoingRecord, type PartitionBatches } from './batch-writer.js'
-import { allEnded, type Cluster } from './cluster.js'
+import type { Cluster } from './cluster.js'
 import { ConnectionLost, throwIfFailed } from './failures.js'
 import { API_KEYS, Decoder, Encoder, type Exchange, murmur2 } from './kafkajs.js'
 import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'

@@ -4,7 +4,7 @@ import { ConnectionLost, KafkaUnavailable, throwIfFailed } from './failures.js'
 import { byTopic, type Position } from './partitions.js'
 import { Appender, type ProducerIdentity, type ProducerOptions } from './producer.js'
 
-const TRANSACTION_TIMEOUT_MS = 60_000
+export const TRANSACTION_TIMEOUT_MS = 60_000
 const NOT_ATTEMPTED = 55
 
 type Identity = Required<ProducerIdentity>

@@ -2,6 +2,7 @@ import { dayOfMicros, MICROS_PER_DAY } from '../../engine/calendar.js'
 import { PingmillError } from '../../errors.js'
 import { DestinationError } from '../../sink/destination.js'
 import { Sink } from '../../sink/sink.js'
+import { describeFailure } from '../../sink/summary.js'
 import { least, type Mark, marksOf } from '../progress.js'
 import { pause } from '../signals.js'
 import type { Lease } from './lease.js'
@@ -128,11 +129,11 @@ class SinkStage {
     for (const { output, firstDay } of this.#ledger.revised.values()) {
       const period = outputs.find(({ name }) => name === output)?.period
       if (period && period.closeOf(firstDay) <= watermark) {
-        options.events.windowWritten(output, period.unit, period.closeOf(firstDay))
+        options.events.windowWritten(output, period.closeOf(firstDay))
       }
     }
     this.#ledger.revised.clear()
-    const messages = failures.map(({ output, window, message }) => `cannot write ${output} ${window}: ${message}`)
+    const messages = failures.map(describeFailure)
     for (const message of messages) supervisor.tell('error', message)
     if (only === 'all' && messages.length > 0) throw new PingmillError(messages[0])
     return messages.length === 0

@@ -103,7 +103,10 @@ export async function brokerAway(work, app, [server]) {
   const instance = app.start()
   await trickle(work, app, 0.5, 1000)
   await instance.ready()
-  await server.stop()
+  // With no commit under way, since Kafka can lose one whose partitions have no replica up: see docs/kafka.md.
+  await hasReadAll(app, instance)
+  await sleep(1000)
+  await server.stop('SIGTERM')
   await instance.until('it says so', () =>
     /cannot reach Kafka at 127.*refused.*--brokers/.test(instance.printed.stderr),
   )

@@ -1,4 +1,4 @@
-/** Like `Promise.all`, but a failure is thrown only once nothing is still running, so cleaning up is safe. */
+/** Like `Promise.all`, but a failure is thrown only once nothing is still running, so that cleaning up or trying again is safe. */
 export async function allEnded<Result>(running: readonly Promise<Result>[]): Promise<Result[]> {
   await Promise.allSettled(running)
   return Promise.all(running)
