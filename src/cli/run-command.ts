@@ -1,7 +1,7 @@
 import { type RunOptions, type RunResult, run } from '../run.js'
-import { tuneCompiler } from './compiler.js'
 import { reportJob } from './job-summary.js'
 import { ProgressBar } from './progress-bar.js'
+import { tuneV8 } from './tune-v8.js'
 
 /** A job is safe to end at any moment. Exiting, unlike dying of the signal, removes a temporary state. */
 export function exitOnSignals(): void {
@@ -18,7 +18,7 @@ export async function runWithProgress(options: RunOptions): Promise<RunResult> {
       ...options,
       onNotice: (notice) => bar.say(notice),
       onProgress(read, total): void {
-        if (!hasBegun) tuneCompiler()
+        if (!hasBegun) tuneV8()
         hasBegun = true
         bar.show(read, total)
       },

@@ -13,6 +13,7 @@ import { openDestinations } from '../sink/destination.js'
 import { openService, type ServiceFlags } from './open-service.js'
 import { readExclusions } from './recommender/exclusions.js'
 import { profilesIn } from './recommender/profiles.js'
+import { tuneV8 } from './tune-v8.js'
 
 const PROFILES_SAMPLED = 5000
 
@@ -102,6 +103,7 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
     // Loaded last, so that the service works meanwhile.
     const { startServer } = await import('../http/server.js')
     const server = await startServer(parts, flags)
+    tuneV8()
     log('info', 'listening', { url: server.url })
     console.log(`The dashboard is at ${server.url}/`)
     log('info', 'stopping', { signal: await ended })

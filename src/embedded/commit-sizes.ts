@@ -1,7 +1,7 @@
 import type { InputBatch } from './embedded-engine.js'
 
-/** A batch that says how much of the input it covers, and how much memory it holds. */
-export type SizedBatch = InputBatch & { readonly bytesRead?: number; readonly heldBytes?: number }
+/** A batch that says how much memory it holds. */
+export type SizedBatch = InputBatch & { readonly heldBytes?: number }
 
 const MOST_RECORDS = 250_000
 /** Small, since how much a record writes is not known yet, and so that folding starts early. */
@@ -9,12 +9,11 @@ const FIRST_RECORDS = 20_000
 /** RocksDB holds what a commit writes three times over: as a batch, in a write buffer, and in the one before it. */
 const MOST_BYTES_WRITTEN = 112 << 20
 const MOST_BYTES_HELD = 176 << 20
-/** These two bound the work that a crash can undo when pings are large or slow to come. */
-const MOST_BYTES_READ = 512 << 20
-const MOST_MILLIS = 10_000
+/** Bounds the reading that a crash can undo when pings are large or slow to come. */
+const MOST_MILLIS = 5000
 
-function empty(): { batches: SizedBatch[]; records: number; held: number; read: number; began: number } {
-  return { batches: [], records: 0, held: 0, read: 0, began: performance.now() }
+function empty(): { batches: SizedBatch[]; records: number; held: number; began: number } {
+  return { batches: [], records: 0, held: 0, began: performance.now() }
 }
 
 /**
@@ -32,10 +31,8 @@ export async function* commitsOf(
     commit.batches.push(batch)
     commit.records += batch.pings.length + batch.rejected.length
     commit.held += batch.heldBytes ?? batch.rejected.reduce((sum, { bytes }) => sum + bytes.length, 0)
-    // A file that was read in an earlier run is skipped, and is no work.
-    if (commit.records > 0) commit.read += batch.bytesRead ?? 0
     const hasRoom = commit.records < wanted && commit.held < MOST_BYTES_HELD
-    const isRecent = commit.read < MOST_BYTES_READ && performance.now() - commit.began < MOST_MILLIS
+    const isRecent = performance.now() - commit.began < MOST_MILLIS
     if (hasRoom && isRecent) continue
 
     const before = store.bytesWritten

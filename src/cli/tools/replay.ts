@@ -14,6 +14,7 @@ import { reportJob } from '../job-summary.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 import { ProgressBar } from '../progress-bar.js'
 import { exitOnSignals } from '../run-command.js'
+import { tuneV8 } from '../tune-v8.js'
 import { withCluster } from './with-cluster.js'
 
 /** About the most that a decoded ping keeps of its record. */
@@ -39,6 +40,7 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
 
   async function* read(): AsyncIterable<InputBatch & { heldBytes: number }> {
     let bytesRead = 0
+    tuneV8()
     for await (const batch of reading.batches(new Decoder(topologies, limitsOf(flags)), range)) {
       bytesRead += batch.bytes
       bar.show(bytesRead, 0)
