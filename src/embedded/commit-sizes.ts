@@ -5,7 +5,7 @@ export type SizedBatch = InputBatch & { readonly heldBytes?: number }
 
 const MOST_RECORDS = 250_000
 /** Small, since how much a record writes is not known yet, and so that folding starts early. */
-const FIRST_RECORDS = 20_000
+const FIRST_RECORDS = 4000
 /** RocksDB holds what a commit writes three times over: as a batch, in a write buffer, and in the one before it. */
 const MOST_BYTES_WRITTEN = 112 << 20
 const MOST_BYTES_HELD = 176 << 20
