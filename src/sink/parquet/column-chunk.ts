@@ -1,18 +1,15 @@
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js'
-import { writePageHeader } from 'hyparquet-writer/src/datapage.js'
 import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js'
-import type { writeMetadata } from 'hyparquet-writer/src/metadata.js'
 import { compressSync } from 'snappy'
 import { PingmillError } from '../../errors.js'
 import type { Column, Scalar } from './columns.js'
-
-export type RowGroup = Parameters<typeof writeMetadata>[1]['row_groups'][number]
-export type ChunkFacts = NonNullable<RowGroup['columns'][number]['meta_data']>
-type PageFacts = Omit<Parameters<typeof writePageHeader>[1], 'compressed_page_size' | 'uncompressed_page_size'>
+import { type ChunkFacts, type PageFacts, writePageHeader } from './metadata.js'
 
 const BYTES_PER_VALUE = 8
 /** Text that is still mostly new after this many values, as ids are, is not worth a dictionary. */
 const DICTIONARY_TRIAL = 512
+/** Bounds are held until the footer, which every reader loads whole. */
+const LONGEST_BOUND = 256
 
 const bitsFor = (greatest: number): number => Math.max(1, 32 - Math.clz32(greatest))
 
@@ -26,7 +23,7 @@ function writeLevels(page: ByteWriter, levels: number[], greatest: number): void
 /** Gives the bytes that compression saved. */
 function writePage(file: ByteWriter, facts: PageFacts, body: Uint8Array): number {
   const compressed = compressSync(body, { copyOutputData: true })
-  writePageHeader(file, { ...facts, uncompressed_page_size: body.length, compressed_page_size: compressed.length })
+  writePageHeader(file, facts, body.length, compressed.length)
   file.appendBytes(compressed)
   return body.length - compressed.length
 }
@@ -68,44 +65,38 @@ export class ColumnChunk {
   }
 
   writeTo(file: ByteWriter): ChunkFacts {
-    const { kind, isNullable, isList, schema } = this.column
+    const { kind, isNullable, isList } = this.column
     const start = file.offset
     // Parquet has no dictionaries of booleans.
-    const hasDictionary = kind.element.type !== 'BOOLEAN' && Boolean(this.#indexOf?.size)
-    const encoding = hasDictionary ? 'RLE_DICTIONARY' : 'PLAIN'
-    const num_values = Math.max(this.#definitions.length, this.#indexes.length)
+    const hasDictionary = kind.type !== 'BOOLEAN' && Boolean(this.#indexOf?.size)
+    const values = Math.max(this.#definitions.length, this.#indexes.length)
     let saved = 0
 
-    const page = new ByteWriter(num_values + 16)
+    const page = new ByteWriter(values + 16)
     if (isList) writeLevels(page, this.#repetitions, 1)
     if (isList || isNullable) writeLevels(page, this.#definitions, Number(isList) + Number(isNullable))
     if (hasDictionary) {
-      const dictionary_page_header = { num_values: this.#values.length, encoding: 'PLAIN' } as const
-      saved += writePage(file, { type: 'DICTIONARY_PAGE', dictionary_page_header }, kind.plain(this.#values))
+      saved += writePage(file, { type: 'dictionary', values: this.#values.length }, kind.plain(this.#values))
       const bits = bitsFor(this.#values.length - 1)
       page.appendUint8(bits)
       writeRleBitPackedHybrid(page, this.#indexes, bits)
     } else page.appendBytes(kind.plain(this.#indexes.map((index) => this.#values[index])))
 
     const dataStart = file.offset
-    const data_page_header = {
-      num_values,
-      encoding,
-      definition_level_encoding: 'RLE',
-      repetition_level_encoding: 'RLE',
-    } as const
-    saved += writePage(file, { type: 'DATA_PAGE', data_page_header }, page.getBytes())
+    saved += writePage(file, { type: 'data', values, usesDictionary: hasDictionary }, page.getBytes())
+    const bytes = file.offset - start
+    const nulls = values - this.#indexes.length
+    const uncompressedBytes = bytes + saved
     return {
-      type: kind.element.type,
-      encodings: hasDictionary ? ['PLAIN', 'RLE', 'RLE_DICTIONARY'] : ['PLAIN', 'RLE'],
-      path_in_schema: schema.map(({ name }) => name),
-      codec: 'SNAPPY',
-      num_values: BigInt(num_values),
-      total_uncompressed_size: BigInt(file.offset - start + saved),
-      total_compressed_size: BigInt(file.offset - start),
-      dictionary_page_offset: hasDictionary ? BigInt(start) : undefined,
-      data_page_offset: BigInt(dataStart),
-      statistics: { ...this.#bounds(), null_count: BigInt(num_values - this.#indexes.length) },
+      column: this.column,
+      hasDictionary,
+      values,
+      nulls,
+      start,
+      dataStart,
+      bytes,
+      uncompressedBytes,
+      ...this.#bounds(),
     }
   }
 
@@ -133,15 +124,17 @@ export class ColumnChunk {
     return 5 * BYTES_PER_VALUE + value.length
   }
 
-  #bounds(): { min_value?: Scalar; max_value?: Scalar } {
-    const { compare } = this.column.kind
-    if (!compare) return {}
-    let [min_value, max_value] = [this.#values[0], this.#values[0]]
+  #bounds(): Pick<ChunkFacts, 'least' | 'greatest'> {
+    const { compare, plain, type } = this.column.kind
+    if (!compare || this.#values.length === 0) return {}
+    const bounds = [this.#values[0], this.#values[0]]
     for (const value of this.#values) {
-      if (compare(value, max_value) > 0) max_value = value
-      else if (compare(value, min_value) < 0) min_value = value
+      if (compare(value, bounds[1]) > 0) bounds[1] = value
+      else if (compare(value, bounds[0]) < 0) bounds[0] = value
     }
-    return { min_value, max_value }
+    // Here a text goes without its length.
+    const [least, greatest] = bounds.map((value) => plain([value]).subarray(type === 'BYTE_ARRAY' ? 4 : 0))
+    return Math.max(least.length, greatest.length) > LONGEST_BOUND ? {} : { least, greatest }
   }
 
   #refusal(value: unknown): PingmillError {

@@ -1,13 +1,22 @@
-import type { SchemaElement } from 'hyparquet-writer'
 import type { ParquetType } from '../../engine/output-files.js'
 import { compareText } from '../../engine/text-order.js'
 import { PingmillError } from '../../errors.js'
 
 export type Scalar = string | number | bigint | boolean
 
+export interface SchemaElement {
+  readonly name: string
+  readonly type?: 'BOOLEAN' | 'INT32' | 'INT64' | 'DOUBLE' | 'BYTE_ARRAY'
+  /** A timestamp is in microseconds, UTC. */
+  readonly meaning?: 'STRING' | 'LIST' | 'TIMESTAMP'
+  readonly repetition?: 'REQUIRED' | 'OPTIONAL' | 'REPEATED'
+  readonly children?: number
+}
+
 /** How the single values of a column are stored. */
 export interface Kind<Value extends Scalar = Scalar> {
-  readonly element: Omit<SchemaElement, 'name'> & Required<Pick<SchemaElement, 'type'>>
+  readonly type: NonNullable<SchemaElement['type']>
+  readonly meaning?: SchemaElement['meaning']
   /** The one form of a value that is stored, or undefined for a value of another kind. */
   accept(value: unknown): Value | undefined
   /** Parquet's PLAIN encoding. */
@@ -38,7 +47,8 @@ function fixedWidth<Value>(
 }
 
 const text: Kind<string> = {
-  element: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } },
+  type: 'BYTE_ARRAY',
+  meaning: 'STRING',
   accept: (value) => (typeof value === 'string' ? value : undefined),
   plain(values): Buffer {
     const bytes = Buffer.allocUnsafe(values.reduce((most, value) => most + 4 + 3 * value.length, 0))
@@ -52,7 +62,7 @@ const text: Kind<string> = {
 }
 
 const boolean: Kind<boolean> = {
-  element: { type: 'BOOLEAN' },
+  type: 'BOOLEAN',
   accept: (value) => (typeof value === 'boolean' ? value : undefined),
   plain(values): Buffer {
     const bits = Buffer.alloc(Math.ceil(values.length / 8))
@@ -63,14 +73,14 @@ const boolean: Kind<boolean> = {
 }
 
 const int32: Kind<number> = {
-  element: { type: 'INT32' },
+  type: 'INT32',
   accept: (value) => (typeof value === 'number' && (value | 0) === value ? value : undefined),
   plain: fixedWidth(4, (bytes, value, at) => bytes.writeInt32LE(value, at)),
   compare: (a, b) => a - b,
 }
 
 const int64: Kind<number | bigint> = {
-  element: { type: 'INT64' },
+  type: 'INT64',
   accept(value): number | bigint | undefined {
     if (typeof value !== 'bigint' && !Number.isInteger(value)) return undefined
     if (Number.isSafeInteger(Number(value))) return Number(value)
@@ -82,19 +92,12 @@ const int64: Kind<number | bigint> = {
 }
 
 const double: Kind<number> = {
-  element: { type: 'DOUBLE' },
+  type: 'DOUBLE',
   accept: (value) => (typeof value === 'number' ? value : undefined),
   plain: fixedWidth(8, (bytes, value, at) => bytes.writeDoubleLE(value, at)),
 }
 
-const timestamp: Kind<number | bigint> = {
-  ...int64,
-  element: {
-    type: 'INT64',
-    converted_type: 'TIMESTAMP_MICROS',
-    logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MICROS' },
-  },
-}
+const timestamp: Kind<number | bigint> = { ...int64, meaning: 'TIMESTAMP' }
 
 const KINDS = new Map<string, Kind>(
   Object.entries({ string: text, boolean, int32, int64, double, timestamp, 'int32[]': int32 }),
@@ -105,13 +108,14 @@ export function parquetColumn(name: string, type: ParquetType): Column {
   const kind = KINDS.get(isNullable ? type.slice(0, -1) : type)
   if (!kind)
     throw new PingmillError(`the column ${name} has the type ${type}; use one of ${[...KINDS.keys()].join(', ')}`)
-  const repetition_type = isNullable ? 'OPTIONAL' : 'REQUIRED'
+  const repetition = isNullable ? 'OPTIONAL' : 'REQUIRED'
+  const element = { type: kind.type, meaning: kind.meaning }
   const schema: SchemaElement[] = isList
     ? [
-        { name, repetition_type, converted_type: 'LIST', logical_type: { type: 'LIST' }, num_children: 1 },
-        { name: 'list', repetition_type: 'REPEATED', num_children: 1 },
-        { name: 'element', repetition_type: 'REQUIRED', ...kind.element },
+        { name, repetition, meaning: 'LIST', children: 1 },
+        { name: 'list', repetition: 'REPEATED', children: 1 },
+        { name: 'element', repetition: 'REQUIRED', ...element },
       ]
-    : [{ name, repetition_type, ...kind.element }]
+    : [{ name, repetition, ...element }]
   return { name, type, kind, isNullable, isList, schema }
 }
