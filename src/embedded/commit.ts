@@ -13,7 +13,7 @@ import { recordKey, stampsKey } from './layout.js'
 import type { Progress } from './progress.js'
 import { filedClientTables, stampCodec } from './stored-tables.js'
 
-/** Records come by client and are stored by window. RocksDB inserts keys in order several times as fast. */
+/** Records come by client and are stored by window. RocksDB need not search for a key that follows the last. */
 const RECORDS_THAT_WAIT = 1024
 
 /** Hands a fold's output straight to the roll-up, and puts what both make in one batch. */

@@ -1,4 +1,5 @@
 // Brings each client's pings together, with the clients in key order, which RocksDB reads and writes fastest.
+import { groupBy } from '../group-by.js'
 import type { DecodedPing, PingList } from '../ping/ping.js'
 
 /** Small enough that a slice's objects die young, large enough that its reads are few. */
@@ -38,12 +39,7 @@ function* runsByRank(pings: PingList): Generator<DecodedPing[]> {
 }
 
 function byClient(pings: readonly DecodedPing[]): DecodedPing[][] {
-  const groups = new Map<string, DecodedPing[]>()
-  for (const ping of pings) {
-    const own = groups.get(ping.clientId)
-    if (own) own.push(ping)
-    else groups.set(ping.clientId, [ping])
-  }
+  const groups = groupBy(pings, ({ clientId }) => clientId)
   return [...groups.keys()].sort().map((clientId) => groups.get(clientId) ?? [])
 }
 

@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { causeOf, PingmillError } from '../../errors.js'
+import { groupBy } from '../../group-by.js'
 import type { KafkaConnection } from './connection.js'
 import { ConnectionLost, isForbidden, isPassing, KafkaUnavailable, throwIfFailed, typeOf } from './failures.js'
 import { errorOfCode } from './kafkajs.js'
 import { Link } from './link.js'
-import { groupBy, type TopicPartition } from './partitions.js'
+import type { TopicPartition } from './partitions.js'
 
 const UNKNOWN_TOPIC = 3
 const LEADER_NOT_AVAILABLE = 5

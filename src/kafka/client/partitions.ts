@@ -1,3 +1,5 @@
+import { groupBy } from '../../group-by.js'
+
 export interface TopicPartition {
   readonly topic: string
   readonly partition: number
@@ -10,18 +12,6 @@ export interface Position extends TopicPartition {
 
 export function nameOf({ topic, partition }: TopicPartition): string {
   return `${topic}/${partition}`
-}
-
-/** The items that share each key, in their order. */
-export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>()
-  for (const item of items) {
-    const key = keyOf(item)
-    const group = groups.get(key)
-    if (group) group.push(item)
-    else groups.set(key, [item])
-  }
-  return groups
 }
 
 /** Partitions nested under their topics, as most of Kafka's requests take them. */

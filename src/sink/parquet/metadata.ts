@@ -1,5 +1,5 @@
 // Page headers and the footer. The numbers are those of parquet.thrift. With hyparquet-writer's own, a run that
-// writes hundreds of small files spends longer on these than on the rows.
+// writes hundreds of small files spends two fifths of its Parquet time on these.
 import type { ByteWriter } from 'hyparquet-writer/src/bytewriter.js'
 import type { Column, SchemaElement } from './columns.js'
 import { ThriftStruct } from './thrift.js'
@@ -85,10 +85,14 @@ function fillColumnOrder(order: ThriftStruct): void {
 }
 
 /** All that follows the last row group, but for the closing magic. */
-export function writeFooter(file: ByteWriter, columns: readonly Column[], groups: readonly RowGroup[]): void {
+export function writeFooter(
+  file: ByteWriter,
+  columns: readonly Column[],
+  groups: readonly RowGroup[],
+  rows: number,
+): void {
   const start = file.offset
   const schema = [{ name: 'root', children: columns.length }, ...columns.flatMap((column) => column.schema)]
-  const rows = groups.reduce((sum, group) => sum + group.rows, 0)
   const footer = new ThriftStruct(file).int(1, 1).structs(2, schema, fillElement).long(3, rows)
   footer.structs(4, groups, fillRowGroup).binary(6, 'pingmill').structs(7, columns, fillColumnOrder).end()
   file.appendUint32(file.offset - start)

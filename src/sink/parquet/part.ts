@@ -12,7 +12,6 @@ export class Part {
   readonly #columns: readonly Column[]
   readonly #unsent = new ByteWriter()
   readonly #rowGroups: RowGroup[] = []
-  #rows = 0
 
   constructor(file: FileWriter, columns: readonly Column[]) {
     this.#file = file
@@ -26,15 +25,15 @@ export class Part {
 
   async addRowGroup(chunks: readonly ColumnChunk[], rows: number): Promise<void> {
     this.#rowGroups.push({ rows, chunks: chunks.map((chunk) => chunk.writeTo(this.#unsent)) })
-    this.#rows += rows
     await this.#send()
   }
 
   async end(): Promise<void> {
-    writeFooter(this.#unsent, this.#columns, this.#rowGroups)
+    const rows = this.#rowGroups.reduce((sum, group) => sum + group.rows, 0)
+    writeFooter(this.#unsent, this.#columns, this.#rowGroups, rows)
     this.#unsent.appendBytes(MAGIC)
     await this.#send()
-    this.#file.end(this.#rows)
+    this.#file.end(rows)
   }
 
   #send(): Promise<void> {
