@@ -14,6 +14,8 @@ export interface RunOptions extends TableOptions, OutputOptions {
   readonly onNotice?: (notice: string) => void
   /** `total` is 0 when an input has no size. */
   readonly onProgress?: (bytesRead: number, total: number) => void
+  /** A large input is sorted by client before it is folded. This is told how many of its pings have been. */
+  readonly onFolded?: (done: number, total: number) => void
 }
 
 export type RunResult = JobResult

@@ -7,14 +7,21 @@ const MEGABYTE = 1e6
 /** Progress and notices on standard error. The bar is drawn only on a terminal. */
 export class ProgressBar {
   #bar: SingleBar | undefined
+  #unit = ''
 
   /** `total` is 0 if it is not known. */
   show(bytesRead: number, total: number): void {
     this.showCount(Math.ceil(bytesRead / MEGABYTE), Math.ceil(total / MEGABYTE), 'MB')
   }
 
+  showFolded(done: number, total: number): void {
+    this.showCount(done, total, 'pings folded')
+  }
+
   showCount(done: number, total: number, unit: string): void {
     if (!process.stderr.isTTY) return
+    if (unit !== this.#unit) this.clear()
+    this.#unit = unit
     if (!this.#bar) {
       const { SingleBar, Presets }: typeof import('cli-progress') = createRequire(import.meta.url)('cli-progress')
       const amount = total > 0 ? '{bar} {percentage}% | {value} of {total}' : '{value}'

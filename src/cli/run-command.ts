@@ -17,6 +17,7 @@ export async function runWithProgress(options: RunOptions): Promise<RunResult> {
     return await run({
       ...options,
       onNotice: (notice) => bar.say(notice),
+      onFolded: (done, total) => bar.showFolded(done, total),
       onProgress(read, total): void {
         if (!hasBegun) tuneV8()
         hasBegun = true

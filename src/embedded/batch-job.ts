@@ -1,6 +1,6 @@
 import { Digester } from '../dashboard/digest.js'
 import { writeReport } from '../dashboard/report.js'
-import { addTallies, type Counts, countsOf, EMPTY_TALLY } from '../engine/counts.js'
+import { type Counts, countsOf } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import type { Topology } from '../engine/topology.js'
 import type { Destination } from '../sink/destination.js'
@@ -8,6 +8,7 @@ import { StoreLedger } from '../sink/ledger.js'
 import { type OutputSummary, type PublishOptions, Sink } from '../sink/sink.js'
 import { describeFailure } from '../sink/summary.js'
 import { commitsOf, type SizedBatch } from './commit-sizes.js'
+import { addCommitted, faultLines, NOTHING_COMMITTED } from './committed.js'
 import { writeDeadLetters } from './dead-letters.js'
 import { EmbeddedEngine } from './embedded-engine.js'
 import { withTemporaryState } from './temporary-state.js'
@@ -21,6 +22,8 @@ export interface BatchJob {
   /** The most records in one commit. */
   readonly commitSize?: number
   readonly notify?: (notice: string) => void
+  /** Is told how far the fold of a large input has come, in pings. */
+  readonly onFolded?: (done: number, total: number) => void
   readonly isFinal?: PublishOptions['isFinal']
   /** The latest submission time that `read` met, if it keeps some pings back. */
   latestRead?(): number
@@ -58,22 +61,19 @@ async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> 
   await sink.check()
   await flushDeadLetters()
 
-  let tally = EMPTY_TALLY
-  let faultCount = 0
-  const faults: string[] = []
+  let committed = NOTHING_COMMITTED
   const ignoredBy = new Map<string, number>()
-  for await (const batches of commitsOf(job.read(engine), engine.store, job.commitSize)) {
-    const committed = await engine.commit(batches)
-    if (countsOf(committed.tally).rejected > 0) await flushDeadLetters()
-    tally = addTallies(tally, committed.tally)
-    faultCount += committed.faultCount
-    if (faults.length === 0) faults.push(...committed.faults)
+  for await (const { batches, isLarge } of commitsOf(job.read(engine), job.commitSize)) {
+    const taken = await (isLarge || engine.backlog.size > 0 ? engine.setAside(batches) : engine.commit(batches))
+    if (countsOf(taken.tally).rejected > 0) await flushDeadLetters()
+    committed = addCommitted(committed, taken)
+    if (engine.backlog.isFull) committed = addCommitted(committed, await engine.foldBacklog(job))
     for (const [kind, count] of batches.flatMap(({ ignored }) => [...ignored])) {
       const label = ignoredBy.has(kind) || ignoredBy.size < IGNORED_KINDS_KEPT ? kind : 'other kinds'
       ignoredBy.set(label, (ignoredBy.get(label) ?? 0) + count)
     }
   }
-  if (faultCount > faults.length) faults.push(`topologies failed ${faultCount - faults.length} more times`)
+  committed = addCommitted(committed, await engine.foldBacklog(job))
 
   await engine.store.startFlushing()
   const watermark = Math.max(engine.progress.latest, job.latestRead?.() ?? NEVER)
@@ -89,16 +89,16 @@ async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> 
     topologies.flatMap(({ outputs = [] }) => outputs.map(({ name, whenEmpty }) => [name, whenEmpty])),
   )
   return {
-    ...countsOf(tally),
+    ...countsOf(committed.tally),
     seconds: Math.round(performance.now() - began) / 1000,
-    rejectedBy: tally.rejected,
+    rejectedBy: committed.tally.rejected,
     ignoredBy: Object.fromEntries(ignoredBy),
     total: countsOf(engine.progress),
     outputs: published.outputs.map((output) =>
       output.rows > 0 ? output : { ...output, whyEmpty: hints.get(output.name) },
     ),
     leftFromEarlier: published.leftFromEarlier,
-    errors: [...faults, ...published.failures.map(describeFailure)],
+    errors: [...faultLines(committed), ...published.failures.map(describeFailure)],
   }
 }
 

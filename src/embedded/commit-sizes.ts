@@ -3,45 +3,44 @@ import type { InputBatch } from './embedded-engine.js'
 /** A batch that says how much memory it holds. */
 export type SizedBatch = InputBatch & { readonly heldBytes?: number }
 
-const MOST_RECORDS = 250_000
-/** Small, since how much a record writes is not known yet, and so that folding starts early. */
-const FIRST_RECORDS = 4000
-/** RocksDB holds what a commit writes three times over: as a batch, in a write buffer, and in the one before it. */
-const MOST_BYTES_WRITTEN = 112 << 20
-const MOST_BYTES_HELD = 176 << 20
+export interface Gathered {
+  readonly batches: readonly InputBatch[]
+  /** Whether it has too many pings to be folded in one commit, so that they should go by way of the backlog. */
+  readonly isLarge: boolean
+}
+
+const MOST_RECORDS = 100_000
+const MOST_BYTES_HELD = 48 << 20
 /** Bounds the reading that a crash can undo when pings are large or slow to come. */
 const MOST_MILLIS = 5000
+/** Each may rewrite a client's state, whose size is not known yet. */
+const MOST_FOLDED_AT_ONCE = 4000
 
 function empty(): { batches: SizedBatch[]; records: number; held: number; began: number } {
   return { batches: [], records: 0, held: 0, began: performance.now() }
 }
 
-/**
- * Gathers batches into commits. A client's state is read and written once a commit, so they are as large as memory
- * allows, going by how much the last one wrote for each record.
- */
+/** Gathers batches into commits. */
 export async function* commitsOf(
   batches: AsyncIterable<SizedBatch>,
-  store: { readonly bytesWritten: number },
   mostRecords: number = MOST_RECORDS,
-): AsyncIterable<InputBatch[]> {
+): AsyncIterable<Gathered> {
   let commit = empty()
-  let wanted = Math.min(FIRST_RECORDS, mostRecords)
+  const gathered = (): Gathered => ({
+    batches: commit.batches,
+    isLarge: commit.records >= Math.min(MOST_FOLDED_AT_ONCE, mostRecords),
+  })
   for await (const batch of batches) {
     commit.batches.push(batch)
     commit.records += batch.pings.length + batch.rejected.length
     commit.held += batch.heldBytes ?? batch.rejected.reduce((sum, { bytes }) => sum + bytes.length, 0)
-    const hasRoom = commit.records < wanted && commit.held < MOST_BYTES_HELD
-    const isRecent = performance.now() - commit.began < MOST_MILLIS
-    if (hasRoom && isRecent) continue
+    const hasRoom = commit.records < mostRecords && commit.held < MOST_BYTES_HELD
+    if (hasRoom && performance.now() - commit.began < MOST_MILLIS) continue
 
-    const before = store.bytesWritten
-    yield commit.batches
-    if (commit.records > 0)
-      wanted = Math.min(mostRecords, (commit.records * MOST_BYTES_WRITTEN) / (store.bytesWritten - before))
+    yield gathered()
     // The consumer still holds the list.
     commit.batches.length = 0
     commit = empty()
   }
-  if (commit.batches.length > 0) yield commit.batches
+  if (commit.batches.length > 0) yield gathered()
 }

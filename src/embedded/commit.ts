@@ -16,23 +16,26 @@ import { filedClientTables, stampCodec } from './stored-tables.js'
 /** Records come by client and are stored by window. RocksDB need not search for a key that follows the last. */
 const RECORDS_THAT_WAIT = 1024
 
+interface CommittedState {
+  readonly store: StoreReader
+  readonly topologies: readonly Topology[]
+  readonly progress: Progress
+}
+
 /** Hands a fold's output straight to the roll-up, and puts what both make in one batch. */
 export class Commit implements FoldOutput, RollUpOutput {
   readonly changes: ChangeWriter
   readonly published: ReadonlySet<ClientTable>
-  readonly #store: StoreReader
-  readonly #topologies: readonly Topology[]
-  readonly #before: Progress
+  readonly #state: CommittedState
   readonly #changedWindows: Map<Table, Set<Window>>
   readonly #waiting = new Map<Window, ClientRecord[]>()
   #waitingCount = 0
 
-  constructor(store: StoreReader, topologies: readonly Topology[], before: Progress, changes: ChangeWriter) {
+  constructor(state: CommittedState, changes: ChangeWriter) {
+    const { topologies } = state
     this.changes = changes
     this.published = filedClientTables(topologies)
-    this.#store = store
-    this.#topologies = topologies
-    this.#before = before
+    this.#state = state
     this.#changedWindows = new Map(topologies.flatMap(({ tables }) => tables.map((table) => [table, new Set()])))
   }
 
@@ -48,14 +51,15 @@ export class Commit implements FoldOutput, RollUpOutput {
   /** Rolls the deltas up, and stamps the windows whose files may have changed. */
   async finish({ deltas, touched }: FoldOutcome): Promise<void> {
     this.#fileRecords()
-    const { sealedThrough, commits } = this.#before
+    const { store, topologies, progress } = this.#state
+    const { sealedThrough, commits } = progress
     const frontiers = new Map(
       [...touched].map(([name, windows]) => [name, [...windows].reduce((a, b) => Math.max(a, b))]),
     )
-    await rollUp(this.#store, this.#topologies, { deltas, frontiers, sealedThrough }, this)
+    await rollUp(store, topologies, { deltas, frontiers, sealedThrough }, this)
 
     const stamp = stampCodec.encode({ commit: commits + 1 })
-    for (const topology of this.#topologies) {
+    for (const topology of topologies) {
       const firstLive = firstLiveWindow(topology, sealedThrough)
       const sources = [touched.get(topology.name), ...topology.tables.map((table) => this.#changedWindows.get(table))]
       for (const window of new Set(sources.flatMap((windows) => [...(windows ?? [])]))) {

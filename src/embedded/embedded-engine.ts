@@ -1,8 +1,8 @@
 import { MICROS_PER_DAY } from '../engine/calendar.js'
 import { catalogCodec, reconcileCatalog } from '../engine/catalog.js'
-import { addTallies, countsOf, type Tally } from '../engine/counts.js'
+import { addTallies, countsOf, EMPTY_TALLY, type Tally } from '../engine/counts.js'
 import { firstLiveWindow, NEVER } from '../engine/expiry.js'
-import { describeFault, type FoldOutcome } from '../engine/fold-outcome.js'
+import { describeFault } from '../engine/fold-outcome.js'
 import { foldPings } from '../engine/fold-task.js'
 import { windowRange } from '../engine/layout.js'
 import { expireGroups } from '../engine/roll-up-task.js'
@@ -10,15 +10,20 @@ import { type ClientReport, reportOnClient } from '../engine/stored-client.js'
 import { type SweepStep, sweepClients } from '../engine/sweep.js'
 import type { TableSource } from '../engine/table-source.js'
 import type { Topology } from '../engine/topology.js'
-import { Watermark } from '../engine/watermark.js'
-import type { DecodedBatch, PingList } from '../ping/ping.js'
-import { joined } from '../ping/ping-list.js'
+import { PINGS_REMEMBERED, Watermark } from '../engine/watermark.js'
+import { byClient } from '../ping/by-client.js'
+import type { DecodedPing } from '../ping/decoded-ping.js'
+import type { DecodedBatch } from '../ping/decoder.js'
 import { claimStateFolder } from '../state/state-folder.js'
-import { Store } from '../state/store.js'
-import { Commit } from './commit.js'
+import { type ChangeWriter, Store } from '../state/store.js'
+import { Backlog } from './backlog/backlog.js'
+import { type BacklogFold, foldBacklog } from './backlog/fold-backlog.js'
+import type { Commit } from './commit.js'
+import { type Committed, committedBy, faultLines, NOTHING_COMMITTED } from './committed.js'
+import { Committer } from './committer.js'
 import { holdDeadLetter } from './dead-letters.js'
-import { CATALOG_KEY, databaseFolder, PROGRESS_KEY, positionKey, stampsKey } from './layout.js'
-import { NO_PROGRESS, type Progress, progressCodec } from './progress.js'
+import { CATALOG_KEY, databaseFolder, positionKey, stampsKey } from './layout.js'
+import type { Progress } from './progress.js'
 import { StoredTables } from './stored-tables.js'
 
 export interface EngineOptions {
@@ -26,62 +31,62 @@ export interface EngineOptions {
   readonly topologies: readonly Topology[]
   /** Unlimited if absent. */
   readonly retentionDays?: number
-  /** Is told of changed settings and new topologies. */
+  /** Is told of changed settings, new topologies, and work that an earlier job left. */
   readonly notify?: (notice: string) => void
 }
 
 /** Decoded records, and how far they reach in their source. */
-export interface InputBatch extends DecodedBatch<PingList> {
+export interface InputBatch extends DecodedBatch {
   readonly position?: readonly [source: string, position: Buffer]
-  /** Is called once its pings are folded, so that their memory is free before the commit is written. */
-  release?(): void
-}
-
-export interface Committed {
-  readonly tally: Tally
-  readonly faultCount: number
-  /** The first few mistakes of topologies, described. */
-  readonly faults: readonly string[]
 }
 
 /** The tasks in one process, on one store. Its changing methods must be called one at a time. */
 export class EmbeddedEngine {
   readonly store: Store
   readonly tables: TableSource
+  readonly #folder: string
   readonly #topologies: readonly Topology[]
   readonly #retention: number
-  #progress: Progress
+  readonly #committer: Committer
+  #backlog: Backlog
   #sweep: SweepStep | undefined
 
-  private constructor(store: Store, progress: Progress, { topologies, retentionDays }: EngineOptions) {
+  private constructor(store: Store, { folder, topologies, retentionDays }: EngineOptions) {
     this.store = store
     this.tables = new StoredTables(store, topologies)
+    this.#folder = folder
     this.#topologies = topologies
     this.#retention = (retentionDays ?? Number.POSITIVE_INFINITY) * MICROS_PER_DAY
-    this.#progress = progress
+    this.#committer = new Committer(store, topologies)
+    this.#backlog = new Backlog(folder, topologies)
   }
 
   static async open(options: EngineOptions): Promise<EmbeddedEngine> {
-    claimStateFolder(options.folder, 'embedded')
-    const store = await Store.open(databaseFolder(options.folder))
+    const { folder, notify = () => {} } = options
+    claimStateFolder(folder, 'embedded')
+    const engine = new EmbeddedEngine(await Store.open(databaseFolder(folder)), options)
     try {
-      const progress = await store.get(PROGRESS_KEY)
-      const engine = new EmbeddedEngine(store, progress ? progressCodec.decode(progress) : NO_PROGRESS, options)
-      await engine.#adoptTopologies(options.notify ?? (() => {}))
+      await engine.#committer.load()
+      await engine.#adoptTopologies(notify)
+      await engine.#foldWhatWasLeft(notify)
       return engine
     } catch (error) {
-      await store.close()
+      await engine.close()
       throw error
     }
   }
 
   get progress(): Progress {
-    return this.#progress
+    return this.#committer.progress
+  }
+
+  get backlog(): Pick<Backlog, 'size' | 'isFull'> {
+    return this.#backlog
   }
 
   /** A ping submitted before this time is late, and a window that closed by it may be sealed. */
   get lateBefore(): number {
-    return Math.max(this.#progress.watermark - this.#retention, this.#progress.sealedThrough)
+    return Math.max(this.progress.watermark - this.#retention, this.progress.sealedThrough)
   }
 
   positionOf(source: string): Promise<Buffer | undefined> {
@@ -92,52 +97,48 @@ export class EmbeddedEngine {
     return reportOnClient(this.store, this.#topologies, clientId)
   }
 
-  /** Folds the batches, and writes state, dead letters, counts and input positions in one durable batch. */
-  async commit(batches: readonly InputBatch[]): Promise<Committed> {
-    const before = this.#progress
-    const watermark = new Watermark(before.watermark, before.recent)
-    const pings = joined(batches.map((batch) => batch.pings))
-    let { latest } = before
-    for (const batch of batches) {
-      watermark.observe(batch.pings)
-      for (const { submitted } of batch.pings) if (submitted > latest) latest = submitted
-    }
-
-    return this.#inOneBatch(async (commit) => {
-      const outcome = await foldPings(this.store, this.#topologies, pings, before.sealedThrough, commit)
-      for (const batch of batches) batch.release?.()
+  /** Folds the batches. The backlog must be empty, since its pings come first. */
+  commit(batches: readonly InputBatch[]): Promise<Committed> {
+    return this.#take(batches, async (pings, commit) => {
+      const outcome = await foldPings(
+        this.store,
+        this.#topologies,
+        byClient(pings),
+        this.progress.sealedThrough,
+        commit,
+      )
       await commit.finish(outcome)
-
-      const tally = { ...pickCounts(outcome), rejected: {} as Record<string, number> }
-      let letters = countsOf(before).rejected
-      for (const { rejected, ignored, position } of batches) {
-        for (const count of ignored.values()) tally.ignored += count
-        for (const rejection of rejected) {
-          tally.rejected[rejection.reason] = (tally.rejected[rejection.reason] ?? 0) + 1
-          holdDeadLetter(commit.changes, ++letters, rejection)
-        }
-        if (position) commit.changes.put(positionKey(position[0]), position[1])
-      }
-      return {
-        progress: { ...addTallies(before, tally), latest, watermark: watermark.time, recent: watermark.recent },
-        result: { tally, faultCount: outcome.faultCount, faults: outcome.faults.map(describeFault) },
-      }
+      return committedBy(outcome)
     })
+  }
+
+  /** Commits the batches with their pings in the backlog. Those are counted when they are folded. */
+  setAside(batches: readonly InputBatch[]): Promise<Committed> {
+    return this.#take(batches, async (pings, { changes }) => {
+      await this.#backlog.add(pings, changes)
+      return NOTHING_COMMITTED
+    })
+  }
+
+  async foldBacklog(options: BacklogFold = {}): Promise<Committed> {
+    const committed = await foldBacklog(this.#committer, this.#backlog, options)
+    this.#backlog = new Backlog(this.#folder, this.#topologies)
+    return committed
   }
 
   /** For when the input is caught up and silent: moves the watermark on by the microseconds that have passed. */
   async drift(elapsed: number, now: number): Promise<void> {
-    const watermark = new Watermark(this.#progress.watermark, this.#progress.recent)
+    const watermark = new Watermark(this.progress.watermark, this.progress.recent)
     watermark.drift(elapsed, now)
-    await this.#record({ watermark: watermark.time })
+    await this.#committer.record({ watermark: watermark.time })
   }
 
   /** Records that the sink has sealed every window that closed by this time, so that `expire` may remove them. */
   async markSealed(closedBy: number): Promise<void> {
     // Windows close at midnight, so a finer time would only start sweeps that find nothing.
     const sealedThrough = Math.floor(closedBy / MICROS_PER_DAY) * MICROS_PER_DAY
-    if (sealedThrough <= this.#progress.sealedThrough) return
-    await this.#inOneBatch(async ({ changes }) => {
+    if (sealedThrough <= this.progress.sealedThrough) return
+    await this.#committer.commit(async ({ changes }) => {
       for (const topology of this.#topologies) {
         const sealed = windowRange(stampsKey(topology.name), NEVER, firstLiveWindow(topology, sealedThrough))
         for await (const entries of this.store.scan(sealed)) for (const [key] of entries) changes.remove(key)
@@ -148,7 +149,7 @@ export class EmbeddedEngine {
 
   /** Removes a bounded part of what only sealed windows needed, and says whether all of it is gone. */
   async expire(): Promise<boolean> {
-    const { sealedThrough, sweptThrough } = this.#progress
+    const { sealedThrough, sweptThrough } = this.progress
     if (sweptThrough === sealedThrough) return true
     if (!this.#sweep) {
       const groupsAreGone = await this.store.atomically((changes) =>
@@ -159,25 +160,58 @@ export class EmbeddedEngine {
     const step = this.#sweep ?? { cursor: undefined, sealedThrough }
     const { cursor } = await this.#sweepOnce(step)
     this.#sweep = cursor === undefined ? undefined : { ...step, cursor }
-    if (!this.#sweep) await this.#record({ sweptThrough: step.sealedThrough })
-    return this.#progress.sweptThrough === sealedThrough
+    if (!this.#sweep) await this.#committer.record({ sweptThrough: step.sealedThrough })
+    return this.progress.sweptThrough === sealedThrough
   }
 
   /** For after a failed write, which may or may not have been made: input positions must be read again too. */
   async recover(): Promise<void> {
     await this.store.reopen()
-    const progress = await this.store.get(PROGRESS_KEY)
-    this.#progress = progress ? progressCodec.decode(progress) : NO_PROGRESS
+    await this.#committer.load()
     this.#sweep = undefined
   }
 
   close(): Promise<void> {
+    this.#backlog.close()
     return this.store.close()
+  }
+
+  /** Writes what becomes of the pings, with dead letters, counts and input positions, in one durable batch. */
+  #take(
+    batches: readonly InputBatch[],
+    handle: (pings: readonly DecodedPing[], commit: Commit) => Promise<Committed>,
+  ): Promise<Committed> {
+    const before = this.progress
+    const watermark = new Watermark(before.watermark, before.recent)
+    const pings: DecodedPing[] = []
+    let { latest } = before
+    for (const batch of batches) {
+      watermark.observe(batch.pings.slice(-PINGS_REMEMBERED).map(({ submitted }) => submitted))
+      for (const ping of batch.pings) {
+        latest = Math.max(latest, ping.submitted)
+        pings.push(ping)
+      }
+    }
+    return this.#committer.commit(async (commit) => {
+      const handled = await handle(pings, commit)
+      const tally = addTallies(handled.tally, recordTheRest(batches, countsOf(before).rejected, commit.changes))
+      return {
+        progress: { ...addTallies(before, tally), latest, watermark: watermark.time, recent: watermark.recent },
+        result: { ...handled, tally },
+      }
+    })
+  }
+
+  async #foldWhatWasLeft(notify: (notice: string) => void): Promise<void> {
+    this.#backlog = await Backlog.leftIn(this.#folder, this.store, this.#topologies)
+    const waiting = this.#backlog.size - this.#backlog.folded
+    if (waiting > 0) notify(`An earlier run stopped with ${waiting} pings read and not folded, so those come first.`)
+    for (const line of faultLines(await this.foldBacklog())) notify(line)
   }
 
   async #adoptTopologies(notify: (notice: string) => void): Promise<void> {
     const stored = await this.store.get(CATALOG_KEY)
-    const { latest, sealedThrough } = this.#progress
+    const { latest, sealedThrough } = this.progress
     const change = reconcileCatalog(
       stored && catalogCodec.decode(stored),
       this.#topologies,
@@ -197,37 +231,25 @@ export class EmbeddedEngine {
   }
 
   #sweepOnce(step: SweepStep): ReturnType<typeof sweepClients> {
-    return this.#inOneBatch(async (commit) => {
+    return this.#committer.commit(async (commit) => {
       const result = await sweepClients(this.store, this.#topologies, step, commit)
       await commit.finish(result.outcome)
       return { progress: {}, result }
     })
   }
-
-  #record(progress: Partial<Progress>): Promise<void> {
-    return this.#inOneBatch(async () => ({ progress, result: undefined }))
-  }
-
-  /** Progress moves in memory only once the batch is on disk, so a failed commit leaves it as it was. */
-  async #inOneBatch<Result>(
-    work: (commit: Commit) => Promise<{ progress: Partial<Progress>; result: Result }>,
-  ): Promise<Result> {
-    const before = this.#progress
-    const { after, result } = await this.store.atomically(async (changes) => {
-      const { progress, result } = await work(new Commit(this.store, this.#topologies, before, changes))
-      const after = { ...before, ...progress, commits: before.commits + 1 }
-      changes.put(PROGRESS_KEY, progressCodec.encode(after))
-      return { after, result }
-    })
-    this.#progress = after
-    return result
-  }
 }
 
-function pickCounts({ accepted, duplicates, ignored }: FoldOutcome): {
-  accepted: number
-  duplicates: number
-  ignored: number
-} {
-  return { accepted, duplicates, ignored }
+/** Writes the batches' dead letters and positions, and counts their records that are not pings. */
+function recordTheRest(batches: readonly InputBatch[], earlierLetters: number, changes: ChangeWriter): Tally {
+  const tally = { ...EMPTY_TALLY, rejected: {} as Record<string, number> }
+  let letters = earlierLetters
+  for (const { rejected, ignored, position } of batches) {
+    for (const count of ignored.values()) tally.ignored += count
+    for (const rejection of rejected) {
+      tally.rejected[rejection.reason] = (tally.rejected[rejection.reason] ?? 0) + 1
+      holdDeadLetter(changes, ++letters, rejection)
+    }
+    if (position) changes.put(positionKey(position[0]), position[1])
+  }
+  return tally
 }

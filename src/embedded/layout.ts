@@ -2,6 +2,7 @@
 //
 //   catalog                                  catalog.avsc
 //   progress                                 progress.avsc
+//   backlog                                  backlog.avsc, while there is one
 //   position, source                         as its reader encodes it
 //   r, table, window, client[, document]     the table's own schema, for client tables that files are made from
 //   stamp, topology, window                  window-stamp.avsc
@@ -13,10 +14,15 @@ import { escapePart, extended } from '../state/keys.js'
 
 export const CATALOG_KEY = 'catalog'
 export const PROGRESS_KEY = 'progress'
+export const BACKLOG_KEY = 'backlog'
 export const DEAD_LETTERS_KEY = 'dead'
 
 export function databaseFolder(stateFolder: string): string {
   return join(stateFolder, 'rocksdb')
+}
+
+export function backlogFile(stateFolder: string): string {
+  return join(stateFolder, 'backlog')
 }
 
 export function positionKey(source: string): string {

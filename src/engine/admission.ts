@@ -1,4 +1,6 @@
-import { DELETION_REQUEST, type DecodedPing } from '../ping/ping.js'
+import type { ClientPings } from '../ping/by-client.js'
+import type { DecodedPing } from '../ping/decoded-ping.js'
+import { DELETION_REQUEST } from '../ping/ping.js'
 import type { ChangeWriter, StoreReader } from '../state/store.js'
 import {
   type Client,
@@ -81,11 +83,8 @@ export class Admission {
   }
 }
 
-/** Reads what dedupe needs. Each list is one client's pings. */
-export async function admissionsFor(
-  store: StoreReader,
-  clients: readonly (readonly DecodedPing[])[],
-): Promise<Admission[]> {
+/** Reads what dedupe needs. */
+export async function admissionsFor(store: StoreReader, clients: readonly ClientPings[]): Promise<Admission[]> {
   const keys = clients.map(([{ clientId }]) => clientKey(clientId))
   const stored = await store.getMany(keys)
   const admissions = clients.map(([{ clientId }], at) => new Admission(clientId, keys[at], stored[at]))

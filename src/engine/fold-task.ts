@@ -1,4 +1,6 @@
-import type { DecodedPing, Ping, PingList } from '../ping/ping.js'
+import type { ClientPings } from '../ping/by-client.js'
+import type { DecodedPing } from '../ping/decoded-ping.js'
+import type { Ping } from '../ping/ping.js'
 import type { StoreReader } from '../state/store.js'
 import { type Admission, admissionsFor } from './admission.js'
 import { dayOfMicros } from './calendar.js'
@@ -9,12 +11,13 @@ import { sheetKey } from './layout.js'
 import type { Window } from './period.js'
 import { sheetCodec } from './sheet.js'
 import { type FoldOutput, ownerOf, type SheetAddress, SheetWriter } from './sheet-writer.js'
-import { slicesByClient } from './slices.js'
 import { openSheet, storedClient } from './stored-client.js'
 import type { Topology } from './topology.js'
 
 /** While one slice waits for RocksDB, another folds. */
 const SLICES_AT_ONCE = 3
+/** Small enough that a slice's objects die young, large enough that its reads are few. */
+const PINGS_IN_A_SLICE = 500
 
 interface Arrival {
   readonly window: Window
@@ -70,10 +73,9 @@ class Fold {
     this.#writer = new SheetWriter(output, this.outcome)
   }
 
-  async slice(clients: readonly DecodedPing[][]): Promise<void> {
+  async slice(clients: readonly ClientPings[]): Promise<void> {
     const waiting: Due[] = []
     for (const [at, admission] of (await admissionsFor(this.#store, clients)).entries()) {
-      for (const ping of clients[at]) ping.prefetch?.()
       admission.judge(clients[at], this.outcome)
       // A deleted client's pings still touch their windows, whose files from an earlier run must be looked at.
       const sheets = this.#route(admission)
@@ -177,20 +179,35 @@ class Fold {
   }
 }
 
+function* slicesOf(clients: Iterable<ClientPings>): Generator<ClientPings[]> {
+  let slice: ClientPings[] = []
+  let size = 0
+  for (const pings of clients) {
+    slice.push(pings)
+    size += pings.length
+    if (size < PINGS_IN_A_SLICE) continue
+    yield slice
+    slice = []
+    size = 0
+  }
+  if (size > 0) yield slice
+}
+
 /**
  * Drops duplicates, honours deletion requests and folds the rest into their clients' states.
- * A ping's reader is its topology's index. It only reads the store, and keeps nothing between calls: the transport
- * commits `output` and the outcome together or discards both, and calls again only once the store has the changes.
+ * No client may come twice, and key order is fastest. A ping's reader is its topology's index.
+ * It only reads the store, and keeps nothing between calls: the transport commits `output` and the outcome together or
+ * discards both, and gives it a client again only once the store has the changes.
  */
 export async function foldPings(
   store: StoreReader,
   topologies: readonly Topology[],
-  pings: PingList,
+  clients: Iterable<ClientPings>,
   sealedThrough: number,
   output: FoldOutput,
 ): Promise<FoldOutcome> {
   const fold = new Fold(store, topologies, sealedThrough, output)
-  const slices = slicesByClient(pings)
+  const slices = slicesOf(clients)
   await Promise.all(
     Array.from({ length: SLICES_AT_ONCE }, async () => {
       for (const slice of slices) await fold.slice(slice)

@@ -2,10 +2,6 @@ import { NEVER } from './expiry.js'
 
 export const PINGS_REMEMBERED = 15
 
-interface Timed {
-  readonly submitted: number
-}
-
 /** How far one input has come in event time, in microseconds. It never moves back. */
 export class Watermark {
   #time: number
@@ -26,10 +22,8 @@ export class Watermark {
   }
 
   /** Moves to the median submission time of the last 15 pings, so that a stray one cannot move it. */
-  observe(pings: { readonly length: number; at(index: number): Timed | undefined }): void {
-    for (let index = Math.max(pings.length - PINGS_REMEMBERED, 0); index < pings.length; index++) {
-      this.#recent.push((pings.at(index) as Timed).submitted)
-    }
+  observe(times: readonly number[]): void {
+    this.#recent.push(...times.slice(-PINGS_REMEMBERED))
     this.#recent.splice(0, this.#recent.length - PINGS_REMEMBERED)
     this.#time = Math.max(this.#time, this.#newestFirst()[PINGS_REMEMBERED >> 1] ?? NEVER)
   }

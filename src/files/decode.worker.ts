@@ -10,8 +10,8 @@ let previous = Promise.resolve()
 async function runIfUnclaimed({ number, task }: NumberedTask): Promise<void> {
   if (Atomics.compareExchange(nextTask, 0, number, number + 1) !== number) return
   for await (const piece of runner.run(task)) {
-    const { tape, headers, weight } = piece.batch
-    const transferred = [tape.cells.buffer, tape.offsets.buffer, tape.text.buffer, headers.numbers.buffer]
+    const { blocks, weight } = piece.batch
+    const transferred = [...blocks.values()].map(({ pings }) => pings.buffer)
     let waiting = Atomics.add(unconsumed, 0, weight) + weight
     parentPort?.postMessage({ number, piece } satisfies NumberedPiece, transferred)
     // No deadlock: the batches of the task that is being consumed come before any other that this thread has made.

@@ -1,19 +1,18 @@
-import type { Unpacker } from '../ping/packed-batch.js'
-import type { DecodedBatch, PingList } from '../ping/ping.js'
+import { DecodedPing } from '../ping/decoded-ping.js'
+import type { DecodedBatch } from '../ping/decoder.js'
+import type { Sections } from '../ping/sections.js'
 import type { Input } from './find-inputs.js'
 import { digestOf, type Position, positionCodec, START } from './position.js'
 import { type Fault, type InputProblem, problemWith } from './problem.js'
 import type { Piece } from './task.js'
 
-export interface InputBatch extends DecodedBatch<PingList> {
+export interface InputBatch extends DecodedBatch {
   /** To be stored with the effects of this batch, and given back by `positionOf`. */
   readonly position?: [source: string, position: Buffer]
   /** Of the inputs' sizes, how much was read or skipped since the last batch. */
   readonly bytesRead: number
   /** About how much memory its pings and rejections hold. */
   readonly heldBytes: number
-  /** Frees most of that at once, where the collector might wait for several more commits. Its pings are then void. */
-  release?(): void
   readonly problem?: InputProblem
 }
 
@@ -26,7 +25,7 @@ export function batchWithoutRecords(input: Input, fault: Fault | null, linesRead
 /** Follows one input through the pieces of its tasks, in order, and gives them their line numbers and positions. */
 export class Reading {
   readonly #input: Input
-  readonly #unpacker: Unpacker
+  readonly #sections: Sections
   /** Undefined for a stream. */
   readonly #start: Position | undefined
   #place: Pick<Position, 'offset' | 'line' | 'inArray' | 'openRecord'>
@@ -34,10 +33,10 @@ export class Reading {
   #reached = 0
   #hasFailed = false
 
-  constructor(input: Input, start: Position | undefined, unpacker: Unpacker) {
+  constructor(input: Input, start: Position | undefined, sections: Sections) {
     this.#input = input
     this.#start = start
-    this.#unpacker = unpacker
+    this.#sections = sections
     const { offset, line, inArray, openRecord } = start ?? START
     this.#place = { offset, line, inArray, openRecord }
     this.#linesBeforeTask = line
@@ -64,15 +63,14 @@ export class Reading {
     this.#reached = hasEnded ? size : Math.max(reachedBefore, Math.min(piece.reached, size))
     const isFinished = hasEnded && fault?.kind !== 'unreadable'
     const position = this.#start && { ...this.#start, ...this.#place, isFinished, fault: fault ?? null }
-    const buffers = [batch.tape.cells.buffer, batch.tape.text.buffer, batch.headers.numbers.buffer]
+    const block = batch.blocks.get(0)
     return {
-      pings: this.#unpacker.pingsOf(batch),
+      pings: block ? DecodedPing.allIn(block, this.#sections) : [],
       rejected,
       ignored: batch.ignored,
       position: position && [path, positionCodec.encode(position)],
       bytesRead: this.#reached - reachedBefore,
       heldBytes: batch.weight,
-      release: () => void structuredClone(undefined, { transfer: buffers }),
       problem: fault && problemWith(name, fault, this.#place.line),
     }
   }

@@ -2,8 +2,8 @@
 import { closeSync, fstatSync, openSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
 import { causeOf } from '../errors.js'
-import { Unpacker } from '../ping/packed-batch.js'
 import { checkLimits } from '../ping/scanner.js'
+import { type Sections, sectionsOf } from '../ping/sections.js'
 import { FileSource } from './byte-source.js'
 import type { Input } from './find-inputs.js'
 import { openStream } from './open-stream.js'
@@ -39,7 +39,7 @@ export class Schedule {
   readonly #settings: DecodeSettings
   readonly #threads: DecodingThreads
   readonly #positionOf: PositionOf
-  readonly #unpacker: Unpacker
+  readonly #sections: Sections
   readonly #openFiles = new Set<number>()
   #ownRunner: TaskRunner | undefined
 
@@ -47,7 +47,7 @@ export class Schedule {
     this.#settings = settings
     this.#threads = threads
     this.#positionOf = positionOf
-    this.#unpacker = new Unpacker(settings.readers)
+    this.#sections = sectionsOf(settings.readers)
   }
 
   async *batchesOf(inputs: readonly Input[]): AsyncGenerator<InputBatch> {
@@ -98,7 +98,7 @@ export class Schedule {
       return yield [{ ...batchWithoutRecords(input, start.fault, start.line), position }]
     }
 
-    const reading = new Reading(input, start, this.#unpacker)
+    const reading = new Reading(input, start, this.#sections)
     const tasks = await tasksOf(descriptor, start)
     for (const task of tasks) {
       const pieces = this.#threads.count > 0 ? this.#threads.submit(task) : this.#runner.run(task)
@@ -108,7 +108,7 @@ export class Schedule {
 
   /** Decoded in this thread, because a thread that is blocked on a pipe cannot be stopped. */
   async *#streamStep(input: Input): AsyncGenerator<InputBatch> {
-    const reading = new Reading(input, undefined, this.#unpacker)
+    const reading = new Reading(input, undefined, this.#sections)
     const pieces = this.#runner.runWhole(openStream(input), Date.now() * 1000, START)
     for await (const piece of pieces) yield reading.batchOf(piece, true)
   }

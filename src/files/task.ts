@@ -1,6 +1,5 @@
 // The unit of work of a decoding thread: part of a file of JSON lines, or the whole of any other input.
-import type { PackedBatch } from '../ping/packed-batch.js'
-import { Packer } from '../ping/packer.js'
+import { type PackedBatch, Packer } from '../ping/packer.js'
 import type { Limits, Reader } from '../ping/ping.js'
 import { splitDumpLine } from '../ping/record-forms.js'
 import { type ByteSource, FileSource } from './byte-source.js'

@@ -22,7 +22,7 @@ export interface NumberedPiece {
 }
 
 /** How far all threads together may run ahead: about 100,000 small pings. */
-const READ_AHEAD_BYTES = 96 << 20
+const READ_AHEAD_BYTES = 32 << 20
 /** Less text than this is decoded in the time that a thread takes to start. */
 const LEAST_BYTES_PER_THREAD = 8 << 20
 const USUAL_COMPRESSION_RATIO = 16

@@ -1,11 +1,13 @@
 import type { Envelope } from './envelope.js'
 import { DELETION_REQUEST, type PingKind, type Reader } from './ping.js'
+import type { PlanNode } from './plan.js'
+import { type ViewWriter, viewWriterFor } from './view-writer.js'
 
 /** Who reads one kind of ping. */
 export interface Audience {
   readonly type: string
-  /** For each reader, whether it does. */
-  readonly readers: readonly boolean[]
+  /** For each reader that does, what writes its fields. */
+  readonly writers: readonly (ViewWriter | undefined)[]
 }
 
 const MOST_LABELS = 32
@@ -29,13 +31,15 @@ function printable(name: string): string {
 /** Tells who reads a ping, or if nobody does, under which label to count it. */
 export class Audiences {
   readonly #readers: readonly Reader[]
+  readonly #writers: readonly ViewWriter[]
   readonly #readsGlean: boolean
   readonly #labels = new Set<string>()
   /** A stream has few kinds, so a short list beats making a key for each ping. */
   #recent: (Pick<Envelope, 'format' | 'type' | 'app'> & { readonly answer: Audience | string })[] = []
 
-  constructor(readers: readonly Reader[]) {
+  constructor(readers: readonly Reader[], plan: PlanNode) {
     this.#readers = readers
+    this.#writers = readers.map(({ fields }) => viewWriterFor(fields, plan))
     this.#readsGlean = readers.some(({ reads }) => reads.some(({ format }) => format === 'glean'))
   }
 
@@ -52,9 +56,11 @@ export class Audiences {
 
   #audience(envelope: Envelope): Audience | undefined {
     const type = hyphenated(envelope.type ?? '')
-    const readers = this.#readers.map(({ reads }) => reads.some((kind) => matches(kind, envelope)))
+    const writers = this.#readers.map(({ reads }, at) =>
+      reads.some((kind) => matches(kind, envelope)) ? this.#writers[at] : undefined,
+    )
     const deletes = type === DELETION_REQUEST && (envelope.format === 'telemetry' || this.#readsGlean)
-    return deletes || readers.includes(true) ? { type, readers } : undefined
+    return deletes || writers.some(Boolean) ? { type, writers } : undefined
   }
 
   #label({ format, type, app }: Envelope): string {

@@ -1,40 +1,36 @@
-import { Unpacker } from './packed-batch.js'
+import { DecodedPing } from './decoded-ping.js'
 import { Packer, type TimeLimits } from './packer.js'
-import type { DecodedBatch, DecodedPing, Limits, RawRecord, Reader, Rejection } from './ping.js'
+import type { Limits, RawRecord, Reader, Rejection } from './ping.js'
+import { type Sections, sectionsOf } from './sections.js'
 
-export type { RawRecord }
+/** The outcome of a run of records. Each record is in exactly one of the three. */
+export interface DecodedBatch {
+  /** In input order. */
+  readonly pings: readonly DecodedPing[]
+  readonly rejected: readonly Rejection[]
+  /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
+  readonly ignored: ReadonlyMap<string, number>
+}
 
 /** Decodes records in the calling thread. It reserves a scanner's memory, so make one and keep it. */
 export class Decoder {
   readonly #packer: Packer<string>
-  readonly #unpacker: Unpacker
+  readonly #sections: Sections
 
   constructor(readers: readonly Reader[], limits: Limits) {
     this.#packer = new Packer(readers, limits)
-    this.#unpacker = new Unpacker(readers)
+    this.#sections = sectionsOf(readers)
   }
 
   decode(records: Iterable<RawRecord>, times: TimeLimits = {}): DecodedBatch {
     const pings: DecodedPing[] = []
-    const rejected: Rejection[] = []
     const ignored = new Map<string, number>()
-    const collect = (): void => {
-      const batch = this.#packer.take()
-      pings.push(...this.#unpacker.pingsOf(batch))
-      rejected.push(...batch.rejected)
+    this.#packer.judgeTimesBy(times)
+    const batches = this.#packer.packAll(records, ({ origin }) => origin)
+    for (const batch of batches) {
+      for (const block of batch.blocks.values()) DecodedPing.allIn(block, this.#sections, pings)
       for (const [label, count] of batch.ignored) ignored.set(label, (ignored.get(label) ?? 0) + count)
     }
-
-    this.#packer.judgeTimesBy(times)
-    try {
-      for (const record of records) {
-        this.#packer.add(record, record.origin)
-        if (this.#packer.isFull) collect()
-      }
-    } finally {
-      // Even if `records` throws, so that nothing is left over for the next call.
-      collect()
-    }
-    return { pings, rejected, ignored }
+    return { pings, rejected: batches.flatMap(({ rejected }) => rejected), ignored }
   }
 }

@@ -2,10 +2,9 @@ import { gunzipSync } from 'node:zlib'
 import { codeOf } from '../errors.js'
 import { BLANK, NOT_JSON, TOO_DEEP, TOO_LARGE } from '../kernels/scanner/layout.js'
 import { Audiences } from './audience.js'
+import { BlockWriter } from './block-writer.js'
 import { type Envelope, EnvelopeReader, planForReaders } from './envelope.js'
-import { HeaderWriter } from './headers.js'
 import { LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID } from './identifier.js'
-import type { PackedBatch } from './packed-batch.js'
 import {
   DEAD_LETTER_BYTES,
   DELETION_REQUEST,
@@ -25,6 +24,18 @@ export interface TimeLimits {
   readonly now?: number
 }
 
+/** Decoded records in the form that passes between threads. */
+export interface PackedBatch<Origin> {
+  /** By partition; those that have no ping are left out. */
+  readonly blocks: ReadonlyMap<number, ReturnType<BlockWriter['take']>>
+  /** When each ping was submitted, in input order. */
+  readonly times: number[]
+  readonly rejected: { readonly reason: RejectionReason; readonly origin: Origin; readonly bytes: Uint8Array }[]
+  readonly ignored: Map<string, number>
+  /** About how many bytes it takes. */
+  readonly weight: number
+}
+
 /** Why a record is rejected; undefined once it has been counted as a ping or as ignored. */
 type Verdict = RejectionReason | undefined
 
@@ -32,6 +43,7 @@ const MICROS_PER_DAY = 86_400_000_000
 const CARRIAGE_RETURN = 0x0d
 /** About what the objects around a rejection take. */
 const OVERHEAD_BYTES = 256
+const FULL_BATCH_BYTES = 2 << 20
 
 function reasonFor(outcome: number): RejectionReason {
   return outcome === TOO_LARGE ? 'too-large' : outcome === TOO_DEEP ? 'too-deep' : 'not-json'
@@ -43,19 +55,22 @@ export class Packer<Origin> {
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
   readonly #audiences: Audiences
-  #headers = new HeaderWriter()
+  readonly #partitionOf: (clientId: string) => number
+  readonly #blocks = new Map<number, BlockWriter>()
+  #submitted: number[] = []
   #rejected: PackedBatch<Origin>['rejected'] = []
   #ignored = new Map<string, number>()
-  #rejectedBytes = 0
+  #weight = 0
   #times: TimeLimits = {}
   #tomorrow = Number.NEGATIVE_INFINITY
 
-  constructor(readers: readonly Reader[], limits: Limits) {
+  constructor(readers: readonly Reader[], limits: Limits, partitionOf: (clientId: string) => number = () => 0) {
     const plan = planForReaders(readers)
     this.#limits = limits
     this.#scanner = new Scanner(plan, limits)
     this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
-    this.#audiences = new Audiences(readers)
+    this.#audiences = new Audiences(readers, plan)
+    this.#partitionOf = partitionOf
   }
 
   judgeTimesBy(times: TimeLimits): void {
@@ -70,7 +85,7 @@ export class Packer<Origin> {
 
   /** Whether the batch must be taken before another record is added. */
   get isFull(): boolean {
-    return this.#weight >= FULL_TAPE_BYTES
+    return this.#weight >= FULL_BATCH_BYTES || this.#scanner.keptBytes >= FULL_TAPE_BYTES
   }
 
   /** Adds the line at `start` of `lines`, unless it is blank, and returns where the next one starts. */
@@ -102,25 +117,42 @@ export class Packer<Origin> {
     const bytes = new Uint8Array(record.subarray(0, DEAD_LETTER_BYTES))
     this.#scanner.discard()
     this.#rejected.push({ reason, origin, bytes })
-    this.#rejectedBytes += bytes.length + OVERHEAD_BYTES
+    this.#weight += bytes.length + OVERHEAD_BYTES
   }
 
   take(): PackedBatch<Origin> {
+    const used = [...this.#blocks].filter(([, writer]) => writer.end > 0)
     const batch = {
-      weight: this.#weight,
-      headers: this.#headers.finish(),
+      blocks: new Map(used.map(([partition, writer]) => [partition, writer.take()])),
+      times: this.#submitted,
       rejected: this.#rejected,
       ignored: this.#ignored,
+      weight: this.#weight,
     }
-    this.#headers = new HeaderWriter()
+    this.#submitted = []
     this.#rejected = []
     this.#ignored = new Map()
-    this.#rejectedBytes = 0
-    return { ...batch, tape: this.#scanner.take() }
+    this.#weight = 0
+    this.#scanner.clear()
+    return batch
   }
 
-  get #weight(): number {
-    return this.#scanner.keptBytes + this.#headers.bytes + this.#rejectedBytes
+  /** Adds the records and takes as many batches as they fill. */
+  packAll<Given extends Omit<RawRecord, 'origin'>>(
+    records: Iterable<Given>,
+    originOf: (record: Given) => Origin,
+  ): PackedBatch<Origin>[] {
+    const batches: PackedBatch<Origin>[] = []
+    try {
+      for (const record of records) {
+        this.add(record, originOf(record))
+        if (this.isFull) batches.push(this.take())
+      }
+    } finally {
+      // Even if `records` throws, so that nothing is left over for the next call.
+      batches.push(this.take())
+    }
+    return batches
   }
 
   #scanBody(bytes: Uint8Array): number {
@@ -172,9 +204,28 @@ export class Packer<Origin> {
     if (this.#isInFuture(submitted)) return 'future-time'
     if (submitted < (this.#times.lateBefore ?? submitted) && audience.type !== DELETION_REQUEST) return 'late'
 
-    this.#scanner.keep()
-    this.#headers.add(row, audience, submitted, clientId, documentId, envelope.country)
+    const block = this.#blockFor(this.#partitionOf(clientId))
+    const sizeBefore = block.size
+    block.add(
+      { type: audience.type, clientId, documentId, submitted },
+      envelope.country,
+      this.#scanner.tape,
+      row,
+      audience.writers,
+    )
+    this.#weight += block.size - sizeBefore
+    this.#submitted.push(submitted)
+    this.#scanner.keepStrings()
     return undefined
+  }
+
+  #blockFor(partition: number): BlockWriter {
+    let block = this.#blocks.get(partition)
+    if (!block) {
+      block = new BlockWriter()
+      this.#blocks.set(partition, block)
+    }
+    return block
   }
 
   /** Reads the clock only when the last reading does not settle it. */

@@ -35,21 +35,6 @@ export interface Reader {
   readonly fields: Fields
 }
 
-/** A ping that some reader reads, or a deletion request. */
-export interface DecodedPing extends PingHeader {
-  /** Says that its fields will be wanted soon. */
-  prefetch?(): void
-  isReadBy(reader: number): boolean
-  /** The ping for the reader at that index, built anew on each call; undefined if it does not read this kind. */
-  viewFor(reader: number): Ping | undefined
-}
-
-/** Pings in input order. An array is one; another may build a ping each time that it is asked for. */
-export interface PingList extends Iterable<DecodedPing> {
-  readonly length: number
-  at(index: number): DecodedPing | undefined
-}
-
 export type RejectionReason =
   | 'not-json'
   | 'too-large'
@@ -67,15 +52,6 @@ export interface Rejection {
   readonly origin: string
   /** At most its first MiB. */
   readonly bytes: Uint8Array
-}
-
-/** The outcome of a run of records. Each record is in exactly one of the three. */
-export interface DecodedBatch<Pings extends PingList = readonly DecodedPing[]> {
-  /** In input order. */
-  readonly pings: Pings
-  readonly rejected: readonly Rejection[]
-  /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
-  readonly ignored: ReadonlyMap<string, number>
 }
 
 export interface Limits {

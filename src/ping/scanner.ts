@@ -12,7 +12,6 @@ interface Kernel {
   bucketOf(key: number, length: number): number
   placeTape(cells: number, offsets: number, text: number, capacity: number): void
   rewind(cells: number, strings: number): void
-  cellsUsed(): number
   stringsUsed(): number
   scanLine(start: number, plan: number, maxDepth: number): number
   scanDocument(start: number, end: number, plan: number, maxDepth: number): number
@@ -21,7 +20,7 @@ interface Kernel {
 
 /** How much to put in `lines` at a time: with the start of a line before it, it should stay in the level 2 cache. */
 export const READ_BYTES = 512 << 10
-/** A tape this large should be taken, so that the next record has all the room that it may need. */
+/** A tape this large should be cleared, so that the next record has all the room that it may need. */
 export const FULL_TAPE_BYTES = 2 << 20
 const PAGE_BYTES = 65_536
 
@@ -58,7 +57,6 @@ export class Scanner {
   readonly #members = new Map<number, Map<string, number>>()
   #free: number
   #widestRow = 1
-  #keptCells = 0
   #keptStrings = 0
 
   constructor(plan: PlanNode, limits: Limits) {
@@ -85,9 +83,9 @@ export class Scanner {
       offsets: new Uint32Array(buffer, offsets, (capacity >> 2) + 1),
       text: new Uint8Array(buffer, text, capacity),
     }
-    this.tape = new Tape(this.#arrays, 0)
+    this.tape = new Tape(this.#arrays)
     this.#kernel.placeTape(cells, offsets, text, capacity)
-    this.#clear()
+    this.clear()
   }
 
   /** The row of the line at `start` in `lines`, or an outcome of layout.ts. The line must end with a newline. */
@@ -108,36 +106,23 @@ export class Scanner {
     return this.#kernel.scanDocument(start, start + bytes.length, this.#root, this.#limits.maxDepth)
   }
 
-  /** Keeps what has been scanned. */
-  keep(): void {
-    this.#keptCells = this.#kernel.cellsUsed()
+  /** Takes back the rows that have been scanned. Their strings stay, so that a repeat of one gets the same index. */
+  keepStrings(): void {
     this.#keptStrings = this.#kernel.stringsUsed()
+    this.discard()
   }
 
-  /** Takes back what has been scanned since `keep`. */
+  /** Takes back all that has been scanned since `keepStrings`. */
   discard(): void {
-    this.#kernel.rewind(this.#keptCells, this.#keptStrings)
+    this.#kernel.rewind(this.#zeroCells, this.#keptStrings)
     this.tape.forgetStringsFrom(this.#keptStrings)
   }
 
   get keptBytes(): number {
-    return (this.#keptCells + this.#keptStrings) * 4 + this.#arrays.offsets[this.#keptStrings]
+    return this.#keptStrings * 4 + this.#arrays.offsets[this.#keptStrings]
   }
 
-  /** A copy of what was kept. The tape starts again. */
-  take(): TapeArrays {
-    const { cells, offsets, text } = this.#arrays
-    const taken = {
-      cells: cells.slice(0, this.#keptCells),
-      offsets: offsets.slice(0, this.#keptStrings + 1),
-      text: text.slice(0, offsets[this.#keptStrings]),
-    }
-    this.#clear()
-    return taken
-  }
-
-  #clear(): void {
-    this.#keptCells = this.#zeroCells
+  clear(): void {
     this.#keptStrings = 0
     this.discard()
   }

@@ -1,17 +1,12 @@
 import { FALSE, NUMERAL, SMALL_INTEGER, STRING, TAG_BITS, TAG_MASK, TRUE } from '../kernels/scanner/layout.js'
 
-/** What the scanner kept of some records. The kernel's layout.ts describes it. */
+/** What the scanner has found. The kernel's layout.ts describes it. */
 export interface TapeArrays {
   readonly cells: Int32Array<ArrayBuffer>
   /** String `i` is the bytes of `text` from offset `i` to offset `i + 1`. */
   readonly offsets: Uint32Array<ArrayBuffer>
   readonly text: Uint8Array<ArrayBuffer>
 }
-
-const CELLS_IN_A_CACHE_LINE = 16
-/** A ping's row, and after it those of its first few list elements. */
-const PREFETCHED_CELLS = 160
-const prefetched = new Int32Array(1)
 
 const LONE_SURROGATE = /\p{Surrogate}/gu
 const SIGNED_DIGITS = /^[+-]?[0-9]+$/
@@ -26,13 +21,12 @@ export class Tape {
   readonly cells: Int32Array
   readonly #offsets: Uint32Array
   readonly #text: Buffer
-  readonly #strings: (string | undefined)[]
+  readonly #strings: (string | undefined)[] = []
 
-  constructor({ cells, offsets, text }: TapeArrays, stringCount = offsets.length - 1) {
+  constructor({ cells, offsets, text }: TapeArrays) {
     this.cells = cells
     this.#offsets = offsets
     this.#text = Buffer.from(text.buffer, text.byteOffset, text.length)
-    this.#strings = new Array(stringCount)
   }
 
   /** Made on first use, as a string of its own that holds no larger one in memory. */
@@ -41,19 +35,7 @@ export class Tape {
     return this.#strings[index]
   }
 
-  /**
-   * Pings are folded by client, so each lies far from the last. Touching several in one tight loop lets the processor
-   * wait for all their memory at once.
-   */
-  prefetch(row: number): void {
-    const end = Math.min(row + PREFETCHED_CELLS, this.cells.length)
-    let touched = 0
-    for (let at = row; at < end; at += CELLS_IN_A_CACHE_LINE) touched ^= this.cells[at]
-    // Stored, or the compiler would drop the reads.
-    prefetched[0] = touched
-  }
-
-  /** For a tape that is still being written, when the scanner takes strings back. */
+  /** For when the scanner takes strings back. */
   forgetStringsFrom(index: number): void {
     if (this.#strings.length > index) this.#strings.length = index
   }

@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises'
 import binding, { type Batch, type Database } from 'rocksdb/binding.js'
-import { causeOf, PingmillError } from '../errors.js'
+import { PingmillError } from '../errors.js'
+import { stateFailure } from './failure.js'
 import type { KeyRange } from './keys.js'
 
 export type Entry = readonly [key: string, value: Buffer]
@@ -219,13 +220,8 @@ export class Store implements StoreReader {
   }
 
   #explained(action: string, cause: Error): PingmillError {
-    const state = `the state in ${this.#folder}`
-    if (/lock file|lock hold|LOCK:/i.test(cause.message)) {
-      return new PingmillError(`${state} is in use by another pingmill; stop that one, or give another --state`, {
-        cause,
-      })
-    }
-    const why = /No space left/.test(cause.message) ? 'the disk is full; make room and start again' : causeOf(cause)
-    return new PingmillError(`cannot ${action} ${state}: ${why}`, { cause })
+    if (!/lock file|lock hold|LOCK:/i.test(cause.message)) return stateFailure(action, this.#folder, cause)
+    const remedy = 'stop that one, or give another --state'
+    return new PingmillError(`the state in ${this.#folder} is in use by another pingmill; ${remedy}`, { cause })
   }
 }

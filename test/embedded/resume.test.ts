@@ -80,7 +80,7 @@ if (available(process.platform !== 'win32', 'running out of room', 'it needs uli
     const command = [process.execPath, packageFile('dist/cli.js'), ...argumentsFor(pings, given).map(String)]
     const full = spawnSync('sh', ['-c', 'ulimit -f 1000; exec "$@"', 'sh', ...command], { encoding: 'utf8' })
     assert.is(full.status, 1)
-    assert.match(full.stderr.trimEnd().split('\n').at(-1), /^pingmill: cannot write the state in .*File too large/)
+    assert.match(full.stderr.trimEnd().split('\n').at(-1), /^pingmill: cannot write the state in .*file too large/i)
     await assertFinishesRight(given)
   })
 }

@@ -3,11 +3,13 @@ import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { NOT_JSON, TOO_DEEP, TOO_LARGE } from '../../src/kernels/scanner/layout.js'
+import { BlockWriter } from '../../src/ping/block-writer.js'
+import { DecodedPing } from '../../src/ping/decoded-ping.js'
 import { field } from '../../src/ping/fields.js'
 import { planFor } from '../../src/ping/plan.js'
 import { Scanner } from '../../src/ping/scanner.js'
-import { Tape } from '../../src/ping/tape.js'
-import { viewBuilderFor } from '../../src/ping/views.js'
+import { sectionsOf } from '../../src/ping/sections.js'
+import { viewWriterFor } from '../../src/ping/view-writer.js'
 import { seeded } from '../support/seeded.js'
 import { edits, mutated, objectText, readersFields } from './arbitrary-json.js'
 import { comparable, depthOf, fieldsOf } from './oracle.js'
@@ -20,15 +22,18 @@ const some = (arbitrary) => fc.array(arbitrary, { minLength: 8, maxLength: 8 })
 function scannerFor(wanted, limits = {}) {
   const plan = planFor(wanted)
   const scanner = new Scanner(plan, { maxRecordBytes: 1 << 20, maxDepth: 512, ...limits })
-  const builders = wanted.map((fields) => viewBuilderFor(fields, plan))
+  const writers = wanted.map((fields) => viewWriterFor(fields, plan))
+  const sections = sectionsOf(wanted.map((fields) => ({ fields })))
+  const block = new BlockWriter()
   const outcomeOf = (row) => {
     if (row <= 0) {
       scanner.discard()
       return row
     }
-    scanner.keep()
-    const tape = new Tape(scanner.take())
-    return builders.map((build, reader) => comparable(build(tape, row, {}), wanted[reader]))
+    block.add({ type: 'main', clientId: 'c', documentId: 'd', submitted: 0 }, null, scanner.tape, row, writers)
+    const [ping] = DecodedPing.allIn(block.take(), sections)
+    scanner.clear()
+    return wanted.map((fields, reader) => comparable(ping.viewFor(reader), fields))
   }
   const scanLine = (line, following = '"}]}}}}\n') => {
     const bytes = Buffer.concat([Buffer.from(line), Buffer.from(`\n${following}`)])

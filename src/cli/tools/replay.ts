@@ -53,6 +53,7 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
     read,
     retentionDays: flags.retention,
     notify: (notice: string) => bar.say(notice),
+    onFolded: (done: number, total: number) => bar.showFolded(done, total),
     isFinal: (output: Output, window: Day) => range.covers(ownerOf(output), output, window),
     latestRead: () => reading.latest,
   }

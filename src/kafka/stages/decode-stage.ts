@@ -2,14 +2,14 @@ import { dayOfMicros, MICROS_PER_DAY } from '../../engine/calendar.js'
 import { addTallies, EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { Watermark } from '../../engine/watermark.js'
 import type { RejectionReason } from '../../ping/ping.js'
+import { layoutOf } from '../../ping/sections.js'
 import type { KafkaRecord } from '../client/batch-reader.js'
 import { type OutgoingRecord, sizeOf } from '../client/batch-writer.js'
 import { deadLetter } from '../dead-letters.js'
 import { least, SINK } from '../progress.js'
 import { Input, type Intake } from './input.js'
 import type { Lease } from './lease.js'
-import { BlockWriter } from './ping-blocks.js'
-import { layoutOf } from './ping-layout.js'
+import { digestOf, pingBlockCodec } from './ping-blocks.js'
 
 const FETCH_BYTES = 4 << 20
 const COMMIT_BYTES = 6 << 20
@@ -44,11 +44,11 @@ class Decoding implements Intake {
   async take(records: readonly KafkaRecord[]): Promise<void> {
     if (records.length === 0) return
     const { task, context } = this.#lease
-    const { blocks, rejected, ignored, last } = await context.packers.pack(records, task.partition, this.lateBefore)
+    const { blocks, rejected, ignored, times } = await context.packers.pack(records, task.partition, this.lateBefore)
     for (const block of blocks) this.#add({ ...block, topic: context.application.names.byClient, key: null })
     for (const { index, reason } of rejected) this.#reject(records[index], reason)
     this.tally = addTallies(this.tally, { ...EMPTY_TALLY, ignored })
-    this.watermark.observe(last)
+    this.watermark.observe(times)
   }
 
   #reject(record: KafkaRecord, reason: RejectionReason): void {
@@ -68,7 +68,12 @@ class Decoding implements Intake {
 /** From a partition of the ping topic to `<app>.by-client` and the dead letters. */
 export async function runDecode(lease: Lease): Promise<never> {
   const { options, application, stopAt } = lease.context
-  const blocks = new BlockWriter(layoutOf(options.topologies))
+  const noPings = {
+    source: lease.task.partition,
+    layout: digestOf(layoutOf(options.topologies)),
+    strings: [],
+    pings: Buffer.alloc(0),
+  }
   const stop = stopAt && (stopAt[lease.task.partition]?.offset ?? 0)
   const input = await Input.open(lease, options.topic, { foreign: true, stopAt: stop, maxBytes: FETCH_BYTES })
   lease.settle(true)
@@ -83,7 +88,7 @@ export async function runDecode(lease: Lease): Promise<never> {
 
     const { time, recent } = watermark
     const mark = lease.nextMark({ offset: input.offset, watermark: time, recent, lateBefore, behind: input.isBehind })
-    const value = blocks.ending(lease.task.partition, mark)
+    const value = pingBlockCodec.encode({ ...noPings, mark })
     for (let partition = 0; partition < application.partitions; partition++) {
       decoding.records.push({ topic: application.names.byClient, partition, key: null, value })
     }

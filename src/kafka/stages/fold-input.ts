@@ -1,5 +1,6 @@
 import { PingmillError } from '../../errors.js'
-import type { DecodedPing } from '../../ping/ping.js'
+import { DecodedPing } from '../../ping/decoded-ping.js'
+import { layoutOf, type Sections, sectionsAcross, sectionsOf } from '../../ping/sections.js'
 import { numbered } from '../client/admin.js'
 import type { KafkaRecord } from '../client/batch-reader.js'
 import { endsOf } from '../client/offsets.js'
@@ -8,8 +9,7 @@ import { type Mark, marksOf } from '../progress.js'
 import { START_OVER } from '../topic-plans.js'
 import type { Intake } from './input.js'
 import type { Lease } from './lease.js'
-import { BlockReader, pingBlockCodec } from './ping-blocks.js'
-import { digestOf, layoutKey, layoutOf } from './ping-layout.js'
+import { digestOf, layoutKey, pingBlockCodec } from './ping-blocks.js'
 import { type Sighting, Silence } from './silence.js'
 
 // A commit writes a client's state once for all its pings, so a large one is much cheaper. These bound the memory
@@ -23,7 +23,8 @@ const nowMicros = (): number => Date.now() * 1000
 export class FoldInput implements Intake {
   readonly lingerMs = 10_000
   readonly #lease: Lease
-  readonly #readers = new Map<string, BlockReader>()
+  /** By the digest of a layout. */
+  readonly #sections = new Map<string, Sections>()
   readonly #marks: Mark[]
   readonly #silence: Silence
   #pings: DecodedPing[] = []
@@ -33,7 +34,7 @@ export class FoldInput implements Intake {
     const { topologies, idleAfterSeconds, untilCaughtUp } = lease.context.options
     const layout = layoutOf(topologies)
     this.#lease = lease
-    this.#readers.set(digestOf(layout), new BlockReader(layout, layout))
+    this.#sections.set(digestOf(layout), sectionsOf(layout))
     this.#marks = [...lease.progress.inputs]
     const idleAfter = untilCaughtUp ? 0 : idleAfterSeconds * 1e6
     this.#silence = new Silence(idleAfter, lease.progress.quietAt === null ? nowMicros() : 0)
@@ -55,8 +56,8 @@ export class FoldInput implements Intake {
   async take(records: readonly KafkaRecord[]): Promise<void> {
     for (const { value } of records) {
       const block = pingBlockCodec.decode(value as Buffer)
-      const reader = this.#readers.get(block.layout) ?? (await this.#readerFor(block.layout))
-      reader.unpack(block, this.#pings)
+      const sections = this.#sections.get(block.layout) ?? (await this.#sectionsFor(block.layout))
+      DecodedPing.allIn(block, sections, this.#pings)
       this.#bytes += (value as Buffer).length
       if (!block.mark) continue
       // Records that are ignored or rejected say nothing about time.
@@ -83,13 +84,13 @@ export class FoldInput implements Intake {
     })
   }
 
-  async #readerFor(digest: string): Promise<BlockReader> {
+  async #sectionsFor(digest: string): Promise<Sections> {
     const { cluster, context } = this.#lease
     const { catalog } = context.application.names
     const written = (await readLatest(cluster, catalog)).get(layoutKey(digest))
     if (!written) throw new PingmillError(`${catalog} has lost a record; ${START_OVER}`)
-    const reader = new BlockReader(JSON.parse(written.toString()), layoutOf(context.options.topologies))
-    this.#readers.set(digest, reader)
-    return reader
+    const sections = sectionsAcross(JSON.parse(written.toString()), context.options.topologies)
+    this.#sections.set(digest, sections)
+    return sections
   }
 }

@@ -6,6 +6,7 @@ import { foldPings } from '../../engine/fold-task.js'
 import type { FoldOutput } from '../../engine/sheet-writer.js'
 import { type SweepStep, sweepClients } from '../../engine/sweep.js'
 import type { ClientTable } from '../../engine/table.js'
+import { byClient } from '../../ping/by-client.js'
 import { least, type Mark, SINK, type TaskProgress } from '../progress.js'
 import { Changelog, type Pending } from './changelog.js'
 import { packDeltas } from './delta-blocks.js'
@@ -61,7 +62,7 @@ class FoldStage {
     const mark = { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind }
     const { topologies } = this.#lease.context.options
     await this.#commit(async (output) => ({
-      outcome: await foldPings(this.#changelog.store, topologies, pings, before.sealedThrough, output),
+      outcome: await foldPings(this.#changelog.store, topologies, byClient(pings), before.sealedThrough, output),
       update: { mark, inputs, quietAt, latest },
     }))
   }

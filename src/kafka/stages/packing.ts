@@ -24,8 +24,8 @@ export interface Packed {
   /** By the record's place in its job. */
   readonly rejected: { readonly index: number; readonly reason: RejectionReason }[]
   ignored: number
-  /** The last pings, for the watermark. */
-  last: { readonly submitted: number }[]
+  /** When each ping was submitted, in input order. */
+  times: number[]
 }
 
 export interface PackingAnswer extends Packed {

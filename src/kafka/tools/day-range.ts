@@ -1,7 +1,7 @@
 import { type Day, MICROS_PER_DAY } from '../../engine/calendar.js'
 import type { Window } from '../../engine/period.js'
 import type { Output, Topology } from '../../engine/topology.js'
-import { DELETION_REQUEST, type DecodedPing } from '../../ping/ping.js'
+import { DELETION_REQUEST, type PingHeader } from '../../ping/ping.js'
 
 /** The submission days that a replay counts. Both ends are included, and either may be open. */
 export class DayRange {
@@ -14,7 +14,7 @@ export class DayRange {
   }
 
   /** A deletion request counts whenever it was made. */
-  admits({ type, submitted }: DecodedPing): boolean {
+  admits({ type, submitted }: PingHeader): boolean {
     return (submitted >= this.#start && submitted < this.#end) || type === DELETION_REQUEST
   }
 

@@ -1,4 +1,5 @@
-import type { DecodedBatch, DecodedPing } from '../../ping/ping.js'
+import type { DecodedPing } from '../../ping/decoded-ping.js'
+import type { DecodedBatch } from '../../ping/decoder.js'
 
 export interface DecodedPart extends DecodedBatch {
   /** The size of the records that it was decoded from. */

@@ -2,7 +2,7 @@
 import { BLANK, ELEMENT_WIDTH, NOT_JSON } from './layout'
 import { skipContainer } from './skip'
 import { allowNewlines, byteAt, lineEnd, NEWLINE, OPEN_ARRAY, OPEN_OBJECT, skipSpace } from './syntax'
-import { cellCount, fail, failure, newRow, stringCount } from './tape'
+import { fail, failure, newRow, stringCount } from './tape'
 import { scanContainer } from './walk'
 
 export { placeTape, rewind } from './tape'
@@ -19,10 +19,6 @@ export function firstFreeAddress(): usize {
 }
 
 // These are functions because JavaScript calls one faster than it reads an exported global.
-
-export function cellsUsed(): i32 {
-  return cellCount
-}
 
 export function stringsUsed(): i32 {
   return stringCount

@@ -13,7 +13,7 @@ let capacity: usize = 0
 let offsets: usize = 0
 let text: usize = 0
 
-export let cellCount = 0
+let cellCount = 0
 export let stringCount = 0
 export let lastHash: u32 = 0
 export let failure = NOT_JSON

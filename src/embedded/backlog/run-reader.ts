@@ -1,0 +1,78 @@
+import { readSync } from 'node:fs'
+import { crc32c } from '@node-rs/crc32'
+import { uint32At } from '../../ping/block.js'
+import { DecodedPing } from '../../ping/decoded-ping.js'
+import type { Sections } from '../../ping/sections.js'
+import { LIST_NUMBER_BYTES, type Run } from './run-writer.js'
+
+/** One is held for each run while they are merged. */
+const CHUNK_BYTES = 64 << 10
+/** The number of a ping's list, and its length. */
+const HEAD_BYTES = LIST_NUMBER_BYTES + 4
+
+function bytesAt(descriptor: number, start: number, end: number): Buffer {
+  const bytes = Buffer.allocUnsafeSlow(end - start)
+  for (let done = 0; done < bytes.length; ) {
+    const count = readSync(descriptor, bytes, done, bytes.length - done, start + done)
+    if (count === 0) throw new Error('its backlog is cut short')
+    done += count
+  }
+  return bytes
+}
+
+export function checkRun(descriptor: number, { start, end, checksum }: Run): void {
+  let found = 0
+  for (let at = start; at < end; at += CHUNK_BYTES) {
+    found = crc32c(bytesAt(descriptor, at, Math.min(at + CHUNK_BYTES, end)), found)
+  }
+  if (found !== checksum) throw new Error('its backlog is damaged')
+}
+
+/** Gives equal strings of all runs one copy, which saves memory and is compared by its address. */
+function share(list: string[], shared: Map<string, string>): void {
+  for (let at = 0; at < list.length; at++) {
+    const known = shared.get(list[at])
+    if (known === undefined) shared.set(list[at], list[at])
+    else list[at] = known
+  }
+}
+
+export class RunReader {
+  readonly #descriptor: number
+  readonly #end: number
+  readonly #lists: readonly string[][]
+  readonly #sections: Sections
+  #chunk: Buffer = Buffer.alloc(0)
+  /** Where the chunk starts in the file. */
+  #chunkStart: number
+  #at = 0
+
+  constructor(descriptor: number, { start, pingsStart, end }: Run, sections: Sections, shared: Map<string, string>) {
+    this.#descriptor = descriptor
+    this.#end = end
+    this.#lists = JSON.parse(bytesAt(descriptor, start, pingsStart).toString())
+    this.#sections = sections
+    this.#chunkStart = pingsStart
+    for (const list of this.#lists) share(list, shared)
+  }
+
+  next(): DecodedPing | undefined {
+    if (this.#chunkStart + this.#at === this.#end) return undefined
+    this.#hold(HEAD_BYTES)
+    const size = LIST_NUMBER_BYTES + uint32At(this.#chunk, this.#at + LIST_NUMBER_BYTES)
+    this.#hold(size)
+    const strings = this.#lists[uint32At(this.#chunk, this.#at)]
+    const ping = new DecodedPing(this.#chunk, this.#at + LIST_NUMBER_BYTES, strings, this.#sections)
+    this.#at += size
+    return ping
+  }
+
+  /** Reads into a new chunk, since pings that have not been folded yet are in the last. */
+  #hold(bytes: number): void {
+    if (this.#at + bytes <= this.#chunk.length) return
+    const start = this.#chunkStart + this.#at
+    this.#chunk = bytesAt(this.#descriptor, start, Math.min(start + Math.max(bytes, CHUNK_BYTES), this.#end))
+    this.#chunkStart = start
+    this.#at = 0
+  }
+}

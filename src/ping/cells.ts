@@ -1,0 +1,122 @@
+// The values of a decoded ping. Every cell is an unsigned varint in which 0 means null. A text is 1 more than its
+// index among the block's strings. A flag is 1 or 2. A whole number from 0 up is 2 more than itself; any other number
+// is 1 and then a little-endian double.
+const NULL = 0
+const DOUBLE = 1
+const WHOLE = 2
+/** Keeps a cell within what V8 holds as a small integer. */
+const LARGEST_WHOLE = 2 ** 30 - 1 - WHOLE
+const LONGEST_CELL = 9
+
+/** About how much memory a string takes in a list. */
+export function bytesOfString(text: string): number {
+  return 32 + text.length
+}
+
+export class CellWriter {
+  readonly strings: string[] = []
+  bytes = Buffer.allocUnsafeSlow(16 << 10)
+  end = 0
+  readonly #cells = new Map<string, number>()
+  #textBytes = 0
+
+  /** About how much memory the cells and the strings take. */
+  get size(): number {
+    return this.end + this.#textBytes
+  }
+
+  count(value: number): void {
+    if (value < 128 && this.end < this.bytes.length) this.bytes[this.end++] = value
+    else this.#countAtLength(value)
+  }
+
+  /** Adds the text to the strings if it is new. */
+  cellFor(text: string): number {
+    let cell = this.#cells.get(text)
+    if (cell === undefined) {
+      cell = this.strings.push(text)
+      this.#cells.set(text, cell)
+      this.#textBytes += bytesOfString(text)
+    }
+    return cell
+  }
+
+  text(value: string | null): void {
+    this.count(value === null ? NULL : this.cellFor(value))
+  }
+
+  flag(value: boolean | null): void {
+    this.count(value === null ? NULL : value ? 2 : 1)
+  }
+
+  number(value: number | null): void {
+    if (value === null) this.count(NULL)
+    else if (value >= 0 && value <= LARGEST_WHOLE && Number.isInteger(value)) this.count(value + WHOLE)
+    else {
+      this.makeRoom(LONGEST_CELL)
+      this.count(DOUBLE)
+      this.end = this.bytes.writeDoubleLE(value, this.end)
+    }
+  }
+
+  makeRoom(bytes: number): void {
+    if (this.end + bytes <= this.bytes.length) return
+    const larger = Buffer.allocUnsafeSlow(2 * (this.end + bytes))
+    this.bytes.copy(larger, 0, 0, this.end)
+    this.bytes = larger
+  }
+
+  /** Starts again, and keeps its memory. */
+  clear(): void {
+    this.strings.length = 0
+    this.#cells.clear()
+    this.end = 0
+    this.#textBytes = 0
+  }
+
+  #countAtLength(value: number): void {
+    this.makeRoom(LONGEST_CELL)
+    let rest = value
+    for (; rest >= 128; rest >>= 7) this.bytes[this.end++] = (rest & 127) | 128
+    this.bytes[this.end++] = rest
+  }
+}
+
+export class CellReader {
+  readonly #bytes: Buffer
+  readonly #strings: readonly string[]
+  #at: number
+
+  constructor(bytes: Buffer, at: number, strings: readonly string[]) {
+    this.#bytes = bytes
+    this.#at = at
+    this.#strings = strings
+  }
+
+  count(): number {
+    let byte = this.#bytes[this.#at++]
+    let value = byte & 127
+    for (let shift = 7; byte >= 128; shift += 7) {
+      byte = this.#bytes[this.#at++]
+      value |= (byte & 127) << shift
+    }
+    return value
+  }
+
+  text(): string | null {
+    const cell = this.count()
+    return cell === NULL ? null : this.#strings[cell - 1]
+  }
+
+  flag(): boolean | null {
+    const cell = this.#bytes[this.#at++]
+    return cell === NULL ? null : cell === 2
+  }
+
+  number(): number | null {
+    const cell = this.count()
+    if (cell !== DOUBLE) return cell === NULL ? null : cell - WHOLE
+    this.#at += 8
+    return this.#bytes.readDoubleLE(this.#at - 8)
+  }
+}
