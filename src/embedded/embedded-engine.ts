@@ -10,9 +10,8 @@ import { type ClientReport, reportOnClient } from '../engine/stored-client.js'
 import { type SweepStep, sweepClients } from '../engine/sweep.js'
 import type { TableSource } from '../engine/table-source.js'
 import type { Topology } from '../engine/topology.js'
-import { PINGS_REMEMBERED, Watermark } from '../engine/watermark.js'
-import { byClient } from '../ping/by-client.js'
-import type { DecodedPing } from '../ping/decoded-ping.js'
+import { Watermark } from '../engine/watermark.js'
+import { clientsOf, type PingList, sortedByClient } from '../ping/by-client.js'
 import type { DecodedBatch } from '../ping/decoder.js'
 import { claimStateFolder } from '../state/state-folder.js'
 import { type ChangeWriter, Store } from '../state/store.js'
@@ -36,7 +35,10 @@ export interface EngineOptions {
 }
 
 /** Decoded records, and how far they reach in their source. */
-export interface InputBatch extends DecodedBatch {
+export interface InputBatch extends Omit<DecodedBatch, 'pings'> {
+  readonly pings: PingList
+  /** When they were submitted, in input order, if they are not in that order themselves. */
+  readonly times?: readonly number[]
   readonly position?: readonly [source: string, position: Buffer]
 }
 
@@ -103,7 +105,7 @@ export class EmbeddedEngine {
       const outcome = await foldPings(
         this.store,
         this.#topologies,
-        byClient(pings),
+        clientsOf(sortedByClient(pings)),
         this.progress.sealedThrough,
         commit,
       )
@@ -179,21 +181,20 @@ export class EmbeddedEngine {
   /** Writes what becomes of the pings, with dead letters, counts and input positions, in one durable batch. */
   #take(
     batches: readonly InputBatch[],
-    handle: (pings: readonly DecodedPing[], commit: Commit) => Promise<Committed>,
+    handle: (pings: readonly PingList[], commit: Commit) => Promise<Committed>,
   ): Promise<Committed> {
     const before = this.progress
     const watermark = new Watermark(before.watermark, before.recent)
-    const pings: DecodedPing[] = []
     let { latest } = before
-    for (const batch of batches) {
-      watermark.observe(batch.pings.slice(-PINGS_REMEMBERED).map(({ submitted }) => submitted))
-      for (const ping of batch.pings) {
-        latest = Math.max(latest, ping.submitted)
-        pings.push(ping)
-      }
+    for (const { pings, times = Array.from(pings, ({ submitted }) => submitted) } of batches) {
+      watermark.observe(times)
+      for (const time of times) if (time > latest) latest = time
     }
     return this.#committer.commit(async (commit) => {
-      const handled = await handle(pings, commit)
+      const handled = await handle(
+        batches.map(({ pings }) => pings),
+        commit,
+      )
       const tally = addTallies(handled.tally, recordTheRest(batches, countsOf(before).rejected, commit.changes))
       return {
         progress: { ...addTallies(before, tally), latest, watermark: watermark.time, recent: watermark.recent },

@@ -1,12 +1,16 @@
-import { DecodedPing } from '../ping/decoded-ping.js'
+import type { PingList } from '../ping/by-client.js'
 import type { DecodedBatch } from '../ping/decoder.js'
 import type { Sections } from '../ping/sections.js'
+import { SortedBlock } from '../ping/sorted-block.js'
 import type { Input } from './find-inputs.js'
 import { digestOf, type Position, positionCodec, START } from './position.js'
 import { type Fault, type InputProblem, problemWith } from './problem.js'
 import type { Piece } from './task.js'
 
-export interface InputBatch extends DecodedBatch {
+export interface InputBatch extends Omit<DecodedBatch, 'pings'> {
+  readonly pings: PingList
+  /** When they were submitted, in input order. */
+  readonly times: readonly number[]
   /** To be stored with the effects of this batch, and given back by `positionOf`. */
   readonly position?: [source: string, position: Buffer]
   /** Of the inputs' sizes, how much was read or skipped since the last batch. */
@@ -19,7 +23,7 @@ export interface InputBatch extends DecodedBatch {
 /** The batch for a file of which nothing is decoded. */
 export function batchWithoutRecords(input: Input, fault: Fault | null, linesRead: number): InputBatch {
   const problem = fault ? problemWith(input.name, fault, linesRead) : undefined
-  return { pings: [], rejected: [], ignored: new Map(), bytesRead: input.size, heldBytes: 0, problem }
+  return { pings: [], times: [], rejected: [], ignored: new Map(), bytesRead: input.size, heldBytes: 0, problem }
 }
 
 /** Follows one input through the pieces of its tasks, in order, and gives them their line numbers and positions. */
@@ -65,7 +69,8 @@ export class Reading {
     const position = this.#start && { ...this.#start, ...this.#place, isFinished, fault: fault ?? null }
     const block = batch.blocks.get(0)
     return {
-      pings: block ? DecodedPing.allIn(block, this.#sections) : [],
+      pings: block ? new SortedBlock(block, this.#sections) : [],
+      times: batch.times,
       rejected,
       ignored: batch.ignored,
       position: position && [path, positionCodec.encode(position)],

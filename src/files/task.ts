@@ -2,6 +2,7 @@
 import { type PackedBatch, Packer } from '../ping/packer.js'
 import type { Limits, Reader } from '../ping/ping.js'
 import { splitDumpLine } from '../ping/record-forms.js'
+import { sortBlock } from '../ping/sorted-block.js'
 import { type ByteSource, FileSource } from './byte-source.js'
 import type { Cursor, Frame, RecordFrame } from './frames.js'
 import { lineFrames, skipLine } from './line-frames.js'
@@ -26,6 +27,7 @@ export interface Task {
 
 /** Some of the outcome of a task. Its lines, those of origins too, are counted from the task's start. */
 export interface Piece {
+  /** Its block is sorted. */
   readonly batch: PackedBatch<number>
   /** Where to go on from; absent if no record starts in the task. */
   readonly cursor?: Cursor
@@ -82,7 +84,9 @@ export class TaskRunner {
     let batchStart = cursor.offset
     const piece = (isLast: boolean): Piece => {
       batchStart = cursor.offset
-      return { batch: packer.take(), cursor: { ...cursor }, endsOpen, reached: source.offset, isLast }
+      const batch = packer.take()
+      for (const block of batch.blocks.values()) sortBlock(block)
+      return { batch, cursor: { ...cursor }, endsOpen, reached: source.offset, isLast }
     }
 
     for await (const frame of frames) {

@@ -23,7 +23,7 @@ export class BlockWriter extends CellWriter {
   ): void {
     const start = this.end
     this.makeRoom(block.IDS_AT + MOST_BYTES_IN_A_CODE_UNIT * (clientId.length + documentId.length))
-    this.bytes.writeDoubleLE(submitted, start + block.SUBMITTED_AT)
+    this.view.setFloat64(start + block.SUBMITTED_AT, submitted, true)
     this.end += block.IDS_AT
     this.#addId(clientId, start + block.CLIENT_LENGTH_AT)
     this.#addId(documentId, start + block.DOCUMENT_LENGTH_AT)
@@ -39,9 +39,9 @@ export class BlockWriter extends CellWriter {
     }
     this.makeRoom(block.BYTES_IN_A_PLACE * writers.length)
     for (let reader = writers.length - 1; reader >= 0; reader--, this.end += block.BYTES_IN_A_PLACE) {
-      block.setUint32(this.bytes, this.end, this.#sectionStarts[reader])
+      this.view.setUint32(this.end, this.#sectionStarts[reader], true)
     }
-    block.setUint32(this.bytes, start, this.end - start)
+    this.view.setUint32(start, this.end - start, true)
   }
 
   tapedText(tape: Tape, cell: number): void {
@@ -66,7 +66,7 @@ export class BlockWriter extends CellWriter {
 
   #addId(id: string, lengthAt: number): void {
     const length = this.bytes.write(id, this.end)
-    block.setUint16(this.bytes, lengthAt, length)
+    this.view.setUint16(lengthAt, length, true)
     this.end += length
   }
 

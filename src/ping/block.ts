@@ -16,27 +16,10 @@ export const BYTES_IN_A_PLACE = 4
 
 export interface Block {
   readonly strings: readonly string[]
-  /** In input order. */
+  /** Each client's are in input order. */
   readonly pings: Uint8Array
 }
 
-// These and their callers run for every ping, and Buffer's own methods check their arguments.
-
-export function uint16At(bytes: Uint8Array, at: number): number {
-  return bytes[at] | (bytes[at + 1] << 8)
-}
-
-/** For a length or a place, which is below 2^31. */
-export function uint32At(bytes: Uint8Array, at: number): number {
-  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24)
-}
-
-export function setUint16(bytes: Uint8Array, at: number, value: number): void {
-  bytes[at] = value
-  bytes[at + 1] = value >> 8
-}
-
-export function setUint32(bytes: Uint8Array, at: number, value: number): void {
-  setUint16(bytes, at, value)
-  setUint16(bytes, at + 2, value >> 16)
+export function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
+  return new DataView(buffer, byteOffset, length)
 }

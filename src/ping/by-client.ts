@@ -1,26 +1,31 @@
 import { DecodedPing } from './decoded-ping.js'
+import { Merge, type PingCursor } from './merge.js'
+import { SortedBlock } from './sorted-block.js'
+
+/** Each client's pings are in input order. */
+export type PingList = readonly DecodedPing[] | SortedBlock
 
 /** One client's pings, in input order. */
 export type ClientPings = readonly DecodedPing[]
 
-/** The sort is stable, so each client's pings stay in input order. */
-export function sortedByClient(pings: readonly DecodedPing[]): DecodedPing[] {
-  return pings.toSorted(DecodedPing.compareClients)
+function cursorOver(pings: PingList): PingCursor {
+  if (pings instanceof SortedBlock) return pings.cursor()
+  const sorted = pings.toSorted(DecodedPing.compareClients)
+  let at = 0
+  return { next: () => sorted.at(at++) }
 }
 
-/** Gathers sorted pings. A client that has more than `most` comes in several parts. */
-export function* clientsOf(sorted: Iterable<DecodedPing>, most = Number.POSITIVE_INFINITY): Generator<ClientPings> {
-  let own: DecodedPing[] = []
-  for (const ping of sorted) {
-    if (own.length > 0 && (own.length >= most || !ping.isFromClientOf(own[0]))) {
-      yield own
-      own = []
-    }
-    own.push(ping)
+/** The lists are in input order among themselves. */
+export function sortedByClient(lists: readonly PingList[]): PingCursor {
+  return new Merge(lists.map(cursorOver))
+}
+
+/** A client that has more than `most` pings comes in several parts. */
+export function* clientsOf(pings: PingCursor, most = Number.POSITIVE_INFINITY): Generator<ClientPings> {
+  for (let ping = pings.next(); ping; ) {
+    const own = [ping]
+    for (ping = pings.next(); ping && own.length < most && ping.isFromClientOf(own[0]); ping = pings.next())
+      own.push(ping)
+    yield own
   }
-  if (own.length > 0) yield own
-}
-
-export function byClient(pings: readonly DecodedPing[]): Iterable<ClientPings> {
-  return clientsOf(sortedByClient(pings))
 }

@@ -1,6 +1,8 @@
 // The values of a decoded ping. Every cell is an unsigned varint in which 0 means null. A text is 1 more than its
 // index among the block's strings. A flag is 1 or 2. A whole number from 0 up is 2 more than itself; any other number
 // is 1 and then a little-endian double.
+import { viewOf } from './block.js'
+
 const NULL = 0
 const DOUBLE = 1
 const WHOLE = 2
@@ -16,6 +18,7 @@ export function bytesOfString(text: string): number {
 export class CellWriter {
   readonly strings: string[] = []
   bytes = Buffer.allocUnsafeSlow(16 << 10)
+  view = viewOf(this.bytes)
   end = 0
   readonly #cells = new Map<string, number>()
   #textBytes = 0
@@ -64,6 +67,7 @@ export class CellWriter {
     const larger = Buffer.allocUnsafeSlow(2 * (this.end + bytes))
     this.bytes.copy(larger, 0, 0, this.end)
     this.bytes = larger
+    this.view = viewOf(larger)
   }
 
   /** Starts again, and keeps its memory. */

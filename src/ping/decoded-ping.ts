@@ -9,6 +9,7 @@ const BYTES_IN_A_RANK = 4
 export class DecodedPing implements PingHeader {
   readonly strings: readonly string[]
   readonly #bytes: Buffer
+  readonly #view: DataView
   readonly #start: number
   readonly #sections: Sections
   /** The first bytes of the client id, which settle most comparisons without a look at the block. */
@@ -16,38 +17,32 @@ export class DecodedPing implements PingHeader {
   #clientId: string | undefined
   #documentId: string | undefined
 
-  constructor(bytes: Buffer, start: number, strings: readonly string[], sections: Sections) {
+  constructor(bytes: Buffer, view: DataView, start: number, strings: readonly string[], sections: Sections) {
     this.strings = strings
     this.#bytes = bytes
+    this.#view = view
     this.#start = start
     this.#sections = sections
-    const length = this.#clientLength
-    let rank = 0
-    for (let at = 0; at < BYTES_IN_A_RANK; at++)
-      rank = (rank << 8) | (at < length ? bytes[start + block.IDS_AT + at] : 0)
+    // Other bytes follow a short id, since the ping goes on.
+    const pastEnd = 8 * Math.max(BYTES_IN_A_RANK - this.#clientLength, 0)
+    const rank = (view.getInt32(start + block.IDS_AT) >> pastEnd) << pastEnd
     // Flipping the sign bit makes signed order that of the bytes.
     this.#rank = rank ^ (1 << 31)
   }
 
-  /** The pings of a block, in input order. */
   static allIn({ strings, pings }: block.Block, sections: Sections, into: DecodedPing[] = []): DecodedPing[] {
     const bytes = Buffer.from(pings.buffer, pings.byteOffset, pings.length)
-    for (let start = 0; start < bytes.length; start += block.uint32At(bytes, start)) {
-      into.push(new DecodedPing(bytes, start, strings, sections))
+    const view = block.viewOf(pings)
+    for (let start = 0; start < bytes.length; start += view.getUint32(start, true)) {
+      into.push(new DecodedPing(bytes, view, start, strings, sections))
     }
     return into
   }
 
   /** By the UTF-8 of their client ids, which is the order of the clients' keys. */
   static compareClients(a: DecodedPing, b: DecodedPing): number {
-    if (a.#rank !== b.#rank) return a.#rank < b.#rank ? -1 : 1
-    const aBytes = a.#bytes
-    const bBytes = b.#bytes
-    const shift = b.#start - a.#start
-    const from = a.#start + block.IDS_AT
-    const until = from + Math.min(a.#clientLength, b.#clientLength)
-    for (let at = from; at < until; at++) if (aBytes[at] !== bBytes[at + shift]) return aBytes[at] - bBytes[at + shift]
-    return a.#clientLength - b.#clientLength
+    if (a.#rank === b.#rank) return a.#compareIds(b)
+    return a.#rank < b.#rank ? -1 : 1
   }
 
   get type(): string {
@@ -66,11 +61,11 @@ export class DecodedPing implements PingHeader {
   }
 
   get submitted(): number {
-    return this.#bytes.readDoubleLE(this.#start + block.SUBMITTED_AT)
+    return this.#view.getFloat64(this.#start + block.SUBMITTED_AT, true)
   }
 
   get byteLength(): number {
-    return block.uint32At(this.#bytes, this.#start)
+    return this.#view.getUint32(this.#start, true)
   }
 
   /** If it is, they share one string for the id from then on. */
@@ -94,22 +89,31 @@ export class DecodedPing implements PingHeader {
   /** Gives the position after it. The copy needs the same `strings`. */
   copyTo(target: Uint8Array, at: number): number {
     const { byteLength } = this
-    this.#bytes.copy(target, at, this.#start, this.#start + byteLength)
+    target.set(new Uint8Array(this.#bytes.buffer, this.#bytes.byteOffset + this.#start, byteLength), at)
     return at + byteLength
   }
 
   get #clientLength(): number {
-    return block.uint16At(this.#bytes, this.#start + block.CLIENT_LENGTH_AT)
+    return this.#view.getUint16(this.#start + block.CLIENT_LENGTH_AT, true)
   }
 
   get #idsEnd(): number {
-    const documentLength = block.uint16At(this.#bytes, this.#start + block.DOCUMENT_LENGTH_AT)
+    const documentLength = this.#view.getUint16(this.#start + block.DOCUMENT_LENGTH_AT, true)
     return this.#start + block.IDS_AT + this.#clientLength + documentLength
+  }
+
+  #compareIds(other: DecodedPing): number {
+    const shift = other.#start - this.#start
+    let at = this.#start + block.IDS_AT
+    const end = at + Math.min(this.#clientLength, other.#clientLength)
+    while (at + 4 <= end && this.#view.getInt32(at, true) === other.#view.getInt32(at + shift, true)) at += 4
+    while (at < end && this.#bytes[at] === other.#bytes[at + shift]) at++
+    return at < end ? this.#bytes[at] - other.#bytes[at + shift] : this.#clientLength - other.#clientLength
   }
 
   #sectionStart(reader: number): number {
     const section = this.#sections[reader]
     if (!section) return 0
-    return block.uint32At(this.#bytes, this.#start + this.byteLength - block.BYTES_IN_A_PLACE * (section.number + 1))
+    return this.#view.getUint32(this.#start + this.byteLength - block.BYTES_IN_A_PLACE * (section.number + 1), true)
   }
 }

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { byClient } from '../../src/ping/by-client.js'
+import { clientsOf, sortedByClient } from '../../src/ping/by-client.js'
 import { CellReader, CellWriter } from '../../src/ping/cells.js'
 import { DecodedPing } from '../../src/ping/decoded-ping.js'
 import { field } from '../../src/ping/fields.js'
@@ -53,7 +53,7 @@ test('pings are gathered by client, in the order of the UTF-8 of their ids, and 
   const clients = fc.array(fc.string({ unit: letter, minLength: 1, maxLength: 6 }), { minLength: 1, maxLength: 60 })
   const property = fc.property(clients, (ids) => {
     const pings = ids.map((client, at) => mainPing('2017-01-02', { client, document: `${at}` }))
-    const gathered = [...byClient(throughBlock(pings, [reader('any', {})]))]
+    const gathered = [...clientsOf(sortedByClient([throughBlock(pings, [reader('any', {})])]))]
     const expected = [...new Set(ids)]
       .sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)))
       .map((client) => ids.flatMap((id, at) => (id === client ? [[client, `${at}`]] : [])))

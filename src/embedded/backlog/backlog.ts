@@ -3,14 +3,14 @@
 import { closeSync, constants, fdatasync, openSync, rmSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { promisify } from 'node:util'
-import type { DecodedPing } from '../../ping/decoded-ping.js'
+import { type PingList, sortedByClient } from '../../ping/by-client.js'
+import { Merge, type PingCursor } from '../../ping/merge.js'
 import { type Layout, layoutOf, sectionsAcross } from '../../ping/sections.js'
 import { syncFolder } from '../../sink/folder-destination.js'
 import { bundledSchema, type Codec, codecFor } from '../../state/avro.js'
 import { stateFailure } from '../../state/failure.js'
 import type { ChangeWriter, StoreReader } from '../../state/store.js'
 import { BACKLOG_KEY, backlogFile } from '../layout.js'
-import { merged } from './merge.js'
 import { checkRun, RunReader } from './run-reader.js'
 import { type Run, writeRun } from './run-writer.js'
 
@@ -72,12 +72,12 @@ export class Backlog {
   }
 
   /** The pings are on disk before `changes` can be. */
-  async add(pings: readonly DecodedPing[], changes: ChangeWriter): Promise<void> {
-    if (pings.length === 0) return
+  async add(lists: readonly PingList[], changes: ChangeWriter): Promise<void> {
+    if (lists.every(({ length }) => length === 0)) return
     const { runs } = this.#stored
     try {
       this.#descriptor ??= openSync(this.#path, constants.O_RDWR | constants.O_CREAT | constants.O_TRUNC)
-      const run = writeRun(this.#descriptor, runs.at(-1)?.end ?? 0, pings)
+      const run = writeRun(this.#descriptor, runs.at(-1)?.end ?? 0, sortedByClient(lists))
       await syncFile(this.#descriptor)
       if (runs.length === 0) await syncFolder(dirname(this.#path))
       this.#record({ ...this.#stored, runs: [...runs, run] }, changes)
@@ -86,12 +86,12 @@ export class Backlog {
     }
   }
 
-  /** Those that are not folded yet, by client. */
-  waiting(): Iterable<DecodedPing> {
+  /** Those that are not folded yet. */
+  waiting(): PingCursor {
     const { layout, runs, folded } = this.#stored
     const sections = sectionsAcross(JSON.parse(layout), this.#topologies)
     const shared = new Map<string, string>()
-    const pings = merged(runs.map((run) => new RunReader(this.#descriptor as number, run, sections, shared)))
+    const pings = new Merge(runs.map((run) => new RunReader(this.#descriptor as number, run, sections, shared)))
     for (let skipped = 0; skipped < folded; skipped++) pings.next()
     return pings
   }

@@ -1,7 +1,8 @@
 import { readSync } from 'node:fs'
 import { crc32c } from '@node-rs/crc32'
-import { uint32At } from '../../ping/block.js'
+import { viewOf } from '../../ping/block.js'
 import { DecodedPing } from '../../ping/decoded-ping.js'
+import type { PingCursor } from '../../ping/merge.js'
 import type { Sections } from '../../ping/sections.js'
 import { LIST_NUMBER_BYTES, type Run } from './run-writer.js'
 
@@ -37,32 +38,33 @@ function share(list: string[], shared: Map<string, string>): void {
   }
 }
 
-export class RunReader {
+export class RunReader implements PingCursor {
   readonly #descriptor: number
   readonly #end: number
   readonly #lists: readonly string[][]
   readonly #sections: Sections
   #chunk: Buffer = Buffer.alloc(0)
+  #view = viewOf(this.#chunk)
   /** Where the chunk starts in the file. */
   #chunkStart: number
   #at = 0
 
-  constructor(descriptor: number, { start, pingsStart, end }: Run, sections: Sections, shared: Map<string, string>) {
+  constructor(descriptor: number, { start, stringsStart, end }: Run, sections: Sections, shared: Map<string, string>) {
     this.#descriptor = descriptor
-    this.#end = end
-    this.#lists = JSON.parse(bytesAt(descriptor, start, pingsStart).toString())
+    this.#end = stringsStart
+    this.#lists = JSON.parse(bytesAt(descriptor, stringsStart, end).toString())
     this.#sections = sections
-    this.#chunkStart = pingsStart
+    this.#chunkStart = start
     for (const list of this.#lists) share(list, shared)
   }
 
   next(): DecodedPing | undefined {
     if (this.#chunkStart + this.#at === this.#end) return undefined
     this.#hold(HEAD_BYTES)
-    const size = LIST_NUMBER_BYTES + uint32At(this.#chunk, this.#at + LIST_NUMBER_BYTES)
+    const size = LIST_NUMBER_BYTES + this.#view.getUint32(this.#at + LIST_NUMBER_BYTES, true)
     this.#hold(size)
-    const strings = this.#lists[uint32At(this.#chunk, this.#at)]
-    const ping = new DecodedPing(this.#chunk, this.#at + LIST_NUMBER_BYTES, strings, this.#sections)
+    const strings = this.#lists[this.#view.getUint32(this.#at, true)]
+    const ping = new DecodedPing(this.#chunk, this.#view, this.#at + LIST_NUMBER_BYTES, strings, this.#sections)
     this.#at += size
     return ping
   }
@@ -72,6 +74,7 @@ export class RunReader {
     if (this.#at + bytes <= this.#chunk.length) return
     const start = this.#chunkStart + this.#at
     this.#chunk = bytesAt(this.#descriptor, start, Math.min(start + Math.max(bytes, CHUNK_BYTES), this.#end))
+    this.#view = viewOf(this.#chunk)
     this.#chunkStart = start
     this.#at = 0
   }

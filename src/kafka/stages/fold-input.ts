@@ -1,6 +1,6 @@
 import { PingmillError } from '../../errors.js'
-import { DecodedPing } from '../../ping/decoded-ping.js'
 import { layoutOf, type Sections, sectionsAcross, sectionsOf } from '../../ping/sections.js'
+import { SortedBlock } from '../../ping/sorted-block.js'
 import { numbered } from '../client/admin.js'
 import type { KafkaRecord } from '../client/batch-reader.js'
 import { endsOf } from '../client/offsets.js'
@@ -27,7 +27,8 @@ export class FoldInput implements Intake {
   readonly #sections = new Map<string, Sections>()
   readonly #marks: Mark[]
   readonly #silence: Silence
-  #pings: DecodedPing[] = []
+  readonly #blocks: SortedBlock[] = []
+  #pings = 0
   #bytes = 0
 
   constructor(lease: Lease) {
@@ -46,7 +47,7 @@ export class FoldInput implements Intake {
 
   get isFull(): boolean {
     const shares = Math.max(this.#lease.context.application.partitions, 4)
-    return this.#bytes >= COMMIT_BYTES / shares || this.#pings.length >= COMMIT_PINGS / shares
+    return this.#bytes >= COMMIT_BYTES / shares || this.#pings >= COMMIT_PINGS / shares
   }
 
   get expectsMore(): boolean {
@@ -57,7 +58,9 @@ export class FoldInput implements Intake {
     for (const { value } of records) {
       const block = pingBlockCodec.decode(value as Buffer)
       const sections = this.#sections.get(block.layout) ?? (await this.#sectionsFor(block.layout))
-      DecodedPing.allIn(block, sections, this.#pings)
+      const pings = new SortedBlock(block, sections)
+      this.#blocks.push(pings)
+      this.#pings += pings.length
       this.#bytes += (value as Buffer).length
       if (!block.mark) continue
       // Records that are ignored or rejected say nothing about time.
@@ -68,11 +71,10 @@ export class FoldInput implements Intake {
   }
 
   /** Hands over the pings, and starts on the next commit. */
-  drain(): DecodedPing[] {
-    const pings = this.#pings
-    this.#pings = []
+  drain(): SortedBlock[] {
+    this.#pings = 0
     this.#bytes = 0
-    return pings
+    return this.#blocks.splice(0)
   }
 
   sighting(): Promise<Sighting> {

@@ -6,7 +6,7 @@ import { foldPings } from '../../engine/fold-task.js'
 import type { FoldOutput } from '../../engine/sheet-writer.js'
 import { type SweepStep, sweepClients } from '../../engine/sweep.js'
 import type { ClientTable } from '../../engine/table.js'
-import { byClient } from '../../ping/by-client.js'
+import { clientsOf, sortedByClient } from '../../ping/by-client.js'
 import { least, type Mark, SINK, type TaskProgress } from '../progress.js'
 import { Changelog, type Pending } from './changelog.js'
 import { packDeltas } from './delta-blocks.js'
@@ -57,12 +57,13 @@ class FoldStage {
     const fellSilent = quietAt !== null && before.quietAt === null && watermark !== NEVER
     if (input.offset === before.mark.offset && !(watermark > clock.watermark + step) && !fellSilent) return
 
-    const pings = intake.drain()
-    const latest = pings.reduce((time, { submitted }) => Math.max(time, submitted), before.latest)
+    const blocks = intake.drain()
+    const latest = blocks.reduce((time, block) => Math.max(time, block.latest), before.latest)
+    const clients = clientsOf(sortedByClient(blocks))
     const mark = { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind }
     const { topologies } = this.#lease.context.options
     await this.#commit(async (output) => ({
-      outcome: await foldPings(this.#changelog.store, topologies, byClient(pings), before.sealedThrough, output),
+      outcome: await foldPings(this.#changelog.store, topologies, clients, before.sealedThrough, output),
       update: { mark, inputs, quietAt, latest },
     }))
   }

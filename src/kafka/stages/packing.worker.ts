@@ -2,6 +2,7 @@ import { parentPort, workerData } from 'node:worker_threads'
 import { type PackedBatch, Packer } from '../../ping/packer.js'
 import type { RawRecord } from '../../ping/ping.js'
 import { layoutOf } from '../../ping/sections.js'
+import { sortBlock } from '../../ping/sorted-block.js'
 import { fits } from '../client/batch-writer.js'
 import type { Packed, PackingAnswer, PackingJob, PackingSetup } from './packing.js'
 import { digestOf, pingBlockCodec } from './ping-blocks.js'
@@ -15,6 +16,7 @@ const layout = digestOf(layoutOf(readers))
 const packer = new Packer<number>(readers, limits, (clientId) => partitionOfText(clientId, partitions))
 
 function blocksOf({ blocks }: PackedBatch<number>, source: number): Packed['blocks'] {
+  for (const block of blocks.values()) sortBlock(block)
   return [...blocks].map(([partition, { strings, pings }]) => ({
     partition,
     value: pingBlockCodec.encode({ source, mark: null, layout, strings, pings: Buffer.from(pings.buffer) }),
