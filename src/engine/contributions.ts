@@ -1,8 +1,8 @@
-import { escapePart, extended } from '../state/keys.js'
 import { type Span, spansOf, type WindowState } from './carry-over.js'
 import type { Deltas } from './deltas.js'
 import { fromStored, narrowed, negated, type StoredSums, type Sum, sameSums, toStored } from './exact-sum.js'
-import { type GroupId, groupId } from './layout.js'
+import { type Group, groupOf } from './groups.js'
+import type { GroupId } from './layout.js'
 import type { Window } from './period.js'
 import type { GroupTable } from './table.js'
 import type { Topology } from './topology.js'
@@ -15,18 +15,6 @@ export interface Contribution {
 type Pair = readonly [group: Record<string, unknown>, sums: Record<string, Sum>]
 
 // These run for every state, so they are plain loops: closures and destructured pairs would be allocated.
-function columnsOf({ name, by }: GroupTable<unknown>, { 0: group }: Pair): string {
-  let columns = ''
-  for (let at = 0; at < by.length; at++) {
-    const value = group[by[at]]
-    if (typeof value !== 'string')
-      throw new TypeError(`column ${by[at]} of table ${name} must be a string, not ${value}`)
-    columns = at === 0 ? escapePart(value) : extended(columns, escapePart(value))
-  }
-  // RocksDB would store two lone surrogates as the same bytes, and the deltas must agree with it.
-  return columns.toWellFormed()
-}
-
 function sumsOf({ name, sums: names }: GroupTable<unknown>, { 1: named }: Pair): Sum[] {
   const sums = new Array<Sum>(names.length)
   for (let at = 0; at < names.length; at++) {
@@ -44,24 +32,24 @@ export function standingSpans({ carryOver, period }: Topology, states: readonly 
 
 /** Adds where a group's sums start and subtracts where they stop. Spans that meet and agree count as one. */
 function addSteps(table: GroupTable<unknown>, spans: readonly Span<unknown>[], steps: Contribution[]): void {
-  const stops = new Map<string, { until: Window; sums: Sum[] }>()
-  const step = (window: Window, columns: string, sums: Sum[]): void => {
-    steps.push({ group: groupId(table.name, window, columns), sums: toStored(sums) })
+  const stops = new Map<string, { group: Group; until: Window; sums: Sum[] }>()
+  const step = (group: Group, window: Window, sums: Sum[]): void => {
+    steps.push({ group: group.idIn(window), sums: toStored(sums) })
   }
   for (const { state, from, until } of spans) {
     for (const pair of table.contributes(state, from)) {
-      const columns = columnsOf(table, pair)
+      const group = groupOf(table, pair[0])
       const sums = sumsOf(table, pair)
-      const stop = stops.get(columns)
+      const stop = stops.get(group.columns)
       if (stop?.until === from && sameSums(stop.sums, sums)) stop.until = until
       else {
-        if (stop) step(stop.until, columns, negated(stop.sums))
-        step(from, columns, sums)
-        stops.set(columns, { until, sums })
+        if (stop) step(group, stop.until, negated(stop.sums))
+        step(group, from, sums)
+        stops.set(group.columns, { group, until, sums })
       }
     }
   }
-  for (const [columns, { until, sums }] of stops) step(until, columns, negated(sums))
+  for (const { group, until, sums } of stops.values()) step(group, until, negated(sums))
 }
 
 /** All that some states of one client add to the groups of their topology. */
@@ -75,8 +63,7 @@ export function contributionsOf(topology: Topology, states: readonly WindowState
     }
     for (const { window, state } of states) {
       for (const pair of table.contributes(state, window)) {
-        const id = groupId(table.name, window, columnsOf(table, pair))
-        contributions.push({ group: id, sums: toStored(sumsOf(table, pair)) })
+        contributions.push({ group: groupOf(table, pair[0]).idIn(window), sums: toStored(sumsOf(table, pair)) })
       }
     }
   }

@@ -1,6 +1,6 @@
 import { STRING, TAG_BITS, TAG_MASK } from '../kernels/scanner/layout.js'
 import * as block from './block.js'
-import { CellWriter } from './cells.js'
+import { CellWriter, LONGEST_CELL } from './cells.js'
 import type { PingHeader } from './ping.js'
 import type { Tape } from './tape.js'
 import type { ViewWriter } from './view-writer.js'
@@ -22,7 +22,7 @@ export class BlockWriter extends CellWriter {
     writers: readonly (ViewWriter | undefined)[],
   ): void {
     const start = this.end
-    this.makeRoom(block.IDS_AT + MOST_BYTES_IN_A_CODE_UNIT * (clientId.length + documentId.length))
+    this.makeRoom(block.IDS_AT + MOST_BYTES_IN_A_CODE_UNIT * (clientId.length + documentId.length) + LONGEST_CELL)
     this.view.setFloat64(start + block.SUBMITTED_AT, submitted, true)
     this.end += block.IDS_AT
     this.#addId(clientId, start + block.CLIENT_LENGTH_AT)
@@ -34,6 +34,7 @@ export class BlockWriter extends CellWriter {
       const write = writers[reader]
       this.#sectionStarts[reader] = write ? this.end - start : 0
       if (!write) continue
+      this.makeRoom(LONGEST_CELL)
       this.count(countryCell)
       write(tape, row, this)
     }

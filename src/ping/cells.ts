@@ -8,13 +8,14 @@ const DOUBLE = 1
 const WHOLE = 2
 /** Keeps a cell within what V8 holds as a small integer. */
 const LARGEST_WHOLE = 2 ** 30 - 1 - WHOLE
-const LONGEST_CELL = 9
+export const LONGEST_CELL = 9
 
 /** About how much memory a string takes in a list. */
 export function bytesOfString(text: string): number {
   return 32 + text.length
 }
 
+/** Room must be made for cells before they are written. */
 export class CellWriter {
   readonly strings: string[] = []
   bytes = Buffer.allocUnsafeSlow(16 << 10)
@@ -29,8 +30,9 @@ export class CellWriter {
   }
 
   count(value: number): void {
-    if (value < 128 && this.end < this.bytes.length) this.bytes[this.end++] = value
-    else this.#countAtLength(value)
+    let rest = value
+    for (; rest >= 128; rest >>= 7) this.bytes[this.end++] = rest | 128
+    this.bytes[this.end++] = rest
   }
 
   /** Adds the text to the strings if it is new. */
@@ -49,25 +51,20 @@ export class CellWriter {
   }
 
   flag(value: boolean | null): void {
-    this.count(value === null ? NULL : value ? 2 : 1)
+    this.bytes[this.end++] = value === null ? NULL : value ? 2 : 1
   }
 
   number(value: number | null): void {
     if (value === null) this.count(NULL)
     else if (value >= 0 && value <= LARGEST_WHOLE && Number.isInteger(value)) this.count(value + WHOLE)
     else {
-      this.makeRoom(LONGEST_CELL)
       this.count(DOUBLE)
       this.end = this.bytes.writeDoubleLE(value, this.end)
     }
   }
 
   makeRoom(bytes: number): void {
-    if (this.end + bytes <= this.bytes.length) return
-    const larger = Buffer.allocUnsafeSlow(2 * (this.end + bytes))
-    this.bytes.copy(larger, 0, 0, this.end)
-    this.bytes = larger
-    this.view = viewOf(larger)
+    if (this.end + bytes > this.bytes.length) this.#grow(2 * (this.end + bytes))
   }
 
   /** Starts again, and keeps its memory. */
@@ -78,11 +75,11 @@ export class CellWriter {
     this.#textBytes = 0
   }
 
-  #countAtLength(value: number): void {
-    this.makeRoom(LONGEST_CELL)
-    let rest = value
-    for (; rest >= 128; rest >>= 7) this.bytes[this.end++] = (rest & 127) | 128
-    this.bytes[this.end++] = rest
+  #grow(size: number): void {
+    const larger = Buffer.allocUnsafeSlow(size)
+    this.bytes.copy(larger, 0, 0, this.end)
+    this.bytes = larger
+    this.view = viewOf(larger)
   }
 }
 

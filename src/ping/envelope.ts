@@ -164,6 +164,8 @@ export class EnvelopeReader {
   #metaFacts(row: number): ServerFacts {
     const to = this.#to
     const submitted =
+      // The usual form needs no string.
+      this.#tape.leadingDigits(this.#cell(row, to.metaNanoseconds), 3) ??
       microsOfNanoseconds(this.#spelling(row, to.metaNanoseconds)) ??
       microsOfTimestamp(this.#spelling(row, to.metaDate)?.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3T00:00'))
     const documentId = this.#documentId(row, to.metaDocumentId)

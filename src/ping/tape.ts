@@ -8,6 +8,7 @@ export interface TapeArrays {
   readonly text: Uint8Array<ArrayBuffer>
 }
 
+const ZERO = 0x30
 const LONE_SURROGATE = /\p{Surrogate}/gu
 const SIGNED_DIGITS = /^[+-]?[0-9]+$/
 
@@ -49,6 +50,20 @@ export class Tape {
     const tag = cell & TAG_MASK
     if (tag === SMALL_INTEGER) return String(cell >> TAG_BITS)
     return tag === STRING || tag === NUMERAL ? this.string(cell >> TAG_BITS) : null
+  }
+
+  /** A whole number as it was written, less its last digits; null if it is anything else, or has too few or many. */
+  leadingDigits(cell: number, dropped: number): number | null {
+    if ((cell & TAG_MASK) !== NUMERAL) return null
+    const start = this.#offsets[cell >> TAG_BITS]
+    const end = this.#offsets[(cell >> TAG_BITS) + 1]
+    let value = 0
+    for (let at = start; at < end; at++) {
+      const digit = this.#text[at] - ZERO
+      if (digit < 0 || digit > 9) return null
+      if (at < end - dropped) value = 10 * value + digit
+    }
+    return end - start > dropped && value <= Number.MAX_SAFE_INTEGER ? value : null
   }
 
   number(cell: number): number | null {

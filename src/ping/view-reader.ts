@@ -1,5 +1,6 @@
 // Generates the function that builds one reader's object from what view-writer.ts wrote. An object literal with fixed
 // keys is several times as fast as adding keys in a loop, and gives the topology objects of one shape.
+import { propertyKey } from '../code-text.js'
 import type { CellReader } from './cells.js'
 import type { FieldSpec, Fields } from './fields.js'
 import type { Ping, PingHeader } from './ping.js'
@@ -10,11 +11,6 @@ type Entry = readonly [string, unknown]
 
 function lastOfEachKey(entries: readonly Entry[]): Entry[] {
   return [...new Map(entries)].filter(([, value]) => value !== null)
-}
-
-/** In a literal, a plain `"__proto__"` key would set the prototype. */
-function propertyKey(name: string): string {
-  return name === '__proto__' ? '["__proto__"]' : JSON.stringify(name)
 }
 
 class ReaderSource {

@@ -1,7 +1,8 @@
 // Generates the function that copies one reader's fields from the scanner's tape to cells, in the order of the fields.
-// An object starts with 1, or is a lone 0. A list starts with twice its length, plus 1 if a key may occur twice.
+// An object starts with a true flag, or is a null one. A list starts with twice its length, plus 1 if a key may occur twice.
 import { ELEMENT_KEY, NEXT_ELEMENT } from '../kernels/scanner/layout.js'
 import type { BlockWriter } from './block-writer.js'
+import { LONGEST_CELL } from './cells.js'
 import type { FieldSpec, Fields } from './fields.js'
 import type { PlanNode } from './plan.js'
 import type { Tape } from './tape.js'
@@ -11,6 +12,8 @@ export type ViewWriter = (tape: Tape, row: number, out: BlockWriter) => void
 /** Writes statements over `tape`, its `cells`, and a `row`, which is the one that holds the cells of `node`. */
 class WriterSource {
   readonly helpers: string[] = []
+  /** At least as many as are written from the start of one list element to that of the next. */
+  cells = 0
 
   members(fields: Fields, node: PlanNode): string {
     return Object.values(fields)
@@ -19,6 +22,7 @@ class WriterSource {
   }
 
   #value(spec: FieldSpec, from: PlanNode): string {
+    this.cells += 2
     let node = from
     let row = 'row'
     for (const key of spec.path) {
@@ -43,8 +47,8 @@ class WriterSource {
 
   #object(fields: Fields, node: PlanNode): string {
     return `
-      if (cells[row + ${node.asObject().cell}] === 0) return out.count(0);
-      out.count(1);
+      if (cells[row + ${node.asObject().cell}] === 0) return out.flag(null);
+      out.flag(true);
       ${this.members(fields, node)}`
   }
 
@@ -55,6 +59,7 @@ class WriterSource {
       for (row = Math.abs(first); row !== 0; row = cells[row + ${NEXT_ELEMENT}]) length++;
       out.count(2 * length + (first < 0 ? 1 : 0));
       for (row = Math.abs(first); row !== 0; row = cells[row + ${NEXT_ELEMENT}]) {
+        out.makeRoom(ROOM);
         ${kind === 'entries' ? `out.tapedString(tape, cells[row + ${ELEMENT_KEY}]);` : ''}
         ${value}
       }`
@@ -65,7 +70,8 @@ class WriterSource {
 export function viewWriterFor(fields: Fields, plan: PlanNode): ViewWriter {
   const source = new WriterSource()
   const members = source.members(fields, plan)
-  const code = `${source.helpers.join('\n')}
-    return function writeView(tape, row, out) { const { cells } = tape; ${members} }`
+  const code = `const ROOM = ${source.cells * LONGEST_CELL};
+    ${source.helpers.join('\n')}
+    return function writeView(tape, row, out) { const { cells } = tape; out.makeRoom(ROOM); ${members} }`
   return new Function(code)()
 }

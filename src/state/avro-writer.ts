@@ -3,12 +3,9 @@
 import type avro from 'avsc'
 
 /** Gives the position after the value, which may be past the end of `bytes`, or -1 to leave the value to avsc. */
-export type Writer = (value: unknown, bytes: Buffer, at: number) => number
+export type Writer = (value: unknown, bytes: Buffer, view: DataView, at: number) => number
 
 class NotCompiled extends Error {}
-
-const double = new Float64Array(1)
-const doubleBytes = new Uint8Array(double.buffer)
 
 /** For integers below 2^52, whose zigzag form a double holds exactly. */
 function writeInteger(value: number, bytes: Buffer, start: number): number {
@@ -17,12 +14,6 @@ function writeInteger(value: number, bytes: Buffer, start: number): number {
   for (; rest >= 128; rest = Math.floor(rest / 128)) bytes[at++] = (rest & 127) | 128
   bytes[at] = rest
   return at + 1
-}
-
-function writeDouble(value: number, bytes: Buffer, at: number): number {
-  double[0] = value
-  for (let index = 0; index < 8; index++) bytes[at + index] = doubleBytes[index]
-  return at + 8
 }
 
 function writeString(text: string, bytes: Buffer, start: number): number {
@@ -64,7 +55,7 @@ function codeFor(type: avro.Type, name: string, within: readonly avro.Type[]): [
         `at = writeInteger(Number(${name}), bytes, at);`,
       ]
     case 'double':
-      return [`typeof ${name} === 'number'`, `at = writeDouble(${name}, bytes, at);`]
+      return [`typeof ${name} === 'number'`, `if (at + 8 <= bytes.length) view.setFloat64(at, ${name}, true); at += 8;`]
     case 'string':
       return [`typeof ${name} === 'string'`, `at = writeString(${name}, bytes, at);`]
     case 'array': {
@@ -80,7 +71,7 @@ function codeFor(type: avro.Type, name: string, within: readonly avro.Type[]): [
     case 'union:unwrapped': {
       const branches = (type as avro.types.UnwrappedUnionType).types.map((branch, index) => {
         const [test, write] = codeFor(branch, name, [...within, type])
-        return `if (${test}) { at = writeInteger(${index}, bytes, at); ${write} }`
+        return `if (${test}) { ${index < 64 ? `bytes[at++] = ${2 * index};` : `at = writeInteger(${index}, bytes, at);`} ${write} }`
       })
       return ['true', [...branches, 'return -1;'].join(' else ')]
     }
@@ -92,8 +83,8 @@ function codeFor(type: avro.Type, name: string, within: readonly avro.Type[]): [
 export function writerFor(type: avro.Type): Writer {
   try {
     const [test, write] = codeFor(type, 'value', [])
-    const source = `return (value, bytes, at) => { if (!(${test})) return -1; ${write} return at }`
-    return new Function('writeInteger', 'writeDouble', 'writeString', source)(writeInteger, writeDouble, writeString)
+    const source = `return (value, bytes, view, at) => { if (!(${test})) return -1; ${write} return at }`
+    return new Function('writeInteger', 'writeString', source)(writeInteger, writeString)
   } catch (error) {
     if (error instanceof NotCompiled) return () => -1
     throw error

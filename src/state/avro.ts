@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import avro from 'avsc'
 import { packageFile } from '../package-files.js'
+import { type Reader, readerFor } from './avro-reader.js'
 import { type Writer, writerFor } from './avro-writer.js'
 
 /** An Avro schema, as parsed JSON. */
@@ -42,16 +43,18 @@ export function avroType(schema: AvroSchema): avro.Type {
 
 const SLAB_BYTES = 256 << 10
 let slab = Buffer.allocUnsafeSlow(SLAB_BYTES)
+let slabView = new DataView(slab.buffer)
 let slabUsed = 0
 
 /** Values share slabs, because allocating a buffer for each costs more than encoding it. */
 function encodeOnSlab(type: avro.Type, write: Writer, value: unknown): Buffer {
-  let end = write(value, slab, slabUsed)
+  let end = write(value, slab, slabView, slabUsed)
   if (end < 0) end = type.encode(value, slab, slabUsed)
   // avsc gives the number of bytes that were missing, negated.
   if (end < 0) end = slab.length - end
   if (end > slab.length) {
     slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, end - slabUsed))
+    slabView = new DataView(slab.buffer)
     slabUsed = 0
     return encodeOnSlab(type, write, value)
   }
@@ -64,6 +67,7 @@ function encodeOnSlab(type: avro.Type, write: Writer, value: unknown): Buffer {
 export function codecFor<Value>(schema: AvroSchema): Codec<Value> {
   let type: avro.Type | undefined
   let writer: Writer | undefined
+  let reader: Reader | undefined
   return {
     encode(value: Value): Buffer {
       type ??= avroType(schema)
@@ -72,7 +76,8 @@ export function codecFor<Value>(schema: AvroSchema): Codec<Value> {
     },
     decode(bytes: Buffer): Value {
       type ??= avroType(schema)
-      return type.fromBuffer(bytes)
+      reader ??= readerFor(type)
+      return (reader(bytes) as Value | undefined) ?? type.fromBuffer(bytes)
     },
   }
 }

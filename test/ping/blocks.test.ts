@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { clientsOf, sortedByClient } from '../../src/ping/by-client.js'
-import { CellReader, CellWriter } from '../../src/ping/cells.js'
+import { CellReader, CellWriter, LONGEST_CELL } from '../../src/ping/cells.js'
 import { DecodedPing } from '../../src/ping/decoded-ping.js'
 import { field } from '../../src/ping/fields.js'
 import { Packer } from '../../src/ping/packer.js'
@@ -23,6 +23,7 @@ test('any finite number survives', () => {
   const numbers = fc.array(fc.option(fc.oneof(fc.double({ noNaN: true }), fc.maxSafeInteger(), fc.nat())))
   const property = fc.property(numbers, (values) => {
     const writer = new CellWriter()
+    writer.makeRoom(values.length * LONGEST_CELL)
     for (const value of values) writer.number(value)
     const cells = new CellReader(writer.bytes, 0, [])
     for (const value of values) assert.ok(cells.number() === value)

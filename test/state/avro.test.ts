@@ -1,3 +1,4 @@
+import { deepStrictEqual } from 'node:assert'
 import { readdirSync } from 'node:fs'
 import fc from 'fast-check'
 import { test } from 'uvu'
@@ -33,6 +34,34 @@ test("for every schema, a codec writes avsc's own bytes", () => {
       fc.property(valuesOf(type), (value) => codec.encode(value).equals(type.toBuffer(value))),
       seeded(60),
     )
+  }
+})
+
+test('for every schema, a codec reads what avsc does, and refuses the damage that avsc refuses', () => {
+  const outcomeOf = (decode) => {
+    try {
+      return structuredClone(decode())
+    } catch {
+      return 'refused'
+    }
+  }
+  for (const file of readdirSync(packageFile('schemas'))) {
+    const schema = bundledSchema(file.replace('.avsc', ''))
+    const [type, codec] = [avroType(schema), codecFor(schema)]
+    const property = fc.property(valuesOf(type), fc.nat(), (value, cut) => {
+      const whole = type.toBuffer(value)
+      assert.is.not(
+        outcomeOf(() => codec.decode(whole)),
+        'refused',
+      )
+      for (const bytes of [whole, whole.subarray(0, cut % whole.length), Buffer.concat([whole, Buffer.of(0)])]) {
+        deepStrictEqual(
+          outcomeOf(() => codec.decode(bytes)),
+          outcomeOf(() => type.fromBuffer(bytes)),
+        )
+      }
+    })
+    fc.assert(property, seeded(60))
   }
 })
 

@@ -68,15 +68,18 @@ export async function foldBacklog(
     })
 
   let written = Promise.resolve()
-  while (backlog.folded < backlog.size) {
-    await new Promise<void>((goOn, fail) => {
-      written = commitNext(written, goOn)
-      written.catch(fail)
-    })
-    if (portions.endsWithinClient) await written
-    onFolded?.(backlog.folded, backlog.size)
+  try {
+    while (backlog.folded < backlog.size) {
+      await new Promise<void>((goOn, fail) => {
+        written = commitNext(written, goOn)
+        written.catch(fail)
+      })
+      if (portions.endsWithinClient) await written
+      onFolded?.(backlog.folded, backlog.size)
+    }
+  } finally {
+    await written
   }
-  await written
   backlog.remove()
   return total
 }
