@@ -105,7 +105,7 @@ async function runOn(engine: EmbeddedEngine, job: BatchJob): Promise<JobResult> 
 /** Folds a finite input with every window held open, then writes the files that changed. */
 export function runBatchJob(job: BatchJob): Promise<JobResult> {
   const runIn = async (folder: string): Promise<JobResult> => {
-    const engine = await EmbeddedEngine.open({ ...job, folder })
+    const engine = await EmbeddedEngine.open({ ...job, folder, isBrief: true })
     try {
       return await runOn(engine, job)
     } finally {

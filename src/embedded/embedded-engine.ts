@@ -14,7 +14,7 @@ import { Watermark } from '../engine/watermark.js'
 import { clientsOf, type PingList, sortedByClient } from '../ping/by-client.js'
 import type { DecodedBatch } from '../ping/decoder.js'
 import { claimStateFolder } from '../state/state-folder.js'
-import { type ChangeWriter, Store } from '../state/store.js'
+import { type ChangeWriter, Store, type StoreOptions } from '../state/store.js'
 import { Backlog } from './backlog/backlog.js'
 import { type BacklogFold, foldBacklog } from './backlog/fold-backlog.js'
 import type { Commit } from './commit.js'
@@ -25,7 +25,7 @@ import { CATALOG_KEY, databaseFolder, positionKey, stampsKey } from './layout.js
 import type { Progress } from './progress.js'
 import { StoredTables } from './stored-tables.js'
 
-export interface EngineOptions {
+export interface EngineOptions extends Pick<StoreOptions, 'isBrief'> {
   readonly folder: string
   readonly topologies: readonly Topology[]
   /** Unlimited if absent. */
@@ -64,9 +64,9 @@ export class EmbeddedEngine {
   }
 
   static async open(options: EngineOptions): Promise<EmbeddedEngine> {
-    const { folder, notify = () => {} } = options
+    const { folder, isBrief, notify = () => {} } = options
     claimStateFolder(folder, 'embedded')
-    const engine = new EmbeddedEngine(await Store.open(databaseFolder(folder)), options)
+    const engine = new EmbeddedEngine(await Store.open(databaseFolder(folder), { isBrief }), options)
     try {
       await engine.#committer.load()
       await engine.#adoptTopologies(notify)

@@ -12,6 +12,7 @@ import type { Window } from './period.js'
 import { sheetCodec } from './sheet.js'
 import { type FoldOutput, ownerOf, type SheetAddress, SheetWriter } from './sheet-writer.js'
 import { openSheet, storedClient } from './stored-client.js'
+import { compareText } from './text-order.js'
 import type { Topology } from './topology.js'
 
 /** While one slice waits for RocksDB, another folds. */
@@ -61,6 +62,8 @@ class Fold {
   readonly outcome = new FoldOutcome()
   readonly #store: StoreReader
   readonly #topologies: readonly Topology[]
+  /** In the order of their keys, since RocksDB need not search for a key that follows the last. */
+  readonly #readers: readonly number[]
   readonly #firstLive: readonly Window[]
   readonly #output: FoldOutput
   readonly #writer: SheetWriter
@@ -68,6 +71,7 @@ class Fold {
   constructor(store: StoreReader, topologies: readonly Topology[], sealedThrough: number, output: FoldOutput) {
     this.#store = store
     this.#topologies = topologies
+    this.#readers = [...topologies.keys()].sort((a, b) => compareText(topologies[a].name, topologies[b].name))
     this.#firstLive = topologies.map((topology) => firstLiveState(topology, sealedThrough))
     this.#output = output
     this.#writer = new SheetWriter(output, this.outcome)
@@ -96,9 +100,10 @@ class Fold {
   #route({ clientId, key: clientKey, client, accepted }: Admission): Due[] {
     const sheets: Due[] = []
     const lastStored = client.lastWindow ?? NEVER
-    for (let reader = 0; reader < this.#topologies.length; reader++) {
+    for (const reader of this.#readers) {
       const topology = this.#topologies[reader]
       let due: Due | undefined
+      let lastTouched: Window | undefined
       for (const arrival of this.#arrivals(reader, accepted)) {
         const { window, ping } = arrival
         if (due && topology.per !== 'ping' && (topology.carryOver || due.arrivals[0].window === window)) {
@@ -110,6 +115,8 @@ class Fold {
           due = { topology, key, owner: ownerOf(clientId, documentId), reader, mayBeStored, arrivals: [arrival] }
           sheets.push(due)
         }
+        if (window === lastTouched) continue
+        lastTouched = window
         this.outcome.touch(topology, window)
         client.lastWindow = Math.max(client.lastWindow ?? window, window)
       }

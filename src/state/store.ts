@@ -21,13 +21,23 @@ export interface StoreReader {
 }
 
 const TUNING = { writeBufferSize: 24 << 20, cacheSize: 32 << 20, blockSize: 4096, maxOpenFiles: 200 }
+/** What is in the buffer when a store closes is replayed at the next start. A larger batch still goes in whole. */
+const BRIEF_TUNING = { ...TUNING, writeBufferSize: 2 << 20 }
 const UNUSED_KEY = '\u0000'
 const LONGEST_WAIT_FOR_FLUSH_MS = 5000
 const SCAN_BATCH_BYTES = 256 << 10
 
+export interface StoreOptions {
+  /** A read-only store needs no lock, and sees the database as it was when opened. */
+  readonly readOnly?: boolean
+  /** For a process that writes a few large batches and ends. */
+  readonly isBrief?: boolean
+}
+
 /** One RocksDB database. */
 export class Store implements StoreReader {
   readonly #folder: string
+  readonly #tuning: typeof TUNING
   #database: Database
   #lastWrite: Promise<unknown> = Promise.resolve()
   #failure: unknown
@@ -35,14 +45,14 @@ export class Store implements StoreReader {
   #closed = false
   #bytesWritten = 0
 
-  private constructor(folder: string, database: Database) {
+  private constructor(folder: string, tuning: typeof TUNING, database: Database) {
     this.#folder = folder
+    this.#tuning = tuning
     this.#database = database
   }
 
-  /** A read-only store needs no lock, and sees the database as it was when opened. */
-  static async open(folder: string, { readOnly = false } = {}): Promise<Store> {
-    const store = new Store(folder, binding.db_init())
+  static async open(folder: string, { readOnly = false, isBrief }: StoreOptions = {}): Promise<Store> {
+    const store = new Store(folder, isBrief ? BRIEF_TUNING : TUNING, binding.db_init())
     await store.#open(readOnly)
     return store
   }
@@ -174,7 +184,7 @@ export class Store implements StoreReader {
   async #open(readOnly: boolean): Promise<void> {
     const database = binding.db_init()
     // A reader opens every file at once (-1), so that the writer's compactions cannot take one away from it.
-    const options = readOnly ? { ...TUNING, readOnly, maxOpenFiles: -1 } : TUNING
+    const options = readOnly ? { ...this.#tuning, readOnly, maxOpenFiles: -1 } : this.#tuning
     const error = await new Promise<Error | null | undefined>((done) =>
       binding.db_open(database, this.#folder, options, done),
     )
