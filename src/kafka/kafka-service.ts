@@ -1,3 +1,4 @@
+import { turns } from '../at-once.js'
 import { dayOfMicros } from '../engine/calendar.js'
 import { EMPTY_TALLY } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
@@ -170,6 +171,7 @@ export class KafkaService implements Service {
         board: new ProgressBoard(application.names.progress, partitions, this.#notifier),
         tableTopics: new TableTopics(options.topologies, application, (message) => supervisor.tell('error', message)),
         packers: new Packers({ readers, limits: options.limits, partitions, maxRecordBytes }),
+        inFoldTurn: turns(1),
         stopAt,
         ending: { phase: 'reading' },
       }

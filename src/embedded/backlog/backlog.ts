@@ -6,6 +6,7 @@ import { promisify } from 'node:util'
 import { type PingList, sortedByClient } from '../../ping/by-client.js'
 import { Merge, type PingCursor } from '../../ping/merge.js'
 import { type Layout, layoutOf, sectionsAcross } from '../../ping/sections.js'
+import { SharedStrings } from '../../ping/shared-strings.js'
 import { syncFolder } from '../../sink/folder-destination.js'
 import { bundledSchema, type Codec, codecFor } from '../../state/avro.js'
 import { stateFailure } from '../../state/failure.js'
@@ -90,7 +91,7 @@ export class Backlog {
   waiting(): PingCursor {
     const { layout, runs, folded } = this.#stored
     const sections = sectionsAcross(JSON.parse(layout), this.#topologies)
-    const shared = new Map<string, string>()
+    const shared = new SharedStrings()
     const pings = new Merge(runs.map((run) => new RunReader(this.#descriptor as number, run, sections, shared)))
     for (let skipped = 0; skipped < folded; skipped++) pings.next()
     return pings

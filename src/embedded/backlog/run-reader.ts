@@ -4,6 +4,7 @@ import { viewOf } from '../../ping/block.js'
 import { DecodedPing } from '../../ping/decoded-ping.js'
 import type { PingCursor } from '../../ping/merge.js'
 import type { Sections } from '../../ping/sections.js'
+import type { SharedStrings } from '../../ping/shared-strings.js'
 import { LIST_NUMBER_BYTES, type Run } from './run-writer.js'
 
 /** One is held for each run while they are merged. */
@@ -29,15 +30,6 @@ export function checkRun(descriptor: number, { start, end, checksum }: Run): voi
   if (found !== checksum) throw new Error('its backlog is damaged')
 }
 
-/** Gives equal strings of all runs one copy, which saves memory and is compared by its address. */
-function share(list: string[], shared: Map<string, string>): void {
-  for (let at = 0; at < list.length; at++) {
-    const known = shared.get(list[at])
-    if (known === undefined) shared.set(list[at], list[at])
-    else list[at] = known
-  }
-}
-
 export class RunReader implements PingCursor {
   readonly #descriptor: number
   readonly #end: number
@@ -49,13 +41,13 @@ export class RunReader implements PingCursor {
   #chunkStart: number
   #at = 0
 
-  constructor(descriptor: number, { start, stringsStart, end }: Run, sections: Sections, shared: Map<string, string>) {
+  constructor(descriptor: number, { start, stringsStart, end }: Run, sections: Sections, shared: SharedStrings) {
     this.#descriptor = descriptor
     this.#end = stringsStart
-    this.#lists = JSON.parse(bytesAt(descriptor, stringsStart, end).toString())
+    const lists: string[][] = JSON.parse(bytesAt(descriptor, stringsStart, end).toString())
+    this.#lists = lists.map((list) => shared.share(list))
     this.#sections = sections
     this.#chunkStart = start
-    for (const list of this.#lists) share(list, shared)
   }
 
   next(): DecodedPing | undefined {

@@ -1,3 +1,4 @@
+import type { turns } from '../../at-once.js'
 import type { Store } from '../../state/store.js'
 import type { Application } from '../application.js'
 import type { Position } from '../client/partitions.js'
@@ -17,6 +18,8 @@ export interface Context {
   readonly mirror: Mirror
   readonly tableTopics: TableTopics
   readonly packers: Packers
+  /** Folds share a thread. Taking turns, one runs while the last is sent, and fewer hold their output at once. */
+  readonly inFoldTurn: ReturnType<typeof turns>
   readonly supervisor: Supervisor
   /** Told when the board, the mirror, the group or a task's report changes. */
   readonly notifier: Notifier

@@ -1,5 +1,6 @@
 import { PingmillError } from '../../errors.js'
 import { layoutOf, type Sections, sectionsAcross, sectionsOf } from '../../ping/sections.js'
+import { SharedStrings } from '../../ping/shared-strings.js'
 import { SortedBlock } from '../../ping/sorted-block.js'
 import { numbered } from '../client/admin.js'
 import type { KafkaRecord } from '../client/batch-reader.js'
@@ -15,7 +16,7 @@ import { type Sighting, Silence } from './silence.js'
 // A commit writes a client's state once for all its pings, so a large one is much cheaper. These bound the memory
 // that it takes, for all fold tasks together.
 const COMMIT_BYTES = 128 << 20
-const COMMIT_PINGS = 240_000
+const COMMIT_PINGS = 480_000
 
 const nowMicros = (): number => Date.now() * 1000
 
@@ -28,6 +29,7 @@ export class FoldInput implements Intake {
   readonly #marks: Mark[]
   readonly #silence: Silence
   readonly #blocks: SortedBlock[] = []
+  #strings = new SharedStrings()
   #pings = 0
   #bytes = 0
 
@@ -58,7 +60,7 @@ export class FoldInput implements Intake {
     for (const { value } of records) {
       const block = pingBlockCodec.decode(value as Buffer)
       const sections = this.#sections.get(block.layout) ?? (await this.#sectionsFor(block.layout))
-      const pings = new SortedBlock(block, sections)
+      const pings = new SortedBlock({ pings: block.pings, strings: this.#strings.share(block.strings) }, sections)
       this.#blocks.push(pings)
       this.#pings += pings.length
       this.#bytes += (value as Buffer).length
@@ -72,6 +74,7 @@ export class FoldInput implements Intake {
 
   /** Hands over the pings, and starts on the next commit. */
   drain(): SortedBlock[] {
+    this.#strings = new SharedStrings()
     this.#pings = 0
     this.#bytes = 0
     return this.#blocks.splice(0)

@@ -61,9 +61,10 @@ class FoldStage {
     const latest = blocks.reduce((time, block) => Math.max(time, block.latest), before.latest)
     const clients = clientsOf(sortedByClient(blocks))
     const mark = { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind }
-    const { topologies } = this.#lease.context.options
+    const { options, inFoldTurn } = this.#lease.context
+    const { store } = this.#changelog
     await this.#commit(async (output) => ({
-      outcome: await foldPings(this.#changelog.store, topologies, clients, before.sealedThrough, output),
+      outcome: await inFoldTurn(() => foldPings(store, options.topologies, clients, before.sealedThrough, output)),
       update: { mark, inputs, quietAt, latest },
     }))
   }
