@@ -7,10 +7,10 @@ import type { Destination } from '../sink/destination.js'
 import { StoreLedger } from '../sink/ledger.js'
 import { type OutputSummary, type PublishOptions, Sink } from '../sink/sink.js'
 import { describeFailure } from '../sink/summary.js'
-import { commitsOf, type SizedBatch } from './commit-sizes.js'
+import { commitsOf } from './commit-sizes.js'
 import { addCommitted, faultLines, NOTHING_COMMITTED } from './committed.js'
 import { writeDeadLetters } from './dead-letters.js'
-import { EmbeddedEngine } from './embedded-engine.js'
+import { EmbeddedEngine, type InputBatch } from './embedded-engine.js'
 import { withTemporaryState } from './temporary-state.js'
 
 export interface BatchJob {
@@ -28,7 +28,7 @@ export interface BatchJob {
   /** The latest submission time that `read` met, if it keeps some pings back. */
   latestRead?(): number
   /** The whole input, in order, from where the engine has it. */
-  read(engine: Pick<EmbeddedEngine, 'positionOf' | 'lateBefore'>): AsyncIterable<SizedBatch>
+  read(engine: Pick<EmbeddedEngine, 'positionOf' | 'lateBefore'>): AsyncIterable<InputBatch>
 }
 
 /** The counts are of the records that this job read. */

@@ -1,8 +1,5 @@
 import type { InputBatch } from './embedded-engine.js'
 
-/** A batch that says how much memory it holds. */
-export type SizedBatch = InputBatch & { readonly heldBytes?: number }
-
 export interface Gathered {
   readonly batches: readonly InputBatch[]
   /** Whether it has too many pings to be folded in one commit, so that they should go by way of the backlog. */
@@ -16,13 +13,13 @@ const MOST_MILLIS = 5000
 /** Each may rewrite a client's state, whose size is not known yet. */
 const MOST_FOLDED_AT_ONCE = 4000
 
-function empty(): { batches: SizedBatch[]; records: number; held: number; began: number } {
+function empty(): { batches: InputBatch[]; records: number; held: number; began: number } {
   return { batches: [], records: 0, held: 0, began: performance.now() }
 }
 
 /** Gathers batches into commits. */
 export async function* commitsOf(
-  batches: AsyncIterable<SizedBatch>,
+  batches: AsyncIterable<InputBatch>,
   mostRecords: number = MOST_RECORDS,
 ): AsyncIterable<Gathered> {
   let commit = empty()
@@ -33,7 +30,7 @@ export async function* commitsOf(
   for await (const batch of batches) {
     commit.batches.push(batch)
     commit.records += batch.pings.length + batch.rejected.length
-    commit.held += batch.heldBytes ?? batch.rejected.reduce((sum, { bytes }) => sum + bytes.length, 0)
+    commit.held += batch.heldBytes
     const hasRoom = commit.records < mostRecords && commit.held < MOST_BYTES_HELD
     if (hasRoom && performance.now() - commit.began < MOST_MILLIS) continue
 

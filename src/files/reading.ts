@@ -15,8 +15,6 @@ export interface InputBatch extends Omit<DecodedBatch, 'pings'> {
   readonly position?: [source: string, position: Buffer]
   /** Of the inputs' sizes, how much was read or skipped since the last batch. */
   readonly bytesRead: number
-  /** About how much memory its pings and rejections hold. */
-  readonly heldBytes: number
   readonly problem?: InputProblem
 }
 

@@ -10,6 +10,8 @@ export interface DecodedBatch {
   readonly rejected: readonly Rejection[]
   /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
   readonly ignored: ReadonlyMap<string, number>
+  /** About how much memory its pings and rejections hold. */
+  readonly heldBytes: number
 }
 
 /** Decodes records in the calling thread. It reserves a scanner's memory, so make one and keep it. */
@@ -31,6 +33,11 @@ export class Decoder {
       for (const block of batch.blocks.values()) DecodedPing.allIn(block, this.#sections, pings)
       for (const [label, count] of batch.ignored) ignored.set(label, (ignored.get(label) ?? 0) + count)
     }
-    return { pings, rejected: batches.flatMap(({ rejected }) => rejected), ignored }
+    return {
+      pings,
+      rejected: batches.flatMap(({ rejected }) => rejected),
+      ignored,
+      heldBytes: batches.reduce((sum, { weight }) => sum + weight, 0),
+    }
   }
 }

@@ -17,9 +17,6 @@ import { exitOnSignals } from '../run-command.js'
 import { tuneV8 } from '../tune-v8.js'
 import { withCluster } from './with-cluster.js'
 
-/** About the most that a decoded ping keeps of its record. */
-const KEPT_SHARE = 1 / 4
-
 interface ReplayFlags extends ConnectionFlags, TableOptions, OutputOptions {
   readonly out: readonly string[]
   readonly topic: string
@@ -38,13 +35,13 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
   if (reading.isTrimmed)
     bar.say(`Kafka has dropped the oldest records of ${flags.topic}, so early windows may lack pings.`)
 
-  async function* read(): AsyncIterable<InputBatch & { heldBytes: number }> {
+  async function* read(): AsyncIterable<InputBatch> {
     let bytesRead = 0
     tuneV8()
     for await (const batch of reading.batches(new Decoder(topologies, limitsOf(flags)), range)) {
       bytesRead += batch.bytes
       bar.show(bytesRead, 0)
-      yield { ...batch, heldBytes: batch.bytes * KEPT_SHARE }
+      yield batch
     }
   }
   const job = {

@@ -133,7 +133,7 @@ export class Follower {
     const reached = [SPOOL_SOURCE, positionCodec.encode(position)] as const
     const { faults } = await this.#engine.commit([
       ...batches,
-      { pings: [], rejected: [], ignored: new Map(), position: reached },
+      { pings: [], rejected: [], ignored: new Map(), heldBytes: 0, position: reached },
     ])
     this.#position = position
     events.committed((performance.now() - began) / 1000)

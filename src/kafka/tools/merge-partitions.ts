@@ -41,6 +41,6 @@ export async function* mergePartitions(partitions: readonly AsyncIterator<Decode
     }
     const pings: DecodedPing[] = []
     if (empty.length === 0 && lanes.length > 0) empty.push(drain(lanes, pings))
-    yield next.done ? { pings, rejected: [], ignored: new Map(), bytes: 0 } : { ...next.value, pings }
+    yield next.done ? { pings, rejected: [], ignored: new Map(), heldBytes: 0, bytes: 0 } : { ...next.value, pings }
   }
 }

@@ -65,7 +65,7 @@ export class TopicReading {
         const kept = raw[index].attributes ? withAttributes(raw[index]) : bytes
         return { reason, origin: originOf(start, records[index].offset), bytes: kept }
       })
-      yield { pings, ignored, rejected, bytes: raw.reduce((sum, { bytes }) => sum + bytes.length, 0) }
+      yield { ...decoded, pings, ignored, rejected, bytes: raw.reduce((sum, { bytes }) => sum + bytes.length, 0) }
     }
   }
 }
