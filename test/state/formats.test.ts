@@ -44,6 +44,14 @@ test('a state goes on from where it was: it knows its documents and its deleted 
   assert.equal(total, await assertEqualsFreshRun(out, [storedAgain, ...inputs]))
 })
 
+test('a backlog that was partly folded is finished', async () => {
+  const [out, state] = [newOut(), join(scratch(), 'state')]
+  // It holds the pings of stored.ndjson.gz.
+  cpSync(fixture('state-with-backlog'), state, { recursive: true })
+  const { total } = await run({ inputs: [fixture('later.ndjson.gz')], out, state, minInstalls: 1 })
+  assert.equal(total, await assertEqualsFreshRun(out, [fixture('stored.ndjson.gz'), fixture('later.ndjson.gz')]))
+})
+
 test('the service reads its spool', async () => {
   const out = newOut()
   const flags = ['--retention', 'unlimited', '--min-installs', 1, '--port', 0, '--no-train', '--until-caught-up']
