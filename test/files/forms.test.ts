@@ -193,10 +193,11 @@ test("2014 dump lines take their file's modification time, and other pings do no
   const path = fileWith(`${dumpLine('1')}\n${lines[0]}\n${dumpLine('2')}`)
   utimesSync(path, 1_400_000_000, 1_400_000_000)
   const got = await read(path, { readers: [{ reads: [{ type: DUMP_2014 }, { type: 'main' }], fields: {} }] })
-  assert.equal(
-    got.pings.map(({ submitted }) => submitted / 1e6),
-    [1_400_000_000, 1_483_610_400, 1_400_000_000],
-  )
+  assert.equal(got.pings.map(({ type, submitted }) => [type, submitted / 1e6]).sort(), [
+    [DUMP_2014, 1_400_000_000],
+    [DUMP_2014, 1_400_000_000],
+    ['main', 1_483_610_400],
+  ])
   assert.equal(
     (await recordsIn(path)).map(({ time }) => time),
     [1.4e15, undefined, 1.4e15],

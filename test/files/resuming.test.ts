@@ -105,7 +105,7 @@ test('a file that goes away before its turn is a problem, and the others are rea
     limits: DEFAULT_LIMITS,
     threads: 1,
   })) {
-    outcomes.push(problem?.message ?? pings.at(0).documentId)
+    outcomes.push(problem?.message ?? [...pings][0].documentId)
   }
   assert.equal(outcomes, [`cannot read ${folder}/a: it does not exist`, 'b'])
 })
