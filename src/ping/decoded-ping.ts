@@ -14,6 +14,7 @@ export class DecodedPing implements PingHeader {
   readonly #sections: Sections
   /** The first bytes of the client id, which settle most comparisons without a look at the block. */
   readonly #rank: number
+  #type: string | undefined
   #clientId: string | undefined
   #documentId: string | undefined
 
@@ -24,7 +25,7 @@ export class DecodedPing implements PingHeader {
     this.#start = start
     this.#sections = sections
     // Other bytes follow a short id, since the ping goes on.
-    const pastEnd = 8 * Math.max(BYTES_IN_A_RANK - this.#clientLength, 0)
+    const pastEnd = 8 * Math.max(BYTES_IN_A_RANK - this.#clientLength(), 0)
     const rank = (view.getInt32(start + block.IDS_AT) >> pastEnd) << pastEnd
     // Flipping the sign bit makes signed order that of the bytes.
     this.#rank = rank ^ (1 << 31)
@@ -46,17 +47,22 @@ export class DecodedPing implements PingHeader {
   }
 
   get type(): string {
-    return new CellReader(this.#bytes, this.#idsEnd, this.strings).text() as string
+    this.#type ??= new CellReader(this.#bytes, this.#idsEnd(), this.strings).text() as string
+    return this.#type
   }
 
   get clientId(): string {
     const start = this.#start + block.IDS_AT
-    this.#clientId ??= this.#bytes.toString(undefined, start, start + this.#clientLength)
+    this.#clientId ??= this.#bytes.toString(undefined, start, start + this.#clientLength())
     return this.#clientId
   }
 
   get documentId(): string {
-    this.#documentId ??= this.#bytes.toString(undefined, this.#start + block.IDS_AT + this.#clientLength, this.#idsEnd)
+    this.#documentId ??= this.#bytes.toString(
+      undefined,
+      this.#start + block.IDS_AT + this.#clientLength(),
+      this.#idsEnd(),
+    )
     return this.#documentId
   }
 
@@ -93,22 +99,23 @@ export class DecodedPing implements PingHeader {
     return at + byteLength
   }
 
-  get #clientLength(): number {
+  // Not getters, because V8 calls a private one by way of its runtime.
+  #clientLength(): number {
     return this.#view.getUint16(this.#start + block.CLIENT_LENGTH_AT, true)
   }
 
-  get #idsEnd(): number {
+  #idsEnd(): number {
     const documentLength = this.#view.getUint16(this.#start + block.DOCUMENT_LENGTH_AT, true)
-    return this.#start + block.IDS_AT + this.#clientLength + documentLength
+    return this.#start + block.IDS_AT + this.#clientLength() + documentLength
   }
 
   #compareIds(other: DecodedPing): number {
     const shift = other.#start - this.#start
     let at = this.#start + block.IDS_AT
-    const end = at + Math.min(this.#clientLength, other.#clientLength)
+    const end = at + Math.min(this.#clientLength(), other.#clientLength())
     while (at + 4 <= end && this.#view.getInt32(at, true) === other.#view.getInt32(at + shift, true)) at += 4
     while (at < end && this.#bytes[at] === other.#bytes[at + shift]) at++
-    return at < end ? this.#bytes[at] - other.#bytes[at + shift] : this.#clientLength - other.#clientLength
+    return at < end ? this.#bytes[at] - other.#bytes[at + shift] : this.#clientLength() - other.#clientLength()
   }
 
   #sectionStart(reader: number): number {

@@ -11,6 +11,7 @@ import { isTempName, sweepTempFiles, tempName } from './temp-files.js'
 
 // Plain descriptors cost the main thread less than FileHandles do.
 const openFile = promisify(fs.open)
+const readAll = promisify(fs.readFile)
 const writeAll = promisify(fs.writeFile)
 const syncFile = promisify(fs.fsync)
 const closeFile = promisify(fs.close)
@@ -144,6 +145,12 @@ export class FolderDestination extends Destination<FolderDraft> {
       if (!(await stat(file).catch(unlessMissing))?.isFile()) return undefined
       return (await open(file).catch(unlessMissing))?.createReadStream()
     })
+  }
+
+  override async readBytes(path: string): Promise<Buffer | undefined> {
+    // Opening a pipe would wait for its writer.
+    if (!(await this.stat(path))) return undefined
+    return this.attempt('read', path, () => readAll(this.#locate(path)).catch(unlessMissing))
   }
 
   async stat(path: string): Promise<StoredFile | undefined> {

@@ -2,6 +2,9 @@ import { createHash } from 'node:crypto'
 import type { Destination, Draft, StoredFile } from './base-destination.js'
 import type { FileFacts } from './catalogue.js'
 
+/** A stream costs more than reading and hashing a small file does. */
+const MOST_BYTES_READ_WHOLE = 1 << 20
+
 /** What one destination really holds. It reads a file only when the file has changed since it was last read. */
 export class Inventory {
   readonly destination: Destination
@@ -47,7 +50,11 @@ export class Inventory {
     return true
   }
 
-  async #digestOf({ path }: StoredFile): Promise<string | undefined> {
+  async #digestOf({ path, bytes }: StoredFile): Promise<string | undefined> {
+    if (bytes <= MOST_BYTES_READ_WHOLE) {
+      const content = await this.destination.readBytes(path)
+      return content && createHash('sha256').update(content).digest('hex')
+    }
     const stream = await this.destination.read(path)
     if (!stream) return undefined
     return this.destination.attempt('read', path, async () => {

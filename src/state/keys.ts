@@ -24,7 +24,14 @@ export function keyOf(parts: readonly string[]): string {
 }
 
 export function partsOf(key: string): string[] {
-  const parts = key.split(SEPARATOR)
+  // `split` takes twice as long, and every row of every file has a key.
+  const parts: string[] = []
+  let start = 0
+  for (let end = key.indexOf(SEPARATOR); end >= 0; end = key.indexOf(SEPARATOR, start)) {
+    parts.push(key.slice(start, end))
+    start = end + 1
+  }
+  parts.push(key.slice(start))
   return key.includes(ESCAPE) ? parts.map(unescapePart) : parts
 }
 
