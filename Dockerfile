@@ -11,7 +11,7 @@ COPY --from=build /app/package.json /app/package.json
 COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/schemas /app/schemas
 COPY --from=build /app/dist /app/dist
-RUN ln -s /app/dist/cli.js /usr/local/bin/pingmill && install -d -o node -g node /data
+RUN ln -s /app/dist/cli.cjs /usr/local/bin/pingmill && install -d -o node -g node /data
 # The user "node", by number, so that Kubernetes can tell that it is not root.
 USER 1000:1000
 WORKDIR /data

@@ -44,7 +44,7 @@ async function withServer<Result>(args: string[], use: (url: URL) => Promise<Res
 function withPingmill<Result>(use: (url: URL) => Promise<Result>): Promise<Result> {
   const folder = workFolder()
   const places = ['--state', join(folder, 'state'), '--out', join(folder, 'out')]
-  return withServer([packageFile('dist/cli.js'), 'serve', '--port', '0', ...places], use)
+  return withServer([packageFile('dist/cli.cjs'), 'serve', '--port', '0', ...places], use)
 }
 
 /** Sends `count` pings, none before its turn at `rate`. A latency counts from that turn, so a stall cannot hide. */

@@ -49,7 +49,7 @@ export async function measure(command: string, args: readonly string[]): Promise
 }
 
 export function measurePingmill(args: readonly string[]): Promise<Measurement> {
-  return measure(process.execPath, [packageFile('dist/cli.js'), ...args])
+  return measure(process.execPath, [packageFile('dist/cli.cjs'), ...args])
 }
 
 export function median(values: readonly number[]): number {

@@ -20,18 +20,45 @@ async function compileKernel(name) {
   if (error) throw error
 }
 
-/** Bundled because Node spends about a millisecond on each module file at every start of every thread. */
-async function bundleForNode() {
-  const workers = filesUnder('src').filter((path) => path.endsWith('.worker.ts'))
+const licenceOf = (name) => readFileSync(join('node_modules', name, 'LICENSE'), 'utf8').replaceAll('\r', '')
+
+const FOR_NODE = { bundle: true, platform: 'node', target: 'node20' }
+
+/** Split, so that a program loads only the packages that it uses. */
+async function bundleLibrary() {
   rmSync('dist/chunks', { recursive: true, force: true })
-  const common = { bundle: true, packages: 'external', platform: 'node', format: 'esm', target: 'node20' }
+  await build({
+    ...FOR_NODE,
+    entryPoints: ['src/index.ts'],
+    outdir: 'dist',
+    format: 'esm',
+    packages: 'external',
+    chunkNames: 'chunks/[name]-[hash]',
+    splitting: true,
+  })
+}
+
+/**
+ * The command and each thread are one CommonJS file, in which a module still runs only when it is first imported.
+ * Node's loader of ES modules would take a tenth of a two-second job.
+ */
+async function bundlePrograms() {
+  const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'))
+  const common = {
+    ...FOR_NODE,
+    format: 'cjs',
+    outExtension: { '.js': '.cjs' },
+    define: { 'import.meta.url': '__filename' },
+    // This one is only an ES module, which Node 20.11 cannot require.
+    external: Object.keys(dependencies).filter((name) => name !== 'hyparquet-writer'),
+  }
+  const workers = filesUnder('src').filter((path) => path.endsWith('.worker.ts'))
   await Promise.all([
     build({
       ...common,
-      entryPoints: { index: 'src/index.ts', cli: 'src/cli/main.ts' },
+      entryPoints: { cli: 'src/cli/main.ts' },
       outdir: 'dist',
-      chunkNames: 'chunks/[name]-[hash]',
-      splitting: true,
+      footer: { js: `/* This file holds parts of hyparquet-writer.\n${licenceOf('hyparquet-writer')}*/` },
     }),
     build({
       ...common,
@@ -39,23 +66,22 @@ async function bundleForNode() {
       outdir: 'dist/workers',
     }),
   ])
-  chmodSync('dist/cli.js', 0o755)
+  chmodSync('dist/cli.cjs', 0o755)
 }
 
 /** The script and the style that the dashboard and report.html each hold. */
 async function bundleForBrowser() {
-  const licence = readFileSync('node_modules/uplot/LICENSE', 'utf8').replaceAll('\r', '')
   await build({
     entryPoints: ['src/dashboard/browser/main.ts', 'src/dashboard/browser/main.css'],
     outdir: 'dist/dashboard',
     bundle: true,
     minify: true,
     target: ['firefox128', 'chrome120', 'safari17'],
-    footer: { js: `/* The charts are drawn by uPlot.\n${licence}*/` },
+    footer: { js: `/* The charts are drawn by uPlot.\n${licenceOf('uplot')}*/` },
   })
 }
 
 const kernels = existsSync('src/kernels') ? readdirSync('src/kernels', { withFileTypes: true }) : []
 for (const kernel of kernels) if (kernel.isDirectory()) await compileKernel(kernel.name)
-await Promise.all([bundleForNode(), bundleForBrowser()])
+await Promise.all([bundleLibrary(), bundlePrograms(), bundleForBrowser()])
 if (process.argv.includes('--package')) execSync('npx tsc', { stdio: ['ignore', 2, 2] })

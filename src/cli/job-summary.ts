@@ -1,7 +1,6 @@
-import { REPORT_PATH } from '../dashboard/report.js'
 import type { JobResult } from '../embedded/batch-job.js'
-import { DEAD_LETTERS_FOLDER } from '../embedded/dead-letters.js'
 import { PingmillError } from '../errors.js'
+import { DEAD_LETTERS_FOLDER, REPORT_PATH } from '../sink/paths.js'
 import { counted, pathUnder, printable, withCommas } from './wording.js'
 
 const KINDS_SHOWN = 3

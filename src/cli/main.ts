@@ -34,8 +34,4 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
 const program = new PingmillCommand('pingmill').description(description).version(version).exitOverride()
 for (const register of COMMANDS) register(program)
 
-try {
-  await program.parseAsync()
-} catch (error) {
-  process.exit(exitCodeFor(error))
-}
+program.parseAsync().catch((error) => process.exit(exitCodeFor(error)))

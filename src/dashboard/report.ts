@@ -2,11 +2,10 @@ import { countsOf, type Tally } from '../engine/counts.js'
 import { compareText } from '../engine/text-order.js'
 import type { Destination } from '../sink/destination.js'
 import { MANIFEST_PATH, parseManifest } from '../sink/manifest.js'
+import { REPORT_PATH } from '../sink/paths.js'
 import type { Digester, DigestOptions } from './digest.js'
 import { listFiles } from './file-list.js'
 import { reportPage } from './page.js'
-
-export const REPORT_PATH = 'report.html'
 
 /** Reading a profile costs about what a ping does, so a small run reads few. */
 const PINGS_FOR_A_PROFILE = 500

@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto'
 import type { Rejection } from '../ping/ping.js'
+import { DEAD_LETTERS_FOLDER } from '../sink/paths.js'
 import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
 import { partsOf, under } from '../state/keys.js'
 import type { ChangeWriter, Entry, Store } from '../state/store.js'
 import { DEAD_LETTERS_KEY, deadLetterKey } from './layout.js'
 
-export const DEAD_LETTERS_FOLDER = 'dead-letters'
 const BYTES_IN_A_FILE = 32 << 20
 
 const codec: Codec<{ reason: string; origin: string; bytes: Buffer }> = codecFor(bundledSchema('dead-letter'))

@@ -43,7 +43,7 @@ export class DecodingThreads {
     for (let started = 0; started < count; started++) {
       const unconsumed = sharedCounter()
       const workerData: ThreadSetup = { nextTask, unconsumed, mostUnconsumed: READ_AHEAD_BYTES / count }
-      const worker = new Worker(packageFile('dist/workers/decode.js'), { workerData, execArgv: [] })
+      const worker = new Worker(packageFile('dist/workers/decode.cjs'), { workerData, execArgv: [] })
       worker.on('message', ({ number, piece }: NumberedPiece) => {
         this.#arrived.get(number)?.push({ piece, unconsumed })
         this.#wake()

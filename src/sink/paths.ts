@@ -1,5 +1,8 @@
 import { PingmillError } from '../errors.js'
 
+export const REPORT_PATH = 'report.html'
+export const DEAD_LETTERS_FOLDER = 'dead-letters'
+
 const MAX_PART_BYTES = 255
 const MAX_PATH_BYTES = 800
 

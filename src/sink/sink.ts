@@ -62,8 +62,6 @@ export class Sink {
   /** Throws now what `publish` would throw for a manifest that is not ours to replace. */
   async check(): Promise<void> {
     await this.#inTurn(() => this.#load())
-    // Loading it while the input is read keeps it off the end of the run. A failure shows when it is needed.
-    import('./parquet/encoder.js').catch(() => {})
   }
 
   publish(options: PublishOptions): Promise<PublishSummary> {

@@ -63,7 +63,7 @@ test('send tries again after a 503, goes on after a 413, and stops at a 404', as
 
 test('send does not hold back a record while its input stays open', () =>
   withCollector([], async (url, uploads) => {
-    const child = spawn(process.execPath, [packageFile('dist/cli.js'), 'send', '-', '--url', url])
+    const child = spawn(process.execPath, [packageFile('dist/cli.cjs'), 'send', '-', '--url', url])
     const lines = Array.from({ length: 200 }, () => `${JSON.stringify(mainPing('2017-01-10'))}\n`)
     child.stdin.write(lines.join(''))
     await eventually('some arrive', () => uploads.length > 0).finally(() => child.stdin.end())

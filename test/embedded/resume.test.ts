@@ -77,7 +77,7 @@ test('killed while it writes its files, a run repairs them', async () => {
 if (available(process.platform !== 'win32', 'running out of room', 'it needs ulimit')) {
   test('a run that cannot write fails in one line, and resumes once there is room', async () => {
     const given = places()
-    const command = [process.execPath, packageFile('dist/cli.js'), ...argumentsFor(pings, given).map(String)]
+    const command = [process.execPath, packageFile('dist/cli.cjs'), ...argumentsFor(pings, given).map(String)]
     const full = spawnSync('sh', ['-c', 'ulimit -f 1000; exec "$@"', 'sh', ...command], { encoding: 'utf8' })
     assert.is(full.status, 1)
     assert.match(full.stderr.trimEnd().split('\n').at(-1), /^pingmill: cannot write the state in .*file too large/i)

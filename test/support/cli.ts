@@ -4,7 +4,7 @@ import { packageFile } from '../../src/package-files.js'
 
 /** Starts the built command line. `printed` fills as it runs; `ended` gives the exit status and all that it printed. */
 export function startPingmill(args, options = {}) {
-  const child = spawn(process.execPath, [packageFile('dist/cli.js'), ...args.map(String)], {
+  const child = spawn(process.execPath, [packageFile('dist/cli.cjs'), ...args.map(String)], {
     cwd: options.cwd,
     env: { ...process.env, ...options.env },
   })

@@ -63,7 +63,7 @@ export class Packers {
   }
 
   #start(): Packer {
-    const worker = new Worker(packageFile('dist/workers/packing.js'), { workerData: this.#setup, execArgv: [] })
+    const worker = new Worker(packageFile('dist/workers/packing.cjs'), { workerData: this.#setup, execArgv: [] })
     const packer: Packer = { worker, waiting: [] }
     worker.on('message', (answer: PackingAnswer) => packer.waiting.shift()?.resolve(answer))
     worker.on('error', (error) => {

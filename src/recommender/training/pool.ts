@@ -18,7 +18,7 @@ export class Pool {
   readonly #broken = new AbortController()
 
   private constructor(threads: number) {
-    const start = (): Worker => new Worker(packageFile('dist/workers/recommender.js'), { execArgv: [] })
+    const start = (): Worker => new Worker(packageFile('dist/workers/recommender.cjs'), { execArgv: [] })
     this.#workers = Array.from({ length: threads }, () => start().on('error', (error) => this.#broken.abort(error)))
     this.#idle = [...this.#workers]
   }
