@@ -12,11 +12,12 @@ export interface Span<State> {
   readonly until: Window
 }
 
-/** Which state stands when, if each may stand for `days` from its own window. `states` are in window order. */
+/** Which state stands when, if each may stand for `days` from its own window. `states` are in window order, and before `end`. */
 export function spansOf<State>(
   states: readonly WindowState<State>[],
   days: number,
   prefer: (a: State, b: State) => State,
+  end: Window = Number.POSITIVE_INFINITY,
 ): Span<State>[] {
   const spans: Span<State>[] = []
   // Each is preferred to those after it, which wait for it to lapse.
@@ -39,6 +40,6 @@ export function spansOf<State>(
     while (waiting.length > 0 && prefer(waiting[waiting.length - 1].state, next.state) === next.state) waiting.pop()
     waiting.push(next)
   }
-  standUntil(Number.POSITIVE_INFINITY)
+  standUntil(end)
   return spans
 }

@@ -26,8 +26,13 @@ function sumsOf({ name, sums: names }: GroupTable<unknown>, { 1: named }: Pair):
   return sums
 }
 
-export function standingSpans({ carryOver, period }: Topology, states: readonly WindowState[]): Span<unknown>[] {
-  return spansOf(states, (carryOver?.windows ?? 1) * period.days, carryOver?.prefer ?? ((_older, newer) => newer))
+export function standingSpans(
+  { carryOver, period }: Topology,
+  states: readonly WindowState[],
+  end?: Window,
+): Span<unknown>[] {
+  const prefer = carryOver?.prefer ?? ((_older, newer) => newer)
+  return spansOf(states, (carryOver?.windows ?? 1) * period.days, prefer, end)
 }
 
 /** Adds where a group's sums start and subtracts where they stop. Spans that meet and agree count as one. */
@@ -52,13 +57,13 @@ function addSteps(table: GroupTable<unknown>, spans: readonly Span<unknown>[], s
   for (const { group, until, sums } of stops.values()) step(group, until, negated(sums))
 }
 
-/** All that some states of one client add to the groups of their topology. */
-export function contributionsOf(topology: Topology, states: readonly WindowState[]): Contribution[] {
+/** All that some states of one client add to the groups of their topology. None is carried to `end` or beyond. */
+export function contributionsOf(topology: Topology, states: readonly WindowState[], end?: Window): Contribution[] {
   const contributions: Contribution[] = []
   for (const table of topology.tables) {
     if (table.kind !== 'group') continue
     if (table.carried) {
-      addSteps(table, standingSpans(topology, states), contributions)
+      addSteps(table, standingSpans(topology, states, end), contributions)
       continue
     }
     for (const { window, state } of states) {

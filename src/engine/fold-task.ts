@@ -9,7 +9,7 @@ import { firstLiveState, NEVER } from './expiry.js'
 import { FoldOutcome } from './fold-outcome.js'
 import { sheetKey } from './layout.js'
 import type { Window } from './period.js'
-import { sheetCodec } from './sheet.js'
+import { decodeSheet } from './sheet-codec.js'
 import { type FoldOutput, ownerOf, type SheetAddress, SheetWriter } from './sheet-writer.js'
 import { openSheet, storedClient } from './stored-client.js'
 import { compareText } from './text-order.js'
@@ -152,7 +152,8 @@ class Fold {
 
   #foldSheet(due: Due, bytes: Buffer | undefined): void {
     const { topology, owner, reader, arrivals } = due
-    const before = bytes && sheetCodec(topology).decode(bytes)
+    const first = arrivals[0].window
+    const before = bytes && decodeSheet(topology, bytes, first === arrivals.at(-1)?.window ? first : undefined)
     let states = before?.states ?? NO_STATES
     let changed = NO_STATES
     for (const { window, ping, view } of arrivals) {

@@ -2,7 +2,7 @@
 //
 //   c, client                                 client.avsc
 //   c, client, (empty), document              document.avsc
-//   c, client, topology, window[, document]   sheet.avsc; with no window if the topology carries over
+//   c, client, topology, window[, document]   as sheet-codec.ts says; with no window if the topology carries over
 //   g, table, window, columns...              group.avsc
 //   t, table, columns...                      timeline.avsc
 //   f, table                                  frontier.avsc

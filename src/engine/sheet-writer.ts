@@ -1,9 +1,10 @@
 import type { ChangeWriter } from '../state/store.js'
 import type { WindowState } from './carry-over.js'
-import { contributionsOf, replaceContributions } from './contributions.js'
+import { replaceContributions } from './contributions.js'
 import type { FoldOutcome } from './fold-outcome.js'
 import { type ClientRecord, valueCodec } from './records.js'
-import { clientRows, type Sheet, sheetCodec } from './sheet.js'
+import { clientRows, type Sheet } from './sheet.js'
+import { encodeSheet } from './sheet-codec.js'
 import type { ClientKey, ClientTable } from './table.js'
 import type { Topology } from './topology.js'
 
@@ -43,8 +44,7 @@ export class SheetWriter {
     changed: readonly WindowState[],
   ): void {
     const { topology, key, owner } = address
-    const emitted = contributionsOf(topology, states)
-    const bytes = sheetCodec(topology).encode({ states, emitted })
+    const { bytes, emitted } = encodeSheet(topology, states, before?.unread)
     const records: ClientRecord[] = []
     for (const table of topology.tables) {
       if (table.kind !== 'client' || !this.#output.published.has(table)) continue

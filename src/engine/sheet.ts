@@ -1,4 +1,3 @@
-import { type AvroSchema, bundledSchema, type Codec, codecFor } from '../state/avro.js'
 import type { WindowState } from './carry-over.js'
 import { type Contribution, standingSpans } from './contributions.js'
 import type { ClientKey, ClientTable, Row } from './table.js'
@@ -9,23 +8,8 @@ export interface Sheet {
   /** In window order. */
   readonly states: readonly WindowState[]
   readonly emitted: readonly Contribution[]
-}
-
-const codecs = new WeakMap<Topology, Codec<Sheet>>()
-
-function sheetSchema(state: AvroSchema): AvroSchema {
-  const withState = (_key: string, member: { name?: string }): unknown =>
-    member.name === 'state' ? { name: 'state', type: state } : member
-  return JSON.parse(JSON.stringify(bundledSchema('sheet')), withState)
-}
-
-export function sheetCodec(topology: Topology): Codec<Sheet> {
-  let codec = codecs.get(topology)
-  if (!codec) {
-    codec = codecFor(sheetSchema(topology.state))
-    codecs.set(topology, codec)
-  }
-  return codec
+  /** The settled part, still encoded, if only the recent one was read. */
+  readonly unread?: Buffer
 }
 
 /** A client table's row for each of `states`, or its one row if it is carried. A null value is no row. */

@@ -2,7 +2,8 @@ import { type KeyRange, under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import { clientCodec, documentCodec } from './client.js'
 import { type ClientEntry, clientKey, parseClientKey } from './layout.js'
-import { clientRows, type Sheet, sheetCodec } from './sheet.js'
+import { clientRows, type Sheet } from './sheet.js'
+import { decodeSheet } from './sheet-codec.js'
 import { ownerOf, type SheetAddress } from './sheet-writer.js'
 import type { Topology } from './topology.js'
 
@@ -37,7 +38,7 @@ export function openSheet(topologies: readonly Topology[], entry: StoredEntry): 
   const topology = topologies.find(({ name }) => name === entry.topology)
   if (!topology) return undefined
   const owner = ownerOf(entry.clientId, entry.documentId)
-  return [{ topology, key: entry.key, owner }, sheetCodec(topology).decode(entry.bytes)]
+  return [{ topology, key: entry.key, owner }, decodeSheet(topology, entry.bytes)]
 }
 
 /** All that is held on one client. */

@@ -3,8 +3,8 @@
 import type avro from 'avsc'
 import { propertyKey } from '../code-text.js'
 
-/** Gives undefined to leave the bytes to avsc, which also explains what is wrong with them. */
-export type Reader = (bytes: Buffer) => unknown
+/** Reads the value that starts the bytes. Undefined leaves them to avsc, which also explains what is wrong. */
+export type Reader = (bytes: Buffer) => { value: unknown; offset: number } | undefined
 
 class NotCompiled extends Error {}
 
@@ -132,7 +132,7 @@ export function readerFor(type: avro.Type): Reader {
     const cursor = new Cursor(bytes)
     try {
       const value = read(cursor)
-      return cursor.at === bytes.length ? value : undefined
+      return cursor.at <= bytes.length ? { value, offset: cursor.at } : undefined
     } catch (error) {
       if (error === LEFT_TO_AVSC) return undefined
       throw error

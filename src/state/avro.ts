@@ -12,6 +12,11 @@ export interface Codec<Value> {
   decode(bytes: Buffer): Value
 }
 
+export interface AvroCodec<Value> extends Codec<Value> {
+  /** For bytes that may go on after the value. `offset` is where it ends. */
+  decodeFirst(bytes: Buffer): { value: Value; offset: number }
+}
+
 /** The package's own `schemas/NAME.avsc`. */
 export function bundledSchema(name: string): AvroSchema {
   return JSON.parse(readFileSync(packageFile(`schemas/${name}.avsc`), 'utf8'))
@@ -64,7 +69,7 @@ function encodeOnSlab(type: avro.Type, write: Writer, value: unknown): Buffer {
 }
 
 /** Compiles the schema on first use, so that a command pays only for the schemas that it meets. */
-export function codecFor<Value>(schema: AvroSchema): Codec<Value> {
+export function codecFor<Value>(schema: AvroSchema): AvroCodec<Value> {
   let type: avro.Type | undefined
   let writer: Writer | undefined
   let reader: Reader | undefined
@@ -77,7 +82,15 @@ export function codecFor<Value>(schema: AvroSchema): Codec<Value> {
     decode(bytes: Buffer): Value {
       type ??= avroType(schema)
       reader ??= readerFor(type)
-      return (reader(bytes) as Value | undefined) ?? type.fromBuffer(bytes)
+      const found = reader(bytes)
+      return found?.offset === bytes.length ? (found.value as Value) : type.fromBuffer(bytes)
+    },
+    decodeFirst(bytes: Buffer): { value: Value; offset: number } {
+      type ??= avroType(schema)
+      reader ??= readerFor(type)
+      const found = reader(bytes) ?? type.decode(bytes)
+      if (found.offset < 0) throw new Error('truncated buffer')
+      return found as { value: Value; offset: number }
     },
   }
 }

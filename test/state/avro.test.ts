@@ -60,6 +60,11 @@ test('for every schema, a codec reads what avsc does, and refuses the damage tha
           outcomeOf(() => type.fromBuffer(bytes)),
         )
       }
+      deepStrictEqual(
+        outcomeOf(() => codec.decodeFirst(Buffer.concat([whole, whole]))),
+        outcomeOf(() => ({ value: type.fromBuffer(whole), offset: whole.length })),
+      )
+      assert.throws(() => codec.decodeFirst(whole.subarray(0, cut % whole.length)))
     })
     fc.assert(property, seeded(60))
   }
