@@ -1,10 +1,10 @@
-import { ALL_CLIENTS, groupIdOfKey, groupKey, splitGroupId, windowOfPart, windowRange } from '../engine/layout.js'
+import { groupIdOfKey, groupKey, splitGroupId, windowOfPart, windowRange } from '../engine/layout.js'
 import type { Window } from '../engine/period.js'
 import { groupRow, valueCodec } from '../engine/records.js'
 import { decodeGroup } from '../engine/roll-up-task.js'
 import { Rows } from '../engine/rows.js'
 import { clientRows } from '../engine/sheet.js'
-import { openSheet, storedClients } from '../engine/stored-client.js'
+import { openSheet, sheetsIn } from '../engine/stored-client.js'
 import type { ClientTable, GroupTable, Row, RowOf, Table } from '../engine/table.js'
 import type { TableSource } from '../engine/table-source.js'
 import type { Topology } from '../engine/topology.js'
@@ -70,15 +70,12 @@ export class StoredTables implements TableSource {
     const topology = this.#topologies.find(({ tables }) => tables.some(({ name }) => name === table.name))
     if (!topology) return Rows.of([])
     const rowsIn = (only: Window | undefined): Rows<Row> =>
-      new Rows(() => storedClients(this.#store, ALL_CLIENTS)).flatMap((entries) =>
-        entries
-          .filter((entry) => entry.kind === 'sheet' && (entry.window ?? only) === only)
-          .flatMap((entry) => {
-            const opened = openSheet([topology], entry)
-            return opened ? clientRows(topology, table, opened[0].owner, opened[1].states) : []
-          })
-          .filter(({ window, value }) => value !== null && window === (only ?? window)),
-      )
+      new Rows(() => sheetsIn(this.#store, topology, only))
+        .flatMap((entry) => {
+          const opened = openSheet([topology], entry)
+          return opened ? clientRows(topology, table, opened[0].owner, opened[1].states) : []
+        })
+        .filter(({ window, value }) => value !== null && window === (only ?? window))
     if (table.carried) return rowsIn(undefined)
     const windows = (): Promise<ReadonlyMap<Window, string>> => this.windows(topology)
     return new Rows(async function* () {

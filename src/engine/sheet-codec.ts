@@ -9,8 +9,8 @@ import type { Sheet } from './sheet.js'
 import type { Topology } from './topology.js'
 
 const RECENT_STATES = 2
-/** A second part repeats some contributions, which costs about what a state does. */
-const LEAST_SETTLED = 2
+/** A second part repeats some contributions, and with fewer states than this it saves no time. */
+const LEAST_SETTLED = 4
 
 const codecs = new WeakMap<Topology, AvroCodec<Sheet>>()
 

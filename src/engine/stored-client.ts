@@ -1,7 +1,8 @@
 import { type KeyRange, under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import { clientCodec, documentCodec } from './client.js'
-import { type ClientEntry, clientKey, parseClientKey } from './layout.js'
+import { ALL_CLIENTS, type ClientEntry, clientKey, parseClientKey, sheetKey } from './layout.js'
+import type { Window } from './period.js'
 import { clientRows, type Sheet } from './sheet.js'
 import { decodeSheet } from './sheet-codec.js'
 import { ownerOf, type SheetAddress } from './sheet-writer.js'
@@ -9,13 +10,17 @@ import type { Topology } from './topology.js'
 
 export type StoredEntry = ClientEntry & { readonly key: string; readonly bytes: Buffer }
 
+function entryOf(key: string, bytes: Buffer): StoredEntry {
+  return Object.assign(parseClientKey(key), { key, bytes })
+}
+
 /** Everything stored in `range`, a batch at a time. A client is never split between two batches. */
 export async function* storedClients(store: StoreReader, range: KeyRange): AsyncIterable<StoredEntry[][]> {
   let current: StoredEntry[] = []
   for await (const entries of store.scan(range)) {
     const whole: StoredEntry[][] = []
     for (const [key, bytes] of entries) {
-      const entry = Object.assign(parseClientKey(key), { key, bytes })
+      const entry = entryOf(key, bytes)
       if (current.length > 0 && current[0].clientId !== entry.clientId) {
         whole.push(current)
         current = []
@@ -30,6 +35,24 @@ export async function* storedClients(store: StoreReader, range: KeyRange): Async
 export async function storedClient(store: StoreReader, clientId: string): Promise<StoredEntry[]> {
   for await (const [entries] of storedClients(store, under(clientKey(clientId)))) return entries
   return []
+}
+
+/** Every client's sheets of one topology in one window, which is not needed if the topology carries over. */
+export async function* sheetsIn(
+  store: StoreReader,
+  { name, carryOver }: Topology,
+  window: Window | undefined,
+): AsyncIterable<StoredEntry[]> {
+  const wantedWindow = carryOver ? undefined : window
+  // Few keys have this in them, and only those are worth parsing.
+  const mark = sheetKey('', name, wantedWindow)
+  const isWanted = (entry: ClientEntry): boolean =>
+    entry.kind === 'sheet' && entry.topology === name && entry.window === wantedWindow
+  for await (const batch of store.scanKeys(ALL_CLIENTS)) {
+    const keys = batch.filter((key) => key.includes(mark) && isWanted(parseClientKey(key)))
+    const found = await store.getMany(keys)
+    yield found.flatMap((bytes, at) => (bytes ? [entryOf(keys[at], bytes)] : []))
+  }
 }
 
 /** Undefined if the entry is not a sheet of one of `topologies`. */

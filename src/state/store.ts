@@ -18,6 +18,8 @@ export interface StoreReader {
   getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]>
   /** In key order, a batch at a time, as the store stood when the scan began. */
   scan(range: KeyRange): AsyncIterable<Entry[]>
+  /** As `scan`, and faster, since it makes no buffer for each value. */
+  scanKeys(range: KeyRange): AsyncIterable<string[]>
 }
 
 const TUNING = { writeBufferSize: 24 << 20, cacheSize: 32 << 20, blockSize: 4096, maxOpenFiles: 200 }
@@ -74,24 +76,19 @@ export class Store implements StoreReader {
     return (await this.getMany([key]))[0]
   }
 
-  async *scan({ from, until }: KeyRange): AsyncIterable<Entry[]> {
-    this.#assertOpen()
-    const options = { gte: from, lt: until, keyAsBuffer: false, highWaterMark: SCAN_BATCH_BYTES }
-    const database = this.#database
-    const iterator = binding.iterator_init(database, options)
-    try {
-      for (let finished = false; !finished; ) {
-        this.#assertOpen(database)
-        const [flat, last] = await this.#call<[(string | Buffer)[], boolean]>('read', (done) =>
-          binding.iterator_next(iterator, done),
-        )
-        finished = last
-        const entries: Entry[] = []
-        for (let at = flat.length - 1; at > 0; at -= 2) entries.push([flat[at] as string, flat[at - 1] as Buffer])
-        if (entries.length > 0) yield entries
-      }
-    } finally {
-      if (this.#isOpen(database)) await this.#call('read', (done) => binding.iterator_end(iterator, done))
+  async *scan(range: KeyRange): AsyncIterable<Entry[]> {
+    for await (const flat of this.#iterate(range, { values: true })) {
+      const entries: Entry[] = []
+      for (let at = flat.length - 1; at > 0; at -= 2) entries.push([flat[at] as string, flat[at - 1] as Buffer])
+      yield entries
+    }
+  }
+
+  async *scanKeys(range: KeyRange): AsyncIterable<string[]> {
+    for await (const flat of this.#iterate(range, { values: false })) {
+      const keys: string[] = []
+      for (let at = flat.length - 1; at > 0; at -= 2) keys.push(flat[at] as string)
+      yield keys
     }
   }
 
@@ -156,6 +153,31 @@ export class Store implements StoreReader {
     const closing = this.#call('close', (done) => binding.db_close(this.#database, done))
     this.#closed = true
     await closing
+  }
+
+  /** The binding's batches, but for an empty one. */
+  async *#iterate({ from, until }: KeyRange, { values }: { values: boolean }): AsyncIterable<(string | Buffer)[]> {
+    this.#assertOpen()
+    const forms = { keyAsBuffer: false, values, valueAsBuffer: values }
+    const database = this.#database
+    const iterator = binding.iterator_init(database, {
+      gte: from,
+      lt: until,
+      highWaterMark: SCAN_BATCH_BYTES,
+      ...forms,
+    })
+    try {
+      for (let finished = false; !finished; ) {
+        this.#assertOpen(database)
+        const [flat, last] = await this.#call<[(string | Buffer)[], boolean]>('read', (done) =>
+          binding.iterator_next(iterator, done),
+        )
+        finished = last
+        if (flat.length > 0) yield flat
+      }
+    } finally {
+      if (this.#isOpen(database)) await this.#call('read', (done) => binding.iterator_end(iterator, done))
+    }
   }
 
   #property(name: string): number {

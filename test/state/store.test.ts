@@ -17,6 +17,9 @@ test('a scan gives every key under a prefix once, in order, and none of a neighb
   const neighbours = [keyOf(['a\u0000', 'x']), keyOf(['a\u0001']), keyOf(['ab'])]
   await store.write([...neighbours, ...own].reverse().map((key) => [key, Buffer.from(key)]))
   assert.equal(await keysIn(store, under(keyOf(['a']))), own)
+  const alone = []
+  for await (const keys of store.scanKeys(under(keyOf(['a'])))) alone.push(...keys)
+  assert.equal(alone, own)
   await store.close()
 })
 
