@@ -34,4 +34,11 @@ const { version, description } = JSON.parse(readFileSync(packageFile('package.js
 const program = new PingmillCommand('pingmill').description(description).version(version).exitOverride()
 for (const register of COMMANDS) register(program)
 
-program.parseAsync().catch((error) => process.exit(exitCodeFor(error)))
+// A command that waits for what can never come must not look like a success. Node gives this status to a top-level
+// await that is left so, but the bundle is CommonJS, which has none.
+const exitUnfinished = (): never => process.exit(13)
+process.once('beforeExit', exitUnfinished)
+program.parseAsync().then(
+  () => process.off('beforeExit', exitUnfinished),
+  (error) => process.exit(exitCodeFor(error)),
+)

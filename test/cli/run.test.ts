@@ -176,4 +176,9 @@ test('a topology file needs no pingmill beside it, and its mistakes fail the run
   )
 })
 
+test('a run that can never finish does not exit as a success', async () => {
+  const stuck = fileHolding('stuck.ts', 'await new Promise(() => {})')
+  assert.is((await pingmill(['run', pings, '--out', newOut(), '--topology', stuck])).status, 13)
+})
+
 test.run()
