@@ -143,7 +143,7 @@ export class EmbeddedEngine {
     await this.#committer.commit(async ({ changes }) => {
       for (const topology of this.#topologies) {
         const sealed = windowRange(stampsKey(topology.name), NEVER, firstLiveWindow(topology, sealedThrough))
-        for await (const entries of this.store.scan(sealed)) for (const [key] of entries) changes.remove(key)
+        for await (const keys of this.store.scanKeys(sealed)) for (const key of keys) changes.remove(key)
       }
       return { progress: { sealedThrough }, result: undefined }
     })

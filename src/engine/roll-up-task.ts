@@ -168,12 +168,12 @@ export async function expireGroups(
   for (const topology of topologies) {
     for (const table of groupTablesOf(topology)) {
       const sealed = windowRange(groupKey(table.name), NEVER, firstLiveWindow(topology, sealedThrough))
-      for await (const entries of store.scan(sealed)) {
-        for (const [key] of entries) {
+      for await (const keys of store.scanKeys(sealed)) {
+        for (const key of keys) {
           const { window, columns } = splitGroupId(groupIdOfKey(key))
           setGroup(output, key, { table, window, columns, sums: null })
         }
-        expired += entries.length
+        expired += keys.length
         if (expired >= GROUPS_IN_AN_EXPIRY_STEP) return false
       }
     }

@@ -96,10 +96,10 @@ export class Replica {
   async #empty(): Promise<void> {
     this.#standing = { application: '', currentAt: 0, positions: [] }
     await this.store.write([[STANDING_KEY, codec.encode(this.#standing)]])
-    for await (const entries of this.store.scan(EVERY_KEY)) {
-      const others = entries.filter(([key]) => key !== STANDING_KEY)
+    for await (const keys of this.store.scanKeys(EVERY_KEY)) {
+      const others = keys.filter((key) => key !== STANDING_KEY)
       await this.store.write(
-        others.map(([key]) => [key, null]),
+        others.map((key) => [key, null]),
         { sync: false },
       )
     }

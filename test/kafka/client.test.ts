@@ -313,7 +313,7 @@ test('a replica that was cut short while it was emptied is not taken for new, an
     changes.put('row', Buffer.from('of the old application'))
     return {}
   })
-  first.store.scan = () => assert.unreachable('cut short')
+  first.store.scanKeys = () => assert.unreachable('cut short')
   await failureOf(resume(first, 'new'))
   await first.close()
 

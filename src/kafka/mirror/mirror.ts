@@ -187,7 +187,7 @@ export class Mirror {
     const keys: string[] = []
     for (const topology of this.#options.topologies) {
       const sealed = windowRange(stampsKey(topology), NEVER, firstLiveWindow(topology, sealedThrough))
-      for await (const entries of this.#replica.store.scan(sealed)) keys.push(...entries.map(([key]) => key))
+      for await (const batch of this.#replica.store.scanKeys(sealed)) keys.push(...batch)
     }
     await this.#replica.apply((changes) => {
       for (const key of keys) changes.remove(key)
