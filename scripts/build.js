@@ -3,6 +3,7 @@ import { execSync } from 'node:child_process'
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { build } from 'esbuild'
+import { unpackRocksdb } from './rocksdb.js'
 
 const filesUnder = (folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name))
 const modifiedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0
@@ -83,5 +84,6 @@ async function bundleForBrowser() {
 
 const kernels = existsSync('src/kernels') ? readdirSync('src/kernels', { withFileTypes: true }) : []
 for (const kernel of kernels) if (kernel.isDirectory()) await compileKernel(kernel.name)
+if (modifiedAt('dist/rocksdb') < modifiedAt('scripts/rocksdb.js')) unpackRocksdb('dist/rocksdb')
 await Promise.all([bundleLibrary(), bundlePrograms(), bundleForBrowser()])
 if (process.argv.includes('--package')) execSync('npx tsc', { stdio: ['ignore', 2, 2] })

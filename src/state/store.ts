@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises'
-import binding, { type Batch, type Database } from 'rocksdb/binding.js'
 import { PingmillError } from '../errors.js'
+import { type Batch, type Database, loadBinding } from './binding.js'
 import { stateFailure } from './failure.js'
 import type { KeyRange } from './keys.js'
 
@@ -38,6 +38,7 @@ export interface StoreOptions {
 
 /** One RocksDB database. */
 export class Store implements StoreReader {
+  readonly #binding = loadBinding()
   readonly #folder: string
   readonly #tuning: typeof TUNING
   #database: Database
@@ -54,7 +55,7 @@ export class Store implements StoreReader {
   }
 
   static async open(folder: string, { readOnly = false, isBrief }: StoreOptions = {}): Promise<Store> {
-    const store = new Store(folder, isBrief ? BRIEF_TUNING : TUNING, binding.db_init())
+    const store = new Store(folder, isBrief ? BRIEF_TUNING : TUNING, loadBinding().db_init())
     await store.#open(readOnly)
     return store
   }
@@ -67,7 +68,7 @@ export class Store implements StoreReader {
   async getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
     if (keys.length === 0) return []
     const [values] = await this.#call<[(Buffer | undefined)[]]>('read', (done) =>
-      binding.db_get_many(this.#database, keys, { asBuffer: true }, done),
+      this.#binding.db_get_many(this.#database, keys, { asBuffer: true }, done),
     )
     return values
   }
@@ -102,19 +103,19 @@ export class Store implements StoreReader {
   ): Promise<Result> {
     this.#assertOpen()
     const database = this.#database
-    const batch = this.#idleBatches.pop() ?? binding.batch_init(database)
+    const batch = this.#idleBatches.pop() ?? this.#binding.batch_init(database)
     let result: Result
     try {
       result = await work({
         put: (key, value) => {
-          binding.batch_put(batch, key, value)
+          this.#binding.batch_put(batch, key, value)
           this.#bytesWritten += key.length + value.length
         },
-        remove: (key) => binding.batch_del(batch, key),
+        remove: (key) => this.#binding.batch_del(batch, key),
       })
       await this.#writeInTurn(database, batch, sync)
     } finally {
-      binding.batch_clear(batch)
+      this.#binding.batch_clear(batch)
     }
     // A failed batch is not reused, since a part of its work may still be running.
     this.#idleBatches.push(batch)
@@ -150,7 +151,7 @@ export class Store implements StoreReader {
       this.#property('num-immutable-mem-table') > 0 && this.#property('background-errors') === 0
     while (!this.#closed && isFlushing() && performance.now() < deadline) await setTimeout(5)
     if (this.#closed) return
-    const closing = this.#call('close', (done) => binding.db_close(this.#database, done))
+    const closing = this.#call('close', (done) => this.#binding.db_close(this.#database, done))
     this.#closed = true
     await closing
   }
@@ -160,7 +161,7 @@ export class Store implements StoreReader {
     this.#assertOpen()
     const forms = { keyAsBuffer: false, values, valueAsBuffer: values }
     const database = this.#database
-    const iterator = binding.iterator_init(database, {
+    const iterator = this.#binding.iterator_init(database, {
       gte: from,
       lt: until,
       highWaterMark: SCAN_BATCH_BYTES,
@@ -170,19 +171,19 @@ export class Store implements StoreReader {
       for (let finished = false; !finished; ) {
         this.#assertOpen(database)
         const [flat, last] = await this.#call<[(string | Buffer)[], boolean]>('read', (done) =>
-          binding.iterator_next(iterator, done),
+          this.#binding.iterator_next(iterator, done),
         )
         finished = last
         if (flat.length > 0) yield flat
       }
     } finally {
-      if (this.#isOpen(database)) await this.#call('read', (done) => binding.iterator_end(iterator, done))
+      if (this.#isOpen(database)) await this.#call('read', (done) => this.#binding.iterator_end(iterator, done))
     }
   }
 
   #property(name: string): number {
     this.#assertOpen()
-    return Number(binding.db_get_property(this.#database, `rocksdb.${name}`))
+    return Number(this.#binding.db_get_property(this.#database, `rocksdb.${name}`))
   }
 
   /** Whether a write has failed. Every later one then fails too, until `reopen` succeeds. */
@@ -204,11 +205,11 @@ export class Store implements StoreReader {
   }
 
   async #open(readOnly: boolean): Promise<void> {
-    const database = binding.db_init()
+    const database = this.#binding.db_init()
     // A reader opens every file at once (-1), so that the writer's compactions cannot take one away from it.
     const options = readOnly ? { ...this.#tuning, readOnly, maxOpenFiles: -1 } : this.#tuning
     const error = await new Promise<Error | null | undefined>((done) =>
-      binding.db_open(database, this.#folder, options, done),
+      this.#binding.db_open(database, this.#folder, options, done),
     )
     if (error) throw this.#explained('open', error)
     this.#database = database
@@ -223,7 +224,7 @@ export class Store implements StoreReader {
     const written = this.#lastWrite.then(() => {
       if (this.hasFailed) throw this.#failure
       this.#assertOpen(database)
-      return this.#call('write', (done) => binding.batch_write(batch, { sync }, done)).catch((error) => {
+      return this.#call('write', (done) => this.#binding.batch_write(batch, { sync }, done)).catch((error) => {
         this.#failure = error
         throw error
       })
