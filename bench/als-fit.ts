@@ -1,7 +1,7 @@
 // Pingmill's side of als.ts: `als-fit.ts TASK TIMING`. The time includes merging equal lists and starting the threads.
 import { readFileSync, writeFileSync } from 'node:fs'
-import { ListsBuilder, populationOf } from '../src/recommender/lists.js'
-import { Pool } from '../src/recommender/training/pool.js'
+import { ListsBuilder, populationOf } from '../src/apps/recommender/lists.js'
+import { Pool } from '../src/apps/recommender/training/pool.js'
 
 const [task, timing] = process.argv.slice(2)
 const { factors, iterations, threads, lambda, addons, lists } = JSON.parse(readFileSync(task, 'utf8'))

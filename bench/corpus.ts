@@ -15,8 +15,8 @@ import { homedir } from 'node:os'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { createGzip } from 'node:zlib'
-import { generate } from '../src/generate/generate.js'
-import { packageFile } from '../src/package-files.js'
+import { generate } from '../src/apps/generate/generate.js'
+import { packageFile } from '../src/util/package-files.js'
 import { python } from '../test/support/python.js'
 
 export interface BenchCorpus {
@@ -49,7 +49,7 @@ export const CORPUS_ORIGIN = realData
 function makerVersion(): string {
   const sources = realData
     ? ['bench/make_corpus.py', 'bench/population.py']
-    : readdirSync(packageFile('src/generate')).map((name) => `src/generate/${name}`)
+    : readdirSync(packageFile('src/apps/generate')).map((name) => `src/apps/generate/${name}`)
   const hash = createHash('sha256')
   for (const path of sources) hash.update(readFileSync(packageFile(path)))
   return hash.digest('hex').slice(0, 8)

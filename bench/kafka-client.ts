@@ -1,9 +1,9 @@
 // What writing and reading small records costs this process, through pingmill's client layer and through kafkajs's own.
 import { missingJava } from '../scripts/servers/java.js'
-import { ensureTopics } from '../src/kafka/client/admin.js'
-import { Cluster } from '../src/kafka/client/cluster.js'
-import { Sender } from '../src/kafka/client/producer.js'
-import { readToEnd } from '../src/kafka/client/reader.js'
+import { ensureTopics } from '../src/kafka-client/admin.js'
+import { Cluster } from '../src/kafka-client/cluster.js'
+import { Sender } from '../src/kafka-client/producer.js'
+import { readToEnd } from '../src/kafka-client/reader.js'
 import { stockFetch, stockProducer } from '../test/kafka/support/stock-client.js'
 import { startBrokers } from '../test/support/kafka.js'
 import { workFolder } from './file-runs.js'

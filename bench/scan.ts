@@ -1,8 +1,8 @@
 // How near decoding comes to just reading the same bytes. Both run in this process, on one thread.
 import { closeSync, openSync, readSync } from 'node:fs'
-import { findInputs, type Input, readInputs } from '../src/files/read-inputs.js'
-import { DEFAULT_LIMITS } from '../src/ping/ping.js'
-import { READ_BYTES } from '../src/ping/scanner.js'
+import { DEFAULT_LIMITS } from '../src/decode/records.js'
+import { READ_BYTES } from '../src/decode/scanner.js'
+import { findInputs, type Input, readInputs } from '../src/sources/files/read-inputs.js'
 import { builtInTopologies } from '../topologies/index.js'
 import { corpus, describe } from './corpus.js'
 import { type BenchOptions, type Measurement, sideBySide } from './measure.js'

@@ -73,7 +73,7 @@ async function bundlePrograms() {
 /** The script and the style that the dashboard and report.html each hold. */
 async function bundleForBrowser() {
   await build({
-    entryPoints: ['src/dashboard/browser/main.ts', 'src/dashboard/browser/main.css'],
+    entryPoints: ['src/apps/dashboard/browser/main.ts', 'src/apps/dashboard/browser/main.css'],
     outdir: 'dist/dashboard',
     bundle: true,
     minify: true,

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
-import type { JobResult } from './embedded/batch-job.js'
-import { findInputs, type InputBatch, readInputs, startDecodingThreads } from './files/read-inputs.js'
+import type { JobResult } from './runtime/local/batch-job.js'
 import { limitsOf, type OutputOptions, type TableOptions } from './setup/options.js'
+import { findInputs, type InputBatch, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
 
 /** Each is named for its flag of `pingmill run`. */
 export interface RunOptions extends TableOptions, OutputOptions {
@@ -40,8 +40,8 @@ export async function run(options: RunOptions): Promise<RunResult> {
   try {
     const [{ loadTopologies }, { openDestinations }, { runBatchJob }] = await Promise.all([
       import('./setup/topologies.js'),
-      import('./sink/destination.js'),
-      import('./embedded/batch-job.js'),
+      import('./sinks/destination.js'),
+      import('./runtime/local/batch-job.js'),
     ])
     const { topologies, notices } = await loadTopologies(options)
     const destinations = await openDestinations(outs, options)

@@ -2,15 +2,15 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:f
 import { tmpdir } from 'node:os'
 import { join, sep } from 'node:path'
 import { gunzipSync } from 'node:zlib'
-import type { EmbeddedEngine } from './embedded/embedded-engine.js'
+import type { Topology } from './api/topology.js'
+import type { Decoder } from './decode/decoder.js'
+import { DEFAULT_LIMITS } from './decode/records.js'
 import { type Counts, countsOf } from './engine/counts.js'
-import type { Topology } from './engine/topology.js'
-import { PingmillError } from './errors.js'
-import { jsonText } from './json-text.js'
-import type { Decoder } from './ping/decoder.js'
-import { DEFAULT_LIMITS } from './ping/ping.js'
-import type { Sink } from './sink/sink.js'
-import { describeFailure } from './sink/summary.js'
+import type { EmbeddedEngine } from './runtime/local/embedded-engine.js'
+import type { Sink } from './sinks/sink.js'
+import { describeFailure } from './sinks/summary.js'
+import { PingmillError } from './util/errors.js'
+import { jsonText } from './util/text.js'
 
 export interface TestDriverOptions {
   /** Where the clock starts. */
@@ -50,12 +50,12 @@ export class TestDriver {
   ): Promise<TestDriver> {
     const [{ EmbeddedEngine }, { validateTopology }, { Decoder }, { openDestinations }, { StoreLedger }, { Sink }] =
       await Promise.all([
-        import('./embedded/embedded-engine.js'),
+        import('./runtime/local/embedded-engine.js'),
         import('./engine/validate.js'),
-        import('./ping/decoder.js'),
-        import('./sink/destination.js'),
-        import('./sink/ledger.js'),
-        import('./sink/sink.js'),
+        import('./decode/decoder.js'),
+        import('./sinks/destination.js'),
+        import('./sinks/ledger.js'),
+        import('./sinks/sink.js'),
       ])
     const topologies = [topology].flat()
     for (const [at, each] of topologies.entries()) validateTopology(each, topologies.slice(0, at))

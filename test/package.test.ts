@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { packageFile } from '../src/package-files.js'
+import { packageFile } from '../src/util/package-files.js'
 import { scratch } from './support/scratch.js'
 import { realData } from './support/skip.js'
 

@@ -13,7 +13,7 @@ import {
   type Topology,
   type WindowView,
   weeks,
-} from 'pingmill'
+} from '../src/api/index.js'
 import { type AddonDay, addonDayFields, type ChannelDay, foldAddonDay } from './addon-day.js'
 import { mainPingsFrom } from './firefox.js'
 

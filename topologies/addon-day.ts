@@ -1,5 +1,5 @@
 // What one client reported about its add-ons on one day.
-import { field, type Ping } from 'pingmill'
+import { field, type Ping } from '../src/api/index.js'
 import { ACTIVE_ADDONS, addonFlags, CLASSIC_THEME, channel, creationDay, normalizedChannel } from './firefox.js'
 
 export const addonDayFields = {

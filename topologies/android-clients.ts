@@ -10,7 +10,7 @@ import {
   parquet,
   parseTimestamp,
   type Topology,
-} from 'pingmill'
+} from '../src/api/index.js'
 import { channel, creationDay, locale, version } from './firefox.js'
 
 const CHANNELS = ['nightly', 'aurora', 'beta', 'release']

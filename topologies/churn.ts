@@ -16,7 +16,7 @@ import {
   times,
   type Window,
   weeks,
-} from 'pingmill'
+} from '../src/api/index.js'
 import { channel, creationDay, mainPingsFrom, normalizedChannel, startDate, version } from './firefox.js'
 import { type ReleaseDates, startVersion, versionsInForce } from './releases.js'
 import { syncFields, syncUsageOf } from './sync-usage.js'

@@ -1,5 +1,5 @@
 // What several tables read from a Firefox ping.
-import { field, type PingKind } from 'pingmill'
+import { field, type PingKind } from '../src/api/index.js'
 
 export function mainPingsFrom(app: string): PingKind {
   return { type: 'main', app }

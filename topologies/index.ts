@@ -1,4 +1,4 @@
-import type { Topology } from 'pingmill'
+import type { Topology } from '../src/api/index.js'
 import { addonAggregates } from './addon-aggregates.js'
 import { androidClients } from './android-clients.js'
 import { churn } from './churn.js'

@@ -1,5 +1,5 @@
 // A client's profile: its locale and add-ons, from its freshest ping.
-import { compareText, DUMP_2014, field, type Ping } from 'pingmill'
+import { compareText, DUMP_2014, field, type Ping } from '../src/api/index.js'
 import { ACTIVE_ADDONS, addonFlags, CLASSIC_THEME, channel, locale, normalizedChannel, startDate } from './firefox.js'
 
 const FULLY_SIGNED = 2

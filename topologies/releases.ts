@@ -1,4 +1,4 @@
-import { type Day, isoDate, parseDate } from 'pingmill'
+import { type Day, isoDate, parseDate } from '../src/api/index.js'
 
 /** Release dates by version, as in Mozilla's product-details files. */
 export type ReleaseDates = Readonly<Record<string, string>>

@@ -1,4 +1,4 @@
-import { field, type ValuesOf } from 'pingmill'
+import { field, type ValuesOf } from '../src/api/index.js'
 
 type Histogram = readonly (readonly [bucket: string, count: number])[]
 

@@ -11,7 +11,7 @@ import {
   type Rows,
   type Topology,
   weeks,
-} from 'pingmill'
+} from '../src/api/index.js'
 import { mainPingsFrom } from './firefox.js'
 import { fresher, type Profile, profileFields, profileOf } from './profile.js'
 

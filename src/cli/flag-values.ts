@@ -1,6 +1,6 @@
 // Parsers for the values of flags. Each takes the ways that people write one, and refuses what is ambiguous.
 import { InvalidArgumentError } from 'commander'
-import { type Day, parseDate } from '../engine/calendar.js'
+import { type Day, parseDate } from '../api/time.js'
 
 const SECONDS_IN_A_DAY = 86_400
 

@@ -1,6 +1,6 @@
-import type { JobResult } from '../embedded/batch-job.js'
-import { PingmillError } from '../errors.js'
-import { DEAD_LETTERS_FOLDER, REPORT_PATH } from '../sink/paths.js'
+import type { JobResult } from '../runtime/local/batch-job.js'
+import { DEAD_LETTERS_FOLDER, REPORT_PATH } from '../sinks/paths.js'
+import { PingmillError } from '../util/errors.js'
 import { counted, pathUnder, printable, withCommas } from './wording.js'
 
 const KINDS_SHOWN = 3

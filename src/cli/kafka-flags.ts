@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { causeOf, UsageError } from '../errors.js'
-import { type KafkaConnection, SASL_MECHANISMS } from '../kafka/client/connection.js'
+import { type KafkaConnection, SASL_MECHANISMS } from '../kafka-client/connection.js'
+import { causeOf, UsageError } from '../util/errors.js'
 import { commaList, trimmed } from './flag-values.js'
 
 const GROUP = 'Kafka:'

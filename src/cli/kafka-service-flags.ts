@@ -1,7 +1,7 @@
 // The flags that only `serve` has on Kafka.
 import type { Command } from 'commander'
-import { UsageError } from '../errors.js'
-import type { KafkaSettings } from '../kafka/service-options.js'
+import type { KafkaSettings } from '../runtime/kafka/service-options.js'
+import { UsageError } from '../util/errors.js'
 import { seconds, wholeNumber } from './flag-values.js'
 import {
   addConnectionFlags,

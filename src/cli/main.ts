@@ -1,8 +1,8 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs'
 import { Command, CommanderError, type Option } from 'commander'
-import { PingmillError, UsageError } from '../errors.js'
-import { packageFile } from '../package-files.js'
+import { PingmillError, UsageError } from '../util/errors.js'
+import { packageFile } from '../util/package-files.js'
 import { COMMANDS } from './commands/index.js'
 
 /** Every flag can also come from `PINGMILL_<FLAG>`. */

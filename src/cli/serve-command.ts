@@ -1,15 +1,15 @@
 import { pino, destination as pinoDestination, stdTimeFunctions } from 'pino'
-import { Digester } from '../dashboard/digest.js'
+import { Digester } from '../apps/dashboard/digest.js'
+import { LiveModel } from '../apps/http/live-model.js'
+import { isLoopback } from '../apps/http/loopback.js'
+import { Metrics } from '../apps/http/metrics.js'
+import type { ServerOptions } from '../apps/http/server.js'
+import type { TrainOptions } from '../apps/recommender/index.js'
 import { NEVER } from '../engine/expiry.js'
 import type { ServiceEvents } from '../engine/service.js'
-import { UsageError } from '../errors.js'
-import { LiveModel } from '../http/live-model.js'
-import { isLoopback } from '../http/loopback.js'
-import { Metrics } from '../http/metrics.js'
-import type { ServerOptions } from '../http/server.js'
-import type { TrainOptions } from '../recommender/index.js'
 import { loadTopologies } from '../setup/topologies.js'
-import { openDestinations } from '../sink/destination.js'
+import { openDestinations } from '../sinks/destination.js'
+import { UsageError } from '../util/errors.js'
 import { openService, type ServiceFlags } from './open-service.js'
 import { readExclusions } from './recommender/exclusions.js'
 import { profilesIn } from './recommender/profiles.js'
@@ -101,7 +101,7 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
       digester.digest({ watermark: (await service.status()).watermark ?? NEVER, sampleSize: PROFILES_SAMPLED })
     const parts = { service, topologies, destination: destinations[0], model, metrics, log, digest }
     // Loaded last, so that the service works meanwhile.
-    const { startServer } = await import('../http/server.js')
+    const { startServer } = await import('../apps/http/server.js')
     const server = await startServer(parts, flags)
     tuneV8()
     log('info', 'listening', { url: server.url })

@@ -1,6 +1,6 @@
-import type { ClientPings } from '../ping/by-client.js'
-import type { DecodedPing } from '../ping/decoded-ping.js'
-import { DELETION_REQUEST } from '../ping/ping.js'
+import { DELETION_REQUEST } from '../api/ping.js'
+import type { ClientPings } from '../decode/by-client.js'
+import type { DecodedPing } from '../decode/decoded-ping.js'
 import type { ChangeWriter, StoreReader } from '../state/store.js'
 import {
   type Client,

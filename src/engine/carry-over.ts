@@ -1,4 +1,4 @@
-import type { Window } from './period.js'
+import type { Window } from '../api/period.js'
 
 export interface WindowState<State = unknown> {
   readonly window: Window

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto'
 import canonicalJson from 'fast-json-stable-stringify'
-import { PingmillError } from '../errors.js'
-import { type AvroSchema, bundledSchema, type Codec, codecFor } from '../state/avro.js'
-import type { Topology } from './topology.js'
+import { type AvroSchema, bundledSchema } from '../api/schema.js'
+import type { Topology } from '../api/topology.js'
+import { type Codec, codecFor } from '../state/avro.js'
+import { PingmillError } from '../util/errors.js'
 
 export interface CatalogEntry {
   readonly name: string

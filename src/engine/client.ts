@@ -1,6 +1,7 @@
-import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
-import { MICROS_PER_DAY } from './calendar.js'
-import type { Window } from './period.js'
+import type { Window } from '../api/period.js'
+import { bundledSchema } from '../api/schema.js'
+import { MICROS_PER_DAY } from '../api/time.js'
+import { type Codec, codecFor } from '../state/avro.js'
 
 /** schemas/client.avsc. */
 export interface Client {

@@ -1,11 +1,11 @@
+import type { Window } from '../api/period.js'
+import type { GroupTable } from '../api/table.js'
+import type { Topology } from '../api/topology.js'
+import { fromStored, narrowed, negated, type StoredSums, type Sum, sameSums, toStored } from '../util/exact-sum.js'
 import { type Span, spansOf, type WindowState } from './carry-over.js'
 import type { Deltas } from './deltas.js'
-import { fromStored, narrowed, negated, type StoredSums, type Sum, sameSums, toStored } from './exact-sum.js'
 import { type Group, groupOf } from './groups.js'
 import type { GroupId } from './layout.js'
-import type { Window } from './period.js'
-import type { GroupTable } from './table.js'
-import type { Topology } from './topology.js'
 
 export interface Contribution {
   readonly group: GroupId

@@ -1,4 +1,4 @@
-import { accumulate, allZero, negated, type Sum } from './exact-sum.js'
+import { accumulate, allZero, negated, type Sum } from '../util/exact-sum.js'
 import type { GroupId } from './layout.js'
 
 /**

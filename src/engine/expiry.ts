@@ -1,6 +1,6 @@
-import { dayOfMicros } from './calendar.js'
-import type { Window } from './period.js'
-import type { Topology } from './topology.js'
+import type { Window } from '../api/period.js'
+import { dayOfMicros } from '../api/time.js'
+import type { Topology } from '../api/topology.js'
 
 /** A time before all others: no watermark yet, nothing sealed, nothing late. */
 export const NEVER = Number.NEGATIVE_INFINITY

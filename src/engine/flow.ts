@@ -1,7 +1,7 @@
-import type { PingKind } from '../ping/ping.js'
-import { MICROS_PER_DAY } from './calendar.js'
-import type { Table } from './table.js'
-import type { Output, Topology } from './topology.js'
+import type { PingKind } from '../api/ping.js'
+import type { Table } from '../api/table.js'
+import { MICROS_PER_DAY } from '../api/time.js'
+import type { Output, Topology } from '../api/topology.js'
 
 /** The names of the topics that the flow has on Kafka. */
 export interface FlowNames {

@@ -1,7 +1,7 @@
-import { causeOf } from '../errors.js'
+import type { Window } from '../api/period.js'
+import type { Topology } from '../api/topology.js'
+import { causeOf } from '../util/errors.js'
 import { Deltas } from './deltas.js'
-import type { Window } from './period.js'
-import type { Topology } from './topology.js'
 
 /** A mistake in a topology's own code. What it was folding is left out of that topology, and of no other. */
 export interface TopologyFault {

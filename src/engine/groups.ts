@@ -1,7 +1,7 @@
+import type { Window } from '../api/period.js'
+import type { GroupTable } from '../api/table.js'
 import { escapePart, extended } from '../state/keys.js'
 import { type GroupId, groupId } from './layout.js'
-import type { Window } from './period.js'
-import type { GroupTable } from './table.js'
 
 /** A wider table's groups seldom come twice, and each would cost a map for every column. */
 const MOST_COLUMNS_REMEMBERED = 3

@@ -6,8 +6,9 @@
 //   g, table, window, columns...              group.avsc
 //   t, table, columns...                      timeline.avsc
 //   f, table                                  frontier.avsc
+
+import type { Window } from '../api/period.js'
 import { escapePart, extended, type KeyRange, partsOf, under } from '../state/keys.js'
-import type { Window } from './period.js'
 
 /** Table, window and columns, as the parts of a key. */
 export type GroupId = string

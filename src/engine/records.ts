@@ -1,8 +1,8 @@
+import type { Window } from '../api/period.js'
+import type { ClientKey, ClientTable, GroupTable, Row, Table } from '../api/table.js'
 import { type Codec, codecFor } from '../state/avro.js'
 import { partsOf } from '../state/keys.js'
-import type { Sum } from './exact-sum.js'
-import type { Window } from './period.js'
-import type { ClientKey, ClientTable, GroupTable, Row, Table } from './table.js'
+import type { Sum } from '../util/exact-sum.js'
 
 /** The new value of one key of a client table. Null is a tombstone. */
 export interface ClientRecord {

@@ -1,15 +1,16 @@
-import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
+import type { Window } from '../api/period.js'
+import { bundledSchema } from '../api/schema.js'
+import type { GroupTable } from '../api/table.js'
+import type { Topology } from '../api/topology.js'
+import { type Codec, codecFor } from '../state/avro.js'
 import { extended, under } from '../state/keys.js'
 import type { ChangeWriter, StoreReader } from '../state/store.js'
+import { accumulate, allZero, fromStored, type StoredSums, type Sum, sameSums, toStored } from '../util/exact-sum.js'
 import type { Deltas } from './deltas.js'
-import { accumulate, allZero, fromStored, type StoredSums, type Sum, sameSums, toStored } from './exact-sum.js'
 import { firstLiveWindow, NEVER } from './expiry.js'
 import { frontierKey, groupId, groupIdOfKey, groupKey, splitGroupId, timelinesKey, windowRange } from './layout.js'
-import type { Window } from './period.js'
 import type { GroupRecord } from './records.js'
-import type { GroupTable } from './table.js'
 import { addSteps, decodeTimeline, encodeTimeline, levelsOf, type Timeline } from './timeline.js'
-import type { Topology } from './topology.js'
 
 /** Where a roll-up task puts what the transport must commit together. */
 export interface RollUpOutput {

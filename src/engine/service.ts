@@ -1,4 +1,4 @@
-import type { Rejection } from '../ping/ping.js'
+import type { Rejection } from '../decode/records.js'
 import type { Store } from '../state/store.js'
 import type { Tally } from './counts.js'
 import type { ClientReport } from './stored-client.js'

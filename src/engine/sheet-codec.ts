@@ -1,12 +1,14 @@
 // A sheet that carries over gains a state in every window, and most pings change only its last. So it is stored in two
 // parts, each a sheet.avsc with its own contributions: the last two states, and then the settled ones before them,
 // which such a ping need not read.
-import { type AvroCodec, type AvroSchema, bundledSchema, codecFor } from '../state/avro.js'
+
+import type { Window } from '../api/period.js'
+import { type AvroSchema, bundledSchema } from '../api/schema.js'
+import type { Topology } from '../api/topology.js'
+import { type AvroCodec, codecFor } from '../state/avro.js'
 import type { WindowState } from './carry-over.js'
 import { type Contribution, contributionsOf } from './contributions.js'
-import type { Window } from './period.js'
 import type { Sheet } from './sheet.js'
-import type { Topology } from './topology.js'
 
 const RECENT_STATES = 2
 /** A second part repeats some contributions, and with fewer states than this it saves no time. */

@@ -1,3 +1,5 @@
+import type { ClientKey, ClientTable } from '../api/table.js'
+import type { Topology } from '../api/topology.js'
 import type { ChangeWriter } from '../state/store.js'
 import type { WindowState } from './carry-over.js'
 import { replaceContributions } from './contributions.js'
@@ -5,8 +7,6 @@ import type { FoldOutcome } from './fold-outcome.js'
 import { type ClientRecord, valueCodec } from './records.js'
 import { clientRows, type Sheet } from './sheet.js'
 import { encodeSheet } from './sheet-codec.js'
-import type { ClientKey, ClientTable } from './table.js'
-import type { Topology } from './topology.js'
 
 /** Where a fold task puts what the transport must commit together. */
 export interface FoldOutput {

@@ -1,7 +1,7 @@
+import type { ClientKey, ClientTable, Row } from '../api/table.js'
+import type { Topology } from '../api/topology.js'
 import type { WindowState } from './carry-over.js'
 import { type Contribution, standingSpans } from './contributions.js'
-import type { ClientKey, ClientTable, Row } from './table.js'
-import type { Topology } from './topology.js'
 
 /** What a topology holds under one key of a client: one window's state, or every window's if it carries over. */
 export interface Sheet {

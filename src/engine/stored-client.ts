@@ -1,12 +1,12 @@
+import type { Window } from '../api/period.js'
+import type { Topology } from '../api/topology.js'
 import { type KeyRange, under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import { clientCodec, documentCodec } from './client.js'
 import { ALL_CLIENTS, type ClientEntry, clientKey, parseClientKey, sheetKey } from './layout.js'
-import type { Window } from './period.js'
 import { clientRows, type Sheet } from './sheet.js'
 import { decodeSheet } from './sheet-codec.js'
 import { ownerOf, type SheetAddress } from './sheet-writer.js'
-import type { Topology } from './topology.js'
 
 export type StoredEntry = ClientEntry & { readonly key: string; readonly bytes: Buffer }
 

@@ -1,3 +1,4 @@
+import type { Topology } from '../api/topology.js'
 import { under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import { clientCodec, DUPLICATE_SPAN, documentCodec } from './client.js'
@@ -6,7 +7,6 @@ import { FoldOutcome } from './fold-outcome.js'
 import { ALL_CLIENTS } from './layout.js'
 import { type FoldOutput, SheetWriter } from './sheet-writer.js'
 import { openSheet, type StoredEntry, storedClients } from './stored-client.js'
-import type { Topology } from './topology.js'
 
 export interface SweepStep {
   /** Where the last step stopped; undefined to start. */

@@ -1,7 +1,7 @@
-import type { Window } from './period.js'
-import type { Rows } from './rows.js'
-import type { RowOf, Table } from './table.js'
-import type { Topology } from './topology.js'
+import type { Window } from '../api/period.js'
+import type { Rows } from '../api/rows.js'
+import type { RowOf, Table } from '../api/table.js'
+import type { Topology } from '../api/topology.js'
 
 /** Where the sink and queries read running values: the embedded state, or a mirror of the compacted topics. */
 export interface TableSource {

@@ -1,6 +1,7 @@
-import { bundledSchema, type Codec, codecFor } from '../state/avro.js'
-import { accumulate, allZero, fromStored, type StoredSums, type Sum, toStored } from './exact-sum.js'
-import type { Window } from './period.js'
+import type { Window } from '../api/period.js'
+import { bundledSchema } from '../api/schema.js'
+import { type Codec, codecFor } from '../state/avro.js'
+import { accumulate, allZero, fromStored, type StoredSums, type Sum, toStored } from '../util/exact-sum.js'
 
 /** The windows at which a carried group's sums change, and by how much. Its value is their running sum. */
 export type Timeline = Map<Window, Sum[]>

@@ -1,9 +1,9 @@
-import { causeOf, PingmillError } from '../errors.js'
+import type { Period } from '../api/period.js'
+import type { Table } from '../api/table.js'
+import { MICROS_PER_DAY } from '../api/time.js'
+import type { Output, Topology } from '../api/topology.js'
 import { avroType } from '../state/avro.js'
-import { MICROS_PER_DAY } from './calendar.js'
-import type { Period } from './period.js'
-import type { Table } from './table.js'
-import type { Output, Topology } from './topology.js'
+import { causeOf, PingmillError } from '../util/errors.js'
 
 /** Names go into keys, topics, routes and paths. */
 const NAME = /^[a-z][a-z0-9_-]{0,63}$/

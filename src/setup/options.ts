@@ -1,5 +1,5 @@
-import type { Topology } from '../engine/topology.js'
-import { DEFAULT_LIMITS, type Limits } from '../ping/ping.js'
+import type { Topology } from '../api/topology.js'
+import { DEFAULT_LIMITS, type Limits } from '../decode/records.js'
 
 export interface LimitOptions {
   /** In bytes, once decompressed. 8 MiB unless given. */

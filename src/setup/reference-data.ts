@@ -1,9 +1,9 @@
 // Mozilla's two public reference files, as `--amo` and `--releases` name them.
 import type { ReleaseDates } from '../../topologies/releases.js'
-import { parseDate } from '../engine/calendar.js'
-import { PingmillError } from '../errors.js'
-import { readJsonDocument } from '../files/reference-file.js'
-import { fetchS3 } from '../sink/destination.js'
+import { parseDate } from '../api/time.js'
+import { fetchS3 } from '../sinks/destination.js'
+import { readJsonDocument } from '../sources/files/reference-file.js'
+import { PingmillError } from '../util/errors.js'
 
 const RELEASE_FILES = ['firefox_history_major_releases.json', 'firefox_history_stability_releases.json']
 

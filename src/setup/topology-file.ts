@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
-import type { Topology } from '../engine/topology.js'
-import { causeOf, PingmillError } from '../errors.js'
+import type { Topology } from '../api/topology.js'
+import { causeOf, PingmillError } from '../util/errors.js'
 
 /** The default export of a TypeScript or JavaScript file: a topology, or a list of them. */
 export async function importTopologies(file: string): Promise<Topology[]> {

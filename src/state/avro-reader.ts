@@ -1,7 +1,7 @@
 // Generates a straight-line decoder for one Avro type, as avro-writer.ts does an encoder. Its records are plain
 // objects, so a stored state has the same shape as a new one, and code that meets both stays fast.
 import type avro from 'avsc'
-import { propertyKey } from '../code-text.js'
+import { propertyKey } from '../util/text.js'
 
 /** Reads the value that starts the bytes. Undefined leaves them to avsc, which also explains what is wrong. */
 export type Reader = (bytes: Buffer) => { value: unknown; offset: number } | undefined

@@ -1,11 +1,7 @@
-import { readFileSync } from 'node:fs'
 import avro from 'avsc'
-import { packageFile } from '../package-files.js'
+import type { AvroSchema } from '../api/schema.js'
 import { type Reader, readerFor } from './avro-reader.js'
 import { type Writer, writerFor } from './avro-writer.js'
-
-/** An Avro schema, as parsed JSON. */
-export type AvroSchema = string | readonly unknown[] | { readonly type: unknown; readonly [attribute: string]: unknown }
 
 export interface Codec<Value> {
   encode(value: Value): Buffer
@@ -15,11 +11,6 @@ export interface Codec<Value> {
 export interface AvroCodec<Value> extends Codec<Value> {
   /** For bytes that may go on after the value. `offset` is where it ends. */
   decodeFirst(bytes: Buffer): { value: Value; offset: number }
-}
-
-/** The package's own `schemas/NAME.avsc`. */
-export function bundledSchema(name: string): AvroSchema {
-  return JSON.parse(readFileSync(packageFile(`schemas/${name}.avsc`), 'utf8'))
 }
 
 /** avsc's own `long` throws near 2^53. This one takes a number or a bigint, and gives a bigint only where it must. */

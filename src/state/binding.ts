@@ -2,8 +2,8 @@
 // entry of a scan, and cannot reuse a write batch, whose native memory the garbage collector does not see.
 import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { PingmillError } from '../errors.js'
-import { packageFile } from '../package-files.js'
+import { PingmillError } from '../util/errors.js'
+import { packageFile } from '../util/package-files.js'
 
 type Handle<Kind> = { readonly handle: Kind }
 export type Database = Handle<'database'>

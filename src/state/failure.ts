@@ -1,4 +1,4 @@
-import { causeOf, PingmillError } from '../errors.js'
+import { causeOf, PingmillError } from '../util/errors.js'
 
 /** Explains in one line why the state in `folder` could not be opened, read or written. */
 export function stateFailure(action: string, folder: string, cause: unknown): PingmillError {

@@ -1,6 +1,6 @@
 import { closeSync, fsyncSync, mkdirSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { causeOf, codeOf, PingmillError } from '../errors.js'
+import { causeOf, codeOf, PingmillError } from '../util/errors.js'
 
 /** The version of everything in a state folder. A change to a key or a schema needs a new one, and a migration. */
 export const STATE_FORMAT = 1

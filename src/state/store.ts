@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises'
-import { PingmillError } from '../errors.js'
+import { PingmillError } from '../util/errors.js'
 import { type Batch, type Database, loadBinding } from './binding.js'
 import { stateFailure } from './failure.js'
 import type { KeyRange } from './keys.js'

@@ -1,9 +1,9 @@
 // Time belongs in a benchmark. Here the cost of a lopsided input is measured in the bytes that it reads and writes.
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { EmbeddedEngine } from '../../src/embedded/embedded-engine.js'
-import { Decoder } from '../../src/ping/decoder.js'
-import { DEFAULT_LIMITS } from '../../src/ping/ping.js'
+import { Decoder } from '../../src/decode/decoder.js'
+import { DEFAULT_LIMITS } from '../../src/decode/records.js'
+import { EmbeddedEngine } from '../../src/runtime/local/embedded-engine.js'
 import { builtInTopologies } from '../../topologies/index.js'
 import { mainPing } from '../support/main-pings.js'
 import { scratch } from '../support/scratch.js'

@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { assign } from '../../src/kafka/group/assignor.js'
-import { STAGES, taskName } from '../../src/kafka/progress.js'
+import { assign } from '../../src/runtime/kafka/group/assignor.js'
+import { STAGES, taskName } from '../../src/runtime/kafka/progress.js'
 import { seeded } from '../support/seeded.js'
 
 function shares(claims, partitions, inputs = partitions) {

@@ -1,9 +1,9 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { NEVER } from '../../src/engine/expiry.js'
-import { NO_MARK } from '../../src/kafka/progress.js'
-import { advance } from '../../src/kafka/stages/fold-clock.js'
-import { Silence } from '../../src/kafka/stages/silence.js'
+import { NO_MARK } from '../../src/runtime/kafka/progress.js'
+import { advance } from '../../src/runtime/kafka/stages/fold-clock.js'
+import { Silence } from '../../src/runtime/kafka/stages/silence.js'
 
 const NOW = 1e15
 const START = { watermark: NEVER, quietAt: null }

@@ -1,9 +1,9 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { fitAls } from '../../src/recommender/als/fit.js'
-import { Kernel } from '../../src/recommender/kernel.js'
-import { alsScorers } from '../../src/recommender/methods/als.js'
-import { Pool } from '../../src/recommender/training/pool.js'
+import { fitAls } from '../../src/apps/recommender/als/fit.js'
+import { Kernel } from '../../src/apps/recommender/kernel.js'
+import { alsScorers } from '../../src/apps/recommender/methods/als.js'
+import { Pool } from '../../src/apps/recommender/training/pool.js'
 import { dot, gramOf, lossOf, rowsOf, solveSide, transposed } from './support/plain-algebra.js'
 import { assertClose, populationFrom, randomLists } from './support/populations.js'
 

@@ -1,9 +1,9 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { clientsIn, listAt } from '../../src/recommender/lists.js'
-import { measure } from '../../src/recommender/training/metrics.js'
-import { choose, scoresOf } from '../../src/recommender/training/selection.js'
-import { sampleOf, splitOf } from '../../src/recommender/training/splits.js'
+import { clientsIn, listAt } from '../../src/apps/recommender/lists.js'
+import { measure } from '../../src/apps/recommender/training/metrics.js'
+import { choose, scoresOf } from '../../src/apps/recommender/training/selection.js'
+import { sampleOf, splitOf } from '../../src/apps/recommender/training/splits.js'
 import { assertClose, populationFrom, randomLists } from './support/populations.js'
 
 const installsIn = (population) =>

@@ -1,9 +1,9 @@
 import { gunzipSync } from 'node:zlib'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { TooLittleDataError, train } from '../../src/recommender/index.js'
-import { countOf } from '../../src/recommender/lists.js'
-import { takeCensus } from '../../src/recommender/training/census.js'
+import { TooLittleDataError, train } from '../../src/apps/recommender/index.js'
+import { countOf } from '../../src/apps/recommender/lists.js'
+import { takeCensus } from '../../src/apps/recommender/training/census.js'
 import { failureOf, people, randomLists, TOWN } from './support/populations.js'
 
 /** Four circles of taste, each with ten add-ons of its own, so that popularity is a poor guide. */

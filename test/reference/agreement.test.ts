@@ -3,8 +3,8 @@ import { join } from 'node:path'
 import { gunzipSync, gzipSync } from 'node:zlib'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { generate } from '../../src/generate/generate.js'
-import { assertManifestIsTrue, manifestIn } from '../sink/support.js'
+import { generate } from '../../src/apps/generate/generate.js'
+import { assertManifestIsTrue, manifestIn } from '../sinks/support.js'
 import { pingmill } from '../support/cli.js'
 import {
   assertCountsAgree,

@@ -3,8 +3,9 @@ import { readdirSync } from 'node:fs'
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { packageFile } from '../../src/package-files.js'
-import { avroType, bundledSchema, codecFor } from '../../src/state/avro.js'
+import { bundledSchema } from '../../src/api/schema.js'
+import { avroType, codecFor } from '../../src/state/avro.js'
+import { packageFile } from '../../src/util/package-files.js'
 import { seeded } from '../support/seeded.js'
 
 function valuesOf(type) {

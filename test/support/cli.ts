@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { packageFile } from '../../src/package-files.js'
+import { packageFile } from '../../src/util/package-files.js'
 
 /** Starts the built command line. `printed` fills as it runs; `ended` gives the exit status and all that it printed. */
 export function startPingmill(args, options = {}) {

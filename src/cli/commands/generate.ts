@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { type Day, isoDate } from '../../engine/calendar.js'
-import { type CorpusSettings, DEFAULT_SETTINGS } from '../../generate/settings.js'
+import { type Day, isoDate } from '../../api/time.js'
+import { type CorpusSettings, DEFAULT_SETTINGS } from '../../apps/generate/settings.js'
 import { calendarDay, nonEmpty, wholeNumber } from '../flag-values.js'
 
 type GenerateFlags = Omit<CorpusSettings, 'firstDay'> & { readonly start: Day }
@@ -13,7 +13,7 @@ function startDay(text: string): Day {
 
 async function writeCorpus(folder: string, { start, ...flags }: GenerateFlags): Promise<void> {
   const [{ generate }, { withCommas }] = await Promise.all([
-    import('../../generate/generate.js'),
+    import('../../apps/generate/generate.js'),
     import('../wording.js'),
   ])
   const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay: start })

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { DEFAULT_LIMIT } from '../../recommender/settings.js'
+import { DEFAULT_LIMIT } from '../../apps/recommender/settings.js'
 import { nonEmpty, wholeNumber } from '../flag-values.js'
 import { excludeFlag, methodFlag } from '../recommender/flags.js'
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { UsageError } from '../../errors.js'
+import { UsageError } from '../../util/errors.js'
 import { wholeNumber } from '../flag-values.js'
 import { addConnectionFlags, kafkaOption, topicOption } from '../kafka-flags.js'
 import { addSendingFlags, insteadOfBrokers } from '../tools/flags.js'

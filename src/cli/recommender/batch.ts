@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline'
-import { PingmillError } from '../../errors.js'
-import type { Query, Recommender } from '../../recommender/index.js'
+import type { Query, Recommender } from '../../apps/recommender/index.js'
+import { PingmillError } from '../../util/errors.js'
 import { jsonLine, print } from '../tools/printing.js'
 
 function idsOf(line: string): string[] | undefined {

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer'
 import { createReadStream } from 'node:fs'
-import { causeOf, PingmillError } from '../../errors.js'
-import { readAll, StreamSource } from '../../files/byte-source.js'
-import { plainText } from '../../files/wrappings.js'
+import { readAll, StreamSource } from '../../sources/files/byte-source.js'
+import { plainText } from '../../sources/files/wrappings.js'
+import { causeOf, PingmillError } from '../../util/errors.js'
 
 const MOST_BYTES = 64 << 20
 

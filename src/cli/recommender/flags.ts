@@ -1,6 +1,6 @@
 import { Option } from 'commander'
-import { METHODS } from '../../recommender/methods/method.js'
-import { DEFAULTS } from '../../recommender/settings.js'
+import { METHODS } from '../../apps/recommender/methods/method.js'
+import { DEFAULTS } from '../../apps/recommender/settings.js'
 import { nonEmpty, wholeNumber } from '../flag-values.js'
 
 export function methodFlag(description: string): Option {

@@ -1,11 +1,11 @@
 import { builtInTopologies } from '../../../topologies/index.js'
 import { clientProfiles } from '../../../topologies/top-addons.js'
-import { readState } from '../../embedded/read-state.js'
+import type { Profile } from '../../apps/recommender/index.js'
+import { normalId } from '../../decode/identifier.js'
 import type { TableSource } from '../../engine/table-source.js'
-import { PingmillError } from '../../errors.js'
-import { normalId } from '../../ping/identifier.js'
-import type { Profile } from '../../recommender/index.js'
+import { readState } from '../../runtime/local/read-state.js'
 import { inspectStateFolder } from '../../state/state-folder.js'
+import { PingmillError } from '../../util/errors.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 
 export interface ProfileFlags extends ConnectionFlags {
@@ -25,9 +25,9 @@ export async function* profilesIn(tables: TableSource): AsyncGenerator<Profile> 
 async function readTopic<Result>(flags: ProfileFlags, read: Reader<Result>): Promise<Result> {
   const [{ withCluster }, { currentValues }, { Registry }, { TopicNames }] = await Promise.all([
     import('../tools/with-cluster.js'),
-    import('../../kafka/current-values.js'),
-    import('../../kafka/registry.js'),
-    import('../../kafka/topic-names.js'),
+    import('../../runtime/kafka/current-values.js'),
+    import('../../runtime/kafka/registry.js'),
+    import('../../runtime/kafka/topic-names.js'),
   ])
   const registry = flags.registry ? new Registry(flags.registry) : undefined
   return withCluster(flags, (cluster) =>

@@ -1,4 +1,3 @@
-import { PingmillError, UsageError } from '../../errors.js'
 import {
   loadRecommender,
   MissingModelError,
@@ -8,9 +7,10 @@ import {
   type Recommendation,
   type Recommender,
   UnknownAddonError,
-} from '../../recommender/index.js'
-import type { Method } from '../../recommender/methods/method.js'
-import { fetchS3, isS3Url } from '../../sink/destination.js'
+} from '../../apps/recommender/index.js'
+import type { Method } from '../../apps/recommender/methods/method.js'
+import { fetchS3, isS3Url } from '../../sinks/destination.js'
+import { PingmillError, UsageError } from '../../util/errors.js'
 import { jsonLine, print } from '../tools/printing.js'
 import { pathUnder, printable } from '../wording.js'
 import { answerBatch } from './batch.js'

@@ -1,4 +1,4 @@
-import type { Recommendation, Report } from '../../recommender/index.js'
+import type { Recommendation, Report } from '../../apps/recommender/index.js'
 import { aligned } from '../columns.js'
 import { printable, withCommas } from '../wording.js'
 

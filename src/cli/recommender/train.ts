@@ -1,6 +1,6 @@
-import { MODEL_FOLDER, type TrainOptions, train } from '../../recommender/index.js'
+import { MODEL_FOLDER, type TrainOptions, train } from '../../apps/recommender/index.js'
 import { readAllowedAddons } from '../../setup/reference-data.js'
-import { openDestinations } from '../../sink/destination.js'
+import { openDestinations } from '../../sinks/destination.js'
 import { ProgressBar } from '../progress-bar.js'
 import { pathUnder, printable } from '../wording.js'
 import { readExclusions } from './exclusions.js'

@@ -3,11 +3,11 @@ import https from 'node:https'
 import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
-import { causeOf, PingmillError } from '../../errors.js'
-import { groupBy } from '../../group-by.js'
-import { type Parcel, type Route, uriOf } from '../../kafka/tools/parcels.js'
-import { DUMP_2014 } from '../../ping/ping.js'
-import { isGzip } from '../../ping/record-forms.js'
+import { DUMP_2014 } from '../../api/ping.js'
+import { isGzip } from '../../decode/record-forms.js'
+import { type Parcel, type Route, uriOf } from '../../runtime/kafka/tools/parcels.js'
+import { causeOf, PingmillError } from '../../util/errors.js'
+import { groupBy } from '../../util/group-by.js'
 
 const UPLOADS_AT_ONCE = 32
 const ANSWER_WITHIN_MS = 60_000

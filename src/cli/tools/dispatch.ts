@@ -1,8 +1,9 @@
 // What `send` and `dead-letters resend` share.
-import { causeOf, PingmillError } from '../../errors.js'
-import { type Parcel, ParcelMaker, type Route } from '../../kafka/tools/parcels.js'
-import type { RawRecord } from '../../ping/ping.js'
+
+import type { RawRecord } from '../../decode/records.js'
+import { type Parcel, ParcelMaker, type Route } from '../../runtime/kafka/tools/parcels.js'
 import { type LimitOptions, limitsOf } from '../../setup/options.js'
+import { causeOf, PingmillError } from '../../util/errors.js'
 import { type ConnectionFlags, connectionFrom } from '../kafka-flags.js'
 import { ProgressBar } from '../progress-bar.js'
 import { counted, printable, withCommas } from '../wording.js'
@@ -25,7 +26,7 @@ export interface SendingFlags extends ConnectionFlags, LimitOptions {
 
 async function openRoute(flags: SendingFlags, notify: (notice: string) => void): Promise<Route> {
   if (flags.url) return new (await import('./collector-route.js')).CollectorRoute(flags.url, { ...flags, notify })
-  const { TopicRoute } = await import('../../kafka/tools/topic-route.js')
+  const { TopicRoute } = await import('../../runtime/kafka/tools/topic-route.js')
   return new TopicRoute(connectionFrom(flags), { ...flags, notify })
 }
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import { UsageError } from '../../errors.js'
+import { UsageError } from '../../util/errors.js'
 import { headerName } from '../flag-values.js'
 import { addLimitFlags } from '../flags.js'
 import { parseUrl } from '../kafka-flags.js'

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs'
 import { open, readdir } from 'node:fs/promises'
 import { basename, join } from 'node:path'
-import { causeOf, PingmillError, UsageError } from '../../errors.js'
-import type { Letter } from '../../kafka/tools/letters.js'
-import { DEAD_LETTER_BYTES } from '../../ping/ping.js'
-import { DEAD_LETTERS_FOLDER } from '../../sink/paths.js'
+import { DEAD_LETTER_BYTES } from '../../decode/records.js'
+import type { Letter } from '../../runtime/kafka/tools/letters.js'
+import { DEAD_LETTERS_FOLDER } from '../../sinks/paths.js'
+import { causeOf, PingmillError, UsageError } from '../../util/errors.js'
 
 function parseLetter(line: string, id: number): Letter | undefined {
   try {

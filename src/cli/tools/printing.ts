@@ -1,5 +1,5 @@
-import { causeOf, codeOf } from '../../errors.js'
-import { jsonText } from '../../json-text.js'
+import { causeOf, codeOf } from '../../util/errors.js'
+import { jsonText } from '../../util/text.js'
 
 /** JSON that is safe on a terminal: `JSON.stringify` escapes only the first 32 control characters. */
 export function jsonLine(value: unknown): string {

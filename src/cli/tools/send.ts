@@ -1,8 +1,8 @@
-import { PingmillError } from '../../errors.js'
-import { findInputs, type InputProblem } from '../../files/read-inputs.js'
-import { readRecords } from '../../files/read-records.js'
-import type { RawRecord } from '../../ping/ping.js'
+import type { RawRecord } from '../../decode/records.js'
 import { limitsOf } from '../../setup/options.js'
+import { findInputs, type InputProblem } from '../../sources/files/read-inputs.js'
+import { readRecords } from '../../sources/files/read-records.js'
+import { PingmillError } from '../../util/errors.js'
 import { printable } from '../wording.js'
 import { Dispatch, type SendingFlags } from './dispatch.js'
 

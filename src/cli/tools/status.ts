@@ -1,11 +1,11 @@
 import { type Counts, countsOf, type Tally } from '../../engine/counts.js'
-import { pingTopicOf } from '../../kafka/application.js'
-import { membersOf } from '../../kafka/client/admin.js'
-import type { Cluster } from '../../kafka/client/cluster.js'
-import { SINK } from '../../kafka/progress.js'
-import { lagOf, readProgress, totalsOf } from '../../kafka/standing.js'
-import { noSuchApplication } from '../../kafka/tools/applications.js'
-import { TopicNames } from '../../kafka/topic-names.js'
+import { membersOf } from '../../kafka-client/admin.js'
+import type { Cluster } from '../../kafka-client/cluster.js'
+import { pingTopicOf } from '../../runtime/kafka/application.js'
+import { SINK } from '../../runtime/kafka/progress.js'
+import { lagOf, readProgress, totalsOf } from '../../runtime/kafka/standing.js'
+import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
+import { TopicNames } from '../../runtime/kafka/topic-names.js'
 import { aligned } from '../columns.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 import { counted, withCommas } from '../wording.js'
@@ -46,7 +46,7 @@ function statusOf(tally: Tally, watermark: number | null, sealedThrough: number)
 }
 
 async function ofState(folder: string): Promise<Status> {
-  const { readState } = await import('../../embedded/read-state.js')
+  const { readState } = await import('../../runtime/local/read-state.js')
   return readState(folder, [], async ({ progress }) => statusOf(progress, progress.watermark, progress.sealedThrough))
 }
 

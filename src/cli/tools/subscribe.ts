@@ -1,4 +1,4 @@
-import { readTable } from '../../kafka/tools/read-table.js'
+import { readTable } from '../../runtime/kafka/tools/read-table.js'
 import { type ConnectionFlags, connectionFrom } from '../kafka-flags.js'
 import { jsonLine, print } from './printing.js'
 

@@ -1,4 +1,4 @@
-import { Cluster } from '../../kafka/client/cluster.js'
+import { Cluster } from '../../kafka-client/cluster.js'
 import { type ConnectionFlags, connectionFrom } from '../kafka-flags.js'
 
 export async function withCluster<Result>(

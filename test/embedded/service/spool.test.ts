@@ -1,8 +1,8 @@
 import { appendFileSync, readdirSync, readFileSync, rmSync } from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { Spool } from '../../../src/embedded/service/spool.js'
-import { countUnread, readChunk } from '../../../src/embedded/service/spool-reader.js'
+import { Spool } from '../../../src/sources/spool/spool.js'
+import { countUnread, readChunk } from '../../../src/sources/spool/spool-reader.js'
 import { dayOf } from '../../support/main-pings.js'
 import { scratch } from '../../support/scratch.js'
 

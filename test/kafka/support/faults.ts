@@ -1,7 +1,7 @@
 // Each scenario feeds an application through some fault. All must end with the reference's tables and counts.
 import { setTimeout as sleep } from 'node:timers/promises'
 import * as assert from 'uvu/assert'
-import { Random } from '../../../src/generate/random.js'
+import { Random } from '../../../src/apps/generate/random.js'
 import { eventually } from '../../support/kafka.js'
 
 const SEED = Number(process.env.PINGMILL_SEED ?? 1)

@@ -1,5 +1,5 @@
 import * as assert from 'uvu/assert'
-import { Encoder } from '../../../src/kafka/client/kafkajs.js'
+import { Encoder } from '../../../src/kafka-client/kafkajs.js'
 
 /** Limits how fast pingmill's clients may fetch; undefined lifts the limit. kafkajs has no request for this. */
 export async function setFetchQuota(cluster, bytesPerSecond) {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import * as assert from 'uvu/assert'
-import { generate } from '../../../src/generate/generate.js'
+import { generate } from '../../../src/apps/generate/generate.js'
 import { filesUnder } from '../../support/outputs.js'
 import { assertCountsAgree, assertTablesAgree, expectedFor, tableFlags } from '../../support/reference.js'
 import { scratch } from '../../support/scratch.js'

@@ -6,10 +6,10 @@ import { gzipSync } from 'node:zlib'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { subscribe } from '../../../src/index.js'
-import { ensureTopics, partitionCounts } from '../../../src/kafka/client/admin.js'
-import { publishedTables } from '../../../src/kafka/schema-catalog.js'
-import { Uploads } from '../../../src/kafka/uploads.js'
-import { packageFile } from '../../../src/package-files.js'
+import { ensureTopics, partitionCounts } from '../../../src/kafka-client/admin.js'
+import { publishedTables } from '../../../src/runtime/kafka/schema-catalog.js'
+import { Uploads } from '../../../src/runtime/kafka/uploads.js'
+import { packageFile } from '../../../src/util/package-files.js'
 import { pingmill, startPingmill } from '../../support/cli.js'
 import { eventually, kafkaAvailable, startBrokers, startSchemaRegistry } from '../../support/kafka.js'
 import { deletionRequest, mainPing } from '../../support/main-pings.js'
@@ -179,7 +179,7 @@ test('a second application recomputes every topic beside a live one, which reset
 
 test('the exported types fit what the built-in topics hold', async () => {
   const folder = scratch()
-  const types = JSON.stringify(packageFile('src/kafka/tools/table-records.js'))
+  const types = JSON.stringify(packageFile('src/runtime/kafka/tools/table-records.js'))
   const lines = [`import type { BuiltInTables } from ${types}`]
   for (const table of await publishedTables(app.cluster, app.names)) {
     const rows = (await recordsOf(table, app.id)).filter(({ value }) => value).slice(0, 50)

@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { DayRange } from '../../../src/kafka/tools/day-range.js'
-import { mergePartitions } from '../../../src/kafka/tools/merge-partitions.js'
+import { DayRange } from '../../../src/runtime/kafka/tools/day-range.js'
+import { mergePartitions } from '../../../src/runtime/kafka/tools/merge-partitions.js'
 import { builtInTopologies } from '../../../topologies/index.js'
 import { dayOf } from '../../support/main-pings.js'
 

@@ -1,6 +1,6 @@
 import * as assert from 'uvu/assert'
-import { ListsBuilder, populationOf } from '../../../src/recommender/lists.js'
-import { seededRandom } from '../../../src/recommender/random.js'
+import { ListsBuilder, populationOf } from '../../../src/apps/recommender/lists.js'
+import { seededRandom } from '../../../src/apps/recommender/random.js'
 
 export function populationFrom(lists, addonCount) {
   const builder = new ListsBuilder()

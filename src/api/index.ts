@@ -1,0 +1,13 @@
+// All that a topology imports. Nothing here knows how it is run.
+export { PingmillError } from '../util/errors.js'
+export { type Sum, times } from '../util/exact-sum.js'
+export { compareText } from '../util/text.js'
+export { type Field, field, type ValuesOf } from './fields.js'
+export { csv, json, type OutputFile, parquet, pathPart } from './output-files.js'
+export { days, type Period, type Window, weeks } from './period.js'
+export { DUMP_2014, type Ping, type PingKind } from './ping.js'
+export { Rows } from './rows.js'
+export { type AvroSchema, bundledSchema } from './schema.js'
+export { clientTable, groupTable, type Row, type RowOf, type Table } from './table.js'
+export { compactDate, type Day, isoDate, MICROS_PER_DAY, parseDate, parseTimestamp, sundayOnOrBefore } from './time.js'
+export { defineTopology, type Output, type Topology, type WindowView } from './topology.js'

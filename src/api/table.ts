@@ -1,0 +1,80 @@
+import type { Sum } from '../util/exact-sum.js'
+import type { Window } from './period.js'
+import type { AvroSchema } from './schema.js'
+
+/** One row of a table, as files, queries and topics see it. */
+export interface Row<Key = Readonly<Record<string, string>>, Value = unknown> {
+  readonly window: Window
+  /** Without the window's column. */
+  readonly key: Key
+  readonly value: Value
+}
+
+/** Sums over clients. The engine takes back what a client gave before and adds what it gives now. */
+export interface GroupTable<
+  State = never,
+  Column extends string = string,
+  Name extends string = string,
+  Value = unknown,
+> {
+  readonly kind: 'group'
+  /** Names its topic and its query route. */
+  readonly name: string
+  /** The columns that name a group within a window. */
+  readonly by: readonly Column[]
+  readonly sums: readonly Name[]
+  /** Counts a client in every window that its state carries over to; see `Topology.carryOver`. */
+  readonly carried?: boolean
+  /** The groups that a client's state counts in, and the integers that it adds to each. */
+  contributes(state: State, window: Window): readonly (readonly [Record<Column, string>, Record<Name, Sum>])[]
+  /** A group's published value. */
+  value(sums: Record<Name, Sum>): Value
+  readonly schema: AvroSchema
+}
+
+/** At most one record for each state of a client. */
+export interface ClientTable<State = never, Value = unknown> {
+  readonly kind: 'client'
+  readonly name: string
+  /** One record for a client, with no window in its key, from the state that it carries into its last window. */
+  readonly carried?: boolean
+  record(state: State, window: Window): Value | null
+  readonly schema: AvroSchema
+}
+
+export type Table<State = never> = GroupTable<State> | ClientTable<State>
+
+/** `document_id` is there when the topology keeps a state for each ping. */
+export type ClientKey = { readonly client_id: string; readonly document_id?: string }
+
+export type RowOf<T> =
+  T extends GroupTable<never, infer Column, infer _Name, infer Value>
+    ? Row<Readonly<Record<Column, string>>, Value>
+    : T extends ClientTable<never, infer Value>
+      ? Row<ClientKey, Value>
+      : never
+
+type GroupDefinition<State, Column extends string, Name extends string, Value> = Omit<
+  GroupTable<State, Column, Name, Value>,
+  'kind' | 'value' | 'schema'
+> &
+  (Pick<GroupTable<State, Column, Name, Value>, 'value' | 'schema'> | { value?: never; schema?: never })
+
+/** Without `value` and `schema`, a group's value is its sums, as Avro longs. */
+export function groupTable<State, const Column extends string, const Name extends string, Value = Record<Name, number>>(
+  definition: GroupDefinition<State, Column, Name, Value>,
+): GroupTable<State, Column, Name, Value> {
+  const fields = definition.sums.map((name) => ({ name, type: 'long' }))
+  return {
+    ...definition,
+    kind: 'group',
+    value: definition.value ?? ((sums) => sums as Value),
+    schema: definition.schema ?? { type: 'record', name: 'Sums', namespace: 'pingmill', fields },
+  }
+}
+
+export function clientTable<State, Value>(
+  definition: Omit<ClientTable<State, Value>, 'kind'>,
+): ClientTable<State, Value> {
+  return { ...definition, kind: 'client' }
+}

@@ -1,0 +1,57 @@
+import type { Fields } from './fields.js'
+import type { OutputFile } from './output-files.js'
+import type { Period, Window } from './period.js'
+import type { Ping, PingKind } from './ping.js'
+import type { Rows } from './rows.js'
+import type { AvroSchema } from './schema.js'
+import type { RowOf, Table } from './table.js'
+
+/** What an output is given to describe the files of one window. */
+export interface WindowView {
+  readonly window: Window
+  /** `YYYYMMDD` or `START-END`. */
+  readonly name: string
+  /** The table's rows in the days that this window covers, sorted by window and then by key. */
+  rows<T extends Table>(table: T): Rows<RowOf<T>>
+}
+
+/** Files that are written when a window closes. */
+export interface Output {
+  /** Names it in the manifest. */
+  readonly name: string
+  /** The topology's own, or a longer one. */
+  readonly period: Period
+  readonly reads: readonly Table[]
+  /** JSON of the settings that `files` uses. When they change, the files are written again. */
+  readonly dependsOn?: unknown
+  /** What to tell a user whose run gave it no rows. */
+  readonly whenEmpty?: string
+  files(view: WindowView): readonly OutputFile[] | Promise<readonly OutputFile[]>
+}
+
+/** Folds pings into a state for each client and window, and says what tables and files follow from it. */
+export interface Topology<F extends Fields = Fields, State = unknown> {
+  readonly name: string
+  readonly reads: readonly PingKind[]
+  readonly fields: F
+  readonly period: Period
+  /** The windows that a ping counts in. Without it, the one that it was submitted in. */
+  windows?(ping: Ping<F>): readonly Window[]
+  /** `ping` keeps a state for each ping instead of one for each client. */
+  readonly per?: 'client' | 'ping'
+  /** The Avro schema of a state. */
+  readonly state: AvroSchema
+  /** Must give the same state for any order of pings. It may change `state` and return it. */
+  fold(state: State | undefined, ping: Ping<F>): State
+  /** Lets a state stand for `windows` windows, its own included, wherever no preferred one stands. */
+  readonly carryOver?: { readonly windows: number; prefer(a: State, b: State): State }
+  readonly tables: readonly Table<State>[]
+  /** JSON of the settings that the tables use. When they change, every stored state contributes anew. */
+  readonly dependsOn?: unknown
+  readonly outputs?: readonly Output[]
+}
+
+/** Gives `fold` and `windows` the types of `fields`. */
+export function defineTopology<F extends Fields, State>(topology: Topology<F, State>): Topology {
+  return topology as unknown as Topology
+}

@@ -1,0 +1,28 @@
+import type { Day } from '../../../api/time.js'
+
+const MILLIS_PER_DAY = 86_400_000
+const shortDate = new Intl.DateTimeFormat('en', { month: 'short', day: 'numeric', timeZone: 'UTC' })
+const longDate = new Intl.DateTimeFormat('en', { dateStyle: 'medium', timeZone: 'UTC' })
+const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 })
+
+export const count = (value: number): string => Math.round(value).toLocaleString('en')
+export const brief = (value: number): string => compact.format(value)
+export const decimal = (value: number): string => value.toFixed(value < 10 ? 2 : 1)
+export const percent = (share: number): string => `${Math.round(100 * share)}%`
+export const finePercent = (share: number): string => `${(100 * share).toFixed(1)}%`
+export const monthAndDay = (day: Day): string => shortDate.format(day * MILLIS_PER_DAY)
+export const date = (day: Day): string => longDate.format(day * MILLIS_PER_DAY)
+export const time = (iso: string): string => `${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC`
+
+export function counted(value: number, noun: string): string {
+  return `${count(value)} ${noun}${value === 1 ? '' : 's'}`
+}
+
+export function size(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(bytes || 1) / 10), 4)
+  return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`
+}
+
+export function ratio(part: number, whole: number): number | null {
+  return whole > 0 ? part / whole : null
+}

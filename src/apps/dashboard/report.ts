@@ -1,0 +1,31 @@
+import { countsOf, type Tally } from '../../engine/counts.js'
+import type { Destination } from '../../sinks/destination.js'
+import { MANIFEST_PATH, parseManifest } from '../../sinks/manifest.js'
+import { REPORT_PATH } from '../../sinks/paths.js'
+import { compareText } from '../../util/text.js'
+import type { Digester, DigestOptions } from './digest.js'
+import { listFiles } from './file-list.js'
+import { reportPage } from './page.js'
+
+/** Reading a profile costs about what a ping does, so a small run reads few. */
+const PINGS_FOR_A_PROFILE = 500
+const SAMPLE = { least: 200, most: 5000 }
+
+/** Holds no time and no path of this machine, so the same tables and manifest give the same bytes. */
+export async function writeReport(
+  digester: Digester,
+  destinations: readonly Destination[],
+  { tally, ...options }: Omit<DigestOptions, 'sampleSize'> & { readonly tally: Tally },
+): Promise<void> {
+  const sampleSize = Math.min(Math.max(Math.floor(tally.accepted / PINGS_FOR_A_PROFILE), SAMPLE.least), SAMPLE.most)
+  const digest = await digester.digest({ ...options, sampleSize })
+  const rejectedBy = Object.fromEntries(Object.entries(tally.rejected).sort(([a], [b]) => compareText(a, b)))
+  for (const destination of destinations) {
+    const [manifest, before] = await Promise.all(
+      [MANIFEST_PATH, REPORT_PATH].map((path) => destination.readBytes(path)),
+    )
+    const files = listFiles((manifest && parseManifest(String(manifest), destination.name)?.files) ?? [])
+    const html = Buffer.from(reportPage({ totals: { ...countsOf(tally), rejectedBy }, ...digest, files }).html)
+    if (!before?.equals(html)) await destination.put(REPORT_PATH, html)
+  }
+}

@@ -1,0 +1,101 @@
+import { existsSync } from 'node:fs'
+import { mkdir, readdir, rm, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { compactDate, type Day } from '../../api/time.js'
+import { causeOf, codeOf, PingmillError } from '../../util/errors.js'
+import { amoDump } from './addons.js'
+import { type Bulk, bulkVariants, withBulk } from './bulk.js'
+import { BAD_FIRST_LINES, spoiledLine, spoiledPing } from './faults.js'
+import { pingOf } from './ping.js'
+import { Random } from './random.js'
+import { RELEASE_FILES } from './releases.js'
+import { type Delivery, deliveriesByDay } from './schedule.js'
+import { type CorpusSettings, DEFAULT_SETTINGS, STREAM } from './settings.js'
+
+/** Where a corpus is, as `run`, `--amo` and `--releases` take it, and how large. */
+export interface Corpus {
+  readonly pings: string
+  readonly amo: string
+  readonly releases: string
+  /** Lines written; a few in a dirty corpus are blank. */
+  readonly lines: number
+  readonly bytes: number
+}
+
+/** Holds the settings, and shows that the folder's pings may be replaced. */
+const MARKER = '.generated.json'
+const NEWLINE = Buffer.from('\n')
+const WRITE_BYTES = 1 << 20
+
+function lineOf(settings: CorpusSettings, delivery: Delivery, bulks: readonly Bulk[]): Buffer {
+  const random = new Random(settings.seed, STREAM.delivery, delivery.client, delivery.submitted)
+  let ping = pingOf(settings, delivery)
+  if (settings.dirty && random.chance(0.15)) ping = spoiledPing(ping, settings.firstDay, random)
+  const slim = JSON.stringify(ping).replace(/"Timestamp":"(\d+)"/, '"Timestamp":$1')
+  const line = Buffer.from(bulks.length > 0 && ping.type === 'main' ? withBulk(slim, random.oneOf(bulks)) : slim)
+  return settings.dirty && random.chance(0.01) ? spoiledLine(line, random) : line
+}
+
+function* linesByDay(settings: CorpusSettings): Iterable<readonly [Day, Iterable<Buffer>]> {
+  const bulks = settings.size === 'full' ? bulkVariants(settings.seed) : []
+  const badFirstLines = settings.dirty ? [...BAD_FIRST_LINES] : []
+  function* lines(deliveries: readonly Delivery[]): Iterable<Buffer> {
+    yield* badFirstLines.splice(0, 1).map((text) => Buffer.from(text))
+    for (const delivery of deliveries) yield lineOf(settings, delivery, bulks)
+  }
+  for (const [day, deliveries] of deliveriesByDay(settings)) yield [day, lines(deliveries)]
+}
+
+/** The lines that `generate` would write, without their line ends, in order of submission. */
+export function* generateLines(options: Partial<CorpusSettings> = {}): Iterable<Buffer> {
+  for (const [, lines] of linesByDay({ ...DEFAULT_SETTINGS, ...options })) yield* lines
+}
+
+async function prepare(folder: string, settings: CorpusSettings): Promise<void> {
+  const isOurs = existsSync(join(folder, MARKER))
+  const taken = ['pings', 'amo.json', 'releases'].find((name) => existsSync(join(folder, name)))
+  if (taken && !isOurs) {
+    throw new PingmillError(`${join(folder, taken)} was not generated and would be overwritten; name another folder`)
+  }
+  await mkdir(folder, { recursive: true })
+  await writeFile(join(folder, MARKER), `${JSON.stringify(settings)}\n`)
+  for (const name of ['pings', 'releases']) await mkdir(join(folder, name), { recursive: true })
+  for (const name of await readdir(join(folder, 'pings'))) {
+    if (/^\d{8}\.ndjson$/.test(name)) await rm(join(folder, 'pings', name))
+  }
+}
+
+/** Writes `pings/YYYYMMDD.ndjson`, `amo.json` and `releases/`. The same settings give the same bytes. */
+export async function generate(folder: string, options: Partial<CorpusSettings> = {}): Promise<Corpus> {
+  const settings = { ...DEFAULT_SETTINGS, ...options }
+  const [pings, amo, releases] = [join(folder, 'pings'), join(folder, 'amo.json'), join(folder, 'releases')]
+  const corpus = { pings, amo, releases, lines: 0, bytes: 0 }
+
+  function* chunksOf(lines: Iterable<Buffer>): Iterable<Buffer> {
+    const held: Buffer[] = []
+    let writtenUpTo = corpus.bytes
+    for (const line of lines) {
+      held.push(line, NEWLINE)
+      corpus.lines++
+      corpus.bytes += line.length + 1
+      if (corpus.bytes - writtenUpTo < WRITE_BYTES) continue
+      writtenUpTo = corpus.bytes
+      yield Buffer.concat(held.splice(0))
+    }
+    yield Buffer.concat(held)
+  }
+
+  try {
+    await prepare(folder, settings)
+    await writeFile(amo, JSON.stringify(amoDump()))
+    for (const [name, dates] of Object.entries(RELEASE_FILES))
+      await writeFile(join(releases, name), JSON.stringify(dates))
+    for (const [day, lines] of linesByDay(settings)) {
+      await writeFile(join(pings, `${compactDate(day)}.ndjson`), chunksOf(lines))
+    }
+  } catch (cause) {
+    if (!codeOf(cause)) throw cause
+    throw new PingmillError(`cannot write pings to ${folder}: ${causeOf(cause)}`, { cause })
+  }
+  return corpus
+}

@@ -1,0 +1,26 @@
+import type { Day } from '../../api/time.js'
+
+export interface CorpusSettings {
+  readonly clients: number
+  /** How many days the clients browse for. Late uploads arrive for up to 18 more. */
+  readonly days: number
+  readonly firstDay: Day
+  readonly seed: number
+  /** A `slim` ping holds little more than the tables read; a `full` main ping is as bulky as a real one. */
+  readonly size: 'slim' | 'full'
+  /** Adds wrong types, missing fields, broken lines and deletion requests. */
+  readonly dirty: boolean
+}
+
+export const DEFAULT_SETTINGS: CorpusSettings = {
+  clients: 2000,
+  days: 35,
+  /** Sunday 2017-01-01. */
+  firstDay: 17_167,
+  seed: 1,
+  size: 'slim',
+  dirty: false,
+}
+
+/** The key, after the seed, that keeps each use of randomness apart from the others. */
+export const STREAM = { life: 1, client: 2, schedule: 3, ping: 4, delivery: 5, bulk: 6 } as const

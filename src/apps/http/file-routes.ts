@@ -1,0 +1,35 @@
+import type { FastifyInstance } from 'fastify'
+import type { Destination } from '../../sinks/destination.js'
+import { MANIFEST_PATH, type ManifestEntry, parseManifest } from '../../sinks/manifest.js'
+import { listFiles } from '../dashboard/file-list.js'
+import { Refusal } from './refusal.js'
+
+const MANIFEST_KEPT_MS = 2000
+
+/** Serves what the manifest lists and nothing else, since the folder may hold anything. */
+export function addFileRoutes(app: FastifyInstance, destination: Destination): void {
+  let cached: { readonly at: number; readonly files: Promise<readonly ManifestEntry[]> } | undefined
+  const read = async (): Promise<readonly ManifestEntry[]> => {
+    const text = (await destination.readBytes(MANIFEST_PATH))?.toString()
+    return (text && parseManifest(text, destination.name)?.files) || []
+  }
+  const listed = (): Promise<readonly ManifestEntry[]> => {
+    if (!cached || performance.now() - cached.at > MANIFEST_KEPT_MS) cached = { at: performance.now(), files: read() }
+    return cached.files
+  }
+
+  app.get('/api/views/files', async () => listFiles(await listed()))
+
+  app.get<{ Params: { '*': string } }>('/files/*', async (request, reply) => {
+    const path = request.params['*']
+    const isListed = path === MANIFEST_PATH || (await listed()).some((file) => file.path === path)
+    const content = isListed && (await destination.read(path))
+    if (!content) throw new Refusal(404, `${MANIFEST_PATH} lists no file ${JSON.stringify(path)}`)
+    // The whole path, since every Parquet file has the same name.
+    const name = path.replace(/[^\w.=-]/g, '_')
+    return reply
+      .header('content-disposition', `attachment; filename="${name}"`)
+      .type('application/octet-stream')
+      .send(content)
+  })
+}

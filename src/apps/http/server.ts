@@ -1,0 +1,151 @@
+import { createServer, type Server } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import type { Duplex } from 'node:stream'
+import Fastify, { type FastifyError } from 'fastify'
+import type { Topology } from '../../api/topology.js'
+import { LONGEST_ID } from '../../decode/identifier.js'
+import type { Service, ServiceEvents } from '../../engine/service.js'
+import type { Destination } from '../../sinks/destination.js'
+import { causeOf, codeOf, PingmillError } from '../../util/errors.js'
+import type { Digest } from '../dashboard/digest.js'
+import { restrictAccess } from './access.js'
+import { Collector, isUpload } from './collector.js'
+import { addDashboardRoutes } from './dashboard-routes.js'
+import { addFileRoutes } from './file-routes.js'
+import type { LiveModel } from './live-model.js'
+import type { Metrics } from './metrics.js'
+import { addQueryRoutes } from './query-routes.js'
+import { addRecommendRoute } from './recommend-route.js'
+import { Refusal } from './refusal.js'
+import { addHealthRoutes, addStatusRoutes } from './status-routes.js'
+
+const MOST_CONNECTIONS = 10_000
+/** Connections wait here while a commit has the thread. */
+const BACKLOG = 4096
+/** Longer than proxies keep an idle connection, so that they never reuse one that is being closed. */
+const KEEP_ALIVE_MS = 75_000
+const CLOSE_PATIENCE_MS = 2000
+const MS_BETWEEN_WARNINGS = 10_000
+
+const HEADERS = {
+  'cache-control': 'no-store',
+  'content-security-policy': "default-src 'none'; frame-ancestors 'none'",
+  'cross-origin-resource-policy': 'same-origin',
+  'referrer-policy': 'no-referrer',
+  'x-content-type-options': 'nosniff',
+}
+
+export interface ServerOptions {
+  readonly host: string
+  readonly port: number
+  readonly token?: string
+  readonly countryHeader?: string
+  readonly maxBodySize: number
+  /** In seconds. */
+  readonly uploadTimeout: number
+}
+
+export interface ServerParts {
+  readonly service: Service
+  readonly topologies: readonly Topology[]
+  /** Where files are served from. */
+  readonly destination: Destination
+  readonly model: LiveModel
+  readonly metrics: Metrics
+  readonly log: ServiceEvents['log']
+  digest(): Promise<Digest>
+}
+
+export interface RunningServer {
+  readonly url: string
+  /** Takes no more connections, and gives the requests in hand a moment to finish. */
+  close(): Promise<void>
+}
+
+function collectorFor({ service, metrics, log }: ServerParts, options: ServerOptions): Collector {
+  let warnedAt = Number.NEGATIVE_INFINITY
+  return new Collector({
+    maxBodyBytes: options.maxBodySize,
+    countryHeader: options.countryHeader,
+    submit: (upload) => service.submit(upload),
+    answered(status, cause): void {
+      metrics.uploadAnswered(status)
+      if (cause === undefined || performance.now() - warnedAt < MS_BETWEEN_WARNINGS) return
+      warnedAt = performance.now()
+      log('warn', `uploads are getting 503: ${cause}`)
+    },
+  })
+}
+
+/** Uploads go straight to the collector, and all else to `route`. */
+function httpServer(
+  collector: Collector,
+  { uploadTimeout }: ServerOptions,
+  route: Parameters<typeof createServer>[1],
+): Server {
+  const timeout = Math.ceil(uploadTimeout * 1000)
+  const limits = { requestTimeout: timeout, headersTimeout: timeout, connectionsCheckingInterval: 1000 }
+  const server = createServer({ ...limits, keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) =>
+    isUpload(request) ? collector.take(request, response) : route?.(request, response),
+  )
+  server.on('checkContinue', (request, response) => {
+    if (isUpload(request)) return collector.take(request, response, true)
+    response.writeContinue()
+    route?.(request, response)
+  })
+  server.maxConnections = MOST_CONNECTIONS
+  return server
+}
+
+export async function startServer(parts: ServerParts, options: ServerOptions): Promise<RunningServer> {
+  const { service, topologies, metrics, log } = parts
+  const app = Fastify({
+    serverFactory: (route) => httpServer(collectorFor(parts, options), options, route),
+    bodyLimit: 4096,
+    routerOptions: { maxParamLength: 9 * LONGEST_ID },
+    // A slow or broken upload is hung up on: after Node's own 408 or 400, Firefox would drop the ping.
+    clientErrorHandler(error: Error, socket: Duplex): void {
+      if (codeOf(error) === 'ERR_HTTP_REQUEST_TIMEOUT') metrics.uploadAnswered(408)
+      socket.destroy()
+    },
+  })
+  app.addHook('onRequest', async (_request, reply) => void reply.headers(HEADERS))
+  app.setNotFoundHandler((_request, reply) => reply.code(404).send({ error: 'there is no such route' }))
+  app.setErrorHandler((error: FastifyError, request, reply) => {
+    const status = error.statusCode ?? (error instanceof PingmillError ? 503 : 500)
+    if (status === 500) log('error', `${request.routeOptions.url} failed`, { err: error })
+    return reply.code(status).send({ error: error.message, ...(error instanceof Refusal && error.details) })
+  })
+
+  addHealthRoutes(app, service)
+  await app.register(async (guarded) => {
+    restrictAccess(guarded, options.token)
+    addStatusRoutes(guarded, service, topologies, metrics)
+    addQueryRoutes(guarded, service, topologies)
+    addRecommendRoute(guarded, service, parts.model)
+    addFileRoutes(guarded, parts.destination)
+    addDashboardRoutes(guarded, parts.digest)
+  })
+  await app.ready()
+
+  const { server } = app
+  const host = options.host.includes(':') ? `[${options.host}]` : options.host
+  await new Promise<void>((resolve, reject) =>
+    server.once('error', reject).listen(options.port, options.host, BACKLOG, resolve),
+  ).catch((cause) => {
+    throw new PingmillError(
+      `cannot listen on ${host}:${options.port}: ${causeOf(cause)}; give another --host or --port`,
+    )
+  })
+  server.on('error', (error) => log('warn', `cannot take a connection: ${causeOf(error)}`))
+  return {
+    url: `http://${host}:${(server.address() as AddressInfo).port}`,
+    async close(): Promise<void> {
+      const sweeper = setInterval(() => server.closeIdleConnections(), 50)
+      const deadline = setTimeout(() => server.closeAllConnections(), CLOSE_PATIENCE_MS)
+      await new Promise((resolve) => server.close(resolve))
+      clearInterval(sweeper)
+      clearTimeout(deadline)
+    },
+  }
+}

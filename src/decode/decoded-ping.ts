@@ -1,0 +1,126 @@
+import type { Ping, PingHeader } from '../api/ping.js'
+import * as block from './block.js'
+import { CellReader } from './cells.js'
+import type { Sections } from './sections.js'
+
+const BYTES_IN_A_RANK = 4
+
+/** A ping that some reader reads, or a deletion request. It is a place in a block, and builds only what is asked. */
+export class DecodedPing implements PingHeader {
+  readonly strings: readonly string[]
+  readonly #bytes: Buffer
+  readonly #view: DataView
+  readonly #start: number
+  readonly #sections: Sections
+  /** The first bytes of the client id, which settle most comparisons without a look at the block. */
+  readonly #rank: number
+  #type: string | undefined
+  #clientId: string | undefined
+  #documentId: string | undefined
+
+  constructor(bytes: Buffer, view: DataView, start: number, strings: readonly string[], sections: Sections) {
+    this.strings = strings
+    this.#bytes = bytes
+    this.#view = view
+    this.#start = start
+    this.#sections = sections
+    // Other bytes follow a short id, since the ping goes on.
+    const pastEnd = 8 * Math.max(BYTES_IN_A_RANK - this.#clientLength(), 0)
+    const rank = (view.getInt32(start + block.IDS_AT) >> pastEnd) << pastEnd
+    // Flipping the sign bit makes signed order that of the bytes.
+    this.#rank = rank ^ (1 << 31)
+  }
+
+  static allIn({ strings, pings }: block.Block, sections: Sections, into: DecodedPing[] = []): DecodedPing[] {
+    const bytes = Buffer.from(pings.buffer, pings.byteOffset, pings.length)
+    const view = block.viewOf(pings)
+    for (let start = 0; start < bytes.length; start += view.getUint32(start, true)) {
+      into.push(new DecodedPing(bytes, view, start, strings, sections))
+    }
+    return into
+  }
+
+  /** By the UTF-8 of their client ids, which is the order of the clients' keys. */
+  static compareClients(a: DecodedPing, b: DecodedPing): number {
+    if (a.#rank === b.#rank) return a.#compareIds(b)
+    return a.#rank < b.#rank ? -1 : 1
+  }
+
+  get type(): string {
+    this.#type ??= new CellReader(this.#bytes, this.#idsEnd(), this.strings).text() as string
+    return this.#type
+  }
+
+  get clientId(): string {
+    const start = this.#start + block.IDS_AT
+    this.#clientId ??= this.#bytes.toString(undefined, start, start + this.#clientLength())
+    return this.#clientId
+  }
+
+  get documentId(): string {
+    this.#documentId ??= this.#bytes.toString(
+      undefined,
+      this.#start + block.IDS_AT + this.#clientLength(),
+      this.#idsEnd(),
+    )
+    return this.#documentId
+  }
+
+  get submitted(): number {
+    return this.#view.getFloat64(this.#start + block.SUBMITTED_AT, true)
+  }
+
+  get byteLength(): number {
+    return this.#view.getUint32(this.#start, true)
+  }
+
+  /** If it is, they share one string for the id from then on. */
+  isFromClientOf(other: DecodedPing): boolean {
+    if (DecodedPing.compareClients(this, other) !== 0) return false
+    this.#clientId = other.clientId
+    return true
+  }
+
+  isReadBy(reader: number): boolean {
+    return this.#sectionStart(reader) > 0
+  }
+
+  /** The ping for the reader at that index, built anew on each call; undefined if it does not read this kind. */
+  viewFor(reader: number): Ping | undefined {
+    const start = this.#sectionStart(reader)
+    if (start === 0) return undefined
+    return this.#sections[reader]?.read(new CellReader(this.#bytes, this.#start + start, this.strings), this)
+  }
+
+  /** Gives the position after it. The copy needs the same `strings`. */
+  copyTo(target: Uint8Array, at: number): number {
+    const { byteLength } = this
+    target.set(new Uint8Array(this.#bytes.buffer, this.#bytes.byteOffset + this.#start, byteLength), at)
+    return at + byteLength
+  }
+
+  // Not getters, because V8 calls a private one by way of its runtime.
+  #clientLength(): number {
+    return this.#view.getUint16(this.#start + block.CLIENT_LENGTH_AT, true)
+  }
+
+  #idsEnd(): number {
+    const documentLength = this.#view.getUint16(this.#start + block.DOCUMENT_LENGTH_AT, true)
+    return this.#start + block.IDS_AT + this.#clientLength() + documentLength
+  }
+
+  #compareIds(other: DecodedPing): number {
+    const shift = other.#start - this.#start
+    let at = this.#start + block.IDS_AT
+    const end = at + Math.min(this.#clientLength(), other.#clientLength())
+    while (at + 4 <= end && this.#view.getInt32(at, true) === other.#view.getInt32(at + shift, true)) at += 4
+    while (at < end && this.#bytes[at] === other.#bytes[at + shift]) at++
+    return at < end ? this.#bytes[at] - other.#bytes[at + shift] : this.#clientLength() - other.#clientLength()
+  }
+
+  #sectionStart(reader: number): number {
+    const section = this.#sections[reader]
+    if (!section) return 0
+    return this.#view.getUint32(this.#start + this.byteLength - block.BYTES_IN_A_PLACE * (section.number + 1), true)
+  }
+}

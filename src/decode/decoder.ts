@@ -1,0 +1,43 @@
+import { DecodedPing } from './decoded-ping.js'
+import { Packer, type TimeLimits } from './packer.js'
+import type { Limits, RawRecord, Reader, Rejection } from './records.js'
+import { type Sections, sectionsOf } from './sections.js'
+
+/** The outcome of a run of records. Each record is in exactly one of the three. */
+export interface DecodedBatch {
+  /** In input order. */
+  readonly pings: readonly DecodedPing[]
+  readonly rejected: readonly Rejection[]
+  /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
+  readonly ignored: ReadonlyMap<string, number>
+  /** About how much memory its pings and rejections hold. */
+  readonly heldBytes: number
+}
+
+/** Decodes records in the calling thread. It reserves a scanner's memory, so make one and keep it. */
+export class Decoder {
+  readonly #packer: Packer<string>
+  readonly #sections: Sections
+
+  constructor(readers: readonly Reader[], limits: Limits) {
+    this.#packer = new Packer(readers, limits)
+    this.#sections = sectionsOf(readers)
+  }
+
+  decode(records: Iterable<RawRecord>, times: TimeLimits = {}): DecodedBatch {
+    const pings: DecodedPing[] = []
+    const ignored = new Map<string, number>()
+    this.#packer.judgeTimesBy(times)
+    const batches = this.#packer.packAll(records, ({ origin }) => origin)
+    for (const batch of batches) {
+      for (const block of batch.blocks.values()) DecodedPing.allIn(block, this.#sections, pings)
+      for (const [label, count] of batch.ignored) ignored.set(label, (ignored.get(label) ?? 0) + count)
+    }
+    return {
+      pings,
+      rejected: batches.flatMap(({ rejected }) => rejected),
+      ignored,
+      heldBytes: batches.reduce((sum, { weight }) => sum + weight, 0),
+    }
+  }
+}

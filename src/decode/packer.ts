@@ -1,0 +1,230 @@
+import { gunzipSync } from 'node:zlib'
+import { DELETION_REQUEST } from '../api/ping.js'
+import { BLANK, NOT_JSON, TOO_DEEP, TOO_LARGE } from '../kernels/scanner/layout.js'
+import { codeOf } from '../util/errors.js'
+import { Audiences } from './audience.js'
+import { BlockWriter } from './block-writer.js'
+import { type Envelope, EnvelopeReader, planForReaders } from './envelope.js'
+import { LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID } from './identifier.js'
+import { isBlank, isGzip, splitDumpLine } from './record-forms.js'
+import { DEAD_LETTER_BYTES, type Limits, type RawRecord, type Reader, type RejectionReason } from './records.js'
+import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
+
+/** In microseconds since 1970. */
+export interface TimeLimits {
+  /** A ping submitted before this is rejected as late, unless it is a deletion request. */
+  readonly lateBefore?: number
+  /** A ping submitted more than a day after this is rejected. The default is this machine's clock. */
+  readonly now?: number
+}
+
+/** Decoded records in the form that passes between threads. */
+export interface PackedBatch<Origin> {
+  /** By partition; those that have no ping are left out. */
+  readonly blocks: ReadonlyMap<number, ReturnType<BlockWriter['take']>>
+  /** When each ping was submitted, in input order. */
+  readonly times: number[]
+  readonly rejected: { readonly reason: RejectionReason; readonly origin: Origin; readonly bytes: Uint8Array }[]
+  readonly ignored: Map<string, number>
+  /** About how many bytes it takes. */
+  readonly weight: number
+}
+
+/** Why a record is rejected; undefined once it has been counted as a ping or as ignored. */
+type Verdict = RejectionReason | undefined
+
+const MICROS_PER_DAY = 86_400_000_000
+const CARRIAGE_RETURN = 0x0d
+/** About what the objects around a rejection take. */
+const OVERHEAD_BYTES = 256
+const FULL_BATCH_BYTES = 2 << 20
+
+function reasonFor(outcome: number): RejectionReason {
+  return outcome === TOO_LARGE ? 'too-large' : outcome === TOO_DEEP ? 'too-deep' : 'not-json'
+}
+
+/** Sorts records into pings, ignored and rejected, and packs them in batches. */
+export class Packer<Origin> {
+  readonly #limits: Limits
+  readonly #scanner: Scanner
+  readonly #envelopes: EnvelopeReader
+  readonly #audiences: Audiences
+  readonly #partitionOf: (clientId: string) => number
+  readonly #blocks = new Map<number, BlockWriter>()
+  #submitted: number[] = []
+  #rejected: PackedBatch<Origin>['rejected'] = []
+  #ignored = new Map<string, number>()
+  #weight = 0
+  #times: TimeLimits = {}
+  #tomorrow = Number.NEGATIVE_INFINITY
+
+  constructor(readers: readonly Reader[], limits: Limits, partitionOf: (clientId: string) => number = () => 0) {
+    const plan = planForReaders(readers)
+    this.#limits = limits
+    this.#scanner = new Scanner(plan, limits)
+    this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
+    this.#audiences = new Audiences(readers, plan)
+    this.#partitionOf = partitionOf
+  }
+
+  judgeTimesBy(times: TimeLimits): void {
+    this.#times = times
+    this.#tomorrow = Number.NEGATIVE_INFINITY
+  }
+
+  /** Where lines must be put for `addLine`. */
+  get lines(): Buffer {
+    return this.#scanner.lines
+  }
+
+  /** Whether the batch must be taken before another record is added. */
+  get isFull(): boolean {
+    return this.#weight >= FULL_BATCH_BYTES || this.#scanner.keptBytes >= FULL_TAPE_BYTES
+  }
+
+  /** Adds the line at `start` of `lines`, unless it is blank, and returns where the next one starts. */
+  addLine(start: number, origin: Origin, fileTime: number): number {
+    const outcome = this.#scanner.scanLine(start)
+    const newline = this.#scanner.endOfLine
+    if (outcome === BLANK) return newline + 1
+    const end = this.lines[newline - 1] === CARRIAGE_RETURN ? newline - 1 : newline
+    let verdict: Verdict
+    if (end - start > this.#limits.maxRecordBytes) verdict = 'too-large'
+    else if (outcome !== NOT_JSON) verdict = this.#judgeRecord(outcome, undefined)
+    else if (!isBlank(this.lines.subarray(start, end)))
+      verdict = this.#judgeDumpLine(this.lines.subarray(start, end), fileTime)
+    if (verdict) this.reject(verdict, this.lines.subarray(start, end), origin)
+    return newline + 1
+  }
+
+  /** Adds one record, and returns why if it is rejected. */
+  add({ bytes, attributes, time }: Omit<RawRecord, 'origin'>, origin: Origin): Verdict {
+    let verdict: Verdict
+    if (attributes) verdict = this.#judgePing(this.#scanBody(bytes), attributes, time)
+    else if (splitDumpLine(bytes)) verdict = this.#judgeDumpLine(bytes, time)
+    else verdict = this.#judgeRecord(this.#scanBody(bytes), time)
+    if (verdict) this.reject(verdict, bytes, origin)
+    return verdict
+  }
+
+  reject(reason: RejectionReason, record: Uint8Array, origin: Origin): void {
+    const bytes = new Uint8Array(record.subarray(0, DEAD_LETTER_BYTES))
+    this.#scanner.discard()
+    this.#rejected.push({ reason, origin, bytes })
+    this.#weight += bytes.length + OVERHEAD_BYTES
+  }
+
+  take(): PackedBatch<Origin> {
+    const used = [...this.#blocks].filter(([, writer]) => writer.end > 0)
+    const batch = {
+      blocks: new Map(used.map(([partition, writer]) => [partition, writer.take()])),
+      times: this.#submitted,
+      rejected: this.#rejected,
+      ignored: this.#ignored,
+      weight: this.#weight,
+    }
+    this.#submitted = []
+    this.#rejected = []
+    this.#ignored = new Map()
+    this.#weight = 0
+    this.#scanner.clear()
+    return batch
+  }
+
+  /** Adds the records and takes as many batches as they fill. */
+  packAll<Given extends Omit<RawRecord, 'origin'>>(
+    records: Iterable<Given>,
+    originOf: (record: Given) => Origin,
+  ): PackedBatch<Origin>[] {
+    const batches: PackedBatch<Origin>[] = []
+    try {
+      for (const record of records) {
+        this.add(record, originOf(record))
+        if (this.isFull) batches.push(this.take())
+      }
+    } finally {
+      // Even if `records` throws, so that nothing is left over for the next call.
+      batches.push(this.take())
+    }
+    return batches
+  }
+
+  #scanBody(bytes: Uint8Array): number {
+    if (!isGzip(bytes)) return this.#scanner.scan(bytes)
+    let inflated: Buffer
+    try {
+      inflated = gunzipSync(bytes, { maxOutputLength: this.#limits.maxRecordBytes })
+    } catch (error) {
+      return codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? TOO_LARGE : NOT_JSON
+    }
+    return this.#scanner.scan(inflated)
+  }
+
+  // `scanned` is what the scanner returned: a row, or why there is none.
+
+  #judgeRecord(scanned: number, time: RawRecord['time']): Verdict {
+    const edge = scanned > 0 ? this.#envelopes.edgeMessage(scanned) : undefined
+    if (!edge) return this.#judgePing(scanned, undefined, time)
+    this.#scanner.discard()
+    return this.#judgePing(this.#scanBody(edge.body), edge.attributes, time)
+  }
+
+  #judgePing(scanned: number, attributes: Parameters<EnvelopeReader['ofPing']>[1], time: RawRecord['time']): Verdict {
+    return scanned > 0 ? this.#admit(scanned, this.#envelopes.ofPing(scanned, attributes, time)) : reasonFor(scanned)
+  }
+
+  #judgeDumpLine(bytes: Uint8Array, time: RawRecord['time']): Verdict {
+    const line = splitDumpLine(bytes)
+    if (!line) return 'not-json'
+    const scanned = this.#scanner.scan(line.json)
+    return scanned > 0 ? this.#admit(scanned, this.#envelopes.ofDumpLine(scanned, line.id, time)) : reasonFor(scanned)
+  }
+
+  #admit(row: number, envelope: Envelope): Verdict {
+    const audience = this.#audiences.of(envelope)
+    if (typeof audience === 'string') {
+      this.#scanner.discard()
+      this.#ignored.set(audience, (this.#ignored.get(audience) ?? 0) + 1)
+      return undefined
+    }
+    const clientId = normalId(envelope.clientId) ?? normalId(envelope.otherClientId)
+    const documentId = normalId(envelope.documentId)
+    const { submitted } = envelope
+    if (clientId === null) return 'no-client-id'
+    if (clientId === PLACEHOLDER_CLIENT_ID) return 'placeholder-client-id'
+    if (documentId === null) return 'no-document-id'
+    if (clientId.length > LONGEST_ID || documentId.length > LONGEST_ID) return 'too-large'
+    if (submitted === null || submitted < Number.MIN_SAFE_INTEGER) return 'no-time'
+    if (this.#isInFuture(submitted)) return 'future-time'
+    if (submitted < (this.#times.lateBefore ?? submitted) && audience.type !== DELETION_REQUEST) return 'late'
+
+    const block = this.#blockFor(this.#partitionOf(clientId))
+    const sizeBefore = block.size
+    block.add(
+      { type: audience.type, clientId, documentId, submitted },
+      envelope.country,
+      this.#scanner.tape,
+      row,
+      audience.writers,
+    )
+    this.#weight += block.size - sizeBefore
+    this.#submitted.push(submitted)
+    this.#scanner.keepStrings()
+    return undefined
+  }
+
+  #blockFor(partition: number): BlockWriter {
+    let block = this.#blocks.get(partition)
+    if (!block) {
+      block = new BlockWriter()
+      this.#blocks.set(partition, block)
+    }
+    return block
+  }
+
+  /** Reads the clock only when the last reading does not settle it. */
+  #isInFuture(submitted: number): boolean {
+    if (submitted > this.#tomorrow) this.#tomorrow = (this.#times.now ?? Date.now() * 1000) + MICROS_PER_DAY
+    return submitted > this.#tomorrow
+  }
+}

@@ -1,0 +1,61 @@
+import type { FieldSpec, Fields } from '../api/fields.js'
+import { ELEMENT_HEADER } from '../kernels/scanner/layout.js'
+
+/** The cells of one row of the tape, handed out as they are asked for. */
+export interface RowShape {
+  width: number
+}
+
+/** What is wanted of the JSON value at one path, and where in its row each part goes. */
+export class PlanNode {
+  scalarCell?: number
+  object?: { readonly cell: number; readonly row: RowShape; readonly members: Map<string, PlanNode> }
+  entries?: { readonly cell: number; readonly each: PlanNode }
+  items?: { readonly cell: number; readonly each: PlanNode }
+
+  constructor(readonly row: RowShape) {}
+
+  // Each method adds its part on the first call and finds it on later ones, so a value is stored once for all readers.
+
+  asScalar(): number {
+    this.scalarCell ??= this.row.width++
+    return this.scalarCell
+  }
+
+  asObject(): NonNullable<PlanNode['object']> {
+    this.object ??= { cell: this.row.width++, row: { width: 0 }, members: new Map() }
+    return this.object
+  }
+
+  asList(kind: 'entries' | 'items'): { readonly cell: number; readonly each: PlanNode } {
+    this[kind] ??= { cell: this.row.width++, each: new PlanNode({ width: ELEMENT_HEADER }) }
+    return this[kind]
+  }
+
+  member(key: string): PlanNode {
+    const { row, members } = this.asObject()
+    const member = members.get(key) ?? new PlanNode(row)
+    members.set(key, member)
+    return member
+  }
+
+  want(spec: FieldSpec): void {
+    const node = spec.path.reduce<PlanNode>((parent, key) => parent.member(key), this)
+    if (spec.kind === 'object') node.wantMembers(spec.fields)
+    else if ('each' in spec) node.asList(spec.kind).each.want(spec.each)
+    else node.asScalar()
+  }
+
+  wantMembers(fields: Fields): void {
+    this.asObject()
+    for (const spec of Object.values(fields)) this.want(spec)
+  }
+}
+
+/** The plan for whole records that serves all of these. The same fields in the same order give the same plan. */
+export function planFor(wanted: readonly Fields[]): PlanNode {
+  const root = new PlanNode({ width: 0 })
+  root.asObject()
+  for (const fields of wanted) root.wantMembers(fields)
+  return root
+}

@@ -1,0 +1,48 @@
+import type { Fields } from '../api/fields.js'
+import type { PingKind } from '../api/ping.js'
+
+/** What one topology asks of the decoder. */
+export interface Reader {
+  readonly reads: readonly PingKind[]
+  readonly fields: Fields
+}
+
+export type RejectionReason =
+  | 'not-json'
+  | 'too-large'
+  | 'too-deep'
+  | 'no-client-id'
+  | 'placeholder-client-id'
+  | 'no-document-id'
+  | 'no-time'
+  | 'future-time'
+  | 'late'
+
+export interface Rejection {
+  readonly reason: RejectionReason
+  /** Where the record came from, such as `pings/0104.ndjson:17`. */
+  readonly origin: string
+  /** At most its first MiB. */
+  readonly bytes: Uint8Array
+}
+
+export interface Limits {
+  /** Once decompressed. */
+  readonly maxRecordBytes: number
+  readonly maxDepth: number
+}
+
+export const DEFAULT_LIMITS: Limits = { maxRecordBytes: 8 << 20, maxDepth: 512 }
+
+/** One record as it arrived, in any of the forms. */
+export interface RawRecord {
+  readonly bytes: Uint8Array
+  readonly origin: string
+  /** An edge message's attributes, when they travel apart, as Kafka headers do. `bytes` is then the body. */
+  readonly attributes?: Readonly<Record<string, string>>
+  /** When it arrived, in microseconds since 1970. It is the submission time if the record names none. */
+  readonly time?: number
+}
+
+/** How much of a rejected record is kept. */
+export const DEAD_LETTER_BYTES = 1 << 20

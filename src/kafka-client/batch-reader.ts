@@ -1,0 +1,117 @@
+import { PingmillError } from '../util/errors.js'
+import { AT, CODEC_BITS, CONTROL, LOG_APPEND_TIME, MAGIC, TRANSACTIONAL } from './batch-layout.js'
+import { DECOMPRESSORS } from './compression.js'
+
+/** A fetch of well-compressed batches is read only this far; the next one takes up the rest. */
+const MAX_INFLATED_BYTES = 32 << 20
+
+export interface KafkaRecord {
+  readonly offset: number
+  /** Milliseconds since 1970, or -1 if it has none. */
+  readonly timestamp: number
+  readonly key: Buffer | null
+  readonly value: Buffer | null
+  /** As text. Of a repeated header, the last. */
+  readonly headers: ReadonlyMap<string, string>
+}
+
+export interface AbortedTransaction {
+  readonly producerId: bigint
+  readonly firstOffset: number
+}
+
+const NO_HEADERS: ReadonlyMap<string, string> = new Map()
+
+class Cursor {
+  readonly #bytes: Buffer
+  at = 0
+
+  constructor(bytes: Buffer) {
+    this.#bytes = bytes
+  }
+
+  varint(): number {
+    let byte = this.#bytes[this.at++]
+    const negative = byte & 1
+    let value = (byte & 0x7f) >> 1
+    for (let scale = 64; byte & 0x80; scale *= 128) {
+      byte = this.#bytes[this.at++]
+      value += (byte & 0x7f) * scale
+    }
+    return negative ? -value - 1 : value
+  }
+
+  bytes(): Buffer | null {
+    const length = this.varint()
+    if (length < 0) return null
+    this.at += length
+    return this.#bytes.subarray(this.at - length, this.at)
+  }
+
+  headers(): ReadonlyMap<string, string> {
+    let count = this.varint()
+    if (count === 0) return NO_HEADERS
+    const headers = new Map<string, string>()
+    for (; count > 0; count--) headers.set(String(this.bytes()), this.bytes()?.toString() ?? '')
+    return headers
+  }
+}
+
+function readRecords(batch: Buffer, body: Buffer, from: number, into: KafkaRecord[]): void {
+  const baseOffset = Number(batch.readBigInt64BE(AT.baseOffset))
+  const stampedByBroker = batch.readInt16BE(AT.attributes) & LOG_APPEND_TIME
+  const baseTime = Number(batch.readBigInt64BE(stampedByBroker ? AT.maxTimestamp : AT.firstTimestamp))
+  const cursor = new Cursor(body)
+  for (let count = batch.readInt32BE(AT.count); count > 0; count--) {
+    const end = cursor.varint() + cursor.at
+    cursor.at++
+    const timeDelta = cursor.varint()
+    const offset = baseOffset + cursor.varint()
+    if (offset >= from) {
+      const timestamp = stampedByBroker ? baseTime : baseTime + timeDelta
+      into.push({ offset, timestamp, key: cursor.bytes(), value: cursor.bytes(), headers: cursor.headers() })
+    }
+    cursor.at = end
+  }
+}
+
+/**
+ * The committed records of a fetch, from offset `from` on, and the offset to fetch next.
+ * That offset comes from the batches' headers, so it passes markers and batches that compaction has emptied.
+ */
+export async function readBatches(
+  bytes: Buffer,
+  from: number,
+  aborted: readonly AbortedTransaction[],
+): Promise<{ records: KafkaRecord[]; next: number }> {
+  const upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset)
+  const aborting = new Set<bigint>()
+  const records: KafkaRecord[] = []
+  let next = from
+  for (let at = 0, inflated = 0; at + AT.leaderEpoch <= bytes.length && inflated < MAX_INFLATED_BYTES; ) {
+    const end = at + AT.leaderEpoch + bytes.readInt32BE(at + AT.length)
+    if (end > bytes.length) break
+    const batch = bytes.subarray(at, end)
+    at = end
+    if (batch[AT.magic] !== MAGIC) {
+      throw new PingmillError(`offset ${next} is in a format from before Kafka 0.11; copy the topic to a new one`)
+    }
+    const lastOffset = Number(batch.readBigInt64BE(AT.baseOffset)) + batch.readInt32BE(AT.lastOffsetDelta)
+    next = Math.max(next, lastOffset + 1)
+
+    const attributes = batch.readInt16BE(AT.attributes)
+    if (attributes & TRANSACTIONAL) {
+      while (upcoming.length > 0 && upcoming[upcoming.length - 1].firstOffset <= lastOffset) {
+        aborting.add((upcoming.pop() as AbortedTransaction).producerId)
+      }
+      const producerId = batch.readBigInt64BE(AT.producerId)
+      if (attributes & CONTROL) aborting.delete(producerId)
+      if (aborting.has(producerId)) continue
+    }
+    if (attributes & CONTROL || batch.readInt32BE(AT.count) === 0) continue
+    const body = await DECOMPRESSORS[attributes & CODEC_BITS](batch.subarray(AT.records))
+    inflated += body.length
+    readRecords(batch, body, from, records)
+  }
+  return { records, next }
+}

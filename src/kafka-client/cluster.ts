@@ -1,0 +1,172 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { causeOf, PingmillError } from '../util/errors.js'
+import { groupBy } from '../util/group-by.js'
+import type { KafkaConnection } from './connection.js'
+import { ConnectionLost, isForbidden, isPassing, KafkaUnavailable, throwIfFailed, typeOf } from './failures.js'
+import { errorOfCode } from './kafkajs.js'
+import { Link } from './link.js'
+import type { TopicPartition } from './partitions.js'
+
+const UNKNOWN_TOPIC = 3
+const LEADER_NOT_AVAILABLE = 5
+const COORDINATOR_TYPES = { group: 0, transaction: 1 }
+
+interface Metadata {
+  brokers: { nodeId: number; host: string; port: number }[]
+  controllerId: number
+  topicMetadata: {
+    topic: string
+    topicErrorCode: number
+    partitionMetadata: { partitionId: number; leader: number }[]
+  }[]
+}
+
+export interface Layout {
+  readonly brokers: readonly string[]
+  readonly controller: string | undefined
+  /** For each topic that exists, the address of each partition's leader, if it has one. */
+  readonly topics: ReadonlyMap<string, readonly (string | undefined)[]>
+}
+
+/** Finds brokers, lends connections to them and repeats requests. Closing it fails all that is under way. */
+export class Cluster {
+  readonly connection: KafkaConnection
+  readonly #patienceMs: number
+  readonly #closing = new AbortController()
+  readonly #links = new Set<Link>()
+  readonly #idle = new Map<string, Link[]>()
+  readonly #leaders = new Map<string, readonly (string | undefined)[]>()
+  readonly #coordinators = new Map<string, string>()
+  #addresses: string[]
+
+  /** Connects on first use. A request that keeps failing for `patienceMs` throws `KafkaUnavailable`. */
+  constructor(connection: KafkaConnection, { patienceMs = 15_000 } = {}) {
+    this.connection = connection
+    this.#patienceMs = patienceMs
+    this.#addresses = [...connection.brokers]
+  }
+
+  /** One attempt, on a connection of its own: a broker answers the requests of a connection one after another. */
+  async at<Result>(address: string, use: (link: Link) => Promise<Result>): Promise<Result> {
+    this.#closing.signal.throwIfAborted()
+    const idle = this.#idle.get(address) ?? []
+    this.#idle.set(address, idle)
+    for (const link of this.#links) if (!link.usable) this.#links.delete(link)
+    let link = idle.pop()
+    while (link && !link.usable) link = idle.pop()
+    if (!link) {
+      link = new Link(address, this.connection)
+      this.#links.add(link)
+      await link.open()
+    }
+    try {
+      return await use(link)
+    } finally {
+      idle.push(link)
+    }
+  }
+
+  /** One attempt, with whichever broker answers. */
+  async atAny<Result>(use: (link: Link) => Promise<Result>): Promise<Result> {
+    let failure: unknown
+    for (const address of this.#addresses) {
+      try {
+        return await this.at(address, use)
+      } catch (error) {
+        if (!(error instanceof ConnectionLost)) throw error
+        failure = error
+        this.#addresses = [...this.#addresses.filter((other) => other !== address), address]
+      }
+    }
+    throw failure
+  }
+
+  /** One attempt, with the coordinator of a group or a transactional id. */
+  async atCoordinator<Result>(
+    kind: keyof typeof COORDINATOR_TYPES,
+    id: string,
+    use: (link: Link) => Promise<Result>,
+  ): Promise<Result> {
+    let address = this.#coordinators.get(`${kind} ${id}`)
+    if (!address) {
+      const { coordinator } = await this.atAny((link) =>
+        link.call<{ coordinator: { host: string; port: number } }>('GroupCoordinator', {
+          groupId: id,
+          coordinatorType: COORDINATOR_TYPES[kind],
+        }),
+      )
+      address = `${coordinator.host}:${coordinator.port}`
+      this.#coordinators.set(`${kind} ${id}`, address)
+    }
+    return this.at(address, use)
+  }
+
+  /** One attempt to ask afresh about some topics, or about all. */
+  async layout(names?: readonly string[]): Promise<Layout> {
+    const answer = await this.atAny((link) =>
+      link.call<Metadata>('Metadata', { topics: names ?? [], allowAutoTopicCreation: false }, { unchecked: true }),
+    )
+    const addresses = new Map(answer.brokers.map(({ nodeId, host, port }) => [nodeId, `${host}:${port}`]))
+    this.#addresses = [...new Set([...this.#addresses, ...addresses.values()])]
+    const topics = new Map<string, (string | undefined)[]>()
+    for (const { topic, topicErrorCode, partitionMetadata } of answer.topicMetadata) {
+      if (topicErrorCode === UNKNOWN_TOPIC) continue
+      throwIfFailed(topicErrorCode)
+      const inOrder = partitionMetadata.toSorted((a, b) => a.partitionId - b.partitionId)
+      const leaders = inOrder.map(({ leader }) => addresses.get(leader))
+      topics.set(topic, leaders)
+      this.#leaders.set(topic, leaders)
+    }
+    return { brokers: [...addresses.values()], controller: addresses.get(answer.controllerId), topics }
+  }
+
+  /** One attempt to sort partitions by the address of their leader. */
+  async byLeader<Item extends TopicPartition>(items: readonly Item[]): Promise<Map<string, Item[]>> {
+    const leaderOf = ({ topic, partition }: Item): string | undefined => this.#leaders.get(topic)?.[partition]
+    if (!items.every(leaderOf)) await this.layout([...new Set(items.map(({ topic }) => topic))])
+    return groupBy(items, (item) => {
+      const leader = leaderOf(item)
+      if (leader) return leader
+      const error = errorOfCode(this.#leaders.has(item.topic) ? LEADER_NOT_AVAILABLE : UNKNOWN_TOPIC)
+      throw Object.assign(error, { message: `${item.topic} has no leader for partition ${item.partition}` })
+    })
+  }
+
+  /** Repeats `attempt` while it fails for a passing reason, looking up leaders and coordinators anew. */
+  async retrying<Result>(attempt: () => Promise<Result>): Promise<Result> {
+    let deadline: number | undefined
+    for (let pause = 3; ; pause = Math.min(pause * 1.5, 500)) {
+      try {
+        return await attempt()
+      } catch (error) {
+        this.#closing.signal.throwIfAborted()
+        if (isForbidden(error)) {
+          const advice = 'grant this user the rights listed in docs/kafka.md'
+          throw new PingmillError(`Kafka refused a request (${causeOf(error)}); ${advice}`, { cause: error })
+        }
+        if (!isPassing(error)) throw error
+        if (typeOf(error) !== 'CONCURRENT_TRANSACTIONS') {
+          this.#leaders.clear()
+          this.#coordinators.clear()
+        }
+        deadline ??= Date.now() + this.#patienceMs
+        if (Date.now() >= deadline) throw this.#unavailable(error)
+        await sleep(pause)
+      }
+    }
+  }
+
+  close(): void {
+    this.#closing.abort(new KafkaUnavailable('the connection to Kafka was closed'))
+    for (const link of this.#links) link.close(this.#closing.signal.reason)
+  }
+
+  #unavailable(cause: unknown): KafkaUnavailable {
+    const kafka = `Kafka at ${this.connection.brokers.join(',')}`
+    const message =
+      cause instanceof ConnectionLost
+        ? `cannot reach ${kafka} (${cause.message}); check that it runs, and --brokers, --tls and the --sasl flags`
+        : `${kafka} is not ready: ${causeOf(cause)}`
+    return new KafkaUnavailable(message, { cause })
+  }
+}

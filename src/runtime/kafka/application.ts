@@ -1,0 +1,170 @@
+// What the instances of an application agree on. Beside the tables' schemas, `<app>.catalog` holds, as JSON:
+//
+//   {"id": ...}          the first of these tells this application from an earlier one of the same name
+//   {"settings": true}   the format, the ping topic, and the topologies of the last start
+//   {"layout": digest}   the fields that blocks of `<app>.by-client` hold
+import { randomUUID } from 'node:crypto'
+import stringify from 'fast-json-stable-stringify'
+import type { Table } from '../../api/table.js'
+import { layoutOf } from '../../decode/sections.js'
+import { type Catalog, reconcileCatalog } from '../../engine/catalog.js'
+import { configsOf, ensureTopics, hasTopic, numbered, partitionCounts } from '../../kafka-client/admin.js'
+import type { Cluster } from '../../kafka-client/cluster.js'
+import { endsOf } from '../../kafka-client/offsets.js'
+import { Sender } from '../../kafka-client/producer.js'
+import { readLatest } from '../../kafka-client/reader.js'
+import { PingmillError, UsageError } from '../../util/errors.js'
+import { confluentHeader, singleObjectHeader } from './avro-values.js'
+import { Registry } from './registry.js'
+import { schemaKey } from './schema-catalog.js'
+import type { KafkaServiceOptions } from './service-options.js'
+import { digestOf, layoutKey } from './stages/ping-blocks.js'
+import { TopicNames } from './topic-names.js'
+import { checkTopic, DEFAULT_PARTITIONS, ownTopicPlans, pingTopicPlan, START_OVER } from './topic-plans.js'
+
+/** The version of the changelogs' keys and values. Other records name their own schema. */
+const FORMAT = 1
+const SETTINGS_KEY = stringify({ settings: true })
+
+interface Settings {
+  readonly format: number
+  readonly topic: string
+  readonly catalog: Catalog
+}
+
+export interface Application {
+  readonly id: string
+  readonly names: TopicNames
+  /** Of the fold and roll-up stages, and of the tables' topics. */
+  readonly partitions: number
+  /** Of the ping topic, which may grow. */
+  inputs: number
+  /** The least `max.message.bytes` of its own topics. */
+  readonly maxRecordBytes: number
+  /** The least time for which its compacted topics keep a tombstone. */
+  readonly tombstoneMs: number
+  /** What goes before each value of a table. */
+  readonly headers: ReadonlyMap<Table, Buffer>
+}
+
+function settingsIn(catalog: ReadonlyMap<string, Buffer>): Settings | undefined {
+  const stored = catalog.get(SETTINGS_KEY)
+  return stored && JSON.parse(stored.toString())
+}
+
+/** Empty if the application has never started. */
+async function readCatalog(cluster: Cluster, names: TopicNames): Promise<Map<string, Buffer>> {
+  return (await hasTopic(cluster, names.catalog)) ? readLatest(cluster, names.catalog) : new Map()
+}
+
+const idIn = (catalog: ReadonlyMap<string, Buffer>): string | undefined =>
+  [...catalog.keys()].map((key) => JSON.parse(key).id).find(Boolean)
+
+/** The ping topic that an application reads, or undefined if it has never started. */
+export async function pingTopicOf(cluster: Cluster, names: TopicNames): Promise<string | undefined> {
+  return settingsIn(await readCatalog(cluster, names))?.topic
+}
+
+/** An instance that was out of its group may have slept through a reset, and its progress must not reach the new topics. */
+export async function refuseIfReset(cluster: Cluster, { id, names }: Application): Promise<void> {
+  if (idIn(await readCatalog(cluster, names)) === id) return
+  throw new PingmillError(`${names.appId} was reset while this instance was away; start it again`)
+}
+
+/** Refuses, before anything is changed, to go on from what the application's topics hold. */
+async function checkStart(
+  cluster: Cluster,
+  { appId, topic, topologies, partitions }: KafkaServiceOptions,
+  catalog: ReadonlyMap<string, Buffer>,
+  existing: ReadonlyMap<string, number>,
+): Promise<Catalog> {
+  const names = new TopicNames(appId)
+  const stored = settingsIn(catalog)
+  const count = existing.get(names.byClient)
+  if (count && partitions && partitions !== count) {
+    throw new PingmillError(
+      `${appId} has ${count} partitions, which is fixed; leave --partitions out, or ${START_OVER}`,
+    )
+  }
+  if (!stored) return reconcileCatalog(undefined, topologies, null).after
+  if (stored.format !== FORMAT) {
+    throw new PingmillError(`${appId} has format ${stored.format}, and this pingmill reads ${FORMAT}; upgrade pingmill`)
+  }
+  const published = new Set([...catalog.keys()].map((key) => JSON.parse(key).table))
+  const tables = topologies.flatMap(({ tables }) => tables).filter(({ name }) => published.has(name))
+  const needed = [
+    ...names.own.filter((name) => name !== names.deadLetters),
+    ...tables.map(({ name }) => names.table(name)),
+  ]
+  const lost = needed.find((name) => !existing.has(name))
+  if (lost) throw new PingmillError(`the topic ${lost} was deleted, and with it a part of the state; ${START_OVER}`)
+
+  const hasRead = (await endsOf(cluster, numbered(names.byClient, count ?? 0))).some(({ offset }) => offset > 0)
+  if (hasRead && stored.topic !== topic) {
+    throw new PingmillError(
+      `${appId} reads the topic ${stored.topic}, not ${topic}; give that --topic, or ${START_OVER}`,
+    )
+  }
+  // Each fold task reconciles its own state, so the time given here is not used.
+  return reconcileCatalog(stored.catalog, topologies, hasRead ? 0 : null).after
+}
+
+async function headersOf(tables: readonly Table[], names: TopicNames, url?: string): Promise<Map<Table, Buffer>> {
+  const registry = url === undefined ? undefined : new Registry(url, { patienceMs: 0 })
+  const headers = new Map<Table, Buffer>()
+  for (const table of tables) {
+    const id = await registry?.register(names.table(table.name), table.schema)
+    headers.set(table, id === undefined ? singleObjectHeader(table.schema) : confluentHeader(id))
+  }
+  return headers
+}
+
+/** Creates and checks the application's topics, registers its schemas, and records its settings. */
+export async function setUpApplication(cluster: Cluster, options: KafkaServiceOptions): Promise<Application> {
+  const { topic, topologies } = options
+  const names = new TopicNames(options.appId)
+  const tables = topologies.flatMap(({ tables }) => tables)
+  const tableNames = tables.map(({ name }) => name)
+  const own = [...names.own, ...tableNames.map((name) => names.table(name))]
+  if (own.includes(topic)) throw new UsageError(`--topic ${topic} is one of pingmill's own; give the topic of pings`)
+
+  let catalog = await readCatalog(cluster, names)
+  // Listed after the catalog is read, since another instance writes there only once it has made the topics.
+  const existing = await partitionCounts(cluster, [topic, ...own])
+  if (options.untilCaughtUp && !existing.has(topic)) {
+    throw new PingmillError(`Kafka at ${options.connection.brokers.join(',')} has no topic ${topic}; check --topic`)
+  }
+  const settings: Settings = { format: FORMAT, topic, catalog: await checkStart(cluster, options, catalog, existing) }
+
+  const partitions = existing.get(names.byClient) ?? options.partitions ?? DEFAULT_PARTITIONS
+  const plans = ownTopicPlans(names, tableNames, partitions)
+  const counts = await ensureTopics(cluster, [pingTopicPlan(topic, partitions), ...plans], options.replicationFactor)
+  const configs = await configsOf(cluster, own)
+  for (const plan of plans) checkTopic(plan, counts.get(plan.name) ?? 0, configs.get(plan.name) ?? new Map())
+  const leastOf = (name: string): number => Math.min(...[...configs.values()].map((all) => Number(all.get(name))))
+
+  const headers = await headersOf(tables, names, options.registry)
+  const layout = layoutOf(topologies)
+  const entries: [string, unknown][] = [
+    ...[...headers].map(([table, header]): [string, unknown] => [schemaKey(table.name, header), table.schema]),
+    [layoutKey(digestOf(layout)), layout],
+    [SETTINGS_KEY, settings],
+  ]
+  if (!idIn(catalog)) entries.unshift([stringify({ id: randomUUID() }), {}])
+  const records = entries
+    .map(([key, value]) => ({ topic: names.catalog, partition: 0, key, value: JSON.stringify(value) }))
+    .filter(({ key, value }) => catalog.get(key)?.toString() !== value)
+  if (records.length > 0) {
+    await new Sender(cluster).send(records)
+    catalog = await readLatest(cluster, names.catalog)
+  }
+  return {
+    id: idIn(catalog) as string,
+    names,
+    partitions,
+    inputs: counts.get(topic) as number,
+    maxRecordBytes: leastOf('max.message.bytes'),
+    tombstoneMs: leastOf('delete.retention.ms'),
+    headers,
+  }
+}

@@ -1,0 +1,114 @@
+// A value on a topic is Avro after a header that names its schema: a registry's id in Confluent's framing, or the
+// schema's fingerprint in Avro's single-object encoding.
+import type avro from 'avsc'
+import { type AvroSchema, bundledSchema } from '../../api/schema.js'
+import { avroType, type Codec, codecFor } from '../../state/avro.js'
+import { causeOf, PingmillError } from '../../util/errors.js'
+
+const CONFLUENT = { first: 0x00, bytes: 5 }
+const SINGLE_OBJECT = { first: 0xc3, bytes: 10 }
+const EMPTY_FINGERPRINT = 0xc15d213aa4d7a795n
+
+export function confluentHeader(id: number): Buffer {
+  const header = Buffer.alloc(CONFLUENT.bytes)
+  header.writeInt32BE(id, 1)
+  return header
+}
+
+/** The marker, then the CRC-64-AVRO of the schema's canonical form. */
+export function singleObjectHeader(schema: AvroSchema): Buffer {
+  let fingerprint = EMPTY_FINGERPRINT
+  for (const byte of Buffer.from(JSON.stringify(avroType(schema).schema()))) {
+    fingerprint ^= BigInt(byte)
+    for (let bit = 0; bit < 8; bit++) fingerprint = (fingerprint >> 1n) ^ (fingerprint & 1n ? EMPTY_FINGERPRINT : 0n)
+  }
+  const header = Buffer.from([SINGLE_OBJECT.first, 0x01, ...Buffer.alloc(8)])
+  header.writeBigUInt64LE(fingerprint, 2)
+  return header
+}
+
+/** Undefined if the value starts with neither header. */
+function headerOf(value: Buffer): Buffer | undefined {
+  const framing = [CONFLUENT, SINGLE_OBJECT].find(({ first, bytes }) => value[0] === first && value.length >= bytes)
+  return framing && value.subarray(0, framing.bytes)
+}
+
+/** The registry's id in a header, if it holds one. */
+export function registryIdOf(header: Buffer): number | undefined {
+  return header[0] === CONFLUENT.first ? header.readInt32BE(1) : undefined
+}
+
+export class ValueEncoder<Value = unknown> {
+  readonly header: Buffer
+  readonly #codec: Codec<Value>
+
+  constructor(schema: AvroSchema, header = singleObjectHeader(schema)) {
+    this.header = header
+    this.#codec = codecFor(schema)
+  }
+
+  encode(value: Value): Buffer {
+    return Buffer.concat([this.header, this.#codec.encode(value)])
+  }
+}
+
+/** For the values of pingmill's own topics, in schemas/NAME.avsc. The fingerprint before each is its version. */
+export function ownCodec<Value>(name: string): Codec<Value> {
+  const schema = bundledSchema(name)
+  const codec = codecFor<Value>(schema)
+  let encoder: ValueEncoder<Value> | undefined
+  const compiled = (): ValueEncoder<Value> => (encoder ??= new ValueEncoder(schema))
+  return {
+    encode: (value) => compiled().encode(value),
+    decode(bytes): Value {
+      const { header } = compiled()
+      if (header.equals(bytes.subarray(0, header.length))) return codec.decode(bytes.subarray(header.length))
+      throw new PingmillError(`a ${name} record was written by a newer pingmill or another program; upgrade pingmill`)
+    },
+  }
+}
+
+type SchemaLookup = (header: Buffer) => Promise<AvroSchema | undefined> | AvroSchema | undefined
+
+/** Looks each schema up once, in `prepare`, so that `decode` is quick and synchronous. */
+export class ValueDecoder<Value = unknown> {
+  readonly #lookUp: SchemaLookup
+  readonly #known: { header: Buffer; type: avro.Type }[] = []
+
+  constructor(lookUp: SchemaLookup) {
+    this.#lookUp = lookUp
+  }
+
+  /** Says whether every schema that the values name was found. */
+  async prepare(records: readonly { readonly value: Buffer | null }[]): Promise<boolean> {
+    const unknown = new Set<string>()
+    for (const { value } of records) {
+      const header = value && !this.#find(value) ? headerOf(value) : undefined
+      if (!header || unknown.has(header.toString('hex'))) continue
+      const schema = await this.#lookUp(header)
+      if (schema) this.#known.push({ header: Buffer.from(header), type: avroType(schema) })
+      else unknown.add(header.toString('hex'))
+    }
+    return unknown.size === 0
+  }
+
+  decode(value: Buffer): Value {
+    const known = this.#find(value)
+    if (!known) throw new PingmillError(`a value names an unknown schema (${value.toString('hex', 0, 10)})`)
+    try {
+      const decoded = known.type.decode(value, known.header.length)
+      if (decoded.offset !== value.length) throw new Error('its length is wrong')
+      return decoded.value
+    } catch (error) {
+      throw new PingmillError(`a value does not follow its schema: ${causeOf(error)}`)
+    }
+  }
+
+  #find(value: Buffer): { header: Buffer; type: avro.Type } | undefined {
+    search: for (const known of this.#known) {
+      for (let at = 0; at < known.header.length; at++) if (value[at] !== known.header[at]) continue search
+      return known
+    }
+    return undefined
+  }
+}

@@ -1,0 +1,32 @@
+import { countsOf } from '../../engine/counts.js'
+import type { Cluster } from '../../kafka-client/cluster.js'
+import type { Tasks } from './group/tasks.js'
+import { type Mark, SINK } from './progress.js'
+import type { Context } from './stages/context.js'
+import { totalsOf } from './standing.js'
+
+/** Resolves once all that the ping topic held at the start has passed every stage, on whichever instance. */
+export async function untilCaughtUp(
+  cluster: Cluster,
+  context: Context,
+  tasks: Tasks,
+  signal: AbortSignal,
+): Promise<void> {
+  const { board, notifier, ending, stopAt = [] } = context
+  const isSettled = (): boolean => tasks.confirmedAt > 0 && tasks.reports.every(({ settled }) => settled)
+  const isFolded = (): boolean => stopAt.every(({ partition, offset }) => board.foldedUpTo(partition) >= offset)
+  await notifier.until(() => isSettled() && isFolded(), signal)
+
+  await board.catchUp(cluster, signal)
+  const folds = board.marks('fold')
+  const covers = (inputs: readonly Mark[]): boolean =>
+    folds.every(({ commits }, fold) => (inputs[fold]?.commits ?? 0) >= commits)
+  await notifier.until(() => isSettled() && board.ofStage('roll-up').every(({ inputs }) => covers(inputs)), signal)
+
+  if (ending.phase === 'reading') ending.phase = 'drained'
+  notifier.announce()
+  const isWrittenElsewhere = (): boolean => isSettled() && !tasks.reportOf(SINK) && covers(board.of(SINK).inputs)
+  await notifier.until(() => ending.phase === 'written' || isWrittenElsewhere(), signal)
+  await context.mirror.catchUp(cluster, signal)
+  context.options.events.log('info', 'caught up', countsOf(totalsOf(board, context.application.inputs).tally))
+}

@@ -1,0 +1,29 @@
+import type { Window } from '../../../api/period.js'
+import { DELETION_REQUEST, type PingHeader } from '../../../api/ping.js'
+import { type Day, MICROS_PER_DAY } from '../../../api/time.js'
+import type { Output, Topology } from '../../../api/topology.js'
+
+/** The submission days that a replay counts. Both ends are included, and either may be open. */
+export class DayRange {
+  readonly #start: number
+  readonly #end: number
+
+  constructor(from: Day = Number.NEGATIVE_INFINITY, to: Day = Number.POSITIVE_INFINITY) {
+    this.#start = from * MICROS_PER_DAY
+    this.#end = (to + 1) * MICROS_PER_DAY
+  }
+
+  /** A deletion request counts whenever it was made. */
+  admits({ type, submitted }: PingHeader): boolean {
+    return (submitted >= this.#start && submitted < this.#end) || type === DELETION_REQUEST
+  }
+
+  /** Whether the range holds every day on which a ping for this window of an output could be submitted. */
+  covers({ period, carryOver }: Topology, output: Output, window: Window): boolean {
+    const isCarried = carryOver && output.reads.some(({ carried }) => carried)
+    const firstDay = window - (isCarried ? (carryOver.windows - 1) * period.days : 0)
+    const lastWindow = period.windowOf(window + output.period.days - 1)
+    const close = Math.max(output.period.closeOf(window), period.closeOf(lastWindow))
+    return firstDay * MICROS_PER_DAY >= this.#start && close <= this.#end
+  }
+}

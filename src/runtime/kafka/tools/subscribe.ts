@@ -1,0 +1,36 @@
+// This file loads nothing of Kafka until a subscription is read, since the package's entry point exports it.
+import type { KafkaConnection } from '../../../kafka-client/connection.js'
+import type { BuiltInTables, TableRecord } from './table-records.js'
+
+export interface SubscribeOptions extends KafkaConnection {
+  /** `pingmill` unless given. */
+  readonly appId?: string
+  /** Is asked only about a schema that the application's catalog lacks. */
+  readonly registry?: string
+  /** End at the end that the topic has when reading starts. */
+  readonly untilCaughtUp?: boolean
+  /** Ends the iteration, without an error. */
+  readonly signal?: AbortSignal
+}
+
+/**
+ * The committed records of a table's topic from its start, in order for each key. It fetches only as fast as it is
+ * read, and leaving the loop closes its connections.
+ */
+export function subscribe<Name extends keyof BuiltInTables>(
+  table: Name,
+  options: SubscribeOptions,
+): AsyncGenerator<TableRecord<BuiltInTables[Name]['key'], BuiltInTables[Name]['value']>, void>
+export function subscribe<Key = Record<string, string>, Value = unknown>(
+  table: string,
+  options: SubscribeOptions,
+): AsyncGenerator<TableRecord<Key, Value>, void>
+export async function* subscribe(table: string, options: SubscribeOptions): AsyncGenerator<TableRecord, void> {
+  const { readTable } = await import('./read-table.js')
+  for await (const records of readTable(table, options)) {
+    for (const record of records) {
+      if (options.signal?.aborted) return
+      yield record
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import type { Decoder } from '../../../decode/decoder.js'
+import { DEAD_LETTER_BYTES, type RawRecord } from '../../../decode/records.js'
+import { NEVER } from '../../../engine/expiry.js'
+import { partitionsOf } from '../../../kafka-client/admin.js'
+import type { Cluster } from '../../../kafka-client/cluster.js'
+import { endsOf, startsOf } from '../../../kafka-client/offsets.js'
+import type { Position } from '../../../kafka-client/partitions.js'
+import { readToEnd } from '../../../kafka-client/reader.js'
+import { originOf } from '../dead-letters.js'
+import { rawRecordOf } from '../raw-records.js'
+import type { DayRange } from './day-range.js'
+import { type DecodedPart, mergePartitions } from './merge-partitions.js'
+
+const OUTSIDE_RANGE = 'outside the range'
+/** Shared among the partitions, since the merge holds a fetch of each. */
+const FETCH_BYTES = 16 << 20
+
+/** A file has no headers, so a dead letter keeps a record that had them as an edge message. */
+function withAttributes({ attributes, bytes }: RawRecord): Uint8Array {
+  const payload = Buffer.from(bytes.subarray(0, DEAD_LETTER_BYTES)).toString('base64')
+  return Buffer.from(JSON.stringify({ attributeMap: attributes, payload })).subarray(0, DEAD_LETTER_BYTES)
+}
+
+/** One pass over the committed records that a topic of pings holds now, in no consumer group. */
+export class TopicReading {
+  /** The latest submission time met, in or out of the range. */
+  latest = NEVER
+  readonly #cluster: Cluster
+  readonly #starts: readonly Position[]
+  readonly #ends: readonly Position[]
+
+  private constructor(cluster: Cluster, starts: readonly Position[], ends: readonly Position[]) {
+    this.#cluster = cluster
+    this.#starts = starts
+    this.#ends = ends
+  }
+
+  static async open(cluster: Cluster, topic: string): Promise<TopicReading> {
+    const partitions = await partitionsOf(cluster, topic)
+    return new TopicReading(cluster, await startsOf(cluster, partitions), await endsOf(cluster, partitions))
+  }
+
+  /** Whether Kafka has already dropped the topic's oldest records. */
+  get isTrimmed(): boolean {
+    return this.#starts.some(({ offset }) => offset > 0)
+  }
+
+  /** Pings outside the range are counted as ignored. */
+  batches(decoder: Decoder, range: DayRange): AsyncGenerator<DecodedPart> {
+    return mergePartitions(this.#starts.map((start) => this.#decode(start, decoder, range)))
+  }
+
+  async *#decode(start: Position, decoder: Decoder, range: DayRange): AsyncGenerator<DecodedPart> {
+    const maxBytes = Math.ceil(FETCH_BYTES / Math.max(this.#starts.length, 4))
+    for await (const { records } of readToEnd(this.#cluster, [start], { ends: this.#ends, maxBytes })) {
+      const raw = records.map((record, index) => rawRecordOf(record, String(index)))
+      const decoded = decoder.decode(raw)
+      for (const { submitted } of decoded.pings) if (submitted > this.latest) this.latest = submitted
+
+      const pings = decoded.pings.filter((ping) => range.admits(ping))
+      const ignored = new Map(decoded.ignored)
+      if (pings.length < decoded.pings.length) ignored.set(OUTSIDE_RANGE, decoded.pings.length - pings.length)
+      const rejected = decoded.rejected.map(({ reason, origin, bytes }) => {
+        const index = Number(origin)
+        const kept = raw[index].attributes ? withAttributes(raw[index]) : bytes
+        return { reason, origin: originOf(start, records[index].offset), bytes: kept }
+      })
+      yield { ...decoded, pings, ignored, rejected, bytes: raw.reduce((sum, { bytes }) => sum + bytes.length, 0) }
+    }
+  }
+}

@@ -1,0 +1,121 @@
+// A fold reads and writes a client's state once in each commit that has a ping of it. So a large input is first sorted
+// by client on disk, and then each client is folded once, however many there are.
+import { closeSync, constants, fdatasync, openSync, rmSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { promisify } from 'node:util'
+import { bundledSchema } from '../../../api/schema.js'
+import { type PingList, sortedByClient } from '../../../decode/by-client.js'
+import { Merge, type PingCursor } from '../../../decode/merge.js'
+import { type Layout, layoutOf, sectionsAcross } from '../../../decode/sections.js'
+import { SharedStrings } from '../../../decode/shared-strings.js'
+import { syncFolder } from '../../../sinks/folder-destination.js'
+import { type Codec, codecFor } from '../../../state/avro.js'
+import { stateFailure } from '../../../state/failure.js'
+import type { ChangeWriter, StoreReader } from '../../../state/store.js'
+import { BACKLOG_KEY, backlogFile } from '../layout.js'
+import { checkRun, RunReader } from './run-reader.js'
+import { type Run, writeRun } from './run-writer.js'
+
+/** schemas/backlog.avsc. */
+interface Stored {
+  readonly layout: string
+  readonly runs: readonly Run[]
+  readonly folded: number
+}
+
+// The merge holds a chunk of each run, and the strings of all.
+const MOST_RUNS = 256
+const MOST_STRING_BYTES = 192 << 20
+
+const codec: Codec<Stored> = codecFor(bundledSchema('backlog'))
+const syncFile = promisify(fdatasync)
+
+/** Pings that have been read and not yet folded. Only what a commit has recorded of its file counts. */
+export class Backlog {
+  readonly #path: string
+  readonly #topologies: Layout
+  #stored: Stored
+  #descriptor: number | undefined
+
+  constructor(folder: string, topologies: Layout) {
+    this.#path = backlogFile(folder)
+    this.#topologies = topologies
+    this.#stored = { layout: JSON.stringify(layoutOf(topologies)), runs: [], folded: 0 }
+  }
+
+  /** What a job that was cut short has left, if anything. It must be folded before another ping is. */
+  static async leftIn(folder: string, store: StoreReader, topologies: Layout): Promise<Backlog> {
+    const backlog = new Backlog(folder, topologies)
+    const [bytes] = await store.getMany([BACKLOG_KEY])
+    if (!bytes) return backlog
+    backlog.#stored = codec.decode(bytes)
+    try {
+      backlog.#descriptor = openSync(backlog.#path, 'r')
+      for (const run of backlog.#stored.runs) checkRun(backlog.#descriptor, run)
+    } catch (error) {
+      backlog.close()
+      throw stateFailure('read', folder, error)
+    }
+    return backlog
+  }
+
+  /** How many pings it has, folded or not. */
+  get size(): number {
+    return this.#stored.runs.reduce((sum, { pings }) => sum + pings, 0)
+  }
+
+  get folded(): number {
+    return this.#stored.folded
+  }
+
+  get isFull(): boolean {
+    const { runs } = this.#stored
+    return runs.length >= MOST_RUNS || runs.reduce((sum, run) => sum + run.stringBytes, 0) >= MOST_STRING_BYTES
+  }
+
+  /** The pings are on disk before `changes` can be. */
+  async add(lists: readonly PingList[], changes: ChangeWriter): Promise<void> {
+    if (lists.every(({ length }) => length === 0)) return
+    const { runs } = this.#stored
+    try {
+      this.#descriptor ??= openSync(this.#path, constants.O_RDWR | constants.O_CREAT | constants.O_TRUNC)
+      const run = writeRun(this.#descriptor, runs.at(-1)?.end ?? 0, sortedByClient(lists))
+      await syncFile(this.#descriptor)
+      if (runs.length === 0) await syncFolder(dirname(this.#path))
+      this.#record({ ...this.#stored, runs: [...runs, run] }, changes)
+    } catch (error) {
+      throw stateFailure('write', dirname(this.#path), error)
+    }
+  }
+
+  /** Those that are not folded yet. */
+  waiting(): PingCursor {
+    const { layout, runs, folded } = this.#stored
+    const sections = sectionsAcross(JSON.parse(layout), this.#topologies)
+    const shared = new SharedStrings()
+    const pings = new Merge(runs.map((run) => new RunReader(this.#descriptor as number, run, sections, shared)))
+    for (let skipped = 0; skipped < folded; skipped++) pings.next()
+    return pings
+  }
+
+  markFolded(count: number, changes: ChangeWriter): void {
+    this.#record({ ...this.#stored, folded: this.folded + count }, changes)
+  }
+
+  /** For once the store has the changes that marked the last ping. */
+  remove(): void {
+    this.close()
+    rmSync(this.#path, { force: true })
+  }
+
+  close(): void {
+    if (this.#descriptor !== undefined) closeSync(this.#descriptor)
+    this.#descriptor = undefined
+  }
+
+  #record(stored: Stored, changes: ChangeWriter): void {
+    this.#stored = stored
+    if (this.folded < this.size) changes.put(BACKLOG_KEY, codec.encode(stored))
+    else changes.remove(BACKLOG_KEY)
+  }
+}

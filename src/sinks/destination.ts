@@ -1,0 +1,41 @@
+import { resolve } from 'node:path'
+import { UsageError } from '../util/errors.js'
+import type { Destination } from './base-destination.js'
+import { FolderDestination } from './folder-destination.js'
+
+export { type Content, Destination, DestinationError, type StoredFile } from './base-destination.js'
+
+export interface DestinationOptions {
+  /** A canned ACL for every object written to S3. */
+  readonly s3Acl?: string | undefined
+}
+
+export function isS3Url(address: string): boolean {
+  return /^s3:\/\//i.test(address)
+}
+
+async function openDestination(out: string, { s3Acl }: DestinationOptions): Promise<Destination> {
+  if (isS3Url(out)) return (await import('./s3-destination.js')).S3Destination.open(out, s3Acl)
+  if (out === '' || /^[a-z][a-z0-9+.-]+:\/\//i.test(out)) {
+    throw new UsageError(`--out takes a folder or s3://bucket/prefix, not ${JSON.stringify(out)}`)
+  }
+  return FolderDestination.open(out)
+}
+
+/** Opens each place once, having proved that it can be written to. */
+export async function openDestinations(
+  outs: readonly string[],
+  options: DestinationOptions = {},
+): Promise<Destination[]> {
+  const places = new Map<string, Destination>()
+  for (const out of outs) {
+    const place = isS3Url(out) ? out.replace(/\/+$/, '') : resolve(out)
+    if (!places.has(place)) places.set(place, await openDestination(out, options))
+  }
+  return [...places.values()]
+}
+
+/** The bytes of the object at `s3://bucket/key`. */
+export async function fetchS3(url: string): Promise<Buffer> {
+  return (await import('./s3-client.js')).fetchObject(url)
+}

@@ -1,0 +1,63 @@
+import { isBlank, splitDumpLine, withoutByteOrderMark } from '../../decode/record-forms.js'
+import { DEAD_LETTER_BYTES, type Limits, type RawRecord } from '../../decode/records.js'
+import { READ_BYTES } from '../../decode/scanner.js'
+import { PingmillError } from '../../util/errors.js'
+import type { Input } from './find-inputs.js'
+import { openStream } from './open-stream.js'
+import { framesOf } from './open-text.js'
+import { type Fault, type InputProblem, problemWith } from './problem.js'
+
+export interface FileRecord extends RawRecord {
+  /** It is past the limit, and `bytes` is only its start. */
+  readonly tooLarge: boolean
+}
+
+const [NEWLINE, CARRIAGE_RETURN] = Buffer.from('\n\r')
+
+function fail({ message }: InputProblem): never {
+  throw new PingmillError(message)
+}
+
+function* linesIn(run: Buffer): Generator<Buffer> {
+  for (let start = 0; start < run.length; ) {
+    const newline = run.indexOf(NEWLINE, start)
+    yield run.subarray(start, run[newline - 1] === CARRIAGE_RETURN ? newline - 1 : newline)
+    start = newline + 1
+  }
+}
+
+/** The records of the inputs, in any form, not decoded. Only a 2014 dump line has a `time`: its file's. */
+export async function* readRecords(
+  inputs: readonly Input[],
+  { maxRecordBytes }: Limits,
+  onProblem: (problem: InputProblem) => void = fail,
+): AsyncGenerator<FileRecord> {
+  const buffer = Buffer.allocUnsafe(maxRecordBytes + 2 * READ_BYTES)
+  for (const input of inputs) {
+    let line = 0
+    const record = (text: Uint8Array, atLine: number, tooLarge: boolean): FileRecord => {
+      const bytes = Buffer.from(tooLarge ? text.subarray(0, DEAD_LETTER_BYTES) : withoutByteOrderMark(text))
+      const time = splitDumpLine(bytes) && Math.floor(input.modified * 1000)
+      return { bytes, origin: `${input.name}:${atLine}`, time, tooLarge }
+    }
+    const onFault = (fault: Fault): void => onProblem(problemWith(input.name, fault, line))
+
+    for await (const frame of framesOf(
+      openStream(input),
+      { offset: 0, inArray: false },
+      buffer,
+      maxRecordBytes,
+      onFault,
+    )) {
+      if (frame.kind === 'record') {
+        yield record(frame.bytes, line + frame.linesBefore + 1, frame.tooLarge)
+        if (!frame.isOpen) line += frame.lines
+        continue
+      }
+      for (const text of linesIn(buffer.subarray(0, frame.length))) {
+        line++
+        if (!isBlank(text)) yield record(text, line, text.length > maxRecordBytes)
+      }
+    }
+  }
+}

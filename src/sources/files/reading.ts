@@ -1,0 +1,92 @@
+import type { PingList } from '../../decode/by-client.js'
+import type { DecodedBatch } from '../../decode/decoder.js'
+import type { Sections } from '../../decode/sections.js'
+import { SortedBlock } from '../../decode/sorted-block.js'
+import type { Input } from './find-inputs.js'
+import { digestOf, type Position, positionCodec, START } from './position.js'
+import { type Fault, type InputProblem, problemWith } from './problem.js'
+import type { Piece } from './task.js'
+
+export interface InputBatch extends Omit<DecodedBatch, 'pings'> {
+  readonly pings: PingList
+  /** When they were submitted, in input order. */
+  readonly times: readonly number[]
+  /** To be stored with the effects of this batch, and given back by `positionOf`. */
+  readonly position?: [source: string, position: Buffer]
+  /** Of the inputs' sizes, how much was read or skipped since the last batch. */
+  readonly bytesRead: number
+  readonly problem?: InputProblem
+}
+
+/** The batch for a file of which nothing is decoded. */
+export function batchWithoutRecords(input: Input, fault: Fault | null, linesRead: number): InputBatch {
+  const problem = fault ? problemWith(input.name, fault, linesRead) : undefined
+  return { pings: [], times: [], rejected: [], ignored: new Map(), bytesRead: input.size, heldBytes: 0, problem }
+}
+
+/** Follows one input through the pieces of its tasks, in order, and gives them their line numbers and positions. */
+export class Reading {
+  readonly #input: Input
+  readonly #sections: Sections
+  /** Undefined for a stream. */
+  readonly #start: Position | undefined
+  #place: Pick<Position, 'offset' | 'line' | 'inArray' | 'openRecord'>
+  #linesBeforeTask: number
+  #reached = 0
+  #hasFailed = false
+
+  constructor(input: Input, start: Position | undefined, sections: Sections) {
+    this.#input = input
+    this.#start = start
+    this.#sections = sections
+    const { offset, line, inArray, openRecord } = start ?? START
+    this.#place = { offset, line, inArray, openRecord }
+    this.#linesBeforeTask = line
+  }
+
+  /** Once it has, later pieces must be dropped: a position cannot record a gap. */
+  get hasFailed(): boolean {
+    return this.#hasFailed
+  }
+
+  batchOf(piece: Piece, isLastTask: boolean): InputBatch {
+    const { batch, cursor, fault } = piece
+    const { name, path, size } = this.#input
+    const rejected = batch.rejected
+      .slice(this.#repeatsOpenRecord(piece) ? 1 : 0)
+      .map(({ reason, origin, bytes }) => ({ reason, origin: `${name}:${this.#linesBeforeTask + origin}`, bytes }))
+    if (cursor)
+      this.#place = { ...cursor, line: this.#linesBeforeTask + cursor.line, openRecord: this.#openRecordAfter(piece) }
+    if (piece.isLast) this.#linesBeforeTask = this.#place.line
+
+    this.#hasFailed = fault !== undefined
+    const hasEnded = (piece.isLast && isLastTask) || this.#hasFailed
+    const reachedBefore = this.#reached
+    this.#reached = hasEnded ? size : Math.max(reachedBefore, Math.min(piece.reached, size))
+    const isFinished = hasEnded && fault?.kind !== 'unreadable'
+    const position = this.#start && { ...this.#start, ...this.#place, isFinished, fault: fault ?? null }
+    const block = batch.blocks.get(0)
+    return {
+      pings: block ? new SortedBlock(block, this.#sections) : [],
+      times: batch.times,
+      rejected,
+      ignored: batch.ignored,
+      position: position && [path, positionCodec.encode(position)],
+      bytesRead: this.#reached - reachedBefore,
+      heldBytes: batch.weight,
+      problem: fault && problemWith(name, fault, this.#place.line),
+    }
+  }
+
+  #openRecordAfter({ batch, endsOpen }: Piece): Buffer | null {
+    const last = batch.rejected.at(-1)
+    if (!endsOpen) return null
+    return last ? digestOf(last.bytes) : this.#place.openRecord
+  }
+
+  /** The record that ended the file last time is read again. If it has not grown, it has its dead letter already. */
+  #repeatsOpenRecord({ batch }: Piece): boolean {
+    const first = batch.rejected.at(0)
+    return first !== undefined && (this.#place.openRecord?.equals(digestOf(first.bytes)) ?? false)
+  }
+}

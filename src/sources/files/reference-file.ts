@@ -1,0 +1,92 @@
+import { createReadStream } from 'node:fs'
+import { Readable } from 'node:stream'
+import { withoutByteOrderMark } from '../../decode/record-forms.js'
+import { causeOf, PingmillError } from '../../util/errors.js'
+import { readAll, StreamSource } from './byte-source.js'
+import { DamagedData } from './damaged-data.js'
+import { formOf, HEAD_BYTES } from './form.js'
+import { plainText } from './wrappings.js'
+
+export interface DocumentOptions {
+  /** Gets the object at an `s3://` address. */
+  readonly fetchS3?: (location: string) => Promise<Uint8Array | AsyncIterable<Uint8Array>>
+  /** For the whole of a download over HTTP. */
+  readonly timeoutSeconds?: number
+  /** Once decompressed. The default is about the longest string that Node can hold. */
+  readonly maxBytes?: number
+}
+
+async function* chunksAt(
+  location: string,
+  { fetchS3, timeoutSeconds = 300 }: DocumentOptions,
+): AsyncGenerator<Uint8Array> {
+  if (/^https?:\/\//i.test(location)) {
+    const signal = AbortSignal.timeout(timeoutSeconds * 1000)
+    try {
+      const response = await fetch(location, { signal })
+      if (!response.ok) throw new Error(`the server answered ${response.status} ${response.statusText}`.trim())
+      if (response.body) yield* Readable.from(response.body as unknown as AsyncIterable<Uint8Array>)
+    } catch (error) {
+      if (signal.aborted) throw new Error(`it did not arrive within ${timeoutSeconds} seconds`)
+      // `fetch` says only that it failed, and keeps the reason in the cause.
+      throw error instanceof Error && error.cause ? error.cause : error
+    }
+  } else if (/^s3:\/\//i.test(location)) {
+    if (!fetchS3) throw new Error('it must be a path or an http(s) URL here')
+    const body = await fetchS3(location)
+    yield* body instanceof Uint8Array ? [body] : body
+  } else yield* createReadStream(location.startsWith('file://') ? new URL(location) : location)
+}
+
+async function bytesAt(location: string, options: DocumentOptions): Promise<Uint8Array> {
+  const { maxBytes = 500 << 20 } = options
+  const text = await plainText(new StreamSource(chunksAt(location, options)))
+  const bytes = await readAll(text, maxBytes)
+  await text.close()
+  if (text.failure instanceof DamagedData) throw new Error(`it ${text.failure.message}; fetch the file again`)
+  if (text.failure) throw text.failure
+  if (!bytes) throw new Error(`it holds more than ${maxBytes.toLocaleString('en-US')} bytes`)
+  return withoutByteOrderMark(bytes)
+}
+
+function whyNotJson(bytes: Buffer, text: string, error: unknown): string {
+  const form = formOf(bytes.subarray(0, HEAD_BYTES))
+  if (typeof form === 'object') return `it is not JSON, and seems to be ${form.seemsToBe}`
+  if (text === '') return 'it is empty'
+  if (text.trimStart().startsWith('<')) return 'it is not JSON, and seems to be HTML or XML'
+  const position = Number(/at position (\d+)/.exec(causeOf(error))?.[1])
+  if (position >= text.length || /end of JSON/.test(causeOf(error))) return 'its JSON is cut off; fetch the file again'
+  // The parser gives either a position or the text around the fault.
+  const where = position >= 0 ? ` at line ${text.slice(0, position).split('\n').length}` : ''
+  const fault = causeOf(error).replace(/( in JSON)? at position .*| is not valid JSON$/s, '')
+  return `it is not valid JSON${where} (${fault})`
+}
+
+/** Cuts the white space, and the zero or Ctrl-Z bytes that some tools leave at the end of a file. */
+function withoutPadding(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.findLastIndex((byte) => byte > 0x20) + 1)
+}
+
+/**
+ * The JSON value at a path, an http(s) URL or an `s3://` address, compressed or not, in UTF-8 or UTF-16.
+ * `what` names it in errors, such as `the --amo file`.
+ */
+export async function readJsonDocument(
+  location: string,
+  what: string,
+  options: DocumentOptions = {},
+): Promise<unknown> {
+  // A URL's user, password and query may be secrets.
+  const shown = location.replace(/^(https?:\/\/)(?:[^/]*@)?([^?]*).*/is, '$1$2')
+  const unreadable = (why: string): PingmillError =>
+    new PingmillError(`cannot read ${what} ${shown}: ${why.replaceAll(location, shown).replace(/[\s\p{C}]+/gu, ' ')}`)
+  const bytes = await bytesAt(location, options).then(withoutPadding, (error) =>
+    Promise.reject(unreadable(causeOf(error))),
+  )
+  const text = bytes.toString()
+  try {
+    return JSON.parse(text)
+  } catch (error) {
+    throw unreadable(whyNotJson(bytes, text, error))
+  }
+}
