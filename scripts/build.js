@@ -21,7 +21,14 @@ async function compileKernel(name) {
   if (error) throw error
 }
 
-const licenceOf = (name) => readFileSync(join('node_modules', name, 'LICENSE'), 'utf8').replaceAll('\r', '')
+function licenceOf(name) {
+  const folder = join('node_modules', name)
+  const file = readdirSync(folder).find((entry) => /^license$/i.test(entry))
+  return readFileSync(join(folder, file), 'utf8').replaceAll('\r', '')
+}
+
+/** These are only ES modules, which Node 20.11 cannot require. */
+const BUNDLED = ['hyparquet-writer', 'p-limit', 'yocto-queue']
 
 const FOR_NODE = { bundle: true, platform: 'node', target: 'node20' }
 
@@ -50,8 +57,8 @@ async function bundlePrograms() {
     format: 'cjs',
     outExtension: { '.js': '.cjs' },
     define: { 'import.meta.url': '__filename' },
-    // This one is only an ES module, which Node 20.11 cannot require.
-    external: Object.keys(dependencies).filter((name) => name !== 'hyparquet-writer'),
+    external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
+    footer: { js: BUNDLED.map((name) => `/* This file may hold parts of ${name}.\n${licenceOf(name)}*/`).join('\n') },
   }
   const workers = filesUnder('src').filter((path) => path.endsWith('.worker.ts'))
   await Promise.all([
@@ -59,7 +66,6 @@ async function bundlePrograms() {
       ...common,
       entryPoints: { cli: 'src/cli/main.ts' },
       outdir: 'dist',
-      footer: { js: `/* This file holds parts of hyparquet-writer.\n${licenceOf('hyparquet-writer')}*/` },
     }),
     build({
       ...common,

@@ -1,5 +1,6 @@
+import pLimit from 'p-limit'
 import type { TableSource } from '../engine/table-source.js'
-import { allEnded, mapAtOnce, turns } from '../util/concurrency.js'
+import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { causeOf } from '../util/errors.js'
 import { DestinationError } from './base-destination.js'
 import type { Catalogue } from './catalogue.js'
@@ -60,7 +61,7 @@ export class Publication {
 
   /** Drafts the first windows into `batch` until it is full, and gives those that did not fail. */
   async #draftSome(windows: readonly OutputWindow[], batch: WindowDraft[]): Promise<WindowDraft[]> {
-    const inTurn = turns(ENCODED_AT_ONCE)
+    const inTurn = pLimit(ENCODED_AT_ONCE)
     let batchBytes = 0
     const drafts = await mapAtOnce(windows, WINDOWS_AT_ONCE, async (window) => {
       if (batchBytes >= BATCH_BYTES) return []

@@ -1,7 +1,8 @@
+import pLimit from 'p-limit'
 import type { Window } from '../api/period.js'
 import type { Output, Topology } from '../api/topology.js'
 import type { TableSource } from '../engine/table-source.js'
-import { allEnded, mapAtOnce, turns } from '../util/concurrency.js'
+import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { PingmillError } from '../util/errors.js'
 import { compareText } from '../util/text.js'
 import type { Destination } from './base-destination.js'
@@ -48,7 +49,7 @@ export class Sink {
   readonly #options: SinkOptions
   readonly #outputs: readonly Output[]
   readonly #inventories: readonly Inventory[]
-  readonly #inTurn = turns(1)
+  readonly #inTurn = pLimit(1)
 
   constructor(options: SinkOptions) {
     this.#options = options

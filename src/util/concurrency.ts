@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
+import pLimit from 'p-limit'
 
 /** Like `Promise.all`, but a failure is thrown only once nothing is still running, so that cleaning up or trying again is safe. */
 export async function allEnded<Result>(running: readonly Promise<Result>[]): Promise<Result[]> {
@@ -13,34 +14,17 @@ export async function mapAtOnce<Item, Result>(
   limit: number,
   work: (item: Item) => Promise<Result>,
 ): Promise<Result[]> {
-  const results = new Array<Result>(items.length)
-  let next = 0
-  async function lane(): Promise<void> {
+  let hasFailed = false
+  const inTurn = pLimit(limit)
+  const attempt = async (item: Item): Promise<Result> => {
     try {
-      for (let at = next++; at < items.length; at = next++) results[at] = await work(items[at] as Item)
-    } finally {
-      next = items.length
+      return hasFailed ? (undefined as Result) : await work(item)
+    } catch (error) {
+      hasFailed = true
+      throw error
     }
   }
-  await allEnded(Array.from({ length: Math.min(limit, items.length) }, lane))
-  return results
-}
-
-/** Runs the calls that it is given in order, `limit` at a time. */
-export function turns(limit: number): <Result>(call: () => Promise<Result>) => Promise<Result> {
-  const waiting: (() => void)[] = []
-  let running = 0
-  return async (call) => {
-    if (running < limit) running++
-    else await new Promise<void>((resolve) => waiting.push(resolve))
-    try {
-      return await call()
-    } finally {
-      const next = waiting.shift()
-      if (next) next()
-      else running--
-    }
-  }
+  return allEnded(items.map((item) => inTurn(attempt, item)))
 }
 
 /** Its signal may have any number of listeners without a warning. */

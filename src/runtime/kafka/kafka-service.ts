@@ -1,3 +1,4 @@
+import pLimit from 'p-limit'
 import { dayOfMicros } from '../../api/time.js'
 import type { Rejection } from '../../decode/records.js'
 import { EMPTY_TALLY } from '../../engine/counts.js'
@@ -10,7 +11,7 @@ import { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf } from '../../kafka-client/offsets.js'
 import { claimStateFolder } from '../../state/state-folder.js'
 import type { Store } from '../../state/store.js'
-import { Notifier, newController, pause, turns } from '../../util/concurrency.js'
+import { Notifier, newController, pause } from '../../util/concurrency.js'
 import { setUpApplication } from './application.js'
 import { untilCaughtUp } from './caught-up.js'
 import { recentDeadLetters } from './dead-letters.js'
@@ -169,7 +170,7 @@ export class KafkaService implements Service {
         board: new ProgressBoard(application.names.progress, partitions, this.#notifier),
         tableTopics: new TableTopics(options.topologies, application, (message) => supervisor.tell('error', message)),
         packers: new Packers({ readers, limits: options.limits, partitions, maxRecordBytes }),
-        inFoldTurn: turns(1),
+        inFoldTurn: pLimit(1),
         stopAt,
         ending: { phase: 'reading' },
       }

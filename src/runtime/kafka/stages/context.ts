@@ -1,6 +1,7 @@
+import type { LimitFunction } from 'p-limit'
 import type { Position } from '../../../kafka-client/partitions.js'
 import type { Store } from '../../../state/store.js'
-import type { Notifier, turns } from '../../../util/concurrency.js'
+import type { Notifier } from '../../../util/concurrency.js'
 import type { Application } from '../application.js'
 import type { Mirror } from '../mirror/mirror.js'
 import type { ProgressBoard } from '../progress-board.js'
@@ -18,7 +19,7 @@ export interface Context {
   readonly tableTopics: TableTopics
   readonly packers: Packers
   /** Folds share a thread. Taking turns, one runs while the last is sent, and fewer hold their output at once. */
-  readonly inFoldTurn: ReturnType<typeof turns>
+  readonly inFoldTurn: LimitFunction
   readonly supervisor: Supervisor
   /** Told when the board, the mirror, the group or a task's report changes. */
   readonly notifier: Notifier
