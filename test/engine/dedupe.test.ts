@@ -18,6 +18,28 @@ test('a copy is a duplicate for 28 days and no longer', async () => {
   assert.equal(await countsAfter([copyAt('2017-01-01'), copyAt('2017-01-29T00:00:00.001Z')]), [2, 0, 0])
 })
 
+for (const [client, earlierIds] of [
+  ['a new client', 0],
+  ['a client with more ids than its record holds', DOCUMENTS_IN_A_CLIENT],
+]) {
+  test(`the 28 days reach both back and forward from the first copy, for ${client}`, async () => {
+    const earlier = Array.from({ length: earlierIds }, () => mainPing('2017-02-01'))
+    await withTables(earlier, async (driver) => {
+      for (const [at, isDuplicate] of [
+        ['2017-01-03T23:59:59.999Z', false],
+        ['2017-01-04', true],
+        ['2017-03-01', true],
+        ['2017-03-01T00:00:00.001Z', false],
+      ]) {
+        const before = driver.counts.duplicates
+        await driver.send(mainPing('2017-02-01', { document: at }))
+        await driver.send(mainPing(at, { document: at }))
+        assert.is(driver.counts.duplicates - before, Number(isDuplicate), at)
+      }
+    })
+  })
+}
+
 test('reading two far-apart copies again accepts neither', async () => {
   const copies = [copyAt('2017-01-01'), copyAt('2017-03-01')]
   assert.equal(await countsAfter([...copies, ...copies]), [2, 2, 0])

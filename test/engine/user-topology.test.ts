@@ -1,7 +1,7 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { validateTopology } from '../../src/engine/validate.js'
-import { clientTable, days, defineTopology, field, groupTable, TestDriver, times, weeks } from '../../src/index.js'
+import { clientTable, csv, days, defineTopology, field, groupTable, TestDriver, times, weeks } from '../../src/index.js'
 import { builtInTopologies } from '../../topologies/index.js'
 import { deletionRequest, mainPing } from '../support/main-pings.js'
 
@@ -38,6 +38,29 @@ test('sums beyond 2^53 are exact, so a retraction leaves no residue', async () =
   assert.is((await driver.rows('totals'))[0].sum, String((2n ** 31n + 1n) ** 2n + 9n))
   await driver.send(deletionRequest('2017-01-03', 'huge'))
   assert.is((await driver.rows('totals'))[0].sum, 9)
+  await driver.close()
+})
+
+test('a record that turns null leaves its table and its file', async () => {
+  const brief = clientTable({ name: 'brief', schema: 'long', record: (sum) => (sum < 10 ? sum : null) })
+  const files = ({ rows }) => [
+    csv(
+      'brief.csv',
+      ['client_id'],
+      rows(brief).map(({ key }) => key),
+    ),
+  ]
+  const outputs = [{ name: 'brief', period: weeks(), reads: [brief], files }]
+  const driver = await TestDriver.start(lengths({ tables: [brief], outputs }), { now: '2020-01-01' })
+  for (const client of ['leaves', 'stays']) await driver.send(mainPing('2017-01-02', { client, length: 6 }))
+  assert.equal(await driver.files(), { 'brief.csv': 'client_id\nleaves\nstays\n' })
+
+  await driver.send(mainPing('2017-01-03', { client: 'leaves', length: 6 }))
+  assert.equal(
+    (await driver.rows('brief')).map(({ client_id }) => client_id),
+    ['stays'],
+  )
+  assert.equal(await driver.files(), { 'brief.csv': 'client_id\nstays\n' })
   await driver.close()
 })
 

@@ -47,7 +47,14 @@ test('without a token, nothing can be read under a rebound name or through a pro
   for (const host of ['example.org', '127.0.0.1.example.org:8080', 'localhost.example.org']) {
     assert.equal(await statuses(open, PRIVATE, { host }), [403], host)
   }
-  assert.equal(await statuses(open, PRIVATE, { 'x-forwarded-for': '203.0.113.9' }), [403])
+  for (const header of [
+    { forwarded: 'for=203.0.113.9' },
+    { 'x-forwarded-for': '203.0.113.9' },
+    { 'x-forwarded-host': 'telemetry.example.org' },
+    { 'x-real-ip': '203.0.113.9' },
+  ]) {
+    assert.equal(await statuses(open, PRIVATE, header), [403], JSON.stringify(header))
+  }
   for (const host of ['localhost:8080', '127.0.0.1', '[::1]:80']) {
     assert.equal(await statuses(open, ['/', '/api/status'], { host }), [200], host)
   }
@@ -83,6 +90,19 @@ test('a link with the token signs a browser in, and the token is in no cookie or
   assert.match(cookie, 'HttpOnly')
   assert.equal(await statuses(locked, ['/', '/api/status'], { cookie: `other=1; ${cookie.split(';')[0]}` }), [200])
   assert.not.match(cookie + locked.printed.stderr + locked.printed.stdout, 'horse')
+})
+
+test('the cookie is kept from scripts and other sites, and from plain HTTP once it was given over HTTPS', async () => {
+  const token = new URLSearchParams({ token: TOKEN }).toString()
+  const form = { 'content-type': 'application/x-www-form-urlencoded' }
+  const byLink = (headers) => locked.ask(`/?${token}`, { headers })
+  const byForm = (headers) => locked.ask('/', { body: token, headers: { ...form, ...headers } })
+  const attributesOf = ({ headers }) => headers['set-cookie'][0].split('; ').slice(1).sort()
+  const always = ['HttpOnly', `Max-Age=${30 * 86_400}`, 'SameSite=Lax']
+  for (const signIn of [byLink, byForm]) {
+    assert.equal(attributesOf(await signIn({})), always)
+    assert.equal(attributesOf(await signIn({ 'x-forwarded-proto': 'https' })), [...always, 'Secure'])
+  }
 })
 
 test.run()

@@ -32,9 +32,9 @@ export function ask(url, path, { body = undefined, ...options } = {}) {
 }
 
 /** Starts `pingmill serve` on a free port, with its state and output under `folder`. */
-export async function startServe(flags = [], { folder = scratch(), env = {} } = {}) {
+export async function startServe(flags = [], { folder = scratch(), env = {}, under = [] } = {}) {
   const [state, out] = [join(folder, 'state'), join(folder, 'out')]
-  const started = startPingmill(['serve', '--state', state, '--out', out, '--port', 0, ...flags], { env })
+  const started = startPingmill(['serve', '--state', state, '--out', out, '--port', 0, ...flags], { env, under })
   const listening = () => /http:\S+:(\d+)/.exec(started.printed.stdout)?.[1]
   await eventually('serve listens', () => listening() ?? (started.child.exitCode ?? started.child.signalCode) !== null)
   assert.ok(listening(), started.printed.stderr)

@@ -1,9 +1,11 @@
+import { spawnSync } from 'node:child_process'
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { keyOf, partsOf, under } from '../../src/state/keys.js'
 import { Store } from '../../src/state/store.js'
 import { scratch } from '../support/scratch.js'
+import { available } from '../support/skip.js'
 
 async function keysIn(store, range) {
   const keys = []
@@ -41,5 +43,33 @@ test('any texts survive as the parts of a key', () => {
     { seed: 1, numRuns: 2000 },
   )
 })
+
+if (
+  available(spawnSync('prlimit', ['--version']).status === 0, 'the test of a failed write', 'prlimit is not installed')
+) {
+  test('no write follows a failed one, even once there is room, until the store is opened again', async () => {
+    const limitFiles = (size) => assert.is(spawnSync('prlimit', [`--pid=${process.pid}`, `--fsize=${size}:`]).status, 0)
+    const folder = scratch()
+    const store = await Store.open(folder)
+    const put = (key, bytes = 1) =>
+      store.write([[key, Buffer.alloc(bytes)]]).then(
+        () => 'written',
+        () => 'refused',
+      )
+    assert.is(await put('before'), 'written')
+
+    limitFiles(64 << 10)
+    assert.is(await put('failed', 128 << 10).finally(() => limitFiles('unlimited')), 'refused')
+    assert.is(await put('after the failure'), 'refused')
+
+    await store.reopen()
+    assert.is(await put('after reopening'), 'written')
+    await store.close()
+    const reopened = await Store.open(folder)
+    const found = await reopened.getMany(['before', 'after the failure', 'after reopening'])
+    assert.equal(found.map(Boolean), [true, false, true])
+    await reopened.close()
+  })
+}
 
 test.run()

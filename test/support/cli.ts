@@ -2,9 +2,13 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { packageFile } from '../../src/util/package-files.js'
 
-/** Starts the built command line. `printed` fills as it runs; `ended` gives the exit status and all that it printed. */
+/**
+ * Starts the built command line, under the command `options.under` if that is given.
+ * `printed` fills as it runs; `ended` gives the exit status and all that it printed.
+ */
 export function startPingmill(args, options = {}) {
-  const child = spawn(process.execPath, [packageFile('dist/cli.cjs'), ...args.map(String)], {
+  const [command, ...rest] = [...(options.under ?? []), process.execPath, packageFile('dist/cli.cjs'), ...args]
+  const child = spawn(command, rest.map(String), {
     cwd: options.cwd,
     env: { ...process.env, ...options.env },
   })

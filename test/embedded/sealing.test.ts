@@ -1,0 +1,74 @@
+import { readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { csv, days, defineTopology, groupTable, run } from '../../src/index.js'
+import { mainPing } from '../support/main-pings.js'
+import { linesFile } from '../support/outputs.js'
+import { scratch } from '../support/scratch.js'
+
+const clients = groupTable({ name: 'clients', by: [], sums: ['n'], contributes: () => [[{}, { n: 1 }]] })
+
+function dailyClients(isOutputBroken) {
+  function files({ name, rows }) {
+    if (isOutputBroken) throw new Error('the output is broken')
+    return [
+      csv(
+        `clients/${name}.csv`,
+        ['n'],
+        rows(clients).map(({ value }) => value),
+      ),
+    ]
+  }
+  return defineTopology({
+    name: 'clients',
+    reads: [{ type: 'main' }],
+    fields: {},
+    period: days(),
+    state: 'boolean',
+    fold: () => true,
+    tables: [clients],
+    outputs: [{ name: 'clients', period: days(), reads: [clients], files }],
+  })
+}
+
+/** Enough pings to move the watermark, which is the median of the last 15. */
+const crowdAt = (at) => Array.from({ length: 15 }, (_, n) => mainPing(at, { client: `crowd-${n}` }))
+
+/** A state and an output folder, after a run over one client's ping of January 2nd. */
+async function afterFirstRun() {
+  const [state, out] = [join(scratch(), 'state'), scratch()]
+  const runOn = (pings, { isOutputBroken = false, ...options } = {}) =>
+    run({ inputs: [linesFile(pings)], state, out, threads: 1, topology: [dailyClients(isOutputBroken)], ...options })
+  await runOn([mainPing('2017-01-02', { client: 'first' })])
+  return { runOn, file: join(out, 'clients/20170102.csv') }
+}
+
+for (const [harm, doHarm] of [
+  ['missing', (file) => rmSync(file)],
+  ['altered', (file) => writeFileSync(file, 'n\n99\n')],
+]) {
+  test(`a window is not sealed while its file is ${harm}, so its rows are still there to write it from`, async () => {
+    const { runOn, file } = await afterFirstRun()
+    doHarm(file)
+    const { errors } = await runOn(crowdAt('2017-02-20'), { retention: 10, isOutputBroken: true })
+    assert.match(errors.join(), 'output clients failed on window 20170102')
+
+    await runOn([], { retention: 10 })
+    assert.is(readFileSync(file, 'utf8'), 'n\n1\n')
+  })
+}
+
+test('a ping for a sealed window is late even after the retention is raised', async () => {
+  const { runOn, file } = await afterFirstRun()
+  await runOn(crowdAt('2017-02-20'), { retention: 10 })
+  for (const retention of [365, undefined]) {
+    // Ten days before the watermark is February 10th, and all that closed by then is sealed.
+    const pings = ['2017-01-02', '2017-02-09T23:59:59Z', '2017-02-10'].map((at) => mainPing(at))
+    const { accepted, rejectedBy } = await runOn(pings, { retention })
+    assert.equal({ accepted, rejectedBy }, { accepted: 1, rejectedBy: { late: 2 } })
+    assert.is(readFileSync(file, 'utf8'), 'n\n1\n')
+  }
+})
+
+test.run()
