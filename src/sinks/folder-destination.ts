@@ -171,7 +171,7 @@ export class FolderDestination extends Destination<FolderDraft> {
     })
   }
 
-  /** Folders that it empties go too: readers of partitioned tables take an empty one for a partition. */
+  /** Also removes the folders that this empties: readers of partitioned tables take an empty one for a partition. */
   async remove(path: string): Promise<void> {
     const file = this.#locate(path)
     await this.attempt('remove', path, async () => {

@@ -1,9 +1,14 @@
 import { createHash } from 'node:crypto'
 import type { Destination, Draft, StoredFile } from './base-destination.js'
-import type { FileFacts } from './catalogue.js'
+import type { FileContent } from './ledger.js'
 
 /** A stream costs more than reading and hashing a small file does. */
 const MOST_BYTES_READ_WHOLE = 1 << 20
+
+export interface DraftFile extends FileContent {
+  /** A draft for each destination; once finished, only for those that lack these bytes. */
+  readonly drafts: Map<Inventory, Draft>
+}
 
 /** What one destination really holds. It reads a file only when the file has changed since it was last read. */
 export class Inventory {
@@ -14,8 +19,8 @@ export class Inventory {
     this.destination = destination
   }
 
-  /** Looks at the destination. */
-  async holds({ path, bytes, sha256 }: FileFacts): Promise<boolean> {
+  /** Whether the destination holds exactly these bytes at the path. */
+  async verify({ path, bytes, sha256 }: FileContent): Promise<boolean> {
     const found = await this.destination.stat(path)
     if (found?.bytes !== bytes) this.#digests.set(path, { sha256: undefined })
     else if (found.version !== this.#digests.get(path)?.version) {
@@ -24,25 +29,27 @@ export class Inventory {
     return this.#digests.get(path)?.sha256 === sha256
   }
 
-  /** For files that cannot be written again, which pile up for years: one look, and only at the size. */
-  async glanceAt({ path, bytes, sha256 }: FileFacts): Promise<void> {
+  /** A cheap `verify` for sealed files, which cannot be written again and pile up for years. */
+  async checkSizeOnce({ path, bytes, sha256 }: FileContent): Promise<void> {
     if (this.#digests.has(path)) return
     const found = await this.destination.stat(path)
     this.#digests.set(path, { sha256: found?.bytes === bytes ? (found.sha256 ?? sha256) : undefined })
   }
 
-  /** Answers from the last look or write. */
-  held({ path, sha256 }: FileFacts): boolean {
+  /** Whether the last check or write left these bytes at the path. It does no I/O. */
+  wasVerified({ path, sha256 }: FileContent): boolean {
     return this.#digests.get(path)?.sha256 === sha256
   }
 
-  async publish(files: readonly (readonly [FileFacts, Draft])[]): Promise<void> {
-    for (const [{ path }] of files) this.#digests.delete(path)
-    await this.destination.publish(files.map(([, draft]) => draft))
-    for (const [{ path, sha256 }] of files) this.#digests.set(path, { sha256 })
+  /** Puts in place those of the files that have a draft for this destination. */
+  async publish(files: readonly DraftFile[]): Promise<void> {
+    const own = files.filter(({ drafts }) => drafts.has(this))
+    for (const { path } of own) this.#digests.delete(path)
+    await this.destination.publish(own.map(({ drafts }) => drafts.get(this) as Draft))
+    for (const { path, sha256 } of own) this.#digests.set(path, { sha256 })
   }
 
-  /** Whether there was such a file. */
+  /** Returns whether there was a file to remove. */
   async remove(path: string): Promise<boolean> {
     this.#digests.delete(path)
     if (!(await this.destination.stat(path))) return false

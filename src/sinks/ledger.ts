@@ -3,13 +3,15 @@ import { bundledSchema } from '../api/schema.js'
 import { codecFor } from '../state/avro.js'
 import { keyOf, under } from '../state/keys.js'
 import type { Store } from '../state/store.js'
+import { PingmillError } from '../util/errors.js'
+import { firstDayOf, type Manifest, type ManifestEntry } from './manifest.js'
 
 export interface FileRecord {
   readonly path: string
   readonly rows: number
   readonly bytes: number
   readonly sha256: string
-  /** From 1. */
+  /** Counts from 1, and rises whenever the path's bytes change. */
   readonly revision: number
 }
 
@@ -28,7 +30,7 @@ export interface WindowRecord {
   readonly removed: readonly FileRecord[]
 }
 
-/** The sink's memory. */
+/** Where the sink keeps its record of what it has published. */
 export interface Ledger {
   /** The latest record for each output and window, with every save that has resolved. Called at each publish. */
   load(): Promise<WindowRecord[]>
@@ -58,5 +60,126 @@ export class StoreLedger implements Ledger {
 
   save(records: readonly WindowRecord[]): Promise<void> {
     return this.#store.write(records.map((record) => [recordKey(record), this.#codec.encode(record)]))
+  }
+}
+
+export type WindowIdentity = Pick<WindowRecord, 'output' | 'window' | 'firstDay'>
+/** A file as it was encoded, before it is given a revision. */
+export type FileContent = Omit<FileRecord, 'revision'>
+
+function blankRecord({ output, window, firstDay }: WindowIdentity): WindowRecord {
+  return { output, window, firstDay, stamp: '', final: false, sealed: false, files: [], removed: [] }
+}
+
+function without(record: WindowRecord, path: string): WindowRecord {
+  const isOther = (file: FileRecord): boolean => file.path !== path
+  return { ...record, files: record.files.filter(isOther), removed: record.removed.filter(isOther) }
+}
+
+/** The ledger's records during one publish, and the rules for revisions. A path belongs to one record. */
+export class FileRevisions {
+  readonly #ledger: Ledger
+  readonly #records = new Map<string, WindowRecord>()
+  readonly #paths = new Map<string, { readonly owner: string; readonly file: FileRecord; readonly exists: boolean }>()
+  readonly #unsaved = new Set<string>()
+
+  private constructor(ledger: Ledger) {
+    this.#ledger = ledger
+  }
+
+  static async load(ledger: Ledger): Promise<FileRevisions> {
+    const revisions = new FileRevisions(ledger)
+    for (const record of await ledger.load()) revisions.set(record)
+    revisions.#unsaved.clear()
+    return revisions
+  }
+
+  get records(): WindowRecord[] {
+    return [...this.#records.values()]
+  }
+
+  find(window: Pick<WindowRecord, 'output' | 'window'>): WindowRecord | undefined {
+    return this.#records.get(recordKey(window))
+  }
+
+  set(record: WindowRecord): void {
+    const owner = recordKey(record)
+    this.#records.set(owner, record)
+    this.#unsaved.add(owner)
+    for (const file of record.removed) this.#paths.set(file.path, { owner, file, exists: false })
+    for (const file of record.files) this.#paths.set(file.path, { owner, file, exists: true })
+  }
+
+  async save(): Promise<void> {
+    if (this.#unsaved.size === 0) return
+    await this.#ledger.save([...this.#unsaved].map((key) => this.#records.get(key) as WindowRecord))
+    this.#unsaved.clear()
+  }
+
+  /** Adopts a manifest's later revisions, which it has when the ledger is new or another state has written there. */
+  learnFrom({ files, removed }: Manifest): void {
+    for (const entry of removed) this.#learn(entry, 'removed')
+    for (const entry of files) this.#learn(entry, 'files')
+  }
+
+  /**
+   * Records a window's new files: unchanged bytes keep their revision and changed ones take the next.
+   * It throws, changing nothing, if a path belongs to another window that is sealed or `isCurrent`.
+   */
+  revise(
+    window: WindowIdentity & Pick<WindowRecord, 'stamp' | 'final'>,
+    made: readonly FileContent[],
+    isCurrent: (record: WindowRecord) => boolean,
+  ): void {
+    for (const { path } of made) {
+      const rival = this.#rivalFor(path, window)
+      if (rival && this.#paths.get(path)?.exists && (rival.sealed || isCurrent(rival))) {
+        throw new PingmillError(`${path} is already written by ${rival.output} ${rival.window}; give each its own path`)
+      }
+    }
+    const files = made.map(({ path, rows, bytes, sha256 }) => {
+      const known = this.#paths.get(path)
+      const isSame = known?.exists === true && known.file.sha256 === sha256
+      this.#release(path, window)
+      return { path, rows, bytes, sha256, revision: (known?.file.revision ?? 0) + Number(!isSame) }
+    })
+    const before = this.find(window) ?? blankRecord(window)
+    const kept = new Set(files.map(({ path }) => path))
+    const removed = [...before.removed, ...before.files].filter(({ path }) => !kept.has(path))
+    this.set({ ...before, stamp: window.stamp, final: window.final, files, removed })
+  }
+
+  #learn(
+    { output, window, final, path, rows, bytes, sha256, revision }: ManifestEntry,
+    list: 'files' | 'removed',
+  ): void {
+    const known = this.#paths.get(path)
+    const owner = known && this.#records.get(known.owner)
+    if (known && owner) {
+      if (known.file.revision > revision || (known.file.revision === revision && known.file.sha256 === sha256)) return
+      // The ledger's bytes will replace the manifest's, so their revision must pass any that a reader has seen.
+      if (owner.stamp !== '' || known.file.revision === revision) {
+        const raised = known.exists && known.file.sha256 !== sha256 ? revision + 1 : revision
+        const raise = (file: FileRecord): FileRecord =>
+          file === known.file ? { ...file, revision: raised, sha256: known.exists ? file.sha256 : sha256 } : file
+        this.set({ ...owner, files: owner.files.map(raise), removed: owner.removed.map(raise) })
+        return
+      }
+    }
+    const identity = { output, window, firstDay: firstDayOf(window) ?? 0 }
+    this.#release(path, identity)
+    const record = without(this.find(identity) ?? { ...blankRecord(identity), final }, path)
+    this.set({ ...record, stamp: '', [list]: [...record[list], { path, rows, bytes, sha256, revision }] })
+  }
+
+  /** The record of another window that owns `path`. */
+  #rivalFor(path: string, claimant: WindowIdentity): WindowRecord | undefined {
+    const owner = this.#paths.get(path)?.owner
+    return owner === undefined || owner === recordKey(claimant) ? undefined : this.#records.get(owner)
+  }
+
+  #release(path: string, claimant: WindowIdentity): void {
+    const rival = this.#rivalFor(path, claimant)
+    if (rival) this.set(without(rival, path))
   }
 }

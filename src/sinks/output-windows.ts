@@ -3,23 +3,22 @@ import stringify from 'fast-json-stable-stringify'
 import type { Window } from '../api/period.js'
 import type { Output, Topology } from '../api/topology.js'
 import type { TableSource } from '../engine/table-source.js'
-import type { WindowIdentity } from './catalogue.js'
+import { groupBy } from '../util/group-by.js'
+import type { WindowIdentity } from './ledger.js'
 
 /** One window of one output, as the source has it now. */
 export interface OutputWindow extends WindowIdentity {
   readonly definition: Output
   /** Microseconds since 1970. */
   readonly closesAt: number
+  /** A hash of the output's settings and of the versions of the table windows that it covers. */
   readonly stamp: string
 }
 
 function windowsOf(definition: Output, stamps: ReadonlyMap<Window, string>): OutputWindow[] {
   const { name, period, dependsOn = null } = definition
-  const covered = new Map<Window, [Window, string][]>()
-  for (const entry of [...stamps].sort(([a], [b]) => a - b)) {
-    const window = period.windowOf(entry[0])
-    covered.set(window, [...(covered.get(window) ?? []), entry])
-  }
+  const inOrder = [...stamps].sort(([a], [b]) => a - b)
+  const covered = groupBy(inOrder, ([day]) => period.windowOf(day))
   // Settings can be large, such as a list of every allowed add-on, so they are hashed once.
   const settings = createHash('sha256').update(stringify(dependsOn))
   return [...covered].map(([firstDay, parts]) => ({

@@ -3,23 +3,50 @@ import type { TableSource } from '../engine/table-source.js'
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { causeOf } from '../util/errors.js'
 import { DestinationError } from './base-destination.js'
-import type { Catalogue } from './catalogue.js'
 import type { Inventory } from './inventory.js'
-import type { WindowRecord } from './ledger.js'
+import type { FileRevisions, WindowRecord } from './ledger.js'
 import type { OutputWindow } from './output-windows.js'
-import type { OutputFailure, OutputSummary } from './summary.js'
 import { WindowDraft } from './window-draft.js'
 
-/** Most of these wait for the disk or the network. */
+export interface OutputSummary {
+  readonly name: string
+  /** Files that were put into at least one destination. */
+  written: number
+  unchanged: number
+  removed: number
+  /** The rows of the written and the unchanged files. */
+  rows: number
+}
+
+/** A window that an output could not describe. Its earlier files stay, and the next publish tries again. */
+export interface OutputFailure {
+  readonly output: string
+  readonly window: string
+  readonly message: string
+}
+
+export function describeFailure({ output, window, message }: OutputFailure): string {
+  return `output ${output} failed on window ${window}: ${message}`
+}
+
+export interface PublishSummary {
+  /** Every output, in the order of the topologies. */
+  readonly outputs: readonly OutputSummary[]
+  readonly failures: readonly OutputFailure[]
+  /** Listed files of unsealed windows that the source does not know: an earlier run wrote them. */
+  readonly leftFromEarlier: number
+}
+
+/** Most windows in progress wait for the disk or the network. */
 const WINDOWS_AT_ONCE = 12
-/** One is encoded while another waits for its rows. More would only keep more rows alive for the collector to copy. */
+/** One window is encoded while another waits for its rows. More would only give the garbage collector more to copy. */
 const ENCODED_AT_ONCE = 2
 /** Drafts for S3 wait in memory, so a batch ends at this size. */
 const BATCH_BYTES = 64 << 20
 
-export interface PublicationParts {
+export interface PublicationOptions {
   readonly source: TableSource
-  readonly catalogue: Catalogue
+  readonly revisions: FileRevisions
   readonly inventories: readonly Inventory[]
   readonly outputNames: readonly string[]
   isCurrent(record: WindowRecord): boolean
@@ -27,24 +54,24 @@ export interface PublicationParts {
   beforePublish(): Promise<void>
 }
 
-/** The writing done by one publish, and its tally. */
+/** The writing done by one publish, and its summary. */
 export class Publication {
   readonly outputs: readonly OutputSummary[]
   readonly failures: OutputFailure[] = []
-  readonly #parts: PublicationParts
+  readonly #options: PublicationOptions
 
-  constructor(parts: PublicationParts) {
-    this.#parts = parts
-    this.outputs = parts.outputNames.map((name) => ({ name, written: 0, unchanged: 0, removed: 0, rows: 0 }))
+  constructor(options: PublicationOptions) {
+    this.#options = options
+    this.outputs = options.outputNames.map((name) => ({ name, written: 0, unchanged: 0, removed: 0, rows: 0 }))
   }
 
-  /** For a window whose files are right as they are. */
+  /** Counts a window whose files need no change, and updates whether it is final. */
   keep(window: OutputWindow, record: WindowRecord): void {
-    const final = this.#parts.isFinal(window)
-    if (final !== record.final) this.#parts.catalogue.set({ ...record, final })
-    const tally = this.#tallyOf(window)
-    tally.unchanged += record.files.length
-    for (const { rows } of record.files) tally.rows += rows
+    const final = this.#options.isFinal(window)
+    if (final !== record.final) this.#options.revisions.set({ ...record, final })
+    const summary = this.#summaryOf(window)
+    summary.unchanged += record.files.length
+    for (const { rows } of record.files) summary.rows += rows
   }
 
   async write(windows: readonly OutputWindow[]): Promise<void> {
@@ -65,10 +92,10 @@ export class Publication {
     let batchBytes = 0
     const drafts = await mapAtOnce(windows, WINDOWS_AT_ONCE, async (window) => {
       if (batchBytes >= BATCH_BYTES) return []
-      const draft = new WindowDraft(window, this.#parts.inventories)
+      const draft = new WindowDraft(window, this.#options.inventories)
       batch.push(draft)
       try {
-        await inTurn(() => draft.encodeFrom(this.#parts.source))
+        await inTurn(() => draft.encodeFrom(this.#options.source))
       } catch (error) {
         if (error instanceof DestinationError) throw error
         await this.#fail(draft, error)
@@ -86,39 +113,30 @@ export class Publication {
    * match their records and writes them again, and no revision ever names two contents.
    */
   async #commit(drafts: readonly WindowDraft[]): Promise<void> {
-    const { catalogue, inventories, isCurrent, isFinal, beforePublish } = this.#parts
+    const { revisions, inventories, isCurrent, isFinal, beforePublish } = this.#options
     const revised: WindowDraft[] = []
     for (const draft of drafts) {
       try {
-        catalogue.revise({ ...draft.window, final: isFinal(draft.window) }, draft.files, isCurrent)
+        revisions.revise({ ...draft.window, final: isFinal(draft.window) }, draft.files, isCurrent)
         revised.push(draft)
       } catch (error) {
         await this.#fail(draft, error)
       }
     }
     if (revised.length === 0) return
-    await catalogue.save()
+    await revisions.save()
     await beforePublish()
 
     const files = revised.flatMap((draft) => draft.files)
-    await allEnded(
-      inventories.map((inventory) =>
-        inventory.publish(
-          files.flatMap((file) => {
-            const draft = file.drafts.get(inventory)
-            return draft ? [[file, draft] as const] : []
-          }),
-        ),
-      ),
-    )
+    await allEnded(inventories.map((inventory) => inventory.publish(files)))
     for (const { window, files } of revised) {
-      const tally = this.#tallyOf(window)
+      const summary = this.#summaryOf(window)
       for (const { drafts, rows } of files) {
-        tally[drafts.size > 0 ? 'written' : 'unchanged']++
-        tally.rows += rows
+        summary[drafts.size > 0 ? 'written' : 'unchanged']++
+        summary.rows += rows
       }
-      for (const { path } of catalogue.find(window)?.removed ?? []) {
-        if ((await allEnded(inventories.map((inventory) => inventory.remove(path)))).includes(true)) tally.removed++
+      for (const { path } of revisions.find(window)?.removed ?? []) {
+        if ((await allEnded(inventories.map((inventory) => inventory.remove(path)))).includes(true)) summary.removed++
       }
     }
   }
@@ -129,7 +147,7 @@ export class Publication {
     await draft.discard()
   }
 
-  #tallyOf({ output }: OutputWindow): OutputSummary {
+  #summaryOf({ output }: OutputWindow): OutputSummary {
     return this.outputs.find(({ name }) => name === output) as OutputSummary
   }
 }

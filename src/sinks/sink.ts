@@ -6,15 +6,14 @@ import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { PingmillError } from '../util/errors.js'
 import { compareText } from '../util/text.js'
 import type { Destination } from './base-destination.js'
-import { Catalogue } from './catalogue.js'
 import { Inventory } from './inventory.js'
-import { type Ledger, recordKey, type WindowRecord } from './ledger.js'
+import { FileRevisions, type Ledger, recordKey, type WindowRecord } from './ledger.js'
 import { MANIFEST_PATH, manifestText, parseManifest } from './manifest.js'
 import { outputWindows } from './output-windows.js'
+import type { OutputSummary, PublishSummary } from './publication.js'
 import { Publication } from './publication.js'
-import type { PublishSummary } from './summary.js'
 
-export type { OutputSummary, PublishSummary } from './summary.js'
+export type { OutputSummary, PublishSummary }
 
 const CHECKS_AT_ONCE = 16
 
@@ -23,7 +22,7 @@ export interface SinkOptions {
   readonly source: TableSource
   readonly ledger: Ledger
   readonly destinations: readonly Destination[]
-  /** Called just before files or the manifest are put in place. If it throws, so does `publish`, and none is. */
+  /** Called just before files or the manifest are put in place. If it throws, `publish` throws and places nothing. */
   beforePublish?(): void | Promise<void>
 }
 
@@ -75,14 +74,15 @@ export class Sink {
   }
 
   async #publish({ watermark, only, graceMicros = 0, isFinal }: PublishOptions): Promise<PublishSummary> {
+    // 1. Load what was published before, and the windows that the source has now.
     const { topologies, source } = this.#options
-    const [{ catalogue, manifests }, windows] = await Promise.all([this.#load(), outputWindows(topologies, source)])
+    const [{ revisions, manifests }, windows] = await Promise.all([this.#load(), outputWindows(topologies, source)])
     const known = new Set(windows.map(recordKey))
     const isCurrent = (record: WindowRecord): boolean => known.has(recordKey(record))
     const beforePublish = async (): Promise<void> => this.#options.beforePublish?.()
     const publication = new Publication({
       source,
-      catalogue,
+      revisions,
       inventories: this.#inventories,
       outputNames: this.#outputs.map(({ name }) => name),
       isCurrent,
@@ -91,9 +91,10 @@ export class Sink {
       beforePublish,
     })
 
-    const unsealed = windows.filter((window) => !catalogue.find(window)?.sealed)
+    // 2. Find the windows whose files are out of date, missing or changed.
+    const unsealed = windows.filter((window) => !revisions.find(window)?.sealed)
     const stale = await mapAtOnce(unsealed, CHECKS_AT_ONCE, async (window) => {
-      const record = catalogue.find(window)
+      const record = revisions.find(window)
       const isDue = only === 'all' || watermark >= window.closesAt + graceMicros
       // An open window waits, unless it was written before and its files need repair.
       if (!isDue) return record?.stamp && !(await this.#isInPlace(record)) ? [window] : []
@@ -101,58 +102,62 @@ export class Sink {
       publication.keep(window, record)
       return []
     })
-    await publication.write(stale.flat())
-    await catalogue.save()
-    await this.#writeManifests(catalogue.records, manifests, beforePublish)
 
-    const left = catalogue.records
+    // 3. Write their files, and then the manifests that list them.
+    await publication.write(stale.flat())
+    await revisions.save()
+    await this.#writeManifests(revisions.records, manifests, beforePublish)
+
+    const left = revisions.records
       .filter((record) => !record.sealed && !isCurrent(record))
       .flatMap(({ files }) => files)
-    const leftFromEarlier = left.filter((file) => this.#inventories.some((inventory) => inventory.held(file))).length
+    const leftFromEarlier = left.filter((file) =>
+      this.#inventories.some((inventory) => inventory.wasVerified(file)),
+    ).length
     const failures = publication.failures.toSorted((a, b) => compareText(recordKey(a), recordKey(b)))
     return { outputs: publication.outputs, failures, leftFromEarlier }
   }
 
   async #seal(closedBy: number): Promise<SealSummary> {
     const { topologies, source, ledger } = this.#options
-    const [catalogue, windows] = await Promise.all([Catalogue.load(ledger), outputWindows(topologies, source)])
-    const due = windows.filter((window) => window.closesAt <= closedBy && !catalogue.find(window)?.sealed)
+    const [revisions, windows] = await Promise.all([FileRevisions.load(ledger), outputWindows(topologies, source)])
+    const due = windows.filter((window) => window.closesAt <= closedBy && !revisions.find(window)?.sealed)
     let through = closedBy
     const sealed = await mapAtOnce(due, CHECKS_AT_ONCE, async (window) => {
-      const record = catalogue.find(window)
+      const record = revisions.find(window)
       if (record?.stamp === window.stamp && (await this.#isInPlace(record))) return [{ ...record, sealed: true }]
       through = Math.min(through, window.closesAt - 1)
       return []
     })
-    for (const record of sealed.flat()) catalogue.set(record)
-    await catalogue.save()
+    for (const record of sealed.flat()) revisions.set(record)
+    await revisions.save()
     return { sealed: sealed.flat(), through }
   }
 
   /** The ledger with what the manifests add to it, and the text of each manifest. */
-  async #load(): Promise<{ catalogue: Catalogue; manifests: (string | undefined)[] }> {
+  async #load(): Promise<{ revisions: FileRevisions; manifests: (string | undefined)[] }> {
     const { ledger, destinations } = this.#options
-    const catalogue = await Catalogue.load(ledger)
-    const isFresh = catalogue.records.length === 0
+    const revisions = await FileRevisions.load(ledger)
+    const isFresh = revisions.records.length === 0
     const manifests = await allEnded(
       destinations.map(async (place) => (await place.readBytes(MANIFEST_PATH))?.toString()),
     )
     for (const [at, { name }] of destinations.entries()) {
       const text = manifests[at]
       const manifest = text === undefined ? undefined : parseManifest(text, name)
-      if (manifest) catalogue.learnFrom(manifest)
+      if (manifest) revisions.learnFrom(manifest)
       else if (text !== undefined && isFresh) {
         throw new PingmillError(
           `${MANIFEST_PATH} in ${name} is damaged or not pingmill's; remove it, or give another --out`,
         )
       }
     }
-    return { catalogue, manifests }
+    return { revisions, manifests }
   }
 
   async #isInPlace({ files, removed }: WindowRecord): Promise<boolean> {
     for (const inventory of this.#inventories) {
-      for (const file of files) if (!(await inventory.holds(file))) return false
+      for (const file of files) if (!(await inventory.verify(file))) return false
       for (const { path } of removed) if (await inventory.destination.stat(path)) return false
     }
     return true
@@ -166,8 +171,8 @@ export class Sink {
   ): Promise<void> {
     const files = records.flatMap((record) => record.files)
     for (const [at, inventory] of this.#inventories.entries()) {
-      await mapAtOnce(files, CHECKS_AT_ONCE, (file) => inventory.glanceAt(file))
-      const text = manifestText(records, (file) => inventory.held(file))
+      await mapAtOnce(files, CHECKS_AT_ONCE, (file) => inventory.checkSizeOnce(file))
+      const text = manifestText(records, (file) => inventory.wasVerified(file))
       if (text === before[at]) continue
       await beforePublish()
       await inventory.destination.put(MANIFEST_PATH, text)

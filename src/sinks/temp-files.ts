@@ -7,13 +7,13 @@ import { codeOf } from '../util/errors.js'
 // A temporary file's name says who writes it, because several processes may share one output folder.
 const HOST = hostname().replace(/\W/g, '_').slice(0, 64)
 const NAME = /^\.pingmill-(\w*)-(\d+)-[0-9a-f]+-\d+\.tmp$/
-const THREAD_MARK = randomBytes(4).toString('hex')
+const THREAD_ID = randomBytes(4).toString('hex')
 const ABANDONED_AFTER_MS = 60 * 60_000
 
 let named = 0
 
 export function tempName(): string {
-  return `.pingmill-${HOST}-${process.pid}-${THREAD_MARK}-${named++}.tmp`
+  return `.pingmill-${HOST}-${process.pid}-${THREAD_ID}-${named++}.tmp`
 }
 
 export function isTempName(name: string): boolean {

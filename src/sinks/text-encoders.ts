@@ -11,7 +11,7 @@ export interface FileWriter {
 
 export type OpenFile = (path: string) => FileWriter
 
-interface TextLayout<Row> {
+interface TextFormat<Row> {
   readonly head: string
   line(row: Row, index: number): string
   readonly tail: string
@@ -46,27 +46,27 @@ export function encodeJson({ path, entries }: JsonFile, open: OpenFile): Promise
   return encodeText(path, entries, { head: '{', line, tail: '}\n', writtenWhenEmpty: true }, open)
 }
 
-async function encodeText<Row>(path: string, rows: Rows<Row>, layout: TextLayout<Row>, open: OpenFile): Promise<void> {
+async function encodeText<Row>(path: string, rows: Rows<Row>, format: TextFormat<Row>, open: OpenFile): Promise<void> {
   let count = 0
   let writer: FileWriter | undefined
 
   // Chunks end by size and not with the batches, so that the compressor is fed the same way every time.
   async function* chunks(): AsyncIterable<Buffer> {
-    let text = layout.head
+    let text = format.head
     for await (const batch of rows.batches()) {
       for (const row of batch) {
-        text += layout.line(row, count++)
+        text += format.line(row, count++)
         if (text.length < CHUNK_CHARACTERS) continue
         yield Buffer.from(text)
         text = ''
       }
     }
-    yield Buffer.from(text + layout.tail)
+    yield Buffer.from(text + format.tail)
   }
 
   async function store(bytes: AsyncIterable<Buffer>): Promise<void> {
     for await (const chunk of bytes) {
-      if (count === 0 && !layout.writtenWhenEmpty) continue
+      if (count === 0 && !format.writtenWhenEmpty) continue
       writer ??= open(path)
       await writer.write(chunk)
     }

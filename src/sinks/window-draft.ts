@@ -4,19 +4,13 @@ import type { TableSource } from '../engine/table-source.js'
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { PingmillError } from '../util/errors.js'
 import type { Draft } from './base-destination.js'
-import type { FileFacts } from './catalogue.js'
-import type { Inventory } from './inventory.js'
+import type { DraftFile, Inventory } from './inventory.js'
 import { MANIFEST_PATH } from './manifest.js'
 import type { OutputWindow } from './output-windows.js'
 import { encodeCsv, encodeJson, type FileWriter, type OpenFile } from './text-encoders.js'
 
 const MAX_FILES = 10_000
 const FILES_AT_ONCE = 8
-
-export interface DraftFile extends FileFacts {
-  /** Once finished, only for the destinations that lack these bytes. */
-  readonly drafts: Map<Inventory, Draft>
-}
 
 async function encode(file: OutputFile, open: OpenFile): Promise<void> {
   if (file.format === 'csv') return encodeCsv(file, open)
@@ -51,7 +45,7 @@ export class WindowDraft {
     await mapAtOnce(this.files, FILES_AT_ONCE, (file) =>
       allEnded(
         [...file.drafts].map(async ([inventory, draft]) => {
-          if (!(await inventory.holds(file))) return draft.finish()
+          if (!(await inventory.verify(file))) return draft.finish()
           file.drafts.delete(inventory)
           return draft.discard()
         }),

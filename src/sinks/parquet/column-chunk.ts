@@ -3,7 +3,7 @@ import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js'
 import { compressSync } from 'snappy'
 import { PingmillError } from '../../util/errors.js'
 import type { Column, Scalar } from './columns.js'
-import { type ChunkFacts, type PageFacts, writePageHeader } from './metadata.js'
+import { type ChunkMetadata, type PageHeader, writePageHeader } from './metadata.js'
 
 const BYTES_PER_VALUE = 8
 /** Text that is still mostly new after this many values, as ids are, is not worth a dictionary. */
@@ -20,10 +20,10 @@ function writeLevels(page: ByteWriter, levels: number[], greatest: number): void
   page.view.setUint32(lengthAt, length, true)
 }
 
-/** Gives the bytes that compression saved. */
-function writePage(file: ByteWriter, facts: PageFacts, body: Uint8Array): number {
+/** Writes one page, and returns the bytes that compression saved. */
+function writePage(file: ByteWriter, header: PageHeader, body: Uint8Array): number {
   const compressed = compressSync(body, { copyOutputData: true })
-  writePageHeader(file, facts, body.length, compressed.length)
+  writePageHeader(file, header, body.length, compressed.length)
   file.appendBytes(compressed)
   return body.length - compressed.length
 }
@@ -34,7 +34,7 @@ function writePage(file: ByteWriter, facts: PageFacts, body: Uint8Array): number
  */
 export class ColumnChunk {
   readonly column: Column
-  /** Distinct for as long as there is an `#indexOf`. */
+  /** The dictionary. Once `#indexOf` is given up, values may repeat in it. */
   readonly #values: Scalar[] = []
   #indexOf: Map<unknown, number> | undefined = new Map()
   readonly #indexes: number[] = []
@@ -45,7 +45,7 @@ export class ColumnChunk {
     this.column = column
   }
 
-  /** Gives about how much memory the value takes. It throws for one that the column cannot hold. */
+  /** Returns about how much memory the value takes. Throws for a value that the column cannot hold. */
   add(value: unknown): number {
     const { isNullable, isList } = this.column
     if (isNullable && (value === null || value === undefined)) return this.#addGap(0)
@@ -53,7 +53,7 @@ export class ColumnChunk {
       if (isNullable) this.#definitions.push(1)
       return this.#addScalar(value)
     }
-    if (!Array.isArray(value)) throw this.#refusal(value)
+    if (!Array.isArray(value)) throw this.#cannotHold(value)
     if (value.length === 0) return this.#addGap(Number(isNullable))
     let size = 0
     for (let at = 0; at < value.length; at++) {
@@ -64,11 +64,11 @@ export class ColumnChunk {
     return size
   }
 
-  writeTo(file: ByteWriter): ChunkFacts {
-    const { kind, isNullable, isList } = this.column
+  writeTo(file: ByteWriter): ChunkMetadata {
+    const { codec, isNullable, isList } = this.column
     const start = file.offset
     // Parquet has no dictionaries of booleans.
-    const hasDictionary = kind.type !== 'BOOLEAN' && Boolean(this.#indexOf?.size)
+    const hasDictionary = codec.type !== 'BOOLEAN' && Boolean(this.#indexOf?.size)
     const values = Math.max(this.#definitions.length, this.#indexes.length)
     let saved = 0
 
@@ -76,11 +76,11 @@ export class ColumnChunk {
     if (isList) writeLevels(page, this.#repetitions, 1)
     if (isList || isNullable) writeLevels(page, this.#definitions, Number(isList) + Number(isNullable))
     if (hasDictionary) {
-      saved += writePage(file, { type: 'dictionary', values: this.#values.length }, kind.plain(this.#values))
+      saved += writePage(file, { type: 'dictionary', values: this.#values.length }, codec.plain(this.#values))
       const bits = bitsFor(this.#values.length - 1)
       page.appendUint8(bits)
       writeRleBitPackedHybrid(page, this.#indexes, bits)
-    } else page.appendBytes(kind.plain(this.#indexes.map((index) => this.#values[index])))
+    } else page.appendBytes(codec.plain(this.#indexes.map((index) => this.#values[index])))
 
     const dataStart = file.offset
     saved += writePage(file, { type: 'data', values, usesDictionary: hasDictionary }, page.getBytes())
@@ -113,8 +113,8 @@ export class ColumnChunk {
       this.#indexes.push(known)
       return BYTES_PER_VALUE
     }
-    const value = this.column.kind.accept(given)
-    if (value === undefined) throw this.#refusal(given)
+    const value = this.column.codec.accept(given)
+    if (value === undefined) throw this.#cannotHold(given)
     if (typeof value !== typeof given) return this.#addScalar(value)
     this.#indexOf?.set(value, this.#values.length)
     this.#indexes.push(this.#values.push(value) - 1)
@@ -124,20 +124,20 @@ export class ColumnChunk {
     return 5 * BYTES_PER_VALUE + value.length
   }
 
-  #bounds(): Pick<ChunkFacts, 'least' | 'greatest'> {
-    const { compare, plain, type } = this.column.kind
+  #bounds(): Pick<ChunkMetadata, 'least' | 'greatest'> {
+    const { compare, plain, type } = this.column.codec
     if (!compare || this.#values.length === 0) return {}
     const bounds = [this.#values[0], this.#values[0]]
     for (const value of this.#values) {
       if (compare(value, bounds[1]) > 0) bounds[1] = value
       else if (compare(value, bounds[0]) < 0) bounds[0] = value
     }
-    // Here a text goes without its length.
+    // Statistics hold a text without the length that PLAIN puts before it.
     const [least, greatest] = bounds.map((value) => plain([value]).subarray(type === 'BYTE_ARRAY' ? 4 : 0))
     return Math.max(least.length, greatest.length) > LONGEST_BOUND ? {} : { least, greatest }
   }
 
-  #refusal(value: unknown): PingmillError {
+  #cannotHold(value: unknown): PingmillError {
     const shown = typeof value === 'string' ? JSON.stringify(value.slice(0, 40)) : String(value).slice(0, 40)
     return new PingmillError(`the ${this.column.type} column ${this.column.name} cannot hold ${shown}`)
   }

@@ -8,16 +8,16 @@ export interface SchemaElement {
   readonly name: string
   readonly type?: 'BOOLEAN' | 'INT32' | 'INT64' | 'DOUBLE' | 'BYTE_ARRAY'
   /** A timestamp is in microseconds, UTC. */
-  readonly meaning?: 'STRING' | 'LIST' | 'TIMESTAMP'
+  readonly annotation?: 'STRING' | 'LIST' | 'TIMESTAMP'
   readonly repetition?: 'REQUIRED' | 'OPTIONAL' | 'REPEATED'
   readonly children?: number
 }
 
 /** How the single values of a column are stored. */
-export interface Kind<Value extends Scalar = Scalar> {
+export interface ValueCodec<Value extends Scalar = Scalar> {
   readonly type: NonNullable<SchemaElement['type']>
-  readonly meaning?: SchemaElement['meaning']
-  /** The one form of a value that is stored, or undefined for a value of another kind. */
+  readonly annotation?: SchemaElement['annotation']
+  /** The one form of a value that is stored, or undefined for a value of another type. */
   accept(value: unknown): Value | undefined
   /** Parquet's PLAIN encoding. */
   plain(values: readonly Value[]): Buffer
@@ -28,7 +28,7 @@ export interface Kind<Value extends Scalar = Scalar> {
 export interface Column {
   readonly name: string
   readonly type: ParquetType
-  readonly kind: Kind
+  readonly codec: ValueCodec
   readonly isNullable: boolean
   readonly isList: boolean
   /** From the column down to its values. */
@@ -46,9 +46,9 @@ function fixedWidth<Value>(
   }
 }
 
-const text: Kind<string> = {
+const text: ValueCodec<string> = {
   type: 'BYTE_ARRAY',
-  meaning: 'STRING',
+  annotation: 'STRING',
   accept: (value) => (typeof value === 'string' ? value : undefined),
   plain(values): Buffer {
     const bytes = Buffer.allocUnsafe(values.reduce((most, value) => most + 4 + 3 * value.length, 0))
@@ -61,7 +61,7 @@ const text: Kind<string> = {
   compare: compareText,
 }
 
-const boolean: Kind<boolean> = {
+const boolean: ValueCodec<boolean> = {
   type: 'BOOLEAN',
   accept: (value) => (typeof value === 'boolean' ? value : undefined),
   plain(values): Buffer {
@@ -72,14 +72,14 @@ const boolean: Kind<boolean> = {
   compare: (a, b) => Number(a) - Number(b),
 }
 
-const int32: Kind<number> = {
+const int32: ValueCodec<number> = {
   type: 'INT32',
   accept: (value) => (typeof value === 'number' && (value | 0) === value ? value : undefined),
   plain: fixedWidth(4, (bytes, value, at) => bytes.writeInt32LE(value, at)),
   compare: (a, b) => a - b,
 }
 
-const int64: Kind<number | bigint> = {
+const int64: ValueCodec<number | bigint> = {
   type: 'INT64',
   accept(value): number | bigint | undefined {
     if (typeof value !== 'bigint' && !Number.isInteger(value)) return undefined
@@ -91,31 +91,31 @@ const int64: Kind<number | bigint> = {
   compare: (a, b) => (a < b ? -1 : Number(a > b)),
 }
 
-const double: Kind<number> = {
+const double: ValueCodec<number> = {
   type: 'DOUBLE',
   accept: (value) => (typeof value === 'number' ? value : undefined),
   plain: fixedWidth(8, (bytes, value, at) => bytes.writeDoubleLE(value, at)),
 }
 
-const timestamp: Kind<number | bigint> = { ...int64, meaning: 'TIMESTAMP' }
+const timestamp: ValueCodec<number | bigint> = { ...int64, annotation: 'TIMESTAMP' }
 
-const KINDS = new Map<string, Kind>(
+const CODECS = new Map<string, ValueCodec>(
   Object.entries({ string: text, boolean, int32, int64, double, timestamp, 'int32[]': int32 }),
 )
 
 export function parquetColumn(name: string, type: ParquetType): Column {
   const [isNullable, isList] = [type.endsWith('?'), type.includes('[]')]
-  const kind = KINDS.get(isNullable ? type.slice(0, -1) : type)
-  if (!kind)
-    throw new PingmillError(`the column ${name} has the type ${type}; use one of ${[...KINDS.keys()].join(', ')}`)
+  const codec = CODECS.get(isNullable ? type.slice(0, -1) : type)
+  if (!codec)
+    throw new PingmillError(`the column ${name} has the type ${type}; use one of ${[...CODECS.keys()].join(', ')}`)
   const repetition = isNullable ? 'OPTIONAL' : 'REQUIRED'
-  const element = { type: kind.type, meaning: kind.meaning }
+  const element = { type: codec.type, annotation: codec.annotation }
   const schema: SchemaElement[] = isList
     ? [
-        { name, repetition, meaning: 'LIST', children: 1 },
+        { name, repetition, annotation: 'LIST', children: 1 },
         { name: 'list', repetition: 'REPEATED', children: 1 },
         { name: 'element', repetition: 'REQUIRED', ...element },
       ]
     : [{ name, repetition, ...element }]
-  return { name, type, kind, isNullable, isList, schema }
+  return { name, type, codec, isNullable, isList, schema }
 }

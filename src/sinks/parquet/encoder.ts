@@ -1,8 +1,48 @@
+import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js'
 import type { ParquetFiles } from '../../api/output-files.js'
-import type { OpenFile } from '../text-encoders.js'
+import type { FileWriter, OpenFile } from '../text-encoders.js'
 import { ColumnChunk } from './column-chunk.js'
 import { type Column, parquetColumn } from './columns.js'
-import { Part } from './part.js'
+import { type RowGroup, writeFooter } from './metadata.js'
+
+const MAGIC = Buffer.from('PAR1')
+
+/** One Parquet file. */
+class Part {
+  readonly #file: FileWriter
+  readonly #columns: readonly Column[]
+  readonly #unsent = new ByteWriter()
+  readonly #rowGroups: RowGroup[] = []
+
+  constructor(file: FileWriter, columns: readonly Column[]) {
+    this.#file = file
+    this.#columns = columns
+    this.#unsent.appendBytes(MAGIC)
+  }
+
+  get bytes(): number {
+    return this.#unsent.offset
+  }
+
+  async addRowGroup(chunks: readonly ColumnChunk[], rows: number): Promise<void> {
+    this.#rowGroups.push({ rows, chunks: chunks.map((chunk) => chunk.writeTo(this.#unsent)) })
+    await this.#send()
+  }
+
+  async end(): Promise<void> {
+    const rows = this.#rowGroups.reduce((sum, group) => sum + group.rows, 0)
+    writeFooter(this.#unsent, this.#columns, this.#rowGroups, rows)
+    this.#unsent.appendBytes(MAGIC)
+    await this.#send()
+    this.#file.end(rows)
+  }
+
+  #send(): Promise<void> {
+    const bytes = Buffer.from(this.#unsent.getBytes())
+    this.#unsent.index = 0
+    return this.#file.write(bytes)
+  }
+}
 
 export interface ParquetLimits {
   /** A part ends with the row group that takes it past this size. */
@@ -31,7 +71,7 @@ class PartSeries {
     this.#chunks = columns.map((column) => new ColumnChunk(column))
   }
 
-  /** Gives the bytes that the row adds to those held. */
+  /** Returns about how much memory the row takes. */
   add(row: Readonly<Record<string, unknown>>): number {
     let size = 0
     for (const chunk of this.#chunks) size += chunk.add(row[chunk.column.name])

@@ -1,5 +1,5 @@
-// Page headers and the footer. The numbers are those of parquet.thrift. With hyparquet-writer's own, a run that
-// writes hundreds of small files spends two fifths of its Parquet time on these.
+// Page headers and the footer. The numbers are those of parquet.thrift. With hyparquet-writer's encoder of them,
+// a run that writes hundreds of small files spends two fifths of its Parquet time here.
 import type { ByteWriter } from 'hyparquet-writer/src/bytewriter.js'
 import type { Column, SchemaElement } from './columns.js'
 import { ThriftStruct } from './thrift.js'
@@ -15,13 +15,13 @@ const RLE_DICTIONARY = 8
 const SNAPPY = 1
 const MICROS = 2
 
-export interface PageFacts {
+export interface PageHeader {
   readonly type: keyof typeof PAGE_TYPES
   readonly values: number
   readonly usesDictionary?: boolean
 }
 
-export interface ChunkFacts {
+export interface ChunkMetadata {
   readonly column: Column
   readonly hasDictionary: boolean
   /** Nulls included. */
@@ -37,10 +37,10 @@ export interface ChunkFacts {
 
 export interface RowGroup {
   readonly rows: number
-  readonly chunks: readonly ChunkFacts[]
+  readonly chunks: readonly ChunkMetadata[]
 }
 
-export function writePageHeader(file: ByteWriter, page: PageFacts, uncompressedBytes: number, bytes: number): void {
+export function writePageHeader(file: ByteWriter, page: PageHeader, uncompressedBytes: number, bytes: number): void {
   const header = new ThriftStruct(file).int(1, PAGE_TYPES[page.type]).int(2, uncompressedBytes).int(3, bytes)
   const encoding = page.usesDictionary ? RLE_DICTIONARY : PLAIN
   if (page.type === 'data') header.struct(5).int(1, page.values).int(2, encoding).int(3, RLE).int(4, RLE).end()
@@ -48,14 +48,14 @@ export function writePageHeader(file: ByteWriter, page: PageFacts, uncompressedB
   header.end()
 }
 
-function fillElement(element: ThriftStruct, { name, type, repetition, children, meaning }: SchemaElement): void {
+function fillElement(element: ThriftStruct, { name, type, repetition, children, annotation }: SchemaElement): void {
   element.int(1, type && TYPES[type]).int(3, repetition && REPETITIONS[repetition])
   element.binary(4, name).int(5, children)
-  if (!meaning) return
-  const logicalType = element.int(6, CONVERTED_TYPES[meaning]).struct(10)
-  const details = logicalType.struct(LOGICAL_TYPES[meaning])
-  if (meaning === 'TIMESTAMP') {
-    const unit = details.yes(1).struct(2)
+  if (!annotation) return
+  const logicalType = element.int(6, CONVERTED_TYPES[annotation]).struct(10)
+  const details = logicalType.struct(LOGICAL_TYPES[annotation])
+  if (annotation === 'TIMESTAMP') {
+    const unit = details.setTrue(1).struct(2)
     unit.struct(MICROS).end()
     unit.end()
   }
@@ -63,14 +63,19 @@ function fillElement(element: ThriftStruct, { name, type, repetition, children, 
   logicalType.end()
 }
 
-function fillChunk(chunk: ThriftStruct, facts: ChunkFacts): void {
-  const { column, hasDictionary } = facts
+function fillChunk(chunk: ThriftStruct, written: ChunkMetadata): void {
+  const { column, hasDictionary } = written
   const path = column.schema.map(({ name }) => name)
   const metadata = chunk.long(2, 0).struct(3)
-  metadata.int(1, TYPES[column.kind.type]).ints(2, hasDictionary ? [PLAIN, RLE, RLE_DICTIONARY] : [PLAIN, RLE])
-  metadata.texts(3, path).int(4, SNAPPY).long(5, facts.values).long(6, facts.uncompressedBytes).long(7, facts.bytes)
-  metadata.long(9, facts.dataStart).long(11, hasDictionary ? facts.start : undefined)
-  metadata.struct(12).long(3, facts.nulls).binary(5, facts.greatest).binary(6, facts.least).end()
+  metadata.int(1, TYPES[column.codec.type]).ints(2, hasDictionary ? [PLAIN, RLE, RLE_DICTIONARY] : [PLAIN, RLE])
+  metadata
+    .texts(3, path)
+    .int(4, SNAPPY)
+    .long(5, written.values)
+    .long(6, written.uncompressedBytes)
+    .long(7, written.bytes)
+  metadata.long(9, written.dataStart).long(11, hasDictionary ? written.start : undefined)
+  metadata.struct(12).long(3, written.nulls).binary(5, written.greatest).binary(6, written.least).end()
   metadata.end()
 }
 

@@ -21,7 +21,7 @@ export class ThriftStruct {
     this.#bytes = bytes
   }
 
-  yes(id: number): this {
+  setTrue(id: number): this {
     return this.#field(id, TRUE)
   }
 

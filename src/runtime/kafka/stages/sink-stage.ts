@@ -1,7 +1,7 @@
 import { dayOfMicros, MICROS_PER_DAY } from '../../../api/time.js'
 import { DestinationError } from '../../../sinks/destination.js'
+import { describeFailure } from '../../../sinks/publication.js'
 import { Sink } from '../../../sinks/sink.js'
-import { describeFailure } from '../../../sinks/summary.js'
 import { pause } from '../../../util/concurrency.js'
 import { PingmillError } from '../../../util/errors.js'
 import { least, type Mark, marksOf } from '../progress.js'

@@ -1,8 +1,8 @@
 import { dayOfMicros } from '../../../api/time.js'
 import { recordKey, StoreLedger } from '../../../sinks/ledger.js'
 import { type OutputWindow, outputWindows } from '../../../sinks/output-windows.js'
+import { describeFailure } from '../../../sinks/publication.js'
 import { Sink } from '../../../sinks/sink.js'
-import { describeFailure } from '../../../sinks/summary.js'
 import type { EmbeddedEngine } from '../embedded-engine.js'
 import type { EmbeddedServiceOptions } from './options.js'
 
