@@ -6,6 +6,14 @@ import { commaList, trimmed } from './flag-values.js'
 
 const GROUP = 'Kafka:'
 
+const ADVICE: KafkaConnection['advice'] = {
+  unreachable: 'check that it runs, and --brokers, --tls and the --sasl flags',
+  login: 'check --sasl-mechanism, --sasl-username and --sasl-password',
+  tls: 'check --tls-ca, --tls-cert and --tls-key',
+  rights: 'grant this user the rights listed in docs/kafka.md',
+  topic: 'create it yourself as docs/topics.md describes',
+}
+
 export interface ConnectionFlags {
   readonly brokers?: readonly string[]
   readonly tls?: boolean
@@ -93,6 +101,8 @@ export function connectionFrom(flags: ConnectionFlags): KafkaConnection {
   const key = readPem('--tls-key', flags.tlsKey)
   return {
     brokers,
+    clientId: 'pingmill',
+    advice: ADVICE,
     tls: ca || cert ? { ca, cert, key } : flags.tls,
     sasl: username && password ? { mechanism: saslMechanism ?? 'plain', username, password } : undefined,
   }

@@ -1,5 +1,6 @@
 import { PingmillError } from '../util/errors.js'
 import type { Cluster } from './cluster.js'
+import { withAdvice } from './connection.js'
 import { isPassing, throwIfFailed } from './failures.js'
 import { errorOfCode } from './kafkajs.js'
 import type { Link } from './link.js'
@@ -23,13 +24,10 @@ export interface TopicShape {
   readonly retentionMs: number
 }
 
-interface TopicErrors {
-  topicErrors: { topic: string; errorCode: number; errorMessage?: string | null }[]
-}
-
-interface Configs {
-  resources: { resourceName: string; configEntries: { configName: string; configValue: string }[] }[]
-}
+type Results = { results: { errorCode: number }[] }
+type Member = { memberId: string; clientHost: string }
+type TopicErrors = { topicErrors: { topic: string; errorCode: number; errorMessage?: string | null }[] }
+type Configs = { resources: { resourceName: string; configEntries: { configName: string; configValue: string }[] }[] }
 
 async function atController<Result>(cluster: Cluster, use: (link: Link) => Promise<Result>): Promise<Result> {
   const { controller } = await cluster.layout()
@@ -97,8 +95,8 @@ async function create(cluster: Cluster, plans: readonly TopicPlan[], replication
     if (errorCode === 0 || errorCode === ALREADY_EXISTS) continue
     const cause = errorOfCode(errorCode)
     if (isPassing(cause)) throw cause
-    const advice = 'create it yourself as docs/topics.md describes'
-    throw new PingmillError(`cannot create the topic ${topic} (${errorMessage ?? cause.message}); ${advice}`, { cause })
+    const message = `cannot create the topic ${topic} (${errorMessage ?? cause.message})`
+    throw new PingmillError(withAdvice(message, cluster.connection.advice?.topic), { cause })
   }
 }
 
@@ -135,23 +133,17 @@ export async function deleteTopics(cluster: Cluster, topics: readonly string[]):
 }
 
 /** The ids and hosts of a group's members; none if it is idle or unknown. */
-export async function membersOf(cluster: Cluster, group: string): Promise<{ memberId: string; clientHost: string }[]> {
-  const { groups } = await cluster.retrying(() =>
-    cluster.atCoordinator('group', group, (link) =>
-      link.call<{ groups: { members: { memberId: string; clientHost: string }[] }[] }>('DescribeGroups', {
-        groupIds: [group],
-      }),
-    ),
+export async function membersOf(cluster: Cluster, group: string): Promise<Member[]> {
+  const { groups } = await cluster.atCoordinator('group', group, (link) =>
+    link.call<{ groups: { members: Member[] }[] }>('DescribeGroups', { groupIds: [group] }),
   )
   return groups[0].members.map(({ memberId, clientHost }) => ({ memberId, clientHost }))
 }
 
 /** A group that is already gone is no error; one with members is. */
 export async function deleteGroup(cluster: Cluster, group: string): Promise<void> {
-  await cluster.retrying(async () => {
-    const { results } = await cluster.atCoordinator('group', group, (link) =>
-      link.call<{ results: { errorCode: number }[] }>('DeleteGroups', [group], { unchecked: true }),
-    )
+  await cluster.atCoordinator('group', group, async (link) => {
+    const { results } = await link.call<Results>('DeleteGroups', [group], { unchecked: true })
     for (const { errorCode } of results) if (errorCode !== GROUP_NOT_FOUND) throwIfFailed(errorCode)
   })
 }

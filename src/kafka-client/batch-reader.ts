@@ -1,6 +1,31 @@
 import { PingmillError } from '../util/errors.js'
-import { AT, CODEC_BITS, CONTROL, LOG_APPEND_TIME, MAGIC, TRANSACTIONAL } from './batch-layout.js'
 import { DECOMPRESSORS } from './compression.js'
+
+/** Where each field of a record batch's header starts (message format 2). */
+export const AT = {
+  baseOffset: 0,
+  length: 8,
+  leaderEpoch: 12,
+  magic: 16,
+  crc: 17,
+  attributes: 21,
+  lastOffsetDelta: 23,
+  firstTimestamp: 27,
+  maxTimestamp: 35,
+  producerId: 43,
+  producerEpoch: 51,
+  firstSequence: 53,
+  count: 57,
+  records: 61,
+} as const
+
+export const MAGIC = 2
+
+/** The bits of a batch's attributes. */
+const CODEC_BITS = 0x07
+const LOG_APPEND_TIME = 0x08
+export const TRANSACTIONAL = 0x10
+const CONTROL = 0x20
 
 /** A fetch of well-compressed batches is read only this far; the next one takes up the rest. */
 const MAX_INFLATED_BYTES = 32 << 20

@@ -1,11 +1,11 @@
 import { crc32c } from '@node-rs/crc32'
-import { AT, MAGIC, TRANSACTIONAL } from './batch-layout.js'
+import { AT, MAGIC, TRANSACTIONAL } from './batch-reader.js'
 import { compressLz4, LZ4 } from './compression.js'
 import type { TopicPartition } from './partitions.js'
 
 /** Below Kafka's default `max.message.bytes`. A larger record travels in a batch of its own. */
 const BATCH_BYTES = 900_000
-/** At least what a record's lengths and deltas take, or a header's. */
+/** An upper bound on the bytes that the lengths and deltas of a record, or of a header, take. */
 const FRAMING_BYTES = 32
 
 type Bytes = Uint8Array | string | null
@@ -34,7 +34,7 @@ interface BatchStamp {
 const lengthOf = (bytes: Bytes): number =>
   bytes === null ? 0 : typeof bytes === 'string' ? Buffer.byteLength(bytes) : bytes.length
 
-/** No less than the bytes that a record takes in a batch. */
+/** An upper bound on the bytes that a record takes in a batch. */
 export function sizeOf({ key, value, prefix, headers }: Contents): number {
   let size = FRAMING_BYTES + lengthOf(key) + lengthOf(value) + (prefix?.length ?? 0)
   if (headers) for (const name in headers) size += FRAMING_BYTES + lengthOf(name) + lengthOf(headers[name])
@@ -91,7 +91,7 @@ class Batch {
     this.#maxBytes = maxBytes
   }
 
-  /** False if the batch is too full for it. */
+  /** False if the batch is too full for the record. */
   add({ key, value, prefix, headers, timestamp: given }: OutgoingRecord, now: number): boolean {
     const timestamp = given ?? now
     if (this.count === 0) this.#firstTimestamp = timestamp
@@ -156,7 +156,7 @@ export class Outbox {
   readonly #topics = new Map<string, PartitionBatches[]>()
   readonly #batchBytes: number
 
-  /** Unless told, it takes the topics to allow at least Kafka's default `max.message.bytes`. */
+  /** `maxMessageBytes` is needed only for topics that allow less than Kafka's default. */
   constructor(maxMessageBytes = Number.POSITIVE_INFINITY) {
     this.#batchBytes = Math.min(BATCH_BYTES, Math.floor(0.9 * maxMessageBytes))
   }

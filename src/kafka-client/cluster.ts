@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { allEnded } from '../util/concurrency.js'
 import { causeOf, PingmillError } from '../util/errors.js'
 import { groupBy } from '../util/group-by.js'
-import type { KafkaConnection } from './connection.js'
+import { type KafkaConnection, withAdvice } from './connection.js'
 import { ConnectionLost, isForbidden, isPassing, KafkaUnavailable, throwIfFailed, typeOf } from './failures.js'
 import { errorOfCode } from './kafkajs.js'
 import { Link } from './link.js'
@@ -10,6 +11,9 @@ import type { TopicPartition } from './partitions.js'
 const UNKNOWN_TOPIC = 3
 const LEADER_NOT_AVAILABLE = 5
 const COORDINATOR_TYPES = { group: 0, transaction: 1 }
+
+type Coordinated = keyof typeof COORDINATOR_TYPES
+type Found = { coordinator: { host: string; port: number } }
 
 interface Metadata {
   brokers: { nodeId: number; host: string; port: number }[]
@@ -81,24 +85,18 @@ export class Cluster {
     throw failure
   }
 
-  /** One attempt, with the coordinator of a group or a transactional id. */
-  async atCoordinator<Result>(
-    kind: keyof typeof COORDINATOR_TYPES,
-    id: string,
-    use: (link: Link) => Promise<Result>,
-  ): Promise<Result> {
-    let address = this.#coordinators.get(`${kind} ${id}`)
-    if (!address) {
-      const { coordinator } = await this.atAny((link) =>
-        link.call<{ coordinator: { host: string; port: number } }>('GroupCoordinator', {
-          groupId: id,
-          coordinatorType: COORDINATOR_TYPES[kind],
-        }),
-      )
-      address = `${coordinator.host}:${coordinator.port}`
-      this.#coordinators.set(`${kind} ${id}`, address)
-    }
-    return this.at(address, use)
+  /** Repeats a request to the coordinator of a group or a transactional id, as `retrying` does. */
+  atCoordinator<Result>(kind: Coordinated, id: string, use: (link: Link) => Promise<Result>): Promise<Result> {
+    return this.retrying(async () => {
+      let address = this.#coordinators.get(`${kind} ${id}`)
+      if (!address) {
+        const asked = { groupId: id, coordinatorType: COORDINATOR_TYPES[kind] }
+        const { coordinator } = await this.atAny((link) => link.call<Found>('GroupCoordinator', asked))
+        address = `${coordinator.host}:${coordinator.port}`
+        this.#coordinators.set(`${kind} ${id}`, address)
+      }
+      return this.at(address, use)
+    })
   }
 
   /** One attempt to ask afresh about some topics, or about all. */
@@ -132,6 +130,15 @@ export class Cluster {
     })
   }
 
+  /** One attempt at each leader, with the items that it leads. */
+  async atLeaders<Item extends TopicPartition, Result>(
+    items: readonly Item[],
+    use: (link: Link, led: Item[]) => Promise<Result>,
+  ): Promise<Result[]> {
+    const leaders = [...(await this.byLeader(items))]
+    return allEnded(leaders.map(([leader, led]) => this.at(leader, (link) => use(link, led))))
+  }
+
   /** Repeats `attempt` while it fails for a passing reason, looking up leaders and coordinators anew. */
   async retrying<Result>(attempt: () => Promise<Result>): Promise<Result> {
     let deadline: number | undefined
@@ -141,8 +148,8 @@ export class Cluster {
       } catch (error) {
         this.#closing.signal.throwIfAborted()
         if (isForbidden(error)) {
-          const advice = 'grant this user the rights listed in docs/kafka.md'
-          throw new PingmillError(`Kafka refused a request (${causeOf(error)}); ${advice}`, { cause: error })
+          const message = `Kafka refused a request (${causeOf(error)})`
+          throw new PingmillError(withAdvice(message, this.connection.advice?.rights), { cause: error })
         }
         if (!isPassing(error)) throw error
         if (typeOf(error) !== 'CONCURRENT_TRANSACTIONS') {
@@ -165,7 +172,7 @@ export class Cluster {
     const kafka = `Kafka at ${this.connection.brokers.join(',')}`
     const message =
       cause instanceof ConnectionLost
-        ? `cannot reach ${kafka} (${cause.message}); check that it runs, and --brokers, --tls and the --sasl flags`
+        ? withAdvice(`cannot reach ${kafka} (${cause.message})`, this.connection.advice?.unreachable)
         : `${kafka} is not ready: ${causeOf(cause)}`
     return new KafkaUnavailable(message, { cause })
   }

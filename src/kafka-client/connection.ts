@@ -11,4 +11,12 @@ export interface KafkaConnection {
     readonly username: string
     readonly password: string
   }
+  /** The name under which brokers log this client and apply quotas to it. */
+  readonly clientId?: string
+  /** What an error of each kind tells its reader to do, in the terms of the program that uses this client. */
+  readonly advice?: Readonly<Partial<Record<'unreachable' | 'login' | 'tls' | 'rights' | 'topic', string>>>
+}
+
+export function withAdvice(message: string, advice: string | undefined): string {
+  return advice ? `${message}; ${advice}` : message
 }

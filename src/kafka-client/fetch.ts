@@ -18,7 +18,7 @@ export interface Fetched extends TopicPartition {
   readonly end: number
   /** Where the first open transaction began, or else `end`. Nothing beyond it could be read. */
   readonly stable: number
-  /** The batches as they came, in the memory that the records and the rest of the answer share. */
+  /** The raw batches. They share their memory with `records` and the other partitions of the same answer. */
   readonly bytes: Buffer
 }
 

@@ -18,12 +18,12 @@ interface Joined {
   members: { memberId: string; memberMetadata: Buffer }[]
 }
 
-/** Given each member's note, the partitions of each. */
+/** Shares out the partitions, given the user data that each member joined with. */
 type Assignor = (notes: Map<string, Buffer>) => Map<string, readonly TopicPartition[]>
 
-/** One member's side of the classic consumer group protocol. It only says who should work: it fences nobody. */
+/** One member's side of the classic consumer group protocol. It assigns work, but does not fence a former owner. */
 export class GroupMember {
-  /** Empty before it has joined. */
+  /** The member id, which is empty until the member has joined. */
   id = ''
   readonly #cluster: Cluster
   readonly #options: GroupOptions
@@ -42,7 +42,7 @@ export class GroupMember {
     return member
   }
 
-  /** Its partitions, or undefined if the group changed meanwhile and it must join again. */
+  /** The member's partitions, or undefined if the group changed meanwhile and it must join again. */
   async join(note: Buffer, assignor: Assignor): Promise<TopicPartition[] | undefined> {
     const { protocol, topics, sessionTimeoutMs } = this.#options
     const metadata = MemberMetadata.encode({ version: 0, topics: [...topics], userData: note })
@@ -67,7 +67,7 @@ export class GroupMember {
     }
   }
 
-  /** Whether its assignment still stands. If the group has dropped it, `id` is empty after this. */
+  /** Whether the assignment still stands. If the group has dropped the member, `id` is empty after this. */
   heartbeat(): Promise<boolean> {
     return this.#whileStable(this.#call('Heartbeat', {}))
   }
@@ -106,9 +106,7 @@ export class GroupMember {
     const generation = { generationId: this.#generation, groupGenerationId: this.#generation }
     const all = { groupId, memberId: this.id, ...generation, ...parameters }
     const timeoutMs = sessionTimeoutMs + 10_000
-    return this.#cluster.retrying(() =>
-      this.#cluster.atCoordinator('group', groupId, (link) => link.call<Answer>(api, all, { timeoutMs })),
-    )
+    return this.#cluster.atCoordinator('group', groupId, (link) => link.call<Answer>(api, all, { timeoutMs }))
   }
 }
 

@@ -1,5 +1,5 @@
 // kafkajs's connections, authentication and protocol messages. Its producer and consumer are left out, since both
-// can break exactly-once without an error (docs/kafka.md). These are its inner modules, so its version is pinned.
+// can break exactly-once without an error. These are its inner modules, so its version is pinned.
 import { createRequire } from 'node:module'
 import type { Socket } from 'node:net'
 import type { KafkaConnection } from './connection.js'
@@ -61,7 +61,7 @@ export const fetchRequest = inner<(parameters: object) => Exchange<never>['reque
 )
 export const murmur2 = inner<(key: Buffer) => number>('producer/partitioners/default/murmur2')
 
-// Unrepaired, each idle connection sets a timer that sets itself again, a thousand times a second.
+// Without this patch, each idle kafkajs connection re-arms a timer a thousand times a second.
 const queue = inner<{ prototype: RequestQueue }>('network/requestQueue').prototype
 const scheduleCheck = queue.scheduleCheckPendingRequests
 queue.scheduleCheckPendingRequests = function (): void {
@@ -74,11 +74,12 @@ const ignore = (): void => {}
 const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): object => logger }
 
 /** A broker that is not connected yet. `onSocket` is given its socket when it opens. */
-export function brokerAt(address: string, { tls, sasl }: KafkaConnection, onSocket: (socket: Socket) => void): Broker {
+export function brokerAt(address: string, connection: KafkaConnection, onSocket: (socket: Socket) => void): Broker {
+  const { tls, sasl, clientId } = connection
   const colon = address.lastIndexOf(':')
   const socketFactory = (request: SocketRequest): Socket => {
     const socket = openSocket(request)
-    // It keeps the empty rest of each answer, and would copy the next one to join the two.
+    // kafkajs keeps the empty rest of each answer, and would copy the next one to join the two.
     socket.on('data', () => (broker.connectionPool.pool[0].chunks = []))
     onSocket(socket)
     return socket
@@ -88,9 +89,9 @@ export function brokerAt(address: string, { tls, sasl }: KafkaConnection, onSock
     port: Number(address.slice(colon + 1)),
     ssl: tls === true ? {} : tls || null,
     sasl,
-    clientId: 'pingmill',
+    clientId,
     connectionTimeout: 10_000,
-    // Its own check polls every 100 ms on every connection.
+    // kafkajs's own timeout check polls every 100 ms on every connection.
     enforceRequestTimeout: false,
     requestTimeout: 0,
     socketFactory,

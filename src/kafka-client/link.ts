@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net'
 import { causeOf, codeOf, PingmillError } from '../util/errors.js'
-import type { KafkaConnection } from './connection.js'
+import { type KafkaConnection, withAdvice } from './connection.js'
 import { ConnectionLost } from './failures.js'
 import { API_KEYS, type Broker, brokerAt, type Exchange, REQUESTS } from './kafkajs.js'
 
@@ -42,8 +42,8 @@ export class Link {
     } catch (error) {
       this.close()
       if (error instanceof ConnectionLost || error instanceof PingmillError) throw error
-      const advice = 'check --sasl-mechanism, --sasl-username and --sasl-password'
-      throw new PingmillError(`the broker at ${this.#address} refused the login (${causeOf(error)}); ${advice}`)
+      const message = `the broker at ${this.#address} refused the login (${causeOf(error)})`
+      throw new PingmillError(withAdvice(message, this.#connection.advice?.login))
     }
   }
 
@@ -90,7 +90,7 @@ export class Link {
   #explained(error: Error): Error {
     if (this.#connection.tls && /CERT|SIGNATURE|ERR_SSL|ERR_TLS|ERR_OSSL/.test(codeOf(error) ?? '')) {
       const why = error.message.trim().split('\n')[0]
-      return new PingmillError(`TLS with ${this.#address} failed (${why}); check --tls-ca, --tls-cert and --tls-key`)
+      return new PingmillError(withAdvice(`TLS with ${this.#address} failed (${why})`, this.#connection.advice?.tls))
     }
     return new ConnectionLost(`${this.#address}: ${causeOf(error)}`)
   }

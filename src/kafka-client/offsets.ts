@@ -1,6 +1,6 @@
-import { allEnded } from '../util/concurrency.js'
 import type { Cluster } from './cluster.js'
 import { throwIfFailed } from './failures.js'
+import type { Link } from './link.js'
 import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 
 const READ_UNCOMMITTED = 0
@@ -8,13 +8,8 @@ const READ_COMMITTED = 1
 const LATEST = -1
 const EARLIEST = -2
 
-interface Listed {
-  responses: { topic: string; partitions: { partition: number; offset: string }[] }[]
-}
-
-interface Deleted {
-  topics: { partitions: { errorCode: number }[] }[]
-}
+type Listed = { responses: { topic: string; partitions: { partition: number; offset: string }[] }[] }
+type Deleted = { topics: { partitions: { errorCode: number }[] }[] }
 
 function listOffsets(
   cluster: Cluster,
@@ -22,21 +17,19 @@ function listOffsets(
   timestamp: number,
   isolationLevel = READ_UNCOMMITTED,
 ): Promise<Position[]> {
-  const ask = ([leader, led]: [string, TopicPartition[]]): Promise<Listed> => {
-    const topics = byTopic(led, ({ partition }) => ({ partition, timestamp }))
-    return cluster.at(leader, (link) => link.call('ListOffsets', { isolationLevel, topics }))
-  }
   return cluster.retrying(async () => {
+    const answers = await cluster.atLeaders(partitions, (link, led) => {
+      const topics = byTopic(led, ({ partition }) => ({ partition, timestamp }))
+      return link.call<Listed>('ListOffsets', { isolationLevel, topics })
+    })
     const offsets = new Map<string, number>()
-    for (const { responses } of await allEnded([...(await cluster.byLeader(partitions))].map(ask))) {
-      for (const { topic, partitions: listed } of responses) {
-        for (const { partition, offset } of listed) offsets.set(nameOf({ topic, partition }), Number(offset))
-      }
+    for (const { topic, partitions: listed } of answers.flatMap(({ responses }) => responses)) {
+      for (const { partition, offset } of listed) offsets.set(nameOf({ topic, partition }), Number(offset))
     }
-    return partitions.map(({ topic, partition }) => ({
-      topic,
-      partition,
-      offset: offsets.get(nameOf({ topic, partition })) as number,
+    return partitions.map((at) => ({
+      topic: at.topic,
+      partition: at.partition,
+      offset: Number(offsets.get(nameOf(at))),
     }))
   })
 }
@@ -58,12 +51,10 @@ export function stableEndsOf(cluster: Cluster, partitions: readonly TopicPartiti
 
 /** Lets the brokers drop all that comes before each position. */
 export async function deleteBefore(cluster: Cluster, positions: readonly Position[]): Promise<void> {
-  const ask = async ([leader, led]: [string, Position[]]): Promise<void> => {
+  const ask = async (link: Link, led: Position[]): Promise<void> => {
     const topics = byTopic(led, ({ partition, offset }) => ({ partition, offset }))
-    const answer = await cluster.at(leader, (link) =>
-      link.call<Deleted>('DeleteRecords', { topics }, { unchecked: true }),
-    )
+    const answer = await link.call<Deleted>('DeleteRecords', { topics }, { unchecked: true })
     for (const { partitions } of answer.topics) for (const { errorCode } of partitions) throwIfFailed(errorCode)
   }
-  await cluster.retrying(async () => allEnded([...(await cluster.byLeader(positions))].map(ask)))
+  await cluster.retrying(() => cluster.atLeaders(positions, ask))
 }

@@ -1,4 +1,4 @@
-import { allEnded } from '../util/concurrency.js'
+import pLimit from 'p-limit'
 import { Outbox, type OutgoingRecord, type PartitionBatches } from './batch-writer.js'
 import type { Cluster } from './cluster.js'
 import { ConnectionLost, throwIfFailed } from './failures.js'
@@ -36,7 +36,7 @@ export function partitionFor(key: Buffer | string, partitions: number): number {
   return (murmur2(Buffer.from(key)) & 0x7fffffff) % partitions
 }
 
-/** kafkajs's own request takes loose records, and spends microseconds on each. */
+/** A Produce request of whole batches. kafkajs's takes single records, and spends microseconds on each. */
 function produce(transactionalId: string | null, batches: readonly Sealed[]): Exchange<Receipt[]> {
   const encode = async (): Promise<{ buffer: Buffer }> => {
     const topics = byTopic(batches, (batch) => batch)
@@ -119,9 +119,8 @@ export class Appender {
 
   /** Takes each batch that was written out of `waiting`. */
   async #deliver(waiting: Set<Sealed>, ends: Map<string, Position>): Promise<void> {
-    const deliverTo = async ([leader, batches]: [string, Sealed[]]): Promise<void> => {
-      const request = produce(this.#identity.transactionalId ?? null, batches)
-      const receipts = await this.#cluster.at(leader, (link) => link.send(request))
+    await this.#cluster.atLeaders([...waiting], async (link, batches) => {
+      const receipts = await link.send(produce(this.#identity.transactionalId ?? null, batches))
       for (const { topic, partition, errorCode, baseOffset } of receipts) {
         const batch = batches.find((sent) => sent.topic === topic && sent.partition === partition)
         if (!batch || errorCode !== 0) continue
@@ -129,8 +128,7 @@ export class Appender {
         ends.set(nameOf(batch), { topic, partition, offset: baseOffset + batch.count })
       }
       for (const { errorCode } of receipts) throwIfFailed(errorCode)
-    }
-    await allEnded([...(await this.#cluster.byLeader([...waiting]))].map(deliverTo))
+    })
     if (waiting.size > 0) throw new ConnectionLost('a broker left a partition out of its answer')
   }
 }
@@ -139,8 +137,8 @@ export class Appender {
 export class Sender {
   readonly #cluster: Cluster
   readonly #options: ProducerOptions
+  readonly #inTurn = pLimit(1)
   #appender: Appender | undefined
-  #turn: Promise<unknown> = Promise.resolve()
 
   constructor(cluster: Cluster, options: ProducerOptions = {}) {
     this.#cluster = cluster
@@ -150,15 +148,13 @@ export class Sender {
   /** Resolves once all in-sync replicas hold every record. If it fails, some of them may have been written. */
   send(records: Iterable<OutgoingRecord>, maxMessageBytes?: number): Promise<Position[]> {
     const batches = Outbox.of(records, maxMessageBytes).partitions
-    const sending = this.#turn.then(async () => {
+    return this.#inTurn(async () => {
       const appender = this.#appender ?? (await this.#newAppender())
       this.#appender = undefined
       const ends = await appender.append(batches)
       this.#appender = appender
       return ends
     })
-    this.#turn = sending.catch(() => {})
-    return sending
   }
 
   async #newAppender(): Promise<Appender> {

@@ -9,7 +9,7 @@ interface Flight {
 }
 
 interface ReaderOptions extends FetchOptions {
-  /** False keeps it from fetching before it is asked. */
+  /** False turns off fetching ahead of `poll`. */
   readonly ahead?: boolean
 }
 

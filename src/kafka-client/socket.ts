@@ -18,7 +18,7 @@ function allocate(bytes: number): Buffer {
   return Buffer.from(spare ?? Buffer.allocUnsafeSlow(bytes + LARGE_ANSWER / 4).buffer, 0, bytes)
 }
 
-/** Takes back the memory of an answer, given any part of it. Each 20 MB or so that is not costs a full collection. */
+/** Reuses the memory of an answer, given any part of it. Every 20 MB or so left to the collector costs a full GC. */
 export function recycle({ buffer }: Buffer): void {
   if (buffer.byteLength >= LARGE_ANSWER && !spares.includes(buffer)) spares = [buffer, ...spares].slice(0, MOST_SPARES)
 }

@@ -8,10 +8,7 @@ export const TRANSACTION_TIMEOUT_MS = 60_000
 const NOT_ATTEMPTED = 55
 
 type Identity = Required<ProducerIdentity>
-
-interface AddedPartitions {
-  errors: { partitionErrors: { errorCode: number }[] }[]
-}
+type Added = { errors: { partitionErrors: { errorCode: number }[] }[] }
 
 /** The one writer under a transactional id. After a failure the outcome is unknown: drop it, and fence anew. */
 export class TransactionalProducer {
@@ -32,10 +29,8 @@ export class TransactionalProducer {
     transactionalId: string,
     options: ProducerOptions = {},
   ): Promise<TransactionalProducer> {
-    const { producerId, producerEpoch } = await cluster.retrying(() =>
-      cluster.atCoordinator('transaction', transactionalId, (link) =>
-        link.call<ProducerIdentity>('InitProducerId', { transactionalId, transactionTimeout: TRANSACTION_TIMEOUT_MS }),
-      ),
+    const { producerId, producerEpoch } = await cluster.atCoordinator('transaction', transactionalId, (link) =>
+      link.call<ProducerIdentity>('InitProducerId', { transactionalId, transactionTimeout: TRANSACTION_TIMEOUT_MS }),
     )
     return new TransactionalProducer(cluster, { producerId, producerEpoch, transactionalId }, options)
   }
@@ -46,20 +41,23 @@ export class TransactionalProducer {
     const batches = Outbox.of(records).partitions
     if (batches.length === 0) return []
     this.#ready = false
-    await this.#cluster.retrying(() => this.#addPartitions(byTopic(batches, ({ partition }) => partition)))
+    await this.#addPartitions(byTopic(batches, ({ partition }) => partition))
     const ends = await this.#appender.append(batches)
-    await this.#cluster.retrying(() => this.#end())
+    await this.#end()
     this.#ready = true
     return ends
   }
 
-  async #addPartitions(topics: readonly object[]): Promise<void> {
-    const { errors } = await this.#cluster.atCoordinator('transaction', this.#identity.transactionalId, (link) =>
-      link.call<AddedPartitions>('AddPartitionsToTxn', { ...this.#identity, topics }, { unchecked: true }),
-    )
-    const codes = errors.flatMap(({ partitionErrors }) => partitionErrors.map(({ errorCode }) => errorCode))
-    for (const code of codes) if (code !== NOT_ATTEMPTED) throwIfFailed(code)
-    for (const code of codes) throwIfFailed(code)
+  #addPartitions(topics: readonly object[]): Promise<void> {
+    return this.#cluster.atCoordinator('transaction', this.#identity.transactionalId, async (link) => {
+      const { errors } = await link.call<Added>(
+        'AddPartitionsToTxn',
+        { ...this.#identity, topics },
+        { unchecked: true },
+      )
+      const codes = errors.flatMap(({ partitionErrors }) => partitionErrors.map(({ errorCode }) => errorCode))
+      throwIfFailed(codes.find((code) => code !== 0 && code !== NOT_ATTEMPTED) ?? Math.max(...codes))
+    })
   }
 
   #end(): Promise<unknown> {

@@ -56,7 +56,7 @@ const secured = ({ port, controllerPort }) => ({
 const properties = (ports) => ({ ...secured(ports), 'quota.window.num': 2 })
 const [kafka, registry] = await Promise.all([startBrokers({ properties }), startSchemaRegistry()])
 const { brokers } = kafka
-const cluster = new Cluster({ brokers }, { patienceMs: 120_000 })
+const cluster = new Cluster(connectionFrom({ brokers }), { patienceMs: 120_000 })
 test.after(() => Promise.all([cluster.close(), kafka.stop(), registry.stop()]))
 
 async function newTopic(name, config = {}, partitions = 1) {

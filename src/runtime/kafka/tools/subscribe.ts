@@ -2,7 +2,7 @@
 import type { KafkaConnection } from '../../../kafka-client/connection.js'
 import type { BuiltInTables, TableRecord } from './table-records.js'
 
-export interface SubscribeOptions extends KafkaConnection {
+export interface SubscribeOptions extends Omit<KafkaConnection, 'advice'> {
   /** `pingmill` unless given. */
   readonly appId?: string
   /** Is asked only about a schema that the application's catalog lacks. */
@@ -27,7 +27,7 @@ export function subscribe<Key = Record<string, string>, Value = unknown>(
 ): AsyncGenerator<TableRecord<Key, Value>, void>
 export async function* subscribe(table: string, options: SubscribeOptions): AsyncGenerator<TableRecord, void> {
   const { readTable } = await import('./read-table.js')
-  for await (const records of readTable(table, options)) {
+  for await (const records of readTable(table, { clientId: 'pingmill', ...options })) {
     for (const record of records) {
       if (options.signal?.aborted) return
       yield record
