@@ -1,6 +1,6 @@
 // Builds dist/. `--package` adds the type declarations that an installed package needs.
 import { execSync } from 'node:child_process'
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { build } from 'esbuild'
 import { unpackRocksdb } from './rocksdb.js'
@@ -29,6 +29,13 @@ function licenceOf(name) {
 
 /** These are only ES modules, which Node 20.11 cannot require. */
 const BUNDLED = ['hyparquet-writer', 'p-limit', 'yocto-queue']
+
+/** Only libzstd is taken from zstddec. Its wrapper cannot wait for input, and does not look for errors. */
+function extractZstd() {
+  const [base64] = /AGFzbQ[\w+/=]+/.exec(readFileSync('node_modules/zstddec/dist/zstddec-stream.mjs', 'utf8'))
+  writeFileSync('dist/kernels/zstd.wasm', base64, 'base64')
+  writeFileSync('dist/kernels/zstd.LICENSE.txt', licenceOf('zstddec'))
+}
 
 const FOR_NODE = { bundle: true, platform: 'node', target: 'node20' }
 
@@ -91,5 +98,6 @@ async function bundleForBrowser() {
 const kernels = existsSync('src/kernels') ? readdirSync('src/kernels', { withFileTypes: true }) : []
 for (const kernel of kernels) if (kernel.isDirectory()) await compileKernel(kernel.name)
 if (modifiedAt('dist/rocksdb') < modifiedAt('scripts/rocksdb.js')) unpackRocksdb('dist/rocksdb')
+extractZstd()
 await Promise.all([bundleLibrary(), bundlePrograms(), bundleForBrowser()])
 if (process.argv.includes('--package')) execSync('npx tsc', { stdio: ['ignore', 2, 2] })

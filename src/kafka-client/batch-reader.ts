@@ -1,5 +1,5 @@
 import { PingmillError } from '../util/errors.js'
-import { DECOMPRESSORS } from './compression.js'
+import { decompress } from './compression.js'
 
 /** Where each field of a record batch's header starts (message format 2). */
 export const AT = {
@@ -121,7 +121,8 @@ export async function readBatches(
     if (batch[AT.magic] !== MAGIC) {
       throw new PingmillError(`offset ${next} is in a format from before Kafka 0.11; copy the topic to a new one`)
     }
-    const lastOffset = Number(batch.readBigInt64BE(AT.baseOffset)) + batch.readInt32BE(AT.lastOffsetDelta)
+    const baseOffset = Number(batch.readBigInt64BE(AT.baseOffset))
+    const lastOffset = baseOffset + batch.readInt32BE(AT.lastOffsetDelta)
     next = Math.max(next, lastOffset + 1)
 
     const attributes = batch.readInt16BE(AT.attributes)
@@ -134,7 +135,7 @@ export async function readBatches(
       if (aborting.has(producerId)) continue
     }
     if (attributes & CONTROL || batch.readInt32BE(AT.count) === 0) continue
-    const body = await DECOMPRESSORS[attributes & CODEC_BITS](batch.subarray(AT.records))
+    const body = await decompress(attributes & CODEC_BITS, batch.subarray(AT.records), baseOffset)
     inflated += body.length
     readRecords(batch, body, from, records)
   }

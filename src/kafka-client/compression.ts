@@ -1,14 +1,19 @@
 import { createRequire } from 'node:module'
 import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
+import { causeOf, codeOf, PingmillError } from '../util/errors.js'
+import { DamagedData } from '../sources/files/damaged-data.js'
+import { inflateZstd } from '../sources/files/zstd.js'
 
 const require = createRequire(import.meta.url)
 const lz4 = (): typeof import('lz4-napi') => require('lz4-napi')
 const snappy = (): typeof import('snappy') => require('snappy')
-const zstd = (): typeof import('@mongodb-js/zstd') => require('@mongodb-js/zstd')
 
 export const LZ4 = 3
 
+/** For gzip and zstd, which can inflate a batch to gigabytes. Snappy and LZ4 give at most 255 bytes for one. */
+const LARGEST_BATCH = 256 << 20
+const TOO_LARGE = 'it inflates to more than 256 MiB'
 const XERIAL_MAGIC = Buffer.from('\x82SNAPPY\0', 'latin1')
 const XERIAL_HEADER_BYTES = 16
 
@@ -25,14 +30,36 @@ function unsnappy(bytes: Buffer): Buffer {
   return Buffer.concat(blocks)
 }
 
+async function unzstd(bytes: Buffer): Promise<Buffer> {
+  const chunks = []
+  let size = 0
+  for await (const chunk of inflateZstd([bytes])) {
+    size += chunk.length
+    if (size > LARGEST_BATCH) throw new Error(TOO_LARGE)
+    chunks.push(chunk)
+  }
+  return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks)
+}
+
 /** By the number that a batch's attributes give its codec. */
-export const DECOMPRESSORS: readonly ((bytes: Buffer) => Buffer | Promise<Buffer>)[] = [
+const DECOMPRESSORS: readonly ((bytes: Buffer) => Buffer | Promise<Buffer>)[] = [
   (bytes) => bytes,
-  (bytes) => promisify(gunzip)(bytes, { chunkSize: 256 << 10 }),
+  (bytes) => promisify(gunzip)(bytes, { chunkSize: 256 << 10, maxOutputLength: LARGEST_BATCH }),
   unsnappy,
   (bytes) => lz4().decompressFrameSync(bytes),
-  (bytes) => zstd().decompress(bytes),
+  unzstd,
 ]
+
+/** The records of the batch that starts at `offset`. */
+export async function decompress(codec: number, bytes: Buffer, offset: number): Promise<Buffer> {
+  try {
+    return await DECOMPRESSORS[codec](bytes)
+  } catch (cause) {
+    const why = codeOf(cause) === 'ERR_BUFFER_TOO_LARGE' ? TOO_LARGE : causeOf(cause)
+    const words = cause instanceof DamagedData ? `it ${why}` : why
+    throw new PingmillError(`cannot read the batch at offset ${offset} (${words}); check its producer`, { cause })
+  }
+}
 
 export function compressLz4(bytes: Buffer): Promise<Buffer> {
   return lz4().compressFrame(bytes)

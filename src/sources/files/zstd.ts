@@ -1,67 +1,84 @@
-// Node 20 has no zstd. The frames are walked here (RFC 8878) and the library is given one block at a time, because
-// on its own it allocates any window that a header asks for, and inflates all that it is given at once.
-import { causeOf } from '../../util/errors.js'
-import { type ByteSource, peek, skipTo } from './byte-source.js'
+// libzstd's streaming decoder, as WebAssembly: Node 20 has no zstd.
+import { readFileSync } from 'node:fs'
+import { packageFile } from '../../util/package-files.js'
+import { type ByteSource, chunksOf } from './byte-source.js'
 import { DamagedData } from './damaged-data.js'
+
+interface Libzstd {
+  readonly memory: WebAssembly.Memory
+  malloc(bytes: number): number
+  free(address: number): void
+  ZSTD_createDCtx(): number
+  ZSTD_freeDCtx(context: number): void
+  /** 0 at the end of a frame, and an error's number negated. */
+  ZSTD_decompressStream(context: number, output: number, input: number): number
+}
 
 const FRAME_MAGIC = 0xfd2fb528
 const SKIPPABLE_MAGIC_PREFIX = 0x184d2a5
-const LARGEST_WINDOW = 128 << 20
-const BLOCK_HEADER_BYTES = 3
-const RUN_LENGTH_BLOCK = 1
+const BUFFER_BYTES = 256 << 10
+/** ZSTD_inBuffer and ZSTD_outBuffer are each three words: an address, a size and a position. */
+const STRUCT_BYTES = 12
+
+/** By the numbers of zstd_errors.h. A file that is whole but beyond this decoder is not called damaged. */
+const FAILURES: Record<number, () => Error> = {
+  10: () => DamagedData.invalid('zstd', 'something else follows a frame'),
+  16: () => new Error('it needs a zstd window of more than 128 MiB; decompress it with "zstd -d --long=31"'),
+  22: () => DamagedData.invalid('zstd', 'its checksum is wrong, so what was read from it may be too'),
+  32: () => new Error('it needs a zstd dictionary; decompress it with "zstd -d -D DICTIONARY"'),
+  64: () => new Error('there is no memory for its zstd window'),
+}
+
+let shared: Libzstd | undefined
+
+function libzstd(): Libzstd {
+  shared ??= new WebAssembly.Instance(new WebAssembly.Module(readFileSync(packageFile('dist/kernels/zstd.wasm'))), {
+    env: { emscripten_notify_memory_growth: (): void => {} },
+  }).exports as unknown as Libzstd
+  return shared
+}
 
 export function isZstd(head: Buffer): boolean {
   const magic = head.length >= 4 ? head.readUInt32LE() : 0
   return magic === FRAME_MAGIC || magic >>> 4 === SKIPPABLE_MAGIC_PREFIX
 }
 
-async function peekExactly(source: ByteSource, length: number): Promise<Buffer> {
-  const bytes = await peek(source, length)
-  if (bytes.length < length) throw DamagedData.cutOff('zstd')
-  return bytes
-}
+/** Inflates every frame, holding no more than its window. All that comes before a cut is given before the error. */
+export async function* inflateZstd(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
+  const zstd = libzstd()
+  const context = zstd.ZSTD_createDCtx()
+  const structs = zstd.malloc(2 * (STRUCT_BYTES + BUFFER_BYTES))
+  const input = structs + 2 * STRUCT_BYTES
+  const output = input + BUFFER_BYTES
+  let isWithinFrame = false
 
-async function take(source: ByteSource, length: number): Promise<Buffer> {
-  const bytes = await peekExactly(source, length)
-  await skipTo(source, source.offset + length)
-  return bytes
-}
+  /** Inflates the start of `bytes`. Views are made anew, since any call may move the memory. */
+  function step(bytes: Buffer): { read: number; inflated: Buffer } {
+    const size = bytes.copy(Buffer.from(zstd.memory.buffer, input, BUFFER_BYTES))
+    new Uint32Array(zstd.memory.buffer, structs).set([input, size, 0, output, BUFFER_BYTES, 0])
+    const result = zstd.ZSTD_decompressStream(context, structs + STRUCT_BYTES, structs)
+    if (result < 0) throw FAILURES[-result]?.() ?? DamagedData.invalid('zstd', 'a block cannot be decoded')
+    isWithinFrame = result > 0
+    const [, , read, , , written] = new Uint32Array(zstd.memory.buffer, structs, 6)
+    return { read, inflated: Buffer.copyBytesFrom(new Uint8Array(zstd.memory.buffer, output, written)) }
+  }
 
-async function takeFrameHeader(source: ByteSource): Promise<{ header: Buffer; checksumBytes: number }> {
-  const flags = (await peekExactly(source, 5))[4]
-  const isOneSegment = (flags & 0x20) !== 0
-  const sizeBytes = flags >> 6 ? 1 << (flags >> 6) : Number(isOneSegment)
-  const header = await take(source, 5 + Number(!isOneSegment) + [0, 1, 2, 4][flags & 3] + sizeBytes)
-  const size = header.subarray(header.length - sizeBytes).reduceRight((high, byte) => high * 256 + byte, 0)
-  const window = isOneSegment ? size : 2 ** (10 + (header[5] >> 3))
-  if (window > LARGEST_WINDOW) throw DamagedData.invalid('zstd', 'it needs a window of more than 128 MiB')
-  return { header, checksumBytes: flags & 4 }
-}
-
-async function* inflateFrame(source: ByteSource): AsyncGenerator<Uint8Array> {
-  const { Decompress } = await import('fzstd')
-  const inflated: Uint8Array[] = []
-  const decoder = new Decompress((bytes) => inflated.push(bytes))
-  let { header, checksumBytes } = await takeFrameHeader(source)
-  for (let isLast = false; !isLast; header = Buffer.alloc(0)) {
-    const bits = (await peekExactly(source, BLOCK_HEADER_BYTES)).readUIntLE(0, BLOCK_HEADER_BYTES)
-    isLast = (bits & 1) === 1
-    const contentBytes = ((bits >> 1) & 3) === RUN_LENGTH_BLOCK ? 1 : bits >> 3
-    const block = await take(source, BLOCK_HEADER_BYTES + contentBytes + (isLast ? checksumBytes : 0))
-    try {
-      decoder.push(new Uint8Array(Buffer.concat([header, block])), isLast)
-    } catch (error) {
-      throw DamagedData.invalid('zstd', causeOf(error))
+  try {
+    for await (let rest of chunks) {
+      for (let holdsMore = false; rest.length > 0 || holdsMore; ) {
+        const { read, inflated } = step(rest)
+        rest = rest.subarray(read)
+        holdsMore = isWithinFrame && inflated.length === BUFFER_BYTES
+        yield inflated
+      }
     }
-    yield* inflated.splice(0)
+    if (isWithinFrame) throw DamagedData.cutOff('zstd')
+  } finally {
+    zstd.ZSTD_freeDCtx(context)
+    zstd.free(structs)
   }
 }
 
-export async function* unzstd(source: ByteSource): AsyncGenerator<Uint8Array> {
-  while ((await peek(source, 1)).length > 0) {
-    const head = await peekExactly(source, 8)
-    if (!isZstd(head)) throw DamagedData.invalid('zstd', 'something else follows a frame')
-    if (head.readUInt32LE() === FRAME_MAGIC) yield* inflateFrame(source)
-    else await skipTo(source, source.offset + head.length + head.readUInt32LE(4))
-  }
+export function unzstd(source: ByteSource): AsyncGenerator<Uint8Array> {
+  return inflateZstd(chunksOf(source, 64 << 10))
 }
