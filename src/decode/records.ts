@@ -17,6 +17,7 @@ export type RejectionReason =
   | 'no-time'
   | 'future-time'
   | 'late'
+  | 'damaged'
 
 export interface Rejection {
   readonly reason: RejectionReason

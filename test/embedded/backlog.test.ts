@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, truncateSync, writeFileSync } from 'node:fs'
+import { existsSync, readFileSync, rmSync, truncateSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import fc from 'fast-check'
 import { test } from 'uvu'
@@ -117,11 +117,23 @@ test('a backlog that is damaged or cut short is refused in one line, and opens o
   const refusal = () => open(folder).catch(({ message }) => message)
 
   writeFileSync(file, whole.with(30, whole[30] ^ 1))
-  assert.is(await refusal(), `cannot read the state in ${folder}: its backlog is damaged`)
+  const advice = `put back a copy of ${file}, or read the inputs again into a new state folder`
+  assert.is(await refusal(), `cannot read the state in ${folder}: its backlog is damaged; ${advice}`)
   truncateSync(file, 30)
-  assert.is(await refusal(), `cannot read the state in ${folder}: its backlog is cut short`)
+  assert.is(await refusal(), `cannot read the state in ${folder}: its backlog is cut short; ${advice}`)
+  rmSync(file)
+  assert.is(await refusal(), `cannot read the state in ${folder}: its backlog is missing; ${advice}`)
   writeFileSync(file, whole)
   assert.is((await closeWithTables(await open(folder))).counts.accepted, 1)
+})
+
+test('a backlog that is damaged while its job runs is not folded', async () => {
+  const folder = scratch()
+  const engine = await withBacklog(folder, linesOf([mainPing('2017-01-02')]), 2)
+  const whole = readFileSync(join(folder, 'backlog'))
+  writeFileSync(join(folder, 'backlog'), whole.with(30, whole[30] ^ 1))
+  assert.match(await engine.foldBacklog({}).then(() => 'folded', String), 'its backlog is damaged')
+  await engine.close()
 })
 
 test('a run folds a backlog that has filled up, and goes on with another', async () => {

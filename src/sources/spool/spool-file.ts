@@ -2,6 +2,7 @@ import { constants, fstatSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { syncFolder } from '../../sinks/folder-destination.js'
+import { SizeNote } from './spool-checks.js'
 
 const NEWLINE = 0x0a
 const TAIL_BYTES = 64 << 10
@@ -18,14 +19,22 @@ async function endOfLastLine(handle: FileHandle): Promise<number> {
   return 0
 }
 
+/** How many of a file's bytes are whole lines. */
+export async function wholeBytesOf(path: string): Promise<number> {
+  const handle = await open(path)
+  return endOfLastLine(handle).finally(() => handle.close())
+}
+
 /** One file of the spool, open for appending. Its first `size` bytes are whole lines, and on disk. */
 export class SpoolFile {
   readonly #handle: FileHandle
+  readonly #note: SizeNote
   #size: number
-  #hasLeftovers = true
+  #hasLeftovers = false
 
-  private constructor(handle: FileHandle, size: number) {
+  private constructor(handle: FileHandle, size: number, note: SizeNote) {
     this.#handle = handle
+    this.#note = note
     this.#size = size
   }
 
@@ -33,10 +42,11 @@ export class SpoolFile {
   static async open(path: string): Promise<SpoolFile> {
     const handle = await open(path, constants.O_RDWR | constants.O_CREAT, 0o600)
     try {
-      const file = new SpoolFile(handle, await endOfLastLine(handle))
-      await file.#dropLeftovers()
+      const size = await endOfLastLine(handle)
+      await handle.truncate(size)
+      await handle.datasync()
       await syncFolder(dirname(path))
-      return file
+      return new SpoolFile(handle, size, await SizeNote.open(path, size))
     } catch (error) {
       await handle.close()
       throw error
@@ -49,13 +59,9 @@ export class SpoolFile {
 
   /** All of the lines or none. */
   async append(lines: Buffer): Promise<void> {
-    await this.#dropLeftovers()
     try {
-      for (let done = 0; done < lines.length; ) {
-        done += (await this.#handle.write(lines, done, lines.length - done, this.#size + done)).bytesWritten
-      }
-      await this.#handle.datasync()
-      if (fstatSync(this.#handle.fd).nlink === 0) throw new Error('it has been removed; start pingmill again')
+      await this.#writeAtEnd(lines)
+      this.#note.write(this.#size + lines.length)
       this.#size += lines.length
     } catch (error) {
       this.#hasLeftovers = true
@@ -66,20 +72,28 @@ export class SpoolFile {
 
   /** Fails unless there is room for some more pings. What it writes has no line end, so a crash leaves no line. */
   async probe(): Promise<void> {
-    const size = this.#size
     try {
-      await this.append(Buffer.alloc(PROBE_BYTES, ' '))
+      await this.#writeAtEnd(Buffer.alloc(PROBE_BYTES, ' '))
     } finally {
-      this.#size = size
       this.#hasLeftovers = true
+      await this.#dropLeftovers()
     }
-    await this.#dropLeftovers()
   }
 
   /** Fails, and stays open, if what a failed append left cannot be dropped. */
   async close(): Promise<void> {
     await this.#dropLeftovers()
+    await this.#note.close()
     await this.#handle.close()
+  }
+
+  async #writeAtEnd(bytes: Buffer): Promise<void> {
+    await this.#dropLeftovers()
+    for (let done = 0; done < bytes.length; ) {
+      done += (await this.#handle.write(bytes, done, bytes.length - done, this.#size + done)).bytesWritten
+    }
+    await this.#handle.datasync()
+    if (fstatSync(this.#handle.fd).nlink === 0) throw new Error('it has been removed; start pingmill again')
   }
 
   async #dropLeftovers(): Promise<void> {

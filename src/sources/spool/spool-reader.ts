@@ -1,10 +1,11 @@
 import { createReadStream } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { isBlank } from '../../decode/record-forms.js'
-import type { RawRecord } from '../../decode/records.js'
+import { DEAD_LETTER_BYTES, type RawRecord, type Rejection } from '../../decode/records.js'
 import { SPOOL_FOLDER, type SpoolPosition, spoolFileName } from '../../runtime/local/service/layout.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import type { Spool } from './spool.js'
+import { isDamaged } from './spool-checks.js'
 
 const NEWLINE = 0x0a
 /** Small enough that decoding it does not keep uploads waiting. */
@@ -12,6 +13,8 @@ const CHUNK_BYTES = 256 << 10
 
 export interface Chunk {
   readonly records: readonly RawRecord[]
+  /** The lines that have changed since they were written. */
+  readonly damaged: readonly Rejection[]
   /** With the blank ones. */
   readonly lines: number
   readonly bytes: number
@@ -54,15 +57,19 @@ export async function readChunk(spool: Spool, position: SpoolPosition | undefine
 
   const file = `${SPOOL_FOLDER}/${spoolFileName(day)}`
   const records: RawRecord[] = []
+  const damaged: Rejection[] = []
   let lines = 0
   for (let start = 0; start < bytes.length; ) {
     const newline = bytes.indexOf(NEWLINE, start)
     const record = bytes.subarray(start, newline < 0 ? bytes.length : newline)
     lines++
-    if (!isBlank(record)) records.push({ bytes: record, origin: `${file}:${line + lines}` })
+    const origin = `${file}:${line + lines}`
+    if (isDamaged(record)) damaged.push({ reason: 'damaged', origin, bytes: record.subarray(0, DEAD_LETTER_BYTES) })
+    else if (!isBlank(record)) records.push({ bytes: record, origin })
     start += record.length + 1
   }
-  return { records, lines, bytes: bytes.length, next: { day, offset: offset + bytes.length, line: line + lines } }
+  const next = { day, offset: offset + bytes.length, line: line + lines }
+  return { records, damaged, lines, bytes: bytes.length, next }
 }
 
 export async function countUnread(spool: Spool, position: SpoolPosition | undefined): Promise<number> {

@@ -2,10 +2,11 @@ import { mkdir, readdir, rm, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { type Day, dayOfMicros } from '../../api/time.js'
 import type { Upload } from '../../engine/service.js'
-import { dayOfSpoolFile, spoolFileName } from '../../runtime/local/service/layout.js'
+import { dayOfSpoolFile, type SpoolPosition, spoolFileName } from '../../runtime/local/service/layout.js'
 import { syncFolder } from '../../sinks/folder-destination.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
-import { SpoolFile } from './spool-file.js'
+import { notedSizes, sizeNotePath, withChecksum } from './spool-checks.js'
+import { SpoolFile, wholeBytesOf } from './spool-file.js'
 
 /** More than this is refused while the disk is busy with the group before. */
 const GROUP_BYTES = 32 << 20
@@ -14,8 +15,10 @@ export interface SpoolOptions {
   readonly folder: string
   /** Microseconds since 1970. */
   now(): number
-  /** No earlier day's file is written to, even if the clock is set back: its reader has moved on. */
-  readonly firstDay?: Day
+  /** How far it has been read. No earlier day's file is written to, even if the clock is set back. */
+  readonly position?: SpoolPosition
+  /** Told of a loss that the tables do not share. */
+  warn?(message: string): void
 }
 
 /** Uploads that share one write and one sync. */
@@ -39,10 +42,10 @@ export class Spool {
   #appended = 0
   #failure: string | undefined
 
-  private constructor({ folder, now, firstDay = Number.NEGATIVE_INFINITY }: SpoolOptions) {
+  private constructor({ folder, now, position }: SpoolOptions) {
     this.folder = folder
     this.#now = now
-    this.#firstDay = firstDay
+    this.#firstDay = position?.day ?? Number.NEGATIVE_INFINITY
   }
 
   static async open(options: SpoolOptions): Promise<Spool> {
@@ -52,6 +55,7 @@ export class Spool {
       await syncFolder(dirname(spool.folder))
       const days = (await readdir(spool.folder)).sort().flatMap((name) => dayOfSpoolFile(name) ?? [])
       for (const day of days) spool.#sizes.set(day, (await stat(spool.pathOf(day))).size)
+      await spool.#checkSizes(options)
       if (days.length > 0) await spool.#fileFor(days[days.length - 1])
     } catch (error) {
       throw new PingmillError(`cannot open the spool ${spool.folder}: ${causeOf(error)}`)
@@ -82,7 +86,7 @@ export class Spool {
     if (this.#isClosed) return Promise.reject(new PingmillError('the service is stopping'))
     this.#group ??= this.#nextGroup()
     if (this.#group.bytes >= GROUP_BYTES) return Promise.reject(new PingmillError('the queue for the spool is full'))
-    const line = `{"attributeMap":${JSON.stringify(attributes)},"payload":"${body.toString('base64')}"}\n`
+    const line = withChecksum(`{"attributeMap":${JSON.stringify(attributes)},"payload":"${body.toString('base64')}"`)
     this.#group.lines.push(line)
     this.#group.bytes += line.length
     return this.#group.stored
@@ -101,6 +105,7 @@ export class Spool {
       for (const old of [...this.#sizes.keys()].filter((each) => each < day)) {
         if (this.#open?.day === old) await this.#closeFile()
         this.#firstDay = Math.max(this.#firstDay, old + 1)
+        await rm(sizeNotePath(this.pathOf(old)), { force: true })
         await rm(this.pathOf(old), { force: true })
         this.#sizes.delete(old)
       }
@@ -111,6 +116,22 @@ export class Spool {
   close(): Promise<void> {
     this.#isClosed = true
     return this.#inTurn(() => this.#closeFile())
+  }
+
+  /** Refuses a file that has lost acknowledged pings, unless they had all been read. */
+  async #checkSizes({ position, warn }: SpoolOptions): Promise<void> {
+    for (const [day, acknowledged] of await notedSizes(this.folder)) {
+      const path = this.pathOf(day)
+      const size = this.#sizes.has(day) ? await wholeBytesOf(path) : 0
+      if (size >= acknowledged) continue
+      const loss = `${path} ${this.#sizes.has(day) ? `has only ${size} of its ${acknowledged} bytes` : 'is missing'}`
+      if (!position || day > position.day || (day === position.day && position.offset < acknowledged)) {
+        const advice = `put back a copy, or remove ${sizeNotePath(path)} to go on without them`
+        throw new Error(`${loss}, so pings that were acknowledged are not counted; ${advice}`)
+      }
+      warn?.(`${loss}. Its pings are counted, but a run on the spool will lack them`)
+      await rm(sizeNotePath(path))
+    }
   }
 
   #nextGroup(): Group {

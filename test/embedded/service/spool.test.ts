@@ -1,4 +1,4 @@
-import { appendFileSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import { appendFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { Spool } from '../../../src/sources/spool/spool.js'
@@ -7,7 +7,7 @@ import { dayOf } from '../../support/main-pings.js'
 import { scratch } from '../../support/scratch.js'
 
 const clock = { date: '2017-01-15' }
-const open = (folder) => Spool.open({ folder, now: () => Date.parse(clock.date) * 1000 })
+const open = (folder, options = {}) => Spool.open({ folder, now: () => Date.parse(clock.date) * 1000, ...options })
 const upload = (body) => ({ attributes: { uri: '/submit/"\n' }, body: Buffer.from(body) })
 test.before.each(() => void Object.assign(clock, { date: '2017-01-15' }))
 
@@ -77,6 +77,83 @@ test('an upload is refused once its file has been removed', async () => {
   rmSync(spool.pathOf(dayOf(clock.date)))
   assert.match(await spool.append(upload('lost')).catch(String), 'has been removed')
   await spool.close()
+})
+
+const crashed = []
+test.after(() => Promise.all(crashed.map((spool) => spool.close())))
+
+/** Two days of two lines each. It is left open, as by a crash. */
+async function twoDays() {
+  const spool = await open(scratch())
+  for (clock.date of ['2017-01-15', '2017-01-15', '2017-01-16', '2017-01-16']) await spool.append(upload('ping'))
+  crashed.push(spool)
+  return spool
+}
+
+test('acknowledged pings that have gone unread are refused, until they are put back or given up', async () => {
+  const losses = [
+    (path) => rmSync(path),
+    (path, whole) => writeFileSync(path, whole.subarray(0, whole.length / 2)),
+    (path, whole) => writeFileSync(path, whole.subarray(0, -5)),
+    (path, whole) => writeFileSync(path, whole.with(-1, 0x0b)),
+  ]
+  for (const date of ['2017-01-15', '2017-01-16']) {
+    for (const lose of losses) {
+      const spool = await twoDays()
+      const path = spool.pathOf(dayOf(date))
+      const whole = readFileSync(path)
+      const position = { day: dayOf(date), offset: whole.length / 2, line: 1 }
+      lose(path, whole)
+      const refusal = await open(spool.folder, { position }).catch(String)
+      assert.match(refusal, `${path} `)
+      assert.is(await open(spool.folder).catch(String), refusal)
+
+      writeFileSync(path, whole)
+      const mended = await open(spool.folder)
+      assert.is((await readAll(mended)).length, 4)
+      await mended.close()
+
+      lose(path, whole)
+      rmSync(/or remove (.*) to go on/.exec(refusal)[1])
+      await (await open(spool.folder)).close()
+    }
+  }
+})
+
+test('the loss of pings that had been read is only a warning, given once', async () => {
+  const spool = await twoDays()
+  const day = dayOf('2017-01-16')
+  const warnings = []
+  const options = { position: { day, offset: spool.sizes.get(day), line: 2 }, warn: (text) => warnings.push(text) }
+  rmSync(spool.folder, { recursive: true })
+  for (const _ of [1, 2]) await (await open(spool.folder, options)).close()
+  assert.equal(
+    warnings.map((text) => /(\d+)\.ndjson is missing/.exec(text)[1]),
+    ['15', '16'],
+  )
+})
+
+test('whole lines that a crash left unacknowledged, and a note that a power cut left empty, are no damage', async () => {
+  const spool = await twoDays()
+  const path = spool.pathOf(dayOf('2017-01-16'))
+  appendFileSync(path, readFileSync(path))
+  writeFileSync(`${spool.folder}-sizes/2017-01-15.ndjson.size`, '')
+  const reopened = await open(spool.folder)
+  assert.is((await readAll(reopened)).length, 6)
+  await reopened.close()
+})
+
+test('no flipped bit changes a ping unnoticed', async () => {
+  const spool = await twoDays()
+  const path = spool.pathOf(dayOf('2017-01-15'))
+  const whole = readFileSync(path)
+  const contents = ({ records }) => records.map(({ bytes }) => String(bytes).slice(0, -',"crc32c":"01234567"}'.length))
+  const written = contents(await readChunk(spool, undefined))
+  for (let bit = 0; bit < (whole.indexOf('\n') + 1) * 8; bit++) {
+    writeFileSync(path, whole.with(bit >> 3, whole[bit >> 3] ^ (1 << (bit & 7))))
+    const chunk = await readChunk(spool, undefined)
+    if (chunk.damaged.length === 0) assert.equal(contents(chunk), written, `bit ${bit}`)
+  }
 })
 
 test.run()

@@ -12,6 +12,7 @@ import { syncFolder } from '../../../sinks/folder-destination.js'
 import { type Codec, codecFor } from '../../../state/avro.js'
 import { stateFailure } from '../../../state/failure.js'
 import type { ChangeWriter, StoreReader } from '../../../state/store.js'
+import { causeOf, codeOf } from '../../../util/errors.js'
 import { BACKLOG_KEY, backlogFile } from '../layout.js'
 import { checkRun, RunReader } from './run-reader.js'
 import { type Run, writeRun } from './run-writer.js'
@@ -49,13 +50,7 @@ export class Backlog {
     const [bytes] = await store.getMany([BACKLOG_KEY])
     if (!bytes) return backlog
     backlog.#stored = codec.decode(bytes)
-    try {
-      backlog.#descriptor = openSync(backlog.#path, 'r')
-      for (const run of backlog.#stored.runs) checkRun(backlog.#descriptor, run)
-    } catch (error) {
-      backlog.close()
-      throw stateFailure('read', folder, error)
-    }
+    backlog.#check()
     return backlog
   }
 
@@ -90,6 +85,7 @@ export class Backlog {
 
   /** Those that are not folded yet. */
   waiting(): PingCursor {
+    this.#check()
     const { layout, runs, folded } = this.#stored
     const sections = sectionsAcross(JSON.parse(layout), this.#topologies)
     const shared = new SharedStrings()
@@ -111,6 +107,20 @@ export class Backlog {
   close(): void {
     if (this.#descriptor !== undefined) closeSync(this.#descriptor)
     this.#descriptor = undefined
+  }
+
+  #check(): void {
+    try {
+      for (const run of this.#stored.runs) {
+        this.#descriptor ??= openSync(this.#path, 'r')
+        checkRun(this.#descriptor, run)
+      }
+    } catch (error) {
+      this.close()
+      const advice = `put back a copy of ${this.#path}, or read the inputs again into a new state folder`
+      const why = codeOf(error) === 'ENOENT' ? 'its backlog is missing' : causeOf(error)
+      throw stateFailure('read', dirname(this.#path), new Error(`${why}; ${advice}`, { cause: error }))
+    }
   }
 
   #record(stored: Stored, changes: ChangeWriter): void {

@@ -75,8 +75,8 @@ export class EmbeddedService implements Service {
 
   async status(): Promise<ServiceStatus> {
     const { accepted, duplicates, ignored, rejected, watermark } = this.#engine.progress
-    const { spool, lagRecords, lagSeconds } = this.#follower
-    const failures = [spool.failure, ...Object.values(this.#chores).map(({ failure }) => failure)]
+    const { spool, damage, lagRecords, lagSeconds } = this.#follower
+    const failures = [spool.failure, damage, ...Object.values(this.#chores).map(({ failure }) => failure)]
     return {
       ready: spool.failure === undefined && !this.#stopping.signal.aborted,
       tally: { accepted, duplicates, ignored, rejected },
@@ -135,7 +135,7 @@ export class EmbeddedService implements Service {
   async #writeEverything(): Promise<void> {
     await this.#closer.writeAll()
     await this.#letters.flush(this.#options.now())
-    const [failure] = this.#closer.failures
+    const [failure = this.#follower.damage] = this.#closer.failures
     if (failure) throw new PingmillError(failure)
   }
 

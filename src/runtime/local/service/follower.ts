@@ -25,6 +25,8 @@ async function storedPosition(engine: EmbeddedEngine): Promise<SpoolPosition | u
 /** Feeds the spool to the engine. It is the only caller of the engine's changing methods, one step at a time. */
 export class Follower {
   readonly spool: Spool
+  /** Names the last damaged line that was met since the start. */
+  damage: string | undefined
   readonly #engine: EmbeddedEngine
   readonly #decoder: Decoder
   readonly #options: FollowerOptions
@@ -46,7 +48,8 @@ export class Follower {
 
   static async open(engine: EmbeddedEngine, decoder: Decoder, options: FollowerOptions): Promise<Follower> {
     const position = await storedPosition(engine)
-    const spool = await Spool.open({ folder: spoolFolder(options.folder), now: options.now, firstDay: position?.day })
+    const warn = (message: string): void => options.events.log('warn', message)
+    const spool = await Spool.open({ folder: spoolFolder(options.folder), now: options.now, position, warn })
     const follower = new Follower(engine, decoder, spool, options)
     follower.#position = position
     // Its file was removed or cut. New pings may come to lie before the old position, so that must go first.
@@ -101,6 +104,7 @@ export class Follower {
         batches.push(
           this.#decoder.decode(chunk.records, { lateBefore: this.#engine.lateBefore, now: this.#options.now() }),
         )
+        if (chunk.damaged.length > 0) batches.push(this.#reject(chunk.damaged))
         read.lines += chunk.lines
         read.bytes += chunk.bytes
         position = chunk.next
@@ -116,6 +120,12 @@ export class Follower {
   /** Removes the files of the days that ended by this time, once they have been read. */
   prune(endedBy: number): Promise<void> {
     return this.spool.prune(Math.min(dayOfMicros(endedBy), firstUnreadDay(this.spool, this.#position)))
+  }
+
+  #reject(damaged: readonly Rejection[]): InputBatch {
+    this.damage = `${damaged[0].origin} has changed on disk, and is a dead letter; check the disk, and send it from a copy`
+    this.#options.events.log('error', this.damage)
+    return { pings: [], rejected: [...damaged], ignored: new Map(), heldBytes: 0 }
   }
 
   async #recover(): Promise<void> {

@@ -4,7 +4,7 @@
 //   drifted                                  moment.avsc: when the watermark last moved with the clock
 //   letter-file, path                        moment.avsc: when that file of dead letters was written
 //
-// The spool is the folder spool/, with a file YYYY-MM-DD.ndjson for each day.
+// The spool is the folder spool/, with a file YYYY-MM-DD.ndjson for each day. spool-checks.ts describes spool-sizes/.
 import { join } from 'node:path'
 import { bundledSchema } from '../../../api/schema.js'
 import { type Day, isoDate, parseDate } from '../../../api/time.js'
