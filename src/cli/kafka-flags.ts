@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type KafkaConnection, SASL_MECHANISMS } from '../kafka-client/connection.js'
+import { httpUrlOf } from '../util/addresses.js'
 import { causeOf, UsageError } from '../util/errors.js'
 import { commaList, trimmed } from './flag-values.js'
 
@@ -26,6 +27,7 @@ export interface ConnectionFlags {
 }
 
 function parseBrokers(text: string): string[] {
+  if (text.includes('@')) throw new InvalidArgumentError('Give a user with --sasl-username and --sasl-password.')
   return commaList(text).map((address) => {
     const [, host, port = '9092'] = /^(?:\w+:\/\/)?([\w.-]+|\[[\da-f:.]+\])(?::(\d+))?$/i.exec(address) ?? []
     if (!host || Number(port) > 65_535) throw new InvalidArgumentError(`${address} is not HOST:PORT.`)
@@ -41,7 +43,7 @@ function parseName(given: string): string {
 
 export function parseUrl(given: string): string {
   const text = trimmed(given)
-  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return text
+  if (httpUrlOf(text)) return text
   throw new InvalidArgumentError('Give an address such as http://localhost:8080.')
 }
 

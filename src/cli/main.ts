@@ -1,6 +1,8 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs'
+import { inspect } from 'node:util'
 import { Command, CommanderError, type Option } from 'commander'
+import { withoutSecrets } from '../util/addresses.js'
 import { PingmillError, UsageError } from '../util/errors.js'
 import { packageFile } from '../util/package-files.js'
 import { COMMANDS } from './commands/index.js'
@@ -24,14 +26,24 @@ function withVariable(option: Option): Option {
   return option.env(variable)
 }
 
+/** Messages repeat what was given, Commander's above all, and a flag that is misspelt or refused may hold a password. */
+function censored(message: string): string {
+  const variables = Object.entries(process.env).flatMap(([name, value = '']) => (/^PINGMILL_/.test(name) ? value : []))
+  return [...process.argv.map((argument) => argument.replace(/^--[\w-]+=/, '')), ...variables]
+    .filter((given) => withoutSecrets(given) !== given)
+    .reduce((text, given) => text.replaceAll(given, () => withoutSecrets(given)), message)
+    .replace(/^(error: unknown option '[^=']*)=.*'/s, "$1'")
+}
+
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2
-  console.error(error instanceof PingmillError ? `pingmill: ${error.message}` : error)
+  console.error(censored(error instanceof PingmillError ? `pingmill: ${error.message}` : inspect(error)))
   return error instanceof UsageError ? 2 : 1
 }
 
 const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'))
 const program = new PingmillCommand('pingmill').description(description).version(version).exitOverride()
+program.configureOutput({ outputError: (message, write) => write(censored(message)) })
 for (const register of COMMANDS) register(program)
 
 // A command that waits for what can never come must not look like a success. Node gives this status to a top-level

@@ -3,6 +3,7 @@ import type { ReleaseDates } from '../../topologies/releases.js'
 import { parseDate } from '../api/time.js'
 import { fetchS3 } from '../sinks/destination.js'
 import { readJsonDocument } from '../sources/files/reference-file.js'
+import { withoutSecrets } from '../util/addresses.js'
 import { PingmillError } from '../util/errors.js'
 
 const RELEASE_FILES = ['firefox_history_major_releases.json', 'firefox_history_stability_releases.json']
@@ -25,21 +26,21 @@ export async function readAllowedAddons(location: string): Promise<Set<string>> 
   )
   if (allowed.size > 0) return allowed
   throw new PingmillError(
-    `--amo ${location} allows no add-on: none of its ${entries.length} entries has a guid and a file in current_version.files whose is_webextension is true`,
+    `--amo ${withoutSecrets(location)} allows no add-on: none of its ${entries.length} entries has a guid and a file in current_version.files whose is_webextension is true`,
   )
 }
 
 async function readReleaseFile(location: string): Promise<ReleaseDates> {
   const history = await readJsonDocument(location, 'the --releases file', { fetchS3 })
   if (!isObject(history) || Array.isArray(history)) {
-    throw new PingmillError(`--releases ${location} is not an object of versions and their dates`)
+    throw new PingmillError(`--releases ${withoutSecrets(location)} is not an object of versions and their dates`)
   }
   const entries = Object.entries(history).map(([version, written]) => {
     const date = /^(\d{4})[-/](\d\d)[-/](\d\d)([T ]|$)/.exec(String(written).trim())?.slice(1, 4).join('-') ?? ''
     if (parseDate(date) !== null && (date < '2014' || /^\d+(\.\d+)*$/.test(version.trim())))
       return [version.trim(), date]
     throw new PingmillError(
-      `--releases ${location} has ${JSON.stringify(version)}: ${JSON.stringify(written)}, where "50.1.0": "2016-12-13" or its like belongs`,
+      `--releases ${withoutSecrets(location)} has ${JSON.stringify(version)}: ${JSON.stringify(written)}, where "50.1.0": "2016-12-13" or its like belongs`,
     )
   })
   return Object.fromEntries(entries)
@@ -55,5 +56,5 @@ export async function readReleases(folder: string): Promise<ReleaseDates[]> {
     RELEASE_FILES.map((name) => readReleaseFile(`${base.replace(/[/\\]+$/, '')}/${name}`)),
   )
   if (histories.flatMap(Object.values).some((date) => date >= '2014')) return histories
-  throw new PingmillError(`--releases ${folder} lists no release from 2014 or later`)
+  throw new PingmillError(`--releases ${withoutSecrets(folder)} lists no release from 2014 or later`)
 }

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path'
+import { withoutSecrets } from '../util/addresses.js'
 import { UsageError } from '../util/errors.js'
 import type { Destination } from './base-destination.js'
 import { FolderDestination } from './folder-destination.js'
@@ -17,7 +18,7 @@ export function isS3Url(address: string): boolean {
 async function openDestination(out: string, { s3Acl }: DestinationOptions): Promise<Destination> {
   if (isS3Url(out)) return (await import('./s3-destination.js')).S3Destination.open(out, s3Acl)
   if (out === '' || /^[a-z][a-z0-9+.-]+:\/\//i.test(out)) {
-    throw new UsageError(`--out takes a folder or s3://bucket/prefix, not ${JSON.stringify(out)}`)
+    throw new UsageError(`--out takes a folder or s3://bucket/prefix, not ${JSON.stringify(withoutSecrets(out))}`)
   }
   return FolderDestination.open(out)
 }

@@ -1,4 +1,5 @@
 import { GetObjectCommand, S3Client, S3ServiceException } from '@aws-sdk/client-s3'
+import { withoutSecrets } from '../util/addresses.js'
 import { causeOf, codeOf, PingmillError, UsageError } from '../util/errors.js'
 
 const CREDENTIALS_ADVICE = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE'
@@ -20,6 +21,7 @@ export interface S3Address {
 /** Not parsed as a URL: `?`, `#` and `%` are ordinary characters in a key. */
 export function parseS3Url(url: string): S3Address {
   const [, bucket, key = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/i.exec(url) ?? []
+  if (withoutSecrets(url) !== url) throw new UsageError(`an s3:// address takes no keys; ${CREDENTIALS_ADVICE}`)
   if (!bucket) throw new UsageError(`${JSON.stringify(url)} names no bucket; write it as s3://bucket/path`)
   return { bucket, key }
 }
@@ -49,8 +51,12 @@ export function s3CauseOf(error: unknown): string {
   if (error instanceof S3ServiceException && /^Unknown/.test(error.message)) {
     return `the store answered with HTTP status ${error.$metadata.httpStatusCode}`
   }
-  const cause = causeOf(error).replace(/\s+/g, ' ')
-  return codeOf(error) ? `${cause} (the endpoint is ${customEndpoint() ?? "Amazon's"})` : cause
+  const endpoint = customEndpoint() || "Amazon's"
+  const shown = withoutSecrets(endpoint)
+  const cause = causeOf(error)
+    .replaceAll(endpoint, () => shown)
+    .replace(/\s+/g, ' ')
+  return codeOf(error) ? `${cause} (the endpoint is ${shown})` : cause
 }
 
 export async function fetchObject(url: string): Promise<Buffer> {

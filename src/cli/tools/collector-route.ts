@@ -6,6 +6,7 @@ import { gzipSync } from 'node:zlib'
 import { DUMP_2014 } from '../../api/ping.js'
 import { isGzip } from '../../decode/record-forms.js'
 import { type Parcel, type Route, uriOf } from '../../runtime/kafka/tools/parcels.js'
+import { httpUrlOf, withoutSecrets } from '../../util/addresses.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import { groupBy } from '../../util/group-by.js'
 
@@ -42,9 +43,9 @@ export class CollectorRoute implements Route {
   #isWaiting = false
 
   constructor(url: string, options: CollectorRouteOptions) {
-    this.#url = new URL(url)
+    this.#url = httpUrlOf(url) ?? new URL(url)
     this.#base = this.#url.pathname.replace(/(\/submit)?\/*$/, '')
-    this.name = this.#url.origin + this.#base
+    this.name = withoutSecrets(url).replace(/(\/submit)?\/*$/, '')
     this.#protocol = this.#url.protocol === 'https:' ? https : http
     this.#agent = new this.#protocol.Agent({ keepAlive: true })
     this.#options = options

@@ -1,5 +1,6 @@
 import { accessSync, constants, readdirSync, realpathSync, type Stats, statSync } from 'node:fs'
 import { join, resolve } from 'node:path'
+import { withoutSecrets } from '../../util/addresses.js'
 import { causeOf, PingmillError, UsageError } from '../../util/errors.js'
 
 export interface Input {
@@ -36,7 +37,7 @@ function orUnreadable<Result>(name: string, look: () => Result): Result {
   try {
     return look()
   } catch (error) {
-    throw new PingmillError(`cannot read ${name}: ${causeOf(error)}`)
+    throw new PingmillError(`cannot read ${withoutSecrets(name)}: ${causeOf(error)}`)
   }
 }
 

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
 import { withoutByteOrderMark } from '../../decode/record-forms.js'
+import { httpUrlOf, withoutSecrets } from '../../util/addresses.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import { readAll, StreamSource } from './byte-source.js'
 import { DamagedData } from './damaged-data.js'
@@ -21,6 +22,7 @@ async function* chunksAt(
   { fetchS3, timeoutSeconds = 300 }: DocumentOptions,
 ): AsyncGenerator<Uint8Array> {
   if (/^https?:\/\//i.test(location)) {
+    if (httpUrlOf(location)?.password) throw new Error('a password cannot be sent; download it, and give its path')
     const signal = AbortSignal.timeout(timeoutSeconds * 1000)
     try {
       const response = await fetch(location, { signal })
@@ -76,8 +78,7 @@ export async function readJsonDocument(
   what: string,
   options: DocumentOptions = {},
 ): Promise<unknown> {
-  // A URL's user, password and query may be secrets.
-  const shown = location.replace(/^(https?:\/\/)(?:[^/]*@)?([^?]*).*/is, '$1$2')
+  const shown = withoutSecrets(location)
   const unreadable = (why: string): PingmillError =>
     new PingmillError(`cannot read ${what} ${shown}: ${why.replaceAll(location, shown).replace(/[\s\p{C}]+/gu, ' ')}`)
   const bytes = await bytesAt(location, options).then(withoutPadding, (error) =>
