@@ -84,6 +84,6 @@ export async function run(options: RunOptions): Promise<RunResult> {
     else if (result.total.read === 0) notify(`There is no record in ${options.inputs.join(', ')}.`)
     return { ...result, errors: [...errors, ...result.errors] }
   } finally {
-    await threads.stop()
+    await threads.close()
   }
 }

@@ -4,7 +4,7 @@ import type { Limits, RawRecord, Reader, Rejection } from './records.js'
 import { type Sections, sectionsOf } from './sections.js'
 
 /** The outcome of a run of records. Each record is in exactly one of the three. */
-export interface DecodedBatch {
+export interface PingBatch {
   /** In input order. */
   readonly pings: readonly DecodedPing[]
   readonly rejected: readonly Rejection[]
@@ -16,7 +16,7 @@ export interface DecodedBatch {
 
 /** Decodes records in the calling thread. It reserves a scanner's memory, so make one and keep it. */
 export class Decoder {
-  readonly #packer: Packer<string>
+  readonly #packer: Packer
   readonly #sections: Sections
 
   constructor(readers: readonly Reader[], limits: Limits) {
@@ -24,18 +24,19 @@ export class Decoder {
     this.#sections = sectionsOf(readers)
   }
 
-  decode(records: Iterable<RawRecord>, times: TimeLimits = {}): DecodedBatch {
+  decode(records: readonly RawRecord[], times: TimeLimits = {}): PingBatch {
     const pings: DecodedPing[] = []
     const ignored = new Map<string, number>()
-    this.#packer.judgeTimesBy(times)
-    const batches = this.#packer.packAll(records, ({ origin }) => origin)
+    const batches = this.#packer.encodeAll(records, { ...times, keepOrder: true })
     for (const batch of batches) {
       for (const block of batch.blocks.values()) DecodedPing.allIn(block, this.#sections, pings)
       for (const [label, count] of batch.ignored) ignored.set(label, (ignored.get(label) ?? 0) + count)
     }
     return {
       pings,
-      rejected: batches.flatMap(({ rejected }) => rejected),
+      rejected: batches.flatMap(({ rejected }) =>
+        rejected.map(({ reason, index, bytes }) => ({ reason, origin: records[index].origin, bytes })),
+      ),
       ignored,
       heldBytes: batches.reduce((sum, { weight }) => sum + weight, 0),
     }

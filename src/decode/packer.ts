@@ -3,12 +3,15 @@ import { DELETION_REQUEST } from '../api/ping.js'
 import { BLANK, NOT_JSON, TOO_DEEP, TOO_LARGE } from '../kernels/scanner/layout.js'
 import { codeOf } from '../util/errors.js'
 import { Audiences } from './audience.js'
+import type { Block } from './block.js'
 import { BlockWriter } from './block-writer.js'
 import { type Envelope, EnvelopeReader, planForReaders } from './envelope.js'
 import { LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID } from './identifier.js'
 import { isBlank, isGzip, splitDumpLine } from './record-forms.js'
+import type { Rejection } from './records.js'
 import { DEAD_LETTER_BYTES, type Limits, type RawRecord, type Reader, type RejectionReason } from './records.js'
 import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
+import { sortBlock } from './sorted-block.js'
 
 /** In microseconds since 1970. */
 export interface TimeLimits {
@@ -18,16 +21,22 @@ export interface TimeLimits {
   readonly now?: number
 }
 
-/** Decoded records in the form that passes between threads. */
-export interface PackedBatch<Origin> {
+/** The outcome of a run of records, in a form that passes between threads. Each is a ping, rejected or ignored. */
+export interface EncodedBatch<Form = Block> {
   /** By partition; those that have no ping are left out. */
-  readonly blocks: ReadonlyMap<number, ReturnType<BlockWriter['take']>>
+  readonly blocks: ReadonlyMap<number, Form>
   /** When each ping was submitted, in input order. */
   readonly times: number[]
-  readonly rejected: { readonly reason: RejectionReason; readonly origin: Origin; readonly bytes: Uint8Array }[]
+  readonly rejected: readonly NumberedRejection[]
+  /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
   readonly ignored: Map<string, number>
   /** About how many bytes it takes. */
   readonly weight: number
+}
+
+interface NumberedRejection extends Omit<Rejection, 'origin'> {
+  /** The number that the record was added under. */
+  readonly index: number
 }
 
 /** Why a record is rejected; undefined once it has been counted as a ping or as ignored. */
@@ -44,7 +53,7 @@ function reasonFor(outcome: number): RejectionReason {
 }
 
 /** Sorts records into pings, ignored and rejected, and packs them in batches. */
-export class Packer<Origin> {
+export class Packer {
   readonly #limits: Limits
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
@@ -52,7 +61,7 @@ export class Packer<Origin> {
   readonly #partitionOf: (clientId: string) => number
   readonly #blocks = new Map<number, BlockWriter>()
   #submitted: number[] = []
-  #rejected: PackedBatch<Origin>['rejected'] = []
+  #rejected: NumberedRejection[] = []
   #ignored = new Map<string, number>()
   #weight = 0
   #times: TimeLimits = {}
@@ -83,7 +92,7 @@ export class Packer<Origin> {
   }
 
   /** Adds the line at `start` of `lines`, unless it is blank, and returns where the next one starts. */
-  addLine(start: number, origin: Origin, fileTime: number): number {
+  addLine(start: number, index: number, fileTime: number): number {
     const outcome = this.#scanner.scanLine(start)
     const newline = this.#scanner.endOfLine
     if (outcome === BLANK) return newline + 1
@@ -93,28 +102,29 @@ export class Packer<Origin> {
     else if (outcome !== NOT_JSON) verdict = this.#judgeRecord(outcome, undefined)
     else if (!isBlank(this.lines.subarray(start, end)))
       verdict = this.#judgeDumpLine(this.lines.subarray(start, end), fileTime)
-    if (verdict) this.reject(verdict, this.lines.subarray(start, end), origin)
+    if (verdict) this.reject(verdict, this.lines.subarray(start, end), index)
     return newline + 1
   }
 
   /** Adds one record, and returns why if it is rejected. */
-  add({ bytes, attributes, time }: Omit<RawRecord, 'origin'>, origin: Origin): Verdict {
+  add({ bytes, attributes, time }: Omit<RawRecord, 'origin'>, index: number): Verdict {
     let verdict: Verdict
     if (attributes) verdict = this.#judgePing(this.#scanBody(bytes), attributes, time)
     else if (splitDumpLine(bytes)) verdict = this.#judgeDumpLine(bytes, time)
     else verdict = this.#judgeRecord(this.#scanBody(bytes), time)
-    if (verdict) this.reject(verdict, bytes, origin)
+    if (verdict) this.reject(verdict, bytes, index)
     return verdict
   }
 
-  reject(reason: RejectionReason, record: Uint8Array, origin: Origin): void {
+  reject(reason: RejectionReason, record: Uint8Array, index: number): void {
     const bytes = new Uint8Array(record.subarray(0, DEAD_LETTER_BYTES))
     this.#scanner.discard()
-    this.#rejected.push({ reason, origin, bytes })
+    this.#rejected.push({ reason, index, bytes })
     this.#weight += bytes.length + OVERHEAD_BYTES
   }
 
-  take(): PackedBatch<Origin> {
+  /** Each block is sorted by client, unless `keepOrder`. */
+  take(keepOrder = false): EncodedBatch {
     const used = [...this.#blocks].filter(([, writer]) => writer.end > 0)
     const batch = {
       blocks: new Map(used.map(([partition, writer]) => [partition, writer.take()])),
@@ -128,23 +138,26 @@ export class Packer<Origin> {
     this.#ignored = new Map()
     this.#weight = 0
     this.#scanner.clear()
+    if (!keepOrder) for (const block of batch.blocks.values()) sortBlock(block)
     return batch
   }
 
-  /** Adds the records and takes as many batches as they fill. */
-  packAll<Given extends Omit<RawRecord, 'origin'>>(
-    records: Iterable<Given>,
-    originOf: (record: Given) => Origin,
-  ): PackedBatch<Origin>[] {
-    const batches: PackedBatch<Origin>[] = []
+  /** Adds the records, numbered from `first`, and takes as many batches as they fill. */
+  encodeAll(
+    records: readonly Omit<RawRecord, 'origin'>[],
+    options: TimeLimits & { readonly keepOrder?: boolean },
+    first = 0,
+  ): EncodedBatch[] {
+    const batches: EncodedBatch[] = []
+    this.judgeTimesBy(options)
     try {
-      for (const record of records) {
-        this.add(record, originOf(record))
-        if (this.isFull) batches.push(this.take())
+      for (let at = 0; at < records.length; at++) {
+        this.add(records[at], first + at)
+        if (this.isFull) batches.push(this.take(options.keepOrder))
       }
     } finally {
-      // Even if `records` throws, so that nothing is left over for the next call.
-      batches.push(this.take())
+      // Even after an error, so that nothing is left over for the next call.
+      batches.push(this.take(options.keepOrder))
     }
     return batches
   }

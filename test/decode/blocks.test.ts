@@ -15,7 +15,7 @@ const reader = (name, fields) => ({ name, reads: [{ type: 'main' }], fields })
 
 function throughBlock(pings, written, running = written) {
   const records = pings.map((ping) => ({ bytes: Buffer.from(JSON.stringify(ping)) }))
-  const [{ blocks }] = new Packer(written, DEFAULT_LIMITS).packAll(records, () => '')
+  const [{ blocks }] = new Packer(written, DEFAULT_LIMITS).encodeAll(records, { keepOrder: true })
   return DecodedPing.allIn(blocks.get(0), sectionsAcross(written, running))
 }
 

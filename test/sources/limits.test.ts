@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { DecodingThreads } from '../../src/sources/files/threads.js'
+import { startDecodingThreads } from '../../src/sources/files/threads.js'
 import { UsageError } from '../../src/util/errors.js'
 import { mainLine } from '../decode/records.js'
 import { pingmill } from '../support/cli.js'
@@ -101,7 +101,9 @@ test('a flood of tiny bad lines comes in bounded batches', async () => {
 test('threads that run further ahead than they may wait, and go on when their batches are taken', async () => {
   const member = gzipSync(`${'x'.repeat(1 << 20)}\n`)
   const file = (id) => Buffer.concat([...Array(70).fill(member), gzipSync(linesOf([id]))])
-  const got = await read(folderWith({ a: file('a'), b: file('b'), c: file('c') }), { threads: new DecodingThreads(2) })
+  const got = await read(folderWith({ a: file('a'), b: file('b'), c: file('c') }), {
+    threads: startDecodingThreads([{ name: 'large', size: 1 << 30 }], 2),
+  })
   assert.equal([got.ids, got.rejected.length], [['a', 'b', 'c'], 210])
 })
 

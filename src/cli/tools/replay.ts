@@ -1,6 +1,5 @@
 import type { Day } from '../../api/time.js'
 import type { Output, Topology } from '../../api/topology.js'
-import { Decoder } from '../../decode/decoder.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { DayRange } from '../../runtime/kafka/tools/day-range.js'
 import { TopicReading } from '../../runtime/kafka/tools/topic-reading.js'
@@ -38,7 +37,7 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
   async function* read(): AsyncIterable<InputBatch> {
     let bytesRead = 0
     tuneV8()
-    for await (const batch of reading.batches(new Decoder(topologies, limitsOf(flags)), range)) {
+    for await (const batch of reading.batches({ topologies, limits: limitsOf(flags) }, range)) {
       bytesRead += batch.bytes
       bar.show(bytesRead, 0)
       yield batch

@@ -22,7 +22,7 @@ import { least } from './progress.js'
 import { ProgressBoard } from './progress-board.js'
 import type { KafkaServiceOptions } from './service-options.js'
 import type { Context } from './stages/context.js'
-import { Packers } from './stages/packers.js'
+import { pingBlockPool } from './stages/ping-block-pool.js'
 import { partitionOfText } from './stages/placement.js'
 import { type Lag, lagOf, totalsOf } from './standing.js'
 import { Supervisor } from './supervisor.js'
@@ -140,7 +140,7 @@ export class KafkaService implements Service {
   async #live(): Promise<void> {
     try {
       const context = await this.#connect()
-      if (context) await this.#work(context).finally(() => context.packers.close())
+      if (context) await this.#work(context).finally(() => context.decodePool.close())
     } catch (error) {
       this.#fail(error)
     }
@@ -158,9 +158,8 @@ export class KafkaService implements Service {
     if (options.untilCaughtUp) await supervisor.once(signal, (cluster) => partitionCounts(cluster, [options.topic]))
     return supervisor.connected(signal, async (cluster) => {
       const application = await setUpApplication(cluster, options)
-      const { partitions, maxRecordBytes, inputs } = application
+      const { partitions, inputs } = application
       const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
-      const readers = options.topologies.map(({ name, reads, fields }) => ({ name, reads, fields }))
       return {
         options,
         application,
@@ -169,7 +168,7 @@ export class KafkaService implements Service {
         mirror: this.#mirror,
         board: new ProgressBoard(application.names.progress, partitions, this.#notifier),
         tableTopics: new TableTopics(options.topologies, application, (message) => supervisor.tell('error', message)),
-        packers: new Packers({ readers, limits: options.limits, partitions, maxRecordBytes }),
+        decodePool: pingBlockPool(options, application),
         inFoldTurn: pLimit(1),
         stopAt,
         ending: { phase: 'reading' },

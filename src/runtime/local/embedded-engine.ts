@@ -1,7 +1,7 @@
 import { MICROS_PER_DAY } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
 import { clientsOf, type PingList, sortedByClient } from '../../decode/by-client.js'
-import type { DecodedBatch } from '../../decode/decoder.js'
+import type { PingBatch } from '../../decode/decoder.js'
 import { catalogCodec, reconcileCatalog } from '../../engine/catalog.js'
 import { addTallies, countsOf, EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { firstLiveWindow, NEVER } from '../../engine/expiry.js'
@@ -35,7 +35,7 @@ export interface EngineOptions extends Pick<StoreOptions, 'isBrief'> {
 }
 
 /** Decoded records, and how far they reach in their source. */
-export interface InputBatch extends Omit<DecodedBatch, 'pings'> {
+export interface InputBatch extends Omit<PingBatch, 'pings'> {
   readonly pings: PingList
   /** When they were submitted, in input order, if they are not in that order themselves. */
   readonly times?: readonly number[]

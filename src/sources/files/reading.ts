@@ -1,5 +1,5 @@
 import type { PingList } from '../../decode/by-client.js'
-import type { DecodedBatch } from '../../decode/decoder.js'
+import type { PingBatch } from '../../decode/decoder.js'
 import type { Sections } from '../../decode/sections.js'
 import { SortedBlock } from '../../decode/sorted-block.js'
 import type { Input } from './find-inputs.js'
@@ -7,7 +7,7 @@ import { digestOf, type Position, positionCodec, START } from './position.js'
 import { type Fault, type InputProblem, problemWith } from './problem.js'
 import type { Piece } from './task.js'
 
-export interface InputBatch extends Omit<DecodedBatch, 'pings'> {
+export interface InputBatch extends Omit<PingBatch, 'pings'> {
   readonly pings: PingList
   /** When they were submitted, in input order. */
   readonly times: readonly number[]
@@ -54,7 +54,7 @@ export class Reading {
     const { name, path, size } = this.#input
     const rejected = batch.rejected
       .slice(this.#repeatsOpenRecord(piece) ? 1 : 0)
-      .map(({ reason, origin, bytes }) => ({ reason, origin: `${name}:${this.#linesBeforeTask + origin}`, bytes }))
+      .map(({ reason, index, bytes }) => ({ reason, origin: `${name}:${this.#linesBeforeTask + index}`, bytes }))
     if (cursor)
       this.#place = { ...cursor, line: this.#linesBeforeTask + cursor.line, openRecord: this.#openRecordAfter(piece) }
     if (piece.isLast) this.#linesBeforeTask = this.#place.line

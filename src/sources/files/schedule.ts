@@ -59,13 +59,13 @@ export class Schedule {
       for (const input of inputs) {
         for await (const step of this.#stepsOf(input)) {
           ahead.push(step)
-          if (ahead.length > (this.#threads.count > 0 ? MOST_STEPS_AHEAD : 0)) yield* ahead.shift() ?? []
+          if (ahead.length > (this.#threads.size > 0 ? MOST_STEPS_AHEAD : 0)) yield* ahead.shift() ?? []
         }
       }
       for (const step of ahead) yield* step
     } finally {
       // First, or a thread could read from a descriptor that has been given to another file.
-      await this.#threads.stop()
+      await this.#threads.close()
       for (const descriptor of this.#openFiles) closeSync(descriptor)
     }
   }
@@ -101,7 +101,7 @@ export class Schedule {
     const reading = new Reading(input, start, this.#sections)
     const tasks = await tasksOf(descriptor, start)
     for (const task of tasks) {
-      const pieces = this.#threads.count > 0 ? this.#threads.submit(task) : this.#runner.run(task)
+      const pieces = this.#threads.size > 0 ? this.#threads.stream('read', task) : this.#runner.run(task)
       yield this.#taskStep(reading, pieces, task === tasks.at(-1) ? descriptor : undefined)
     }
   }
@@ -118,7 +118,7 @@ export class Schedule {
     for await (const piece of pieces) {
       if (!reading.hasFailed) yield reading.batchOf(piece, finishedFile !== undefined)
       // Files are read without waiting, so signals and timers get their turn here.
-      if (this.#threads.count === 0) await setImmediate()
+      if (this.#threads.size === 0) await setImmediate()
     }
     if (finishedFile !== undefined) this.#close(finishedFile)
   }

@@ -1,8 +1,7 @@
 // The unit of work of a decoding thread: part of a file of JSON lines, or the whole of any other input.
-import { type PackedBatch, Packer } from '../../decode/packer.js'
+import { type EncodedBatch, Packer } from '../../decode/packer.js'
 import { splitDumpLine } from '../../decode/record-forms.js'
 import type { Limits, Reader } from '../../decode/records.js'
-import { sortBlock } from '../../decode/sorted-block.js'
 import { type ByteSource, FileSource } from './byte-source.js'
 import type { Cursor, Frame, RecordFrame } from './frames.js'
 import { lineFrames, skipLine } from './line-frames.js'
@@ -28,7 +27,7 @@ export interface Task {
 /** Some of the outcome of a task. Its lines, those of origins too, are counted from the task's start. */
 export interface Piece {
   /** Its block is sorted. */
-  readonly batch: PackedBatch<number>
+  readonly batch: EncodedBatch
   /** Where to go on from; absent if no record starts in the task. */
   readonly cursor?: Cursor
   /** The task's last rejection is of a record that ends the text and may be unfinished. `cursor` is before it. */
@@ -44,7 +43,7 @@ const MOST_TEXT_PER_BATCH = 32 << 20
 
 /** Runs one task at a time. */
 export class TaskRunner {
-  readonly #packer: Packer<number>
+  readonly #packer: Packer
   readonly #maxRecordBytes: number
 
   constructor({ readers, limits, lateBefore }: DecodeSettings) {
@@ -84,9 +83,7 @@ export class TaskRunner {
     let batchStart = cursor.offset
     const piece = (isLast: boolean): Piece => {
       batchStart = cursor.offset
-      const batch = packer.take()
-      for (const block of batch.blocks.values()) sortBlock(block)
-      return { batch, cursor: { ...cursor }, endsOpen, reached: source.offset, isLast }
+      return { batch: packer.take(), cursor: { ...cursor }, endsOpen, reached: source.offset, isLast }
     }
 
     for await (const frame of frames) {

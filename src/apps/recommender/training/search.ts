@@ -33,7 +33,11 @@ export async function search(
   if (plan.length === 0) return null
   const sample = await pool.run('sampleOf', population, plan[0].seed)
   const shared = { sample, eligible: eligible.slice(0, MOST_SCORED) }
-  const trials = plan.map((trial) => pool.run('runTrial', { ...trial, ...shared }).finally(onTrial))
+  const trials = plan.map(async (trial) => {
+    const outcome = await pool.run('runTrial', { ...trial, ...shared })
+    onTrial()
+    return outcome
+  })
   const scores = scoresOf((await Promise.all(trials)).flat())
   const folds = new Set(plan.map(({ fold }) => fold)).size
   return scores.length > 0 ? { folds, clients: clientsIn(sample), scores } : null

@@ -1,4 +1,5 @@
 import type { LimitFunction } from 'p-limit'
+import type { DecodePool } from '../../../decode/decode-pool.js'
 import type { Position } from '../../../kafka-client/partitions.js'
 import type { Store } from '../../../state/store.js'
 import type { Notifier } from '../../../util/concurrency.js'
@@ -8,7 +9,6 @@ import type { ProgressBoard } from '../progress-board.js'
 import type { KafkaServiceOptions } from '../service-options.js'
 import type { Supervisor } from '../supervisor.js'
 import type { TableTopics } from '../table-topics.js'
-import type { Packers } from './packers.js'
 
 /** What the tasks of one instance share. */
 export interface Context {
@@ -17,7 +17,7 @@ export interface Context {
   readonly board: ProgressBoard
   readonly mirror: Mirror
   readonly tableTopics: TableTopics
-  readonly packers: Packers
+  readonly decodePool: DecodePool<Uint8Array>
   /** Folds share a thread. Taking turns, one runs while the last is sent, and fewer hold their output at once. */
   readonly inFoldTurn: LimitFunction
   readonly supervisor: Supervisor

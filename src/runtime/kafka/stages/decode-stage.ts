@@ -7,6 +7,7 @@ import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { type OutgoingRecord, sizeOf } from '../../../kafka-client/batch-writer.js'
 import { deadLetter } from '../dead-letters.js'
 import { least, SINK } from '../progress.js'
+import { rawRecordOf } from '../raw-records.js'
 import { Input, type Intake } from './input.js'
 import type { Lease } from './lease.js'
 import { digestOf, pingBlockCodec } from './ping-blocks.js'
@@ -44,11 +45,15 @@ class Decoding implements Intake {
   async take(records: readonly KafkaRecord[]): Promise<void> {
     if (records.length === 0) return
     const { task, context } = this.#lease
-    const { blocks, rejected, ignored, times } = await context.packers.pack(records, task.partition, this.lateBefore)
-    for (const block of blocks) this.#add({ ...block, topic: context.application.names.byClient, key: null })
-    for (const { index, reason } of rejected) this.#reject(records[index], reason)
-    this.tally = addTallies(this.tally, { ...EMPTY_TALLY, ignored })
-    this.watermark.observe(times)
+    const raw = records.map((record) => rawRecordOf(record, ''))
+    const batches = await context.decodePool.decode(raw, { source: task.partition, lateBefore: this.lateBefore })
+    const topic = context.application.names.byClient
+    for (const { blocks, rejected, ignored } of batches) {
+      for (const [partition, value] of blocks) this.#add({ topic, partition, key: null, value })
+      for (const { index, reason } of rejected) this.#reject(records[index], reason)
+      for (const count of ignored.values()) this.tally = addTallies(this.tally, { ...EMPTY_TALLY, ignored: count })
+    }
+    this.watermark.observe(batches.flatMap(({ times }) => times))
   }
 
   #reject(record: KafkaRecord, reason: RejectionReason): void {

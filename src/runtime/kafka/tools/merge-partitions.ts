@@ -1,7 +1,7 @@
 import type { DecodedPing } from '../../../decode/decoded-ping.js'
-import type { DecodedBatch } from '../../../decode/decoder.js'
+import type { PingBatch } from '../../../decode/decoder.js'
 
-export interface DecodedPart extends DecodedBatch {
+export interface DecodedPart extends PingBatch {
   /** The size of the records that it was decoded from. */
   readonly bytes: number
 }

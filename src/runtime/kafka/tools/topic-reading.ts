@@ -1,5 +1,9 @@
-import type { Decoder } from '../../../decode/decoder.js'
+import type { DecodeSetup } from '../../../decode/decode-pool.js'
+import { DecodePool } from '../../../decode/decode-pool.js'
+import { DecodedPing } from '../../../decode/decoded-ping.js'
 import { DEAD_LETTER_BYTES, type RawRecord } from '../../../decode/records.js'
+import type { Sections } from '../../../decode/sections.js'
+import { sectionsOf } from '../../../decode/sections.js'
 import { NEVER } from '../../../engine/expiry.js'
 import { partitionsOf } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
@@ -46,26 +50,28 @@ export class TopicReading {
   }
 
   /** Pings outside the range are counted as ignored. */
-  batches(decoder: Decoder, range: DayRange): AsyncGenerator<DecodedPart> {
-    return mergePartitions(this.#starts.map((start) => this.#decode(start, decoder, range)))
+  async *batches({ topologies, limits }: DecodeSetup, range: DayRange): AsyncGenerator<DecodedPart> {
+    // The merge waits for each fetch in turn, so a thread would have nothing to overlap with.
+    const pool = new DecodePool({ topologies, limits, threads: 0 })
+    yield* mergePartitions(this.#starts.map((start) => this.#decode(start, pool, sectionsOf(topologies), range)))
   }
 
-  async *#decode(start: Position, decoder: Decoder, range: DayRange): AsyncGenerator<DecodedPart> {
+  async *#decode(start: Position, pool: DecodePool, sections: Sections, range: DayRange): AsyncGenerator<DecodedPart> {
     const maxBytes = Math.ceil(FETCH_BYTES / Math.max(this.#starts.length, 4))
     for await (const { records } of readToEnd(this.#cluster, [start], { ends: this.#ends, maxBytes })) {
-      const raw = records.map((record, index) => rawRecordOf(record, String(index)))
-      const decoded = decoder.decode(raw)
-      for (const { submitted } of decoded.pings) if (submitted > this.latest) this.latest = submitted
-
-      const pings = decoded.pings.filter((ping) => range.admits(ping))
-      const ignored = new Map(decoded.ignored)
-      if (pings.length < decoded.pings.length) ignored.set(OUTSIDE_RANGE, decoded.pings.length - pings.length)
-      const rejected = decoded.rejected.map(({ reason, origin, bytes }) => {
-        const index = Number(origin)
-        const kept = raw[index].attributes ? withAttributes(raw[index]) : bytes
-        return { reason, origin: originOf(start, records[index].offset), bytes: kept }
-      })
-      yield { ...decoded, pings, ignored, rejected, bytes: raw.reduce((sum, { bytes }) => sum + bytes.length, 0) }
+      const raw = records.map((record) => rawRecordOf(record, originOf(start, record.offset)))
+      let bytes = raw.reduce((sum, record) => sum + record.bytes.length, 0)
+      for (const { blocks, times, ignored, weight, ...batch } of await pool.decode(raw, { keepOrder: true })) {
+        for (const time of times) if (time > this.latest) this.latest = time
+        const decoded = [...blocks.values()].flatMap((block) => DecodedPing.allIn(block, sections))
+        const pings = decoded.filter((ping) => range.admits(ping))
+        if (pings.length < decoded.length) ignored.set(OUTSIDE_RANGE, decoded.length - pings.length)
+        const rejected = batch.rejected.map(({ index, ...rejection }) =>
+          raw[index].attributes ? { ...rejection, bytes: withAttributes(raw[index]) } : rejection,
+        )
+        yield { pings, ignored, rejected, heldBytes: weight, bytes }
+        bytes = 0
+      }
     }
   }
 }

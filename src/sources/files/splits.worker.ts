@@ -1,0 +1,16 @@
+import { moving, serveJobs } from '../../util/worker-pool.js'
+import { type DecodeSettings, type Piece, TaskRunner } from './task.js'
+import type { SplitJobs } from './threads.js'
+
+serveJobs((settings: DecodeSettings): SplitJobs => {
+  const runner = new TaskRunner(settings)
+  return {
+    async *read(split): AsyncGenerator<Piece> {
+      for await (const piece of runner.run(split)) {
+        const { blocks, weight } = piece.batch
+        const buffers = [...blocks.values()].map(({ pings }) => pings.buffer as ArrayBuffer)
+        yield moving(piece, buffers, weight)
+      }
+    },
+  }
+})
