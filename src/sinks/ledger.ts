@@ -4,16 +4,8 @@ import { codecFor } from '../state/avro.js'
 import { keyOf, under } from '../state/keys.js'
 import type { Store } from '../state/store.js'
 import { PingmillError } from '../util/errors.js'
+import type { FileRecord } from './manifest.js'
 import { firstDayOf, type Manifest, type ManifestEntry } from './manifest.js'
-
-export interface FileRecord {
-  readonly path: string
-  readonly rows: number
-  readonly bytes: number
-  readonly sha256: string
-  /** Counts from 1, and rises whenever the path's bytes change. */
-  readonly revision: number
-}
 
 /** What the sink has published for one window of one output: schemas/window.avsc. */
 export interface WindowRecord {
@@ -114,6 +106,24 @@ export class FileRevisions {
     if (this.#unsaved.size === 0) return
     await this.#ledger.save([...this.#unsaved].map((key) => this.#records.get(key) as WindowRecord))
     this.#unsaved.clear()
+  }
+
+  /** Every removed file, and those of the present ones that `isListed`. */
+  toManifest(isListed: (file: FileRecord) => boolean): Manifest {
+    const entries = (list: 'files' | 'removed'): ManifestEntry[] =>
+      this.records.flatMap(({ output, window, final, [list]: files }) =>
+        files.map(({ path, rows, bytes, sha256, revision }) => ({
+          path,
+          output,
+          window,
+          rows,
+          bytes,
+          sha256,
+          revision,
+          final,
+        })),
+      )
+    return { files: entries('files').filter(isListed), removed: entries('removed') }
   }
 
   /** Adopts a manifest's later revisions, which it has when the ledger is new or another state has written there. */

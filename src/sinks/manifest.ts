@@ -2,11 +2,19 @@ import type { Window } from '../api/period.js'
 import { parseDate } from '../api/time.js'
 import { PingmillError } from '../util/errors.js'
 import { byPath } from './base-destination.js'
-import type { FileRecord, WindowRecord } from './ledger.js'
 import { isSafePath } from './paths.js'
 
 export const MANIFEST_PATH = 'manifest.json'
 const FORMAT = 1
+
+export interface FileRecord {
+  readonly path: string
+  readonly rows: number
+  readonly bytes: number
+  readonly sha256: string
+  /** Counts from 1, and rises whenever the path's bytes change. */
+  readonly revision: number
+}
 
 export interface ManifestEntry extends FileRecord {
   readonly output: string
@@ -15,7 +23,6 @@ export interface ManifestEntry extends FileRecord {
 }
 
 export interface Manifest {
-  readonly format: number
   readonly files: readonly ManifestEntry[]
   /** Files that a correction took away, as they last were. */
   readonly removed: readonly ManifestEntry[]
@@ -26,20 +33,13 @@ export function firstDayOf(window: string): Window | null {
   return parseDate(`${window.slice(0, 4)}-${window.slice(4, 6)}-${window.slice(6, 8)}`)
 }
 
-function entriesOf({ output, window, final }: WindowRecord, files: readonly FileRecord[]): ManifestEntry[] {
-  return files.map(({ path, rows, bytes, sha256, revision }) => {
-    return { path, output, window, rows, bytes, sha256, revision, final }
-  })
-}
-
 /** One entry a line, in path order, so that two manifests compare well with `diff`. */
-export function manifestText(records: readonly WindowRecord[], isListed: (file: FileRecord) => boolean): string {
-  function list(filesOf: (record: WindowRecord) => readonly FileRecord[]): string {
-    const entries = records.flatMap((record) => entriesOf(record, filesOf(record))).sort(byPath)
-    return entries.length === 0 ? '[]' : `[\n${entries.map((entry) => `    ${JSON.stringify(entry)}`).join(',\n')}\n  ]`
+export function manifestText({ files, removed }: Manifest): string {
+  function list(entries: readonly ManifestEntry[]): string {
+    const lines = entries.toSorted(byPath).map((entry) => `    ${JSON.stringify(entry)}`)
+    return lines.length === 0 ? '[]' : `[\n${lines.join(',\n')}\n  ]`
   }
-  const files = list((record) => record.files.filter(isListed))
-  return `{\n  "format": ${FORMAT},\n  "files": ${files},\n  "removed": ${list((record) => record.removed)}\n}\n`
+  return `{\n  "format": ${FORMAT},\n  "files": ${list(files)},\n  "removed": ${list(removed)}\n}\n`
 }
 
 function isEntry(entry: ManifestEntry): boolean {
@@ -54,7 +54,7 @@ function isEntry(entry: ManifestEntry): boolean {
 
 /** Undefined if the text is no manifest of ours. One of a newer format is refused. */
 export function parseManifest(text: string, destination: string): Manifest | undefined {
-  let manifest: Manifest
+  let manifest: Manifest & { readonly format: number }
   try {
     manifest = JSON.parse(text.replace(/^\ufeff/, ''))
     if (manifest.format === FORMAT)

@@ -79,7 +79,6 @@ export class Sink {
     const [{ revisions, manifests }, windows] = await Promise.all([this.#load(), outputWindows(topologies, source)])
     const known = new Set(windows.map(recordKey))
     const isCurrent = (record: WindowRecord): boolean => known.has(recordKey(record))
-    const beforePublish = async (): Promise<void> => this.#options.beforePublish?.()
     const publication = new Publication({
       source,
       revisions,
@@ -88,7 +87,7 @@ export class Sink {
       isCurrent,
       isFinal: ({ closesAt, definition, firstDay }) =>
         watermark >= closesAt && (isFinal?.(definition, firstDay) ?? true),
-      beforePublish,
+      beforePublish: async () => this.#options.beforePublish?.(),
     })
 
     // 2. Find the windows whose files are out of date, missing or changed.
@@ -106,7 +105,7 @@ export class Sink {
     // 3. Write their files, and then the manifests that list them.
     await publication.write(stale.flat())
     await revisions.save()
-    await this.#writeManifests(revisions.records, manifests, beforePublish)
+    await this.#writeManifests(revisions, manifests)
 
     const left = revisions.records
       .filter((record) => !record.sealed && !isCurrent(record))
@@ -164,17 +163,13 @@ export class Sink {
   }
 
   /** A manifest lists only what its own destination holds: a new one lacks the windows that are already sealed. */
-  async #writeManifests(
-    records: readonly WindowRecord[],
-    before: readonly (string | undefined)[],
-    beforePublish: () => Promise<void>,
-  ): Promise<void> {
-    const files = records.flatMap((record) => record.files)
+  async #writeManifests(revisions: FileRevisions, before: readonly (string | undefined)[]): Promise<void> {
+    const files = revisions.records.flatMap((record) => record.files)
     for (const [at, inventory] of this.#inventories.entries()) {
       await mapAtOnce(files, CHECKS_AT_ONCE, (file) => inventory.checkSizeOnce(file))
-      const text = manifestText(records, (file) => inventory.wasVerified(file))
+      const text = manifestText(revisions.toManifest((file) => inventory.wasVerified(file)))
       if (text === before[at]) continue
-      await beforePublish()
+      await this.#options.beforePublish?.()
       await inventory.destination.put(MANIFEST_PATH, text)
     }
   }
