@@ -4,7 +4,7 @@ import { Kernel } from '../../src/apps/recommender/kernel.js'
 import { coInstallRate, coInstallScorer, countCoInstalls } from '../../src/apps/recommender/methods/co-installs.js'
 import { easeScorer, fitEase } from '../../src/apps/recommender/methods/ease.js'
 import { seededRandom } from '../../src/apps/recommender/random.js'
-import { topOf } from '../../src/apps/recommender/ranking.js'
+import { topOf } from '../../src/apps/recommender/scoring.js'
 import { dot, gramOf, solveDirectly } from './support/plain-algebra.js'
 import { assertClose, populationFrom, randomLists } from './support/populations.js'
 

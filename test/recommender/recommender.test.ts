@@ -1,7 +1,7 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { openRecommender, train, UnknownAddonError } from '../../src/apps/recommender/index.js'
-import { METHODS } from '../../src/apps/recommender/methods/method.js'
+import { METHODS } from '../../src/apps/recommender/scoring.js'
 import { failureOf, idOf, people, TOWN } from './support/populations.js'
 
 async function modelOf(profiles, options = {}) {

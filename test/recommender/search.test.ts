@@ -1,9 +1,9 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { clientsIn, listAt } from '../../src/apps/recommender/lists.js'
-import { measure } from '../../src/apps/recommender/training/metrics.js'
-import { choose, scoresOf } from '../../src/apps/recommender/training/selection.js'
+import { choose, scoresOf } from '../../src/apps/recommender/training/search.js'
 import { sampleOf, splitOf } from '../../src/apps/recommender/training/splits.js'
+import { measure } from '../../src/apps/recommender/training/trials.js'
 import { assertClose, populationFrom, randomLists } from './support/populations.js'
 
 const installsIn = (population) =>
@@ -49,7 +49,7 @@ test('recall, NDCG and RMSE follow their definitions', () => {
   const outcomes = cases.map((each) => ({
     method: 'als',
     lambda: 1,
-    measures: measure(() => scores, [each], eligible),
+    sums: measure(() => scores, [each], eligible),
   }))
   const [{ recall, ndcg, rmse }] = scoresOf(outcomes, 1)
   const expected = [(1 + 0.5) / 2, (1 + 0.5 / (1 + 1 / Math.log2(3))) / 2, Math.hypot(0.1, 0.2, 0.6, 0.05) / 2]

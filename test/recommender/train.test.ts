@@ -94,8 +94,8 @@ test('aborting stops the reading, and stops threads in the middle of a fit', asy
 test('past its limits the census keeps an even sample, and still counts every client', async () => {
   const limits = { sets: 100, members: 1e9, addons: 3, locales: 1, names: 9, nameLength: 9 }
   const profiles = [...people(400, ['A', 'B', 'A']), ...people(400, ['C', 'D'], 'de')]
-  const { clients, addons, locales, sets, sampled, untallied } = await takeCensus(profiles, undefined, limits)
-  assert.equal([clients, sampled, untallied, [...locales]], [800, true, 400, [['en-us', 400]]])
+  const { clients, addons, locales, sets, sampled, uncounted } = await takeCensus(profiles, undefined, limits)
+  assert.equal([clients, sampled, uncounted, [...locales]], [800, true, 400, [['en-us', 400]]])
   assert.equal(
     [...addons.values()].map(({ installs }) => installs),
     [400, 400, 400],

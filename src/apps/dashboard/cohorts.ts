@@ -1,5 +1,6 @@
 // Runs on the server for the dashboard, and in the browser for report.html.
 import type { Day } from '../../api/time.js'
+import { LabelCounter } from './label-counter.js'
 import {
   CELL_LENGTH,
   type ChurnSummary,
@@ -11,7 +12,6 @@ import {
   NOT_FOLLOWED,
   WEEKS_FOLLOWED,
 } from './shapes.js'
-import { Tally } from './tally.js'
 
 const CHOICES_SHOWN = 200
 const COHORTS_SHOWN = 16
@@ -39,14 +39,14 @@ function totalsOf({ values, cells }: ChurnSummary, filter: Filter): WeekTotals {
 }
 
 function choicesAt(weeks: readonly Dated<ChurnSummary>[], at: number): string[] {
-  const tally = new Tally()
+  const counter = new LabelCounter()
   for (const { summary } of weeks) {
     const { values, cells } = summary
     const profiles = values[at].map(() => 0)
     for (let cell = 0; cell < cells.length; cell += CELL_LENGTH) profiles[cells[cell + at]] += cells[cell + PROFILES]
-    for (const [index, value] of values[at].entries()) tally.add(value, profiles[index])
+    for (const [index, value] of values[at].entries()) counter.add(value, profiles[index])
   }
-  return tally.top(CHOICES_SHOWN).map(([value]) => value)
+  return counter.top(CHOICES_SHOWN).map(([value]) => value)
 }
 
 /** Usage by week, and the latest cohorts that were created in one of those weeks. */

@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto'
+import pLimit from 'p-limit'
 import type { Window } from '../../api/period.js'
 import type { Rows } from '../../api/rows.js'
 import type { Row, RowOf, Table } from '../../api/table.js'
 import type { Output, Topology } from '../../api/topology.js'
 import type { TableSource } from '../../engine/table-source.js'
-import { gatherChurn } from './churn-gatherer.js'
-import { androidSummary, gatherAndroid, gatherGoals, gatherLocales } from './gatherers.js'
+import { LabelCounter } from './label-counter.js'
 import { ProfileSample } from './profile-sample.js'
 import { Series, type SeriesOptions, type SummaryStore } from './series.js'
 import type { AndroidSummary, ChurnSummary, Dated, Goals, LocaleSummary, Overview } from './shapes.js'
-import { Tally } from './tally.js'
+import { androidSummary, summariseAndroid, summariseChurn, summariseGoals, summariseLocales } from './summarisers.js'
 
 const WEEKS_SHOWN = 26
 const ANDROID_DAYS_SHOWN = 28
@@ -55,9 +55,9 @@ function dated<Summary>(series: Series<Summary> | undefined, { watermark, isFina
 function androidView(days: readonly Dated<AndroidSummary>[]): Overview['android'] {
   const clients = days.reduce((sum, { summary }) => sum + summary.clients, 0)
   const summed = androidSummary(clients, (facet) => {
-    const tally = new Tally()
-    for (const { summary } of days) for (const [label, count] of summary[facet]) tally.add(label, count)
-    return tally.top(ANDROID_VALUES_SHOWN)
+    const counter = new LabelCounter()
+    for (const { summary } of days) for (const [label, count] of summary[facet]) counter.add(label, count)
+    return counter.top(ANDROID_VALUES_SHOWN)
   })
   return { ...summed, days: days.map((day) => ({ ...day, summary: day.summary.clients })) }
 }
@@ -72,20 +72,20 @@ export class Digester {
   readonly #android: Series<AndroidSummary> | undefined
   readonly #all: readonly Series<unknown>[]
   #sample: { readonly stamps: string; readonly profiles: ProfileSample } | undefined
-  #lastTurn: Promise<unknown> = Promise.resolve()
+  readonly #inTurn = pLimit(1)
 
   private constructor(topologies: readonly Topology[], source: TableSource, store: SummaryStore | undefined) {
     const localeFiles = topologies.flatMap(({ outputs = [] }) => outputs).find(({ name }) => name === 'locale')
     const { allowed } = (localeFiles?.dependsOn ?? {}) as { allowed?: readonly string[] }
     this.#source = source
     this.#store = store
-    this.#churn = seriesOf(topologies, 'churn', { length: WEEKS_SHOWN, gather: gatherChurn })
-    this.#goals = seriesOf(topologies, 'addon-okrs', { length: 7 * WEEKS_SHOWN, gather: gatherGoals })
-    this.#android = seriesOf(topologies, 'android-clients', { length: ANDROID_DAYS_SHOWN, gather: gatherAndroid })
+    this.#churn = seriesOf(topologies, 'churn', { length: WEEKS_SHOWN, summarise: summariseChurn })
+    this.#goals = seriesOf(topologies, 'addon-okrs', { length: 7 * WEEKS_SHOWN, summarise: summariseGoals })
+    this.#android = seriesOf(topologies, 'android-clients', { length: ANDROID_DAYS_SHOWN, summarise: summariseAndroid })
     this.#locales = seriesOf(topologies, 'locale-addons', {
       length: 1,
       settings: allowed && createHash('sha256').update(allowed.join('\n')).digest('hex'),
-      gather: () => gatherLocales(allowed && new Set(allowed)),
+      summarise: () => summariseLocales(allowed && new Set(allowed)),
     })
     this.#all = [this.#churn, this.#goals, this.#locales, this.#android].flatMap((series) => series ?? [])
   }
@@ -112,14 +112,14 @@ export class Digester {
   keep(): Promise<void> {
     return this.#inTurn(async () => {
       const store = this.#store
-      await this.#complete()
+      await this.#refresh()
       if (store) await Promise.all(this.#all.map((series) => series.save(store)))
     })
   }
 
   digest(options: DigestOptions): Promise<Digest> {
     return this.#inTurn(async () => {
-      const [sample] = await Promise.all([this.#sampleProfiles(options.sampleSize), this.#complete()])
+      const [sample] = await Promise.all([this.#sampleProfiles(options.sampleSize), this.#refresh()])
       const [week] = dated(this.#locales, options)
       const locales = week?.summary.map((locale) => ({ ...locale, top: sample.named(locale.top) }))
       const overview: Overview = {
@@ -133,16 +133,16 @@ export class Digester {
     })
   }
 
-  async #complete(): Promise<void> {
+  async #refresh(): Promise<void> {
     for (const series of this.#all) {
       await this.#windows(series.topology)
-      await series.complete(this.#source)
+      await series.refresh(this.#source)
     }
   }
 
   async #windows(topology: Topology): Promise<ReadonlyMap<Window, string>> {
     const stamps = await this.#source.windows(topology)
-    for (const series of this.#all) if (series.topology === topology) series.expect(stamps)
+    for (const series of this.#all) if (series.topology === topology) series.setStamps(stamps)
     return stamps
   }
 
@@ -151,11 +151,5 @@ export class Digester {
     const stamps = JSON.stringify([size, ...(await this.#source.windows(this.#locales.topology))])
     if (stamps !== this.#sample?.stamps) this.#sample = { stamps, profiles: await ProfileSample.of(this.#source, size) }
     return this.#sample.profiles
-  }
-
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#lastTurn.then(work)
-    this.#lastTurn = result.catch(() => {})
-    return result
   }
 }

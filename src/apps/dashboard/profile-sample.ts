@@ -1,15 +1,15 @@
 import { clientProfiles } from '../../../topologies/top-addons.js'
 import type { TableSource } from '../../engine/table-source.js'
-import { ADDONS_SHOWN } from './gatherers.js'
-import type { Addon, Overview, Tallied } from './shapes.js'
-import { clipped, Tally } from './tally.js'
+import { clipped, LabelCounter } from './label-counter.js'
+import type { Addon, LabelCount, Overview } from './shapes.js'
+import { ADDONS_SHOWN } from './summarisers.js'
 
 const MOST_NAMES = 100_000
 
 /** The tables know add-ons only by id. Their names come from the first few profiles, in order of client id. */
 export class ProfileSample {
-  readonly #installs = new Tally()
-  readonly #names = new Map<string, Tally>()
+  readonly #installs = new LabelCounter()
+  readonly #names = new Map<string, LabelCounter>()
   #named = 0
   #profiles = 0
   #isSample = false
@@ -33,7 +33,7 @@ export class ProfileSample {
   }
 
   /** Each under its commonest name. */
-  named(addons: readonly Tallied[]): Addon[] {
+  named(addons: readonly LabelCount[]): Addon[] {
     return addons.map(([id, installs]) => ({ id, name: this.#names.get(id)?.top(1)[0][0] ?? null, installs }))
   }
 
@@ -41,7 +41,7 @@ export class ProfileSample {
     this.#installs.add(id)
     if (!name || this.#named === MOST_NAMES) return
     this.#named++
-    const names = this.#names.get(id) ?? new Tally()
+    const names = this.#names.get(id) ?? new LabelCounter()
     names.add(name)
     this.#names.set(id, names)
   }

@@ -6,9 +6,9 @@ import { windowOfPart, windowPart } from '../../engine/layout.js'
 import type { TableSource } from '../../engine/table-source.js'
 import { keyOf, partsOf, under } from '../../state/keys.js'
 import type { Change, Store } from '../../state/store.js'
-import type { Gatherer } from './gatherers.js'
+import type { Summariser } from './summarisers.js'
 
-/** Stored under `summary, FORMAT, table, window`, as JSON. A change to any summary's shape needs a new one. */
+/** Summaries are stored under `summary, FORMAT, table, window`, as JSON. A new shape needs a new format. */
 const FORMAT = '1'
 
 export type SummaryStore = Pick<Store, 'scan' | 'write'>
@@ -20,7 +20,7 @@ export interface SeriesOptions<Summary> {
   readonly length: number
   /** Names the settings that a summary depends on. */
   readonly settings?: string
-  gather(window: Window): Gatherer<never, Summary>
+  summarise(window: Window): Summariser<never, Summary>
 }
 
 /** A summary of each of a table's latest windows, made again only when the window's stamp changes. */
@@ -31,7 +31,7 @@ export class Series<Summary> {
   readonly #summaries = new Map<Window, { readonly stamp: string; readonly summary: Summary }>()
   /** The windows whose summaries differ from the store's. */
   readonly #unsaved = new Set<Window>()
-  /** Of the windows that are wanted and unsealed. */
+  /** The stamps of the windows that are wanted and unsealed. */
   #stamps = new Map<Window, string>()
 
   constructor(options: SeriesOptions<Summary>) {
@@ -53,7 +53,7 @@ export class Series<Summary> {
     }
   }
 
-  /** A summary can be made again until its window is sealed, and sealing syncs the store. */
+  /** The write is not synced: a summary can be made again until its window is sealed, and sealing syncs the store. */
   async save(store: SummaryStore): Promise<void> {
     const changes = [...this.#unsaved].map((window): Change => {
       const kept = this.#summaries.get(window)
@@ -63,8 +63,8 @@ export class Series<Summary> {
     this.#unsaved.clear()
   }
 
-  /** Takes the stamps that rows read from now on are at least as new as. */
-  expect(stamps: ReadonlyMap<Window, string>): void {
+  /** Notes each window's stamp. Call it before reading rows, so that no summary is older than its stamp says. */
+  setStamps(stamps: ReadonlyMap<Window, string>): void {
     const { length, settings = '' } = this.#options
     const windows = [...new Set([...stamps.keys(), ...this.#summaries.keys()])].sort((a, b) => b - a)
     for (const window of windows.splice(length)) if (this.#summaries.delete(window)) this.#unsaved.add(window)
@@ -76,12 +76,12 @@ export class Series<Summary> {
   watching(rows: Rows<Row>, first: Window, until: Window): Rows<Row> {
     return new Rows(() => {
       const stale = this.#stale().filter(([window]) => window >= first && window < until)
-      return stale.length === 0 ? rows.batches() : this.#gathering(rows, stale)
+      return stale.length === 0 ? rows.batches() : this.#summarising(rows, stale)
     })
   }
 
   /** Reads only the windows that have changed since they were last read. */
-  async complete(source: TableSource): Promise<void> {
+  async refresh(source: TableSource): Promise<void> {
     for (const [window] of this.#stale()) {
       const until = window + this.topology.period.days
       await this.watching(source.rows(this.table, window, until) as Rows<Row>, window, until).forEach(() => {})
@@ -92,13 +92,13 @@ export class Series<Summary> {
     return [...this.#stamps].filter(([window, stamp]) => this.#summaries.get(window)?.stamp !== stamp)
   }
 
-  async *#gathering(rows: Rows<Row>, stale: readonly [Window, string][]): AsyncIterable<readonly Row[]> {
-    const gatherers = new Map(stale.map(([window, stamp]) => [window, { stamp, ...this.#options.gather(window) }]))
+  async *#summarising(rows: Rows<Row>, stale: readonly [Window, string][]): AsyncIterable<readonly Row[]> {
+    const summarisers = new Map(stale.map(([window, stamp]) => [window, { stamp, ...this.#options.summarise(window) }]))
     for await (const batch of rows.batches()) {
-      for (const row of batch) gatherers.get(row.window)?.add(row as never)
+      for (const row of batch) summarisers.get(row.window)?.add(row as never)
       yield batch
     }
-    for (const [window, { stamp, finish }] of gatherers) {
+    for (const [window, { stamp, finish }] of summarisers) {
       this.#summaries.set(window, { stamp, summary: finish() })
       this.#unsaved.add(window)
     }

@@ -9,15 +9,15 @@ export type Filter = Partial<Record<Dimension, string>>
 
 /** A cohort is followed for its first week and this many more. */
 export const WEEKS_FOLLOWED = 12
-/** The age of a profile that is older than that, or of unknown age. */
+/** Stands for the age of a profile that is no longer followed, or whose age is unknown. */
 export const NOT_FOLLOWED = -1
-/** An index into `values` for each dimension, then weeks since the cohort's own, profiles and seconds. */
+/** A cell is an index into `values` for each dimension, then weeks since the cohort's own, profiles and seconds. */
 export const CELL_LENGTH = DIMENSIONS.length + 3
 
 export interface ChurnSummary {
-  /** For each dimension. */
+  /** The distinct values of each dimension. */
   readonly values: readonly (readonly string[])[]
-  /** One after another. */
+  /** The cells, end to end, each of `CELL_LENGTH` numbers. */
   readonly cells: readonly number[]
 }
 
@@ -27,7 +27,7 @@ export interface Dated<Summary> {
   readonly summary: Summary
 }
 
-export type Tallied = readonly [label: string, count: number]
+export type LabelCount = readonly [label: string, count: number]
 
 export interface Goals {
   readonly channel: string
@@ -41,12 +41,12 @@ export interface Goals {
 export interface LocaleSummary {
   readonly locale: string
   readonly installs: number
-  readonly top: readonly Tallied[]
+  readonly top: readonly LabelCount[]
 }
 
 export const ANDROID_FACETS = ['device', 'osversion', 'appversion'] as const
 export type AndroidFacet = (typeof ANDROID_FACETS)[number]
-export type AndroidSummary = { readonly clients: number } & Readonly<Record<AndroidFacet, readonly Tallied[]>>
+export type AndroidSummary = { readonly clients: number } & Readonly<Record<AndroidFacet, readonly LabelCount[]>>
 
 export interface Addon {
   readonly id: string

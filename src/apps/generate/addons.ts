@@ -90,7 +90,7 @@ const KNOWN_IDS: Readonly<Record<string, string>> = {
   'uBlock Origin': 'uBlock0@raymondhill.net',
   'Web Developer': '{c45c406e-ab73-11d8-be73-000a95be3b12}',
 }
-/** Listed without a WebExtension file, so that `--amo` has something to leave out. */
+/** Add-ons that are listed without a WebExtension file, so that `--amo` has something to leave out. */
 const LEGACY = new Set([
   'Tab Mix Plus',
   'Classic Theme Restorer',
@@ -101,15 +101,8 @@ const LEGACY = new Set([
 ])
 
 function listing(name: string): Listing {
-  return {
-    id:
-      KNOWN_IDS[name] ??
-      `${name
-        .toLowerCase()
-        .match(/[a-z0-9]+/g)
-        ?.join('-')}@addons.example`,
-    name,
-  }
+  const words = name.toLowerCase().match(/[a-z0-9]+/g)
+  return { id: KNOWN_IDS[name] ?? `${words?.join('-')}@addons.example`, name }
 }
 
 function taste(name: keyof typeof TASTES): Weights<Listing> {
@@ -139,7 +132,7 @@ export const SYSTEM_ADDONS: readonly Listing[] = [
   { id: 'webcompat@mozilla.org', name: 'Web Compat' },
 ]
 
-/** The catalogue in the form of the AMO dump that `--amo` reads. */
+/** The listed add-ons, in the form of the AMO dump that `--amo` reads. */
 export function amoDump(): Record<string, unknown> {
   const entries = ADDONS_BY_TASTE.flatMap(([addons]) => addons).map(([{ id, name }]) => {
     const files = [{ status: 'public', is_webextension: !LEGACY.has(name) }]

@@ -51,11 +51,11 @@ const DEVICES = [
 ]
 
 /** When a client browses. */
-export interface Life {
+export interface Lifetime {
   readonly created: Day
   readonly lastDay: Day
   /** The share of days on which it is used. */
-  readonly habit: number
+  readonly activeShare: number
 }
 
 export interface Install {
@@ -82,13 +82,13 @@ export interface Client {
   readonly installs: readonly Install[]
 }
 
-export function lifeOf({ seed, firstDay, days }: CorpusSettings, index: number): Life {
+export function lifetimeOf({ seed, firstDay, days }: CorpusSettings, index: number): Lifetime {
   const random = new Random(seed, STREAM.life, index)
   const isNew = random.chance(0.25)
   const created = isNew ? firstDay + random.below(days) : firstDay - (random.around(400) % 5000)
   // Many new profiles are given up within days, which is what gives retention its curve.
   const stay = random.around(isNew && random.chance(0.35) ? 4 : 3 * days)
-  return { created, lastDay: Math.max(created, firstDay) + stay, habit: 0.03 + 0.9 * random.fraction() ** 1.6 }
+  return { created, lastDay: Math.max(created, firstDay) + stay, activeShare: 0.03 + 0.9 * random.fraction() ** 1.6 }
 }
 
 function install(random: Random, { id, name }: Listing, day: Day, kind: 'system' | 'foreign' | 'own'): Install {
@@ -145,7 +145,7 @@ function syncHistogramsOf(random: Random): Record<string, unknown> {
 
 export function clientOf(settings: CorpusSettings, index: number): Client {
   const random = new Random(settings.seed, STREAM.client, index)
-  const { created } = lifeOf(settings, index)
+  const { created } = lifetimeOf(settings, index)
   const [locale, country] = random.weighted(PLACES)
   return {
     id: random.uuid(),

@@ -78,7 +78,7 @@ function putFault(root: Json, faults: Record<string, readonly unknown[]>, random
   if (parent) parent[keys.at(-1) as string] = random.oneOf(values)
 }
 
-/** A copy with one thing wrong in it. */
+/** A copy of the ping with one thing wrong in it. */
 export function spoiledPing(original: Json, firstDay: Day, random: Random): Json {
   const ping = structuredClone(original)
   const addons = objectAt(ping, ['environment', 'addons', 'activeAddons']) as Json

@@ -9,7 +9,7 @@ import { BAD_FIRST_LINES, spoiledLine, spoiledPing } from './faults.js'
 import { pingOf } from './ping.js'
 import { Random } from './random.js'
 import { RELEASE_FILES } from './releases.js'
-import { type Delivery, deliveriesByDay } from './schedule.js'
+import { type Upload, uploadsByDay } from './schedule.js'
 import { type CorpusSettings, DEFAULT_SETTINGS, STREAM } from './settings.js'
 
 /** Where a corpus is, as `run`, `--amo` and `--releases` take it, and how large. */
@@ -22,14 +22,14 @@ export interface Corpus {
   readonly bytes: number
 }
 
-/** Holds the settings, and shows that the folder's pings may be replaced. */
+/** This file holds the settings, and shows that the folder's pings may be replaced. */
 const MARKER = '.generated.json'
 const NEWLINE = Buffer.from('\n')
 const WRITE_BYTES = 1 << 20
 
-function lineOf(settings: CorpusSettings, delivery: Delivery, bulks: readonly Bulk[]): Buffer {
-  const random = new Random(settings.seed, STREAM.delivery, delivery.client, delivery.submitted)
-  let ping = pingOf(settings, delivery)
+function lineOf(settings: CorpusSettings, upload: Upload, bulks: readonly Bulk[]): Buffer {
+  const random = new Random(settings.seed, STREAM.upload, upload.client, upload.submitted)
+  let ping = pingOf(settings, upload)
   if (settings.dirty && random.chance(0.15)) ping = spoiledPing(ping, settings.firstDay, random)
   const slim = JSON.stringify(ping).replace(/"Timestamp":"(\d+)"/, '"Timestamp":$1')
   const line = Buffer.from(bulks.length > 0 && ping.type === 'main' ? withBulk(slim, random.oneOf(bulks)) : slim)
@@ -39,11 +39,11 @@ function lineOf(settings: CorpusSettings, delivery: Delivery, bulks: readonly Bu
 function* linesByDay(settings: CorpusSettings): Iterable<readonly [Day, Iterable<Buffer>]> {
   const bulks = settings.size === 'full' ? bulkVariants(settings.seed) : []
   const badFirstLines = settings.dirty ? [...BAD_FIRST_LINES] : []
-  function* lines(deliveries: readonly Delivery[]): Iterable<Buffer> {
+  function* lines(uploads: readonly Upload[]): Iterable<Buffer> {
     yield* badFirstLines.splice(0, 1).map((text) => Buffer.from(text))
-    for (const delivery of deliveries) yield lineOf(settings, delivery, bulks)
+    for (const upload of uploads) yield lineOf(settings, upload, bulks)
   }
-  for (const [day, deliveries] of deliveriesByDay(settings)) yield [day, lines(deliveries)]
+  for (const [day, uploads] of uploadsByDay(settings)) yield [day, lines(uploads)]
 }
 
 /** The lines that `generate` would write, without their line ends, in order of submission. */

@@ -2,7 +2,7 @@ import { compactDate, type Day, dayOfMicros, isoDate } from '../../api/time.js'
 import { CHANNELS, type Client, clientOf } from './client.js'
 import { Random } from './random.js'
 import { majorVersionOn } from './releases.js'
-import type { Delivery } from './schedule.js'
+import type { Upload } from './schedule.js'
 import { type CorpusSettings, STREAM } from './settings.js'
 
 export type Json = Record<string, unknown>
@@ -59,7 +59,7 @@ function environmentOf(client: Client, day: Day, applicationName: string): Json 
 }
 
 /** A ping in moztelemetry form, the same each time it is sent. `meta.Timestamp` is a string: no number can hold it. */
-export function pingOf(settings: CorpusSettings, { client: index, counter, made, submitted }: Delivery): Json {
+export function pingOf(settings: CorpusSettings, { client: index, counter, made, submitted }: Upload): Json {
   const client = clientOf(settings, index)
   const random = new Random(settings.seed, STREAM.ping, index, counter)
   const [id, day, name] = [random.uuid(), dayOfMicros(made), client.isFennec ? 'Fennec' : 'Firefox']

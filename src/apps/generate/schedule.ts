@@ -1,10 +1,10 @@
 import { type Day, dayOfMicros, MICROS_PER_DAY } from '../../api/time.js'
-import { lifeOf } from './client.js'
+import { lifetimeOf } from './client.js'
 import { Random } from './random.js'
 import { type CorpusSettings, STREAM } from './settings.js'
 
-/** One upload. Times are microseconds since 1970. */
-export interface Delivery {
+/** One ping on its way to the server. Times are microseconds since 1970. */
+export interface Upload {
   readonly client: number
   /** Which of the client's pings it carries, from 1; 0 is its deletion request. */
   readonly counter: number
@@ -18,11 +18,11 @@ const PINGS_A_DAY = [
   [3, 10],
 ] as const
 
-function* deliveriesMadeOn(day: Day, settings: CorpusSettings, counters: Uint32Array): Iterable<Delivery> {
+function* uploadsMadeOn(day: Day, settings: CorpusSettings, counters: Uint32Array): Iterable<Upload> {
   const random = new Random(settings.seed, STREAM.schedule, day)
   for (let client = 0; client < settings.clients; client++) {
-    const { created, lastDay, habit } = lifeOf(settings, client)
-    if (day < created || day > lastDay || !(day === created || random.chance(habit))) continue
+    const { created, lastDay, activeShare } = lifetimeOf(settings, client)
+    if (day < created || day > lastDay || !(day === created || random.chance(activeShare))) continue
     const pings = random.weighted(PINGS_A_DAY)
     for (let nth = 0; nth < pings; nth++) {
       const counter = ++counters[client]
@@ -38,14 +38,14 @@ function* deliveriesMadeOn(day: Day, settings: CorpusSettings, counters: Uint32A
 }
 
 /** Each day's uploads in order of submission. A few come days late and a few twice; only those are held over. */
-export function* deliveriesByDay(settings: CorpusSettings): Iterable<readonly [Day, Delivery[]]> {
+export function* uploadsByDay(settings: CorpusSettings): Iterable<readonly [Day, Upload[]]> {
   const counters = new Uint32Array(settings.clients)
-  const waiting = new Map<Day, Delivery[]>()
+  const waiting = new Map<Day, Upload[]>()
   const end = settings.firstDay + settings.days
   for (let day = settings.firstDay; day < end || waiting.size > 0; day++) {
-    for (const delivery of day < end ? deliveriesMadeOn(day, settings, counters) : []) {
-      const arrival = dayOfMicros(delivery.submitted)
-      if (!waiting.get(arrival)?.push(delivery)) waiting.set(arrival, [delivery])
+    for (const upload of day < end ? uploadsMadeOn(day, settings, counters) : []) {
+      const arrival = dayOfMicros(upload.submitted)
+      if (!waiting.get(arrival)?.push(upload)) waiting.set(arrival, [upload])
     }
     const arrived = waiting.get(day)
     waiting.delete(day)

@@ -23,4 +23,4 @@ export const DEFAULT_SETTINGS: CorpusSettings = {
 }
 
 /** The key, after the seed, that keeps each use of randomness apart from the others. */
-export const STREAM = { life: 1, client: 2, schedule: 3, ping: 4, delivery: 5, bulk: 6 } as const
+export const STREAM = { life: 1, client: 2, schedule: 3, ping: 4, upload: 5, bulk: 6 } as const

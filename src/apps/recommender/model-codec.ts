@@ -2,8 +2,8 @@
 // Gzip's checksum and length tell a damaged file from a whole one.
 import { gunzipSync, gzipSync } from 'node:zlib'
 import { causeOf, PingmillError } from '../../util/errors.js'
-import { METHODS } from './methods/method.js'
 import type { Model } from './model.js'
+import { METHODS } from './scoring.js'
 
 const FORMAT = 1
 const ARRAY_TYPES = { f32: Float32Array, u32: Uint32Array }

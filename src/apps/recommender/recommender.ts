@@ -1,13 +1,12 @@
-import { UnknownAddonError } from './errors.js'
 import { Kernel } from './kernel.js'
 import { alsScorers } from './methods/als.js'
 import { coInstallRate, coInstallScorer } from './methods/co-installs.js'
 import { easeScorer } from './methods/ease.js'
-import type { Method, Scorer } from './methods/method.js'
 import { eligibleAmong, type Locale, type Model } from './model.js'
-import { exclusionOf, folded, NameIndex } from './names.js'
-import { shortest, topOf } from './ranking.js'
+import { matchesAnyOf, NameIndex, normalName, UnknownAddonError } from './names.js'
 import type { Report } from './report.js'
+import type { Method, Scorer } from './scoring.js'
+import { shortest, topOf } from './scoring.js'
 import { DEFAULT_LIMIT } from './settings.js'
 
 export interface Query {
@@ -29,7 +28,7 @@ export interface Recommendation {
 }
 
 export interface ServingOptions {
-  /** In place of the one chosen in training. */
+  /** Overrides the method that training chose. */
   readonly method?: Method
   /** The ids that may be recommended. Like `exclude`, it adds to what training left out. */
   readonly allowed?: ReadonlySet<string>
@@ -52,7 +51,7 @@ export class Recommender {
   readonly #score: Scorer
 
   constructor(model: Model, { method = model.report.method, allowed, exclude = [] }: ServingOptions = {}) {
-    const isExcluded = exclusionOf(exclude)
+    const isExcluded = matchesAnyOf(exclude)
     this.report = model.report
     this.method = method
     this.#model = model
@@ -120,12 +119,12 @@ export class Recommender {
   }
 
   #localeLike(locale: string | null | undefined): Locale | undefined {
-    const tag = folded(locale ?? '').replaceAll('_', '-')
+    const tag = normalName(locale ?? '').replaceAll('_', '-')
     const find = (wanted: string): Locale | undefined => this.#model.locales.find((each) => each.locale === wanted)
     return find(tag) ?? find(tag.split('-')[0])
   }
 
-  /** Those of the locale come first, and then everyone's. */
+  /** The locale's most installed add-ons come first, and then everyone's. */
   #mostPopular(locale: Locale | undefined, limit: number): Recommendation[] {
     const local = new Map(locale?.installs.map(([addon, installs]) => [addon, installs / locale.clients]))
     const least = [...local.values()].reduce((a, b) => Math.min(a, b), 1)

@@ -1,24 +1,24 @@
-import type { Method } from './methods/method.js'
+import type { Method } from './scoring.js'
 
 export interface Score {
   readonly method: Method
   readonly lambda: number | null
   readonly rmse: number | null
-  /** Both at 10. */
+  /** Recall and NDCG are both of the top 10. */
   readonly recall: number
   readonly ndcg: number
 }
 
 export interface Evaluation {
   readonly folds: number
-  /** In the sample that was split. */
+  /** The clients of the sample that was split. */
   readonly clients: number
   readonly scores: readonly Score[]
 }
 
 /** How a model was made. Stored, in the model and as report.json. */
 export interface Report {
-  /** The one that is served. */
+  /** The method that is served. */
   readonly method: Method
   readonly lambda: number
   readonly easeLambda: number
@@ -28,7 +28,7 @@ export interface Report {
   readonly minClients: number
   /** Every profile that was read. */
   readonly clients: number
-  /** Those with an add-on, or on a very large population a sample of them. */
+  /** The clients with an add-on, or on a very large population a sample of them. */
   readonly fittedClients: number
   /** Each add-on is counted once. The rare ones are not in the model. */
   readonly addons: Readonly<Record<'recommendable' | 'sideLoaded' | 'excluded' | 'notAllowed' | 'rare', number>>

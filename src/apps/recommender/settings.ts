@@ -1,6 +1,6 @@
 // The command line loads this file to show the defaults, so it imports only types.
 import type { AlsSettings } from './als/workspace.js'
-import type { Method } from './methods/method.js'
+import type { Method } from './scoring.js'
 
 export interface TrainOptions {
   /** The ids that may be recommended; without it, all. */
@@ -12,9 +12,9 @@ export interface TrainOptions {
   readonly iterations?: number
   /** How many of the ten splits to score. */
   readonly folds?: number
-  /** Replaces the search. With `method` too, nothing is scored. */
+  /** Replaces the search for lambda. With `method` too, nothing is scored. */
   readonly lambda?: number
-  /** Served whether or not it wins. */
+  /** The method to serve, whether or not it scores best. */
   readonly method?: Method
   readonly seed?: number
   readonly threads?: number
@@ -27,7 +27,7 @@ export const DEFAULTS = { factors: 100, iterations: 10, folds: 10, minClients: 5
 export const DEFAULT_LIMIT = 10
 export const SPLIT_COUNT = 10
 export const MOST_FACTORS = 400
-/** Below the least, rounding errors in the factors would outweigh the penalty. */
+/** Below the least lambda, rounding errors in the factors would outweigh the penalty. */
 export const LAMBDA_RANGE = { least: 0.001, most: 1000 }
 
 export type Settings = TrainOptions & Readonly<typeof DEFAULTS>
@@ -40,6 +40,6 @@ export function alsSettingsOf({ factors, iterations, seed }: Settings, lambda: n
   return { factors, iterations, seed, lambda }
 }
 
-export function leavesAChoice({ lambda, method }: Settings): boolean {
+export function needsSearch({ lambda, method }: Settings): boolean {
   return lambda === undefined || method === undefined
 }

@@ -1,6 +1,6 @@
 // The two files that the collaborative recommender of Mozilla's TAAR service reads.
 import type { Addon } from './model.js'
-import { shortest } from './ranking.js'
+import { shortest } from './scoring.js'
 
 interface Hashed {
   /** Each hash's place in the add-ons. */

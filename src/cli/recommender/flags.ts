@@ -1,5 +1,5 @@
 import { Option } from 'commander'
-import { METHODS } from '../../apps/recommender/methods/method.js'
+import { METHODS } from '../../apps/recommender/scoring.js'
 import { DEFAULTS } from '../../apps/recommender/settings.js'
 import { nonEmpty, wholeNumber } from '../flag-values.js'
 

@@ -8,7 +8,7 @@ import {
   type Recommender,
   UnknownAddonError,
 } from '../../apps/recommender/index.js'
-import type { Method } from '../../apps/recommender/methods/method.js'
+import type { Method } from '../../apps/recommender/scoring.js'
 import { fetchS3, isS3Url } from '../../sinks/destination.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
 import { jsonLine, print } from '../tools/printing.js'

@@ -1,7 +1,7 @@
 import type { Addon, Overview } from '../shapes.js'
 import { type Child, el, region, type View } from './dom.js'
 import { count, counted, date } from './format.js'
-import { bars, Choice, card, code, grid, nothing, openBadge, section } from './parts.js'
+import { bars, card, code, emptyNote, grid, openBadge, Select, section } from './parts.js'
 
 function addonBars(addons: readonly Addon[]): HTMLElement {
   return bars(
@@ -16,7 +16,7 @@ function inLocale([{ locales, localeChannels }, chosen]: [
   const locale = locales?.summary.find((each) => each.locale === (chosen ?? each.locale))
   const channels = localeChannels.join(' or ')
   if (!locales || !locale) {
-    return nothing(
+    return emptyNote(
       `None yet. This table counts only extensions that are signed by AMO, on ${channels}; `,
       code('--locale-channels'),
       ' sets the channels.',
@@ -27,7 +27,7 @@ function inLocale([{ locales, localeChannels }, chosen]: [
 }
 
 function everywhere({ profiles, isSample, top }: Overview['popular']): Child {
-  if (top.length === 0) return nothing('No profile has an extension yet.')
+  if (top.length === 0) return emptyNote('No profile has an extension yet.')
   const among = `Installs on any channel, in ${isSample ? 'a sample of ' : ''}${counted(profiles, 'profile')}.`
   return [el('p', { class: 'note' }, among), addonBars(top)]
 }
@@ -35,7 +35,7 @@ function everywhere({ profiles, isSample, top }: Overview['popular']): Child {
 /** `recommender` is a card to set beside the two lists. */
 export function addonsSection(recommender: HTMLElement | undefined): View<Overview> {
   let overview: Overview
-  const locale = new Choice('locale', 'Locale', undefined, () => show(overview))
+  const locale = new Select('locale', 'Locale', undefined, () => show(overview))
   const local = region(el('div', { id: 'top-in-locale' }), inLocale)
   const popular = region(el('div', { id: 'top-everywhere' }), everywhere)
   const byLocale = card('By locale', null, el('div', { class: 'corner' }, locale.element), local.element)

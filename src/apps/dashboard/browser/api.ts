@@ -11,15 +11,16 @@ export class ApiError extends Error {
   }
 }
 
-const PATIENCE_MS = 60_000
+const TIMEOUT_MS = 60_000
 
 /** The address is relative, so that the page works under a proxy's prefix. */
 export async function get<Answer>(route: string, parameters?: URLSearchParams): Promise<Answer> {
-  const response = await fetch(`api/${route}?${parameters ?? ''}`, { signal: AbortSignal.timeout(PATIENCE_MS) })
+  const response = await fetch(`api/${route}?${parameters ?? ''}`, { signal: AbortSignal.timeout(TIMEOUT_MS) })
   if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})))
   return response.json()
 }
 
+/** The failure of a request, as a sentence for the page. */
 export function sentence(error: unknown): string {
   const text = error instanceof ApiError ? error.message : 'the service does not answer'
   return `${text[0].toUpperCase()}${text.slice(1)}.`

@@ -2,7 +2,7 @@ import uPlot from 'uplot'
 import type { Dated } from '../shapes.js'
 import { el, fill, region, type View, withVariable } from './dom.js'
 import { date, monthAndDay } from './format.js'
-import { nothing, openBadge, table } from './parts.js'
+import { emptyNote, openBadge, table } from './parts.js'
 
 /** Null leaves a gap. */
 export type Point = { readonly value: number; readonly final: boolean } | null
@@ -37,12 +37,19 @@ const darkMode = matchMedia('(prefers-color-scheme: dark)')
 const colorOf = (name: string) => (): string => getComputedStyle(document.body).getPropertyValue(`--${name}`)
 
 /** One line over windows that are `step` days long. A gap of any length takes one place, so a stray date costs little. */
-export function overTime(name: string, step: number, windows: readonly Dated<number | null>[]): ChartData {
+export function overTime<Summary>(
+  name: string,
+  step: number,
+  windows: readonly Dated<Summary>[],
+  pick: (summary: Summary) => number | null,
+): ChartData {
   const places = windows.flatMap((each, at) =>
     at > 0 && each.window - windows[at - 1].window > step ? [null, each] : [each],
   )
-  const pointOf = (place: Dated<number | null> | null): Point =>
-    place && place.summary !== null ? { value: place.summary, final: place.final } : null
+  const pointOf = (place: Dated<Summary> | null): Point => {
+    const value = place && pick(place.summary)
+    return place && value !== null ? { value, final: place.final } : null
+  }
   return {
     labels: places.map((place) => (place ? [monthAndDay(place.window), date(place.window)] : ['', ''])),
     lines: [{ name, color: 'accent', points: places.map(pointOf) }],
@@ -66,7 +73,7 @@ function seriesOf({ color, isMinor, points }: Line): uPlot.Series[] {
   ]
 }
 
-/** The next number that reads well, and whose half does. */
+/** The top of the y axis: a round number whose half is round too. */
 function roundedUp(most: number): number {
   const unit = 10 ** Math.floor(Math.log10(most))
   return unit * ([1, 1.2, 1.6, 2, 3, 4, 5, 6, 8].find((step) => step * unit >= most) ?? 10)
@@ -148,7 +155,7 @@ export function chart(options: ChartOptions): View<ChartData> {
   return region(element, (data: ChartData) => {
     plot?.destroy()
     plot = undefined
-    if (!data.lines.some(({ points }) => points.some(Boolean))) return nothing('Nothing to draw yet.')
+    if (!data.lines.some(({ points }) => points.some(Boolean))) return emptyNote('Nothing to draw yet.')
     const values = data.lines.flatMap(({ points }) => [
       points.map((point, at) => (point && touchesOpen(points, at) ? point.value : null)),
       points.map((point) => (point?.final ? point.value : null)),

@@ -24,7 +24,7 @@ export function fill(element: Element, ...children: Child[]): void {
   element.replaceChildren(...nodesOf(children))
 }
 
-/** For a stylesheet to use. The content security policy allows no style attribute. */
+/** Sets a CSS variable, since the content security policy allows no style attribute. */
 export function withVariable<E extends HTMLElement>(element: E, name: string, value: string | number): E {
   element.style.setProperty(`--${name}`, String(value))
   return element

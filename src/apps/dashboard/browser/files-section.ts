@@ -1,7 +1,7 @@
 import type { FileList } from '../shapes.js'
 import { type Child, el, region, type View } from './dom.js'
 import { count, counted, size } from './format.js'
-import { nothing, openBadge, section, table } from './parts.js'
+import { emptyNote, openBadge, section, table } from './parts.js'
 
 /** `base` leads from the page to the output folder. */
 export function filesSection(base: string, whenEmpty: string): View<FileList> {
@@ -25,7 +25,7 @@ export function filesSection(base: string, whenEmpty: string): View<FileList> {
   }
 
   const list = region(el('div', { class: 'card' }), ({ outputs }: FileList): Child => {
-    if (outputs.length === 0) return nothing(whenEmpty)
+    if (outputs.length === 0) return emptyNote(whenEmpty)
     return [
       outputs.map(output),
       el('p', { class: 'note manifest' }, link('manifest.json'), ' lists every file, with its SHA-256.'),

@@ -23,7 +23,7 @@ export function header(state: Child): HTMLElement {
   )
 }
 
-/** Of all profiles, whatever the filters. The week is the latest final one, or else the busiest open one. */
+/** The figures of all profiles, whatever the filters, in the latest final week or else the busiest open one. */
 export function headlines([cohorts, { accepted, read }]: [Cohorts, Pick<Totals, 'accepted' | 'read'>]): Child {
   const week =
     cohorts.weeks.findLast(({ final }) => final) ??

@@ -2,7 +2,7 @@ import type { Goals, Overview } from '../shapes.js'
 import { chart, overTime } from './chart.js'
 import type { View } from './dom.js'
 import { brief, decimal, finePercent, percent, ratio } from './format.js'
-import { Choice, card, grid, section } from './parts.js'
+import { card, grid, Select, section } from './parts.js'
 
 type Sum = Exclude<keyof Goals, 'channel'>
 
@@ -35,7 +35,7 @@ const GOALS = [
 
 export function goalsSection(): View<Overview['goals']> {
   let days: Overview['goals'] = []
-  const channel = new Choice('goal-channel', 'Channel', 'All', () => show(days))
+  const channel = new Select('goal-channel', 'Channel', 'All', () => show(days))
   const charts = GOALS.map((goal) => chart({ ...goal, xName: 'Day' }))
   const cards = GOALS.map(({ title, about }, at) => card(title, about, charts[at].element))
 
@@ -47,8 +47,7 @@ export function goalsSection(): View<Overview['goals']> {
     days = data
     channel.offer([...new Set(days.flatMap(({ summary }) => summary.map((each) => each.channel)))].sort())
     for (const [at, { name, part, whole }] of GOALS.entries()) {
-      const values = days.map((day) => ({ ...day, summary: ratio(sum(day.summary, part), sum(day.summary, whole)) }))
-      charts[at].show(overTime(name, 1, values))
+      charts[at].show(overTime(name, 1, days, (goals) => ratio(sum(goals, part), sum(goals, whole))))
     }
   }
   return { element: section('goals', 'Add-on goals', channel.element, grid('three', cards)), show }

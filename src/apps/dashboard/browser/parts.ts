@@ -15,31 +15,25 @@ export function grid(kind: 'two' | 'three' | 'four' | 'wide-first', ...cards: Ch
   return el('div', { class: `grid ${kind}` }, cards)
 }
 
-export const nothing = (...why: Child[]): HTMLElement => el('p', { class: 'nothing' }, why)
+export const emptyNote = (...why: Child[]): HTMLElement => el('p', { class: 'nothing' }, why)
 export const code = (text: string): HTMLElement => el('code', {}, text)
 export const openBadge = (): HTMLElement => el('span', { class: 'badge' }, 'open')
 
-/** Focusable, so that a keyboard can scroll it. */
-export function scrolling(label: string, content: Child): HTMLElement {
-  return el('div', { class: 'scrolls', tabindex: '0', role: 'group', 'aria-label': label }, content)
+/** `rows` hold their own cells. The frame is focusable, so that a keyboard can scroll it. */
+export function scrollingTable(label: string, kind: string, columns: readonly string[], rows: Child[]): HTMLElement {
+  const head = columns.map((name) => el('th', { scope: 'col' }, name))
+  const body = rows.map((cells) => el('tr', {}, cells))
+  const table = el('table', { class: kind }, el('thead', {}, el('tr', {}, head)), el('tbody', {}, body))
+  return el('div', { class: 'scrolls', tabindex: '0', role: 'group', 'aria-label': label }, table)
 }
 
-/** The first column names its row. */
+/** A table whose first column names its rows. */
 export function table(label: string, columns: readonly string[], rows: readonly (readonly Child[])[]): HTMLElement {
-  const head = el(
-    'tr',
-    {},
-    columns.map((name) => el('th', { scope: 'col' }, name)),
-  )
-  const body = rows.map(([name, ...cells]) =>
-    el(
-      'tr',
-      {},
-      el('th', { scope: 'row' }, name),
-      cells.map((cell) => el('td', {}, cell)),
-    ),
-  )
-  return scrolling(label, el('table', { class: 'plain' }, el('thead', {}, head), el('tbody', {}, body)))
+  const body = rows.map(([name, ...cells]) => [
+    el('th', { scope: 'row' }, name),
+    cells.map((cell) => el('td', {}, cell)),
+  ])
+  return scrollingTable(label, 'plain', columns, body)
 }
 
 export function figures(className: string, entries: readonly (readonly [string, Child, Child?])[]): HTMLElement {
@@ -66,7 +60,7 @@ export function bars(entries: readonly Bar[]): HTMLElement {
 }
 
 /** A labelled select that keeps its choice when its options are replaced. */
-export class Choice {
+export class Select {
   readonly element: HTMLElement
   readonly #select: HTMLSelectElement
   readonly #all: string | undefined

@@ -1,7 +1,7 @@
 import type { DeadLetter, Status, Totals } from '../shapes.js'
 import { type Child, el, region, type View } from './dom.js'
 import { count, counted, percent, size, time } from './format.js'
-import { card, code, figures, grid, nothing, section } from './parts.js'
+import { card, code, emptyNote, figures, grid, section } from './parts.js'
 
 function outcomes({ read, accepted, duplicates, ignored, rejected, rejectedBy }: Totals): Child {
   const reasons = Object.entries(rejectedBy).map(([reason, records]) => `${count(records)} ${reason}`)
@@ -28,7 +28,7 @@ function progress({ watermark, heldBackBy, lagRecords, lagSeconds, restore, stat
 }
 
 function letters(list: readonly DeadLetter[]): Child {
-  if (list.length === 0) return nothing('None lately. ', code('pingmill dead-letters'), ' lists earlier ones.')
+  if (list.length === 0) return emptyNote('None lately. ', code('pingmill dead-letters'), ' lists earlier ones.')
   const items = list.map(({ reason, origin, preview }) =>
     el('li', {}, el('b', {}, reason), ' ', el('span', { class: 'note' }, origin), el('samp', {}, preview || '(empty)')),
   )

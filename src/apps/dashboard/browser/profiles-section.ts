@@ -1,8 +1,8 @@
 import { type Cohorts, DIMENSIONS, type Dimension, type Filter } from '../shapes.js'
-import { chart, overTime } from './chart.js'
+import { type ChartData, chart, overTime } from './chart.js'
 import { el, region, type View } from './dom.js'
 import { brief, count, decimal, finePercent, percent, ratio } from './format.js'
-import { Choice, card, grid, section } from './parts.js'
+import { card, grid, Select, section } from './parts.js'
 import { curves, heatMap } from './retention.js'
 
 const LABELS: Record<Dimension, string> = {
@@ -16,7 +16,7 @@ const byVersion = new Intl.Collator('en', { numeric: true }).compare
 
 /** Retention and usage, under one set of filters. */
 export function profilesSection(filterChanged: () => void): View<Cohorts> & { filter(): Filter } {
-  const choices = new Map(DIMENSIONS.map((name) => [name, new Choice(name, LABELS[name], 'All', filterChanged)]))
+  const choices = new Map(DIMENSIONS.map((name) => [name, new Select(name, LABELS[name], 'All', filterChanged)]))
   const filter = (): Filter =>
     Object.fromEntries([...choices].flatMap(([name, { value }]) => (value === undefined ? [] : [[name, value]])))
 
@@ -26,13 +26,8 @@ export function profilesSection(filterChanged: () => void): View<Cohorts> & { fi
     { class: 'notice', hidden: true },
     'A profile counts under the version that it ran each week, so an upgrade moves it out of this view, or into it.',
   )
-  const retention = chart({
-    title: 'Retention',
-    xName: 'Since creation',
-    value: finePercent,
-    tick: percent,
-  })
-  const weekly = (title: string, value: (n: number) => string): ReturnType<typeof chart> =>
+  const retention = chart({ title: 'Retention', xName: 'Since creation', value: finePercent, tick: percent })
+  const weekly = (title: string, value: (n: number) => string): View<ChartData> =>
     chart({ title, xName: 'Week of', value, tick: brief })
   const active = weekly('Active profiles', count)
   const hours = weekly('Usage hours', (sum) => (sum < 100 ? decimal(sum) : count(sum)))
@@ -65,18 +60,9 @@ export function profilesSection(filterChanged: () => void): View<Cohorts> & { fi
     caveat.hidden = filter().current_version === undefined
     heat.show(data)
     retention.show(curves(data))
-    const line = (
-      name: string,
-      pick: (week: Cohorts['weeks'][number]['summary']) => number | null,
-    ): ReturnType<typeof overTime> =>
-      overTime(
-        name,
-        7,
-        data.weeks.map((week) => ({ ...week, summary: pick(week.summary) })),
-      )
-    active.show(line('Profiles', (week) => week.profiles))
-    hours.show(line('Hours', (week) => week.hours))
-    each.show(line('Hours', (week) => ratio(week.hours, week.profiles)))
+    active.show(overTime('Profiles', 7, data.weeks, (week) => week.profiles))
+    hours.show(overTime('Hours', 7, data.weeks, (week) => week.hours))
+    each.show(overTime('Hours', 7, data.weeks, (week) => ratio(week.hours, week.profiles)))
   }
   return { element, show, filter }
 }

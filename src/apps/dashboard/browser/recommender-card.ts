@@ -1,12 +1,12 @@
 import type { Recommendation } from '../../recommender/recommender.js'
 import { ApiError, get, sentence } from './api.js'
 import { type Child, el, fill } from './dom.js'
-import { card, nothing } from './parts.js'
+import { card, emptyNote } from './parts.js'
 
 const SHOWN = 6
 
 function list(recommendations: readonly Recommendation[]): Child {
-  if (recommendations.length === 0) return nothing('The model has nothing more to recommend.')
+  if (recommendations.length === 0) return emptyNote('The model has nothing more to recommend.')
   const items = recommendations.map(({ id, name, reason }) =>
     el('li', {}, el('bdi', { title: id }, name), el('span', { class: 'note' }, reason)),
   )
@@ -39,14 +39,14 @@ export function recommenderCard(): HTMLElement {
     try {
       return list((await get<{ recommendations: Recommendation[] }>('recommend', parameters)).recommendations)
     } catch (error) {
-      if (!(error instanceof ApiError) || error.nearest.length === 0) return nothing(sentence(error))
-      return [nothing('The model does not know that one. The nearest:'), error.nearest.map(suggestion)]
+      if (!(error instanceof ApiError) || error.nearest.length === 0) return emptyNote(sentence(error))
+      return [emptyNote('The model does not know that one. The nearest:'), error.nearest.map(suggestion)]
     }
   }
 
   async function ask(): Promise<void> {
     const question = ++asked
-    fill(answer, nothing('Asking…'))
+    fill(answer, emptyNote('Asking…'))
     const content = await answerFor(input.value.split(';').map((addon) => addon.trim()))
     if (question === asked) fill(answer, content)
   }

@@ -2,7 +2,7 @@ import type { Cohorts } from '../shapes.js'
 import type { ChartData, Line, Point } from './chart.js'
 import { type Child, el, withVariable } from './dom.js'
 import { count, date, monthAndDay, percent } from './format.js'
-import { nothing, scrolling } from './parts.js'
+import { emptyNote, scrollingTable } from './parts.js'
 
 const CURVES_SHOWN = 5
 const FEWEST_COLUMNS = 4
@@ -20,7 +20,7 @@ function cellsOf({ weeks, cohorts }: Cohorts): (Cell | null)[][] {
   )
 }
 
-/** Weighted by size. An open week is still filling up, so it counts only where no cohort has a final one. */
+/** Retention by age, weighted by cohort size. An open week counts only where no cohort has a final one. */
 export function averageRetention(data: Cohorts): Point[] {
   const rows = cellsOf(data)
   return Array.from({ length: Math.max(0, ...rows.map(({ length }) => length)) }, (_, age) => {
@@ -65,27 +65,18 @@ function heatCell(cell: Cell | null | undefined): HTMLElement {
 
 export function heatMap(data: Cohorts): Child {
   if (data.cohorts.length === 0) {
-    return nothing('No cohort yet. One begins when a newly created profile sends a ping.')
+    return emptyNote('No cohort yet. One begins when a newly created profile sends a ping.')
   }
   const ages = [...Array(Math.max(FEWEST_COLUMNS, data.cohorts[0].active.length)).keys()]
-  const head = ['Created', 'Profiles', ...ages.map(String)].map((name) => el('th', { scope: 'col' }, name))
   const rows = cellsOf(data).map((cells, at) => {
     const { week, size } = data.cohorts[at]
     const name = el('th', { scope: 'row', title: `The week of ${date(week)}` }, monthAndDay(week))
-    return el(
-      'tr',
-      {},
-      name,
-      el('td', { class: 'size' }, count(size)),
-      ages.map((age) => heatCell(cells[age])),
-    )
+    return [name, el('td', { class: 'size' }, count(size)), ages.map((age) => heatCell(cells[age]))]
   })
-  const table = el('table', { class: 'heat-map' }, el('thead', {}, el('tr', {}, head)), el('tbody', {}, rows))
-  const key = el(
-    'p',
-    { class: 'note key' },
-    el('span', { class: 'heat open' }),
-    'Open: pings can still arrive for that week. Charts draw it dashed.',
-  )
-  return [scrolling('Cohorts by weeks since creation', table), data.weeks.some(({ final }) => !final) && key]
+  const meaning = 'Open: pings can still arrive for that week. Charts draw it dashed.'
+  return [
+    scrollingTable('Cohorts by weeks since creation', 'heat-map', ['Created', 'Profiles', ...ages.map(String)], rows),
+    data.weeks.some(({ final }) => !final) &&
+      el('p', { class: 'note key' }, el('span', { class: 'heat open' }), meaning),
+  ]
 }

@@ -29,7 +29,7 @@ export interface Workspace extends AlsSettings {
   readonly eigenvalues: Float32Array
   /** The eigenvectors as padded columns. */
   readonly basis: Float32Array
-  /** An address for each thread. */
+  /** The address of each thread's scratch space. */
   readonly scratch: readonly number[]
   /** For each step, how many of its parts threads have taken, and how many they have done. */
   readonly taken: Int32Array
@@ -51,7 +51,7 @@ export function createWorkspace(
   settings: AlsSettings,
   threads: number,
 ): Workspace {
-  const { factors, iterations, lambda, seed } = settings
+  const { factors, iterations, seed } = settings
   const width = widthOf(factors)
   const sideOf = (lists: Lists, scales: Float32Array): Side => ({
     starts: kernel.copy(Uint32Array, lists.starts),
@@ -75,10 +75,7 @@ export function createWorkspace(
 
   const gramParts = Math.max(gramPartsOf(clients), gramPartsOf(addons))
   return {
-    factors,
-    iterations,
-    lambda,
-    seed,
+    ...settings,
     memory: kernel.memory,
     clients,
     addons,

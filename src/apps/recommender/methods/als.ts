@@ -1,6 +1,6 @@
 import type { Factors } from '../als/fit.js'
 import { type Kernel, roundUp, widthOf } from '../kernel.js'
-import type { Scorer } from './method.js'
+import type { Scorer } from '../scoring.js'
 
 /** Both ways to score a client who was not in the fit. They hold on to what they allocate in the kernel. */
 export function alsScorers(kernel: Kernel, learned: Factors): Record<'als' | 'als-sum', Scorer> {

@@ -1,5 +1,5 @@
 import { holdersOf, type Lists, ListsBuilder, listAt, type Population } from '../lists.js'
-import type { Scorer } from './method.js'
+import type { Scorer } from '../scoring.js'
 
 /** For each add-on, those most often installed beside it. */
 export interface CoInstalls extends Lists {
@@ -9,7 +9,7 @@ export interface CoInstalls extends Lists {
   readonly installs: Uint32Array
 }
 
-/** Keeps the model's size linear in the number of add-ons. */
+/** A cap on each add-on's partners keeps the model's size linear in the number of add-ons. */
 const MOST_PARTNERS = 256
 
 export function countCoInstalls(population: Population): CoInstalls {

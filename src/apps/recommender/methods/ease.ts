@@ -1,17 +1,17 @@
 import type { Kernel } from '../kernel.js'
 import { countOf, type Population } from '../lists.js'
+import type { Scorer } from '../scoring.js'
 import { type CoInstalls, coInstallScorer } from './co-installs.js'
-import type { Scorer } from './method.js'
 
 /** EASE (Steck, 2019): a ridge regression of each add-on on all the others. */
 export interface Ease {
-  /** It covers this many of the most installed add-ons. */
+  /** How many of the most installed add-ons the weights cover. */
   readonly size: number
   /** Row `i` is what having add-on `i` adds to each score. */
   readonly weights: Float32Array
 }
 
-/** The time grows with the cube of this. */
+/** A fit's time grows with the cube of its size. */
 const LARGEST_SIZE = 1000
 
 export function fitEase(kernel: Kernel, population: Population, lambda: number): Ease {

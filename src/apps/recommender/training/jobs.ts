@@ -1,6 +1,5 @@
 // All the heavy work of training, as functions whose arguments and results can cross between threads.
-import { factorsOf } from '../als/fit.js'
-import { workOn } from '../als/steps.js'
+import { factorsOf, workOn } from '../als/fit.js'
 import { type AlsSettings, createWorkspace, type Workspace } from '../als/workspace.js'
 import { Kernel } from '../kernel.js'
 import { narrowedTo, type Population } from '../lists.js'

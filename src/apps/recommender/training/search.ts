@@ -1,9 +1,10 @@
 import { clientsIn, type Population } from '../lists.js'
-import type { Evaluation } from '../report.js'
-import { alsSettingsOf, leavesAChoice, type Settings } from '../settings.js'
+import type { Evaluation, Score } from '../report.js'
+import { METHODS, type Method } from '../scoring.js'
+import { alsSettingsOf, needsSearch, type Settings } from '../settings.js'
 import type { Pool } from './pool.js'
-import { scoresOf } from './selection.js'
-import type { Trial } from './trials.js'
+import type { Outcome, Trial } from './trials.js'
+import { emptySums, type MetricSums } from './trials.js'
 
 type Plan = readonly Pick<Trial, 'fold' | 'seed' | 'of'>[]
 
@@ -13,7 +14,7 @@ const EASE_LAMBDAS = [100, 300, 1000, 3000]
 const MOST_SCORED = 5000
 
 export function planSearch(settings: Settings): Plan {
-  if (!leavesAChoice(settings)) return []
+  if (!needsSearch(settings)) return []
   const { folds, seed, lambda } = settings
   const subjects = [
     { easeLambdas: EASE_LAMBDAS },
@@ -41,4 +42,47 @@ export async function search(
   const scores = scoresOf((await Promise.all(trials)).flat())
   const folds = new Set(plan.map(({ fold }) => fold)).size
   return scores.length > 0 ? { folds, clients: clientsIn(sample), scores } : null
+}
+
+export interface Choice {
+  readonly method: Method
+  readonly lambda: number
+  readonly easeLambda: number
+}
+
+/** The choice when nothing was scored. Co-install rates need no tuning, and do well on short lists. */
+const FALLBACK: Choice = { method: 'co-installs', lambda: 0.5, easeLambda: 300 }
+
+/** One row for each method and lambda, over all folds. None if there are too few cases to tell the methods apart. */
+export function scoresOf(outcomes: readonly Outcome[], fewestCases = 20): Score[] {
+  const rows = new Map<string, Outcome>()
+  for (const { method, lambda, sums } of outcomes) {
+    const key = `${method} ${lambda}`
+    const row = rows.get(key) ?? { method, lambda, sums: emptySums() }
+    for (const name of Object.keys(sums) as (keyof MetricSums)[]) row.sums[name] += sums[name]
+    rows.set(key, row)
+  }
+  return [...rows.values()]
+    .filter(({ sums }) => sums.cases >= fewestCases)
+    .sort((a, b) => METHODS.indexOf(a.method) - METHODS.indexOf(b.method))
+    .map(({ method, lambda, sums }) => ({
+      method,
+      lambda,
+      // Only fold-in predicts the rating itself.
+      rmse: method === 'als' ? Math.sqrt(sums.squaredError / sums.hiddenInstalls) : null,
+      recall: sums.recall / sums.cases,
+      ndcg: sums.ndcg / sums.cases,
+    }))
+}
+
+/** Chooses by NDCG. Unless fold-in is served, the factors are for TAAR, so they take the lambda that suits its sum. */
+export function choose(scores: readonly Score[], given: Partial<Choice>): Choice {
+  const ranked = scores.toSorted((a, b) => b.ndcg - a.ndcg)
+  const lambdaOf = (method: Method): number | null | undefined => ranked.find((row) => row.method === method)?.lambda
+  const method = given.method ?? ranked[0]?.method ?? FALLBACK.method
+  return {
+    method,
+    lambda: given.lambda ?? lambdaOf(method === 'als' ? 'als' : 'als-sum') ?? FALLBACK.lambda,
+    easeLambda: lambdaOf('ease') ?? FALLBACK.easeLambda,
+  }
 }

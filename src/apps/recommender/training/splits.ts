@@ -3,24 +3,24 @@ import { seededRandom } from '../random.js'
 import { SPLIT_COUNT } from '../settings.js'
 
 /** A client with some add-ons hidden. */
-export interface Case {
+export interface TestCase {
   readonly known: readonly number[]
   readonly hidden: readonly number[]
 }
 
 export interface Split {
   readonly training: Population
-  readonly cases: readonly Case[]
+  readonly cases: readonly TestCase[]
 }
 
 /**
- * The search makes sixty fits, so it sees no more than this. Its lambda carries over to everyone: the penalty is weighted
+ * The search makes sixty fits, so it runs on a sample. Its lambda carries over to everyone: the penalty is weighted
  * by list length, so twice the clients make twice the loss, with the same minimum.
  */
 const SAMPLE_LIMITS = { clients: 20_000, installs: 250_000 }
 const MOST_CASES = 4000
 
-/** The sets of a census, in the catalogue's numbers. */
+/** The sets of a census, in the vocabulary's numbers. */
 export function rankedPopulation(sets: Lists, ranks: Int32Array, addonCount: number): Population {
   const ranked = new ListsBuilder()
   for (let set = 0; set < countOf(sets); set++) {
@@ -61,7 +61,7 @@ export function sampleOf(population: Population, seed: number, limits = SAMPLE_L
 export function splitOf(population: Population, fold: number, seed: number, scoredCount: number): Split {
   const random = seededRandom(seed)
   const training = new ListsBuilder()
-  const cases: Case[] = []
+  const cases: TestCase[] = []
   const scored = (addons: number[]): number[] => addons.filter((addon) => addon < scoredCount)
   forEachClient(population, (addons) => {
     const known: number[] = []

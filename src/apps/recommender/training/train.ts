@@ -1,39 +1,46 @@
 import { availableParallelism } from 'node:os'
+import { PingmillError } from '../../../util/errors.js'
 import { firstRowsOf } from '../als/fit.js'
-import { TooLittleDataError } from '../errors.js'
 import { countOf, listAt } from '../lists.js'
 import { eligibleAmong } from '../model.js'
 import type { ModelFile } from '../model-files.js'
 import type { Report } from '../report.js'
 import { alsSettingsOf, settingsFrom, type TrainOptions } from '../settings.js'
-import { type Catalogue, catalogueOf } from './catalogue.js'
-import { type Census, type Profile, takeCensus } from './census.js'
+import { type Census, type Profile, takeCensus, type Vocabulary, vocabularyOf } from './census.js'
 import { Pool } from './pool.js'
-import { planSearch, search } from './search.js'
-import { choose } from './selection.js'
-import { summarise } from './summary.js'
+import { reportOf } from './report.js'
+import { choose, planSearch, search } from './search.js'
+
+/** A young service meets this error, and should wait for more pings rather than fail. */
+export class TooLittleDataError extends PingmillError {
+  override name = 'TooLittleDataError'
+
+  constructor(reason: string) {
+    super(`too little data to train the recommender: ${reason}`)
+  }
+}
 
 export interface Trained {
   readonly report: Report
-  /** To be written in this order, each replacing its predecessor whole. */
+  /** Write them in this order, each replacing the earlier file of its name whole. */
   readonly files: readonly ModelFile[]
 }
 
-/** The same profiles and options give the same bytes, on any number of threads. Only the reading is done on this one. */
+/** The same profiles and options give the same bytes, on any number of threads. The caller's thread only reads. */
 export async function train(
   profiles: AsyncIterable<Profile> | Iterable<Profile>,
   options: TrainOptions = {},
 ): Promise<Trained> {
   const settings = settingsFrom(options)
   const census = await takeCensus(profiles, settings.signal)
-  const catalogue = catalogueOf(census, settings)
-  requireAddons(census, catalogue, settings.minClients)
+  const vocabulary = vocabularyOf(census, settings)
+  requireAddons(census, vocabulary, settings.minClients)
 
   return Pool.use(settings.threads ?? availableParallelism(), settings.signal, async (pool) => {
-    const { addons, locales, learnedCount, ranks } = catalogue
+    const { addons, locales, learnedCount, ranks } = vocabulary
     const population = await pool.run('rankedPopulation', census.sets, ranks, learnedCount)
     const common = await pool.run('narrowedTo', population, addons.length)
-    // Sets are in order of length.
+    // Sets are in order of length, so the last is the longest.
     if (listAt(common, countOf(common) - 1).length < 2) {
       throw new TooLittleDataError('no client has two of the add-ons that are common enough; read more pings')
     }
@@ -49,14 +56,14 @@ export async function train(
       pool.fitAls(population, alsSettingsOf(settings, choice.lambda)),
     ])
     const factors = firstRowsOf(fitted, addons.length)
-    const report = summarise({ census, catalogue, population, settings, choice, evaluation })
+    const report = reportOf({ census, vocabulary, population, settings, choice, evaluation })
     const files = await pool.run('filesOf', { report, addons, locales, coInstalls, ease, factors })
     advance()
     return { report, files }
   })
 }
 
-function requireAddons(census: Census, { addons }: Catalogue, minClients: number): void {
+function requireAddons(census: Census, { addons }: Vocabulary, minClients: number): void {
   if (census.clients === 0) throw new TooLittleDataError('there are no client profiles; read some main pings first')
   if (addons.length < 2) {
     throw new TooLittleDataError(

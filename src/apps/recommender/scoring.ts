@@ -1,3 +1,11 @@
+/** The simplest method comes first, and wins a tie. `als` is exact fold-in; `als-sum` adds rows, as TAAR does. */
+export const METHODS = ['popularity', 'co-installs', 'ease', 'als-sum', 'als'] as const
+
+export type Method = (typeof METHODS)[number]
+
+/** Scores every add-on for a client with at least one. The next call may reuse the array. */
+export type Scorer = (installed: readonly number[]) => Float32Array
+
 /** The best `limit` add-ons that are `eligible` and not `hidden`. A tie goes to the more installed. */
 export function topOf(scores: Float32Array, eligible: Uint8Array, hidden: readonly number[], limit: number): number[] {
   const top: number[] = []

@@ -1,16 +1,15 @@
 import { clientsIn, countOf, type Population } from '../lists.js'
 import type { Bar } from '../model.js'
-import { folded } from '../names.js'
+import { normalName } from '../names.js'
 import type { Evaluation, Report } from '../report.js'
-import { leavesAChoice, type Settings } from '../settings.js'
+import { needsSearch, type Settings } from '../settings.js'
 import { hashAddons } from '../taar.js'
-import type { Catalogue } from './catalogue.js'
-import type { Census } from './census.js'
-import type { Choice } from './selection.js'
+import type { Census, Vocabulary } from './census.js'
+import type { Choice } from './search.js'
 
 interface Training {
   readonly census: Census
-  readonly catalogue: Catalogue
+  readonly vocabulary: Vocabulary
   readonly population: Population
   readonly settings: Settings
   readonly choice: Choice
@@ -19,26 +18,26 @@ interface Training {
 
 const EXCLUSIONS_SHOWN = 3
 
-function* notesOn({ census, catalogue, settings, evaluation }: Training): Generator<string> {
-  if (!evaluation && leavesAChoice(settings)) yield 'Too few clients have several add-ons to compare the methods.'
+function* notesOn({ census, vocabulary, settings, evaluation }: Training): Generator<string> {
+  if (!evaluation && needsSearch(settings)) yield 'Too few clients have several add-ons to compare the methods.'
   if (census.sampled) yield `Fitted on an even sample of ${countOf(census.sets)} clients, to bound memory.`
-  if (census.untallied > 0) yield `${census.untallied} installs were not counted: there are too many distinct add-ons.`
+  if (census.uncounted > 0) yield `${census.uncounted} installs were not counted: there are too many distinct add-ons.`
   if (settings.exclude?.length) {
-    const known = new Set(catalogue.addons.flatMap(({ id, name }) => [folded(id), folded(name)]))
-    const unmatched = settings.exclude.filter((entry) => !known.has(folded(entry)))
+    const known = new Set(vocabulary.addons.flatMap(({ id, name }) => [normalName(id), normalName(name)]))
+    const unmatched = settings.exclude.filter((entry) => !known.has(normalName(entry)))
     const shown = unmatched.slice(0, EXCLUSIONS_SHOWN).map((entry) => JSON.stringify(entry))
     const more = unmatched.length > shown.length ? ` and ${unmatched.length - shown.length} more` : ''
     if (shown.length > 0) yield `Exclusions that match no add-on in the model: ${shown.join(', ')}${more}.`
   }
-  for (const { hash, kept, dropped } of hashAddons(catalogue.addons).collisions) {
+  for (const { hash, kept, dropped } of hashAddons(vocabulary.addons).collisions) {
     yield `TAAR's files leave out ${dropped.id}: its hash, ${hash}, is also that of the more installed ${kept.id}.`
   }
 }
 
-export function summarise(training: Training): Report {
-  const { census, catalogue, population, settings, choice, evaluation } = training
+export function reportOf(training: Training): Report {
+  const { census, vocabulary, population, settings, choice, evaluation } = training
   const { factors, iterations, seed, minClients } = settings
-  const barredAs = (bar: Bar | null): number => catalogue.addons.filter(({ barred }) => barred === bar).length
+  const barredAs = (bar: Bar | null): number => vocabulary.addons.filter(({ barred }) => barred === bar).length
   return {
     ...choice,
     factors,
@@ -52,7 +51,7 @@ export function summarise(training: Training): Report {
       sideLoaded: barredAs('side-loaded'),
       excluded: barredAs('excluded'),
       notAllowed: barredAs('not-allowed'),
-      rare: census.addons.size - catalogue.addons.length,
+      rare: census.addons.size - vocabulary.addons.length,
     },
     evaluation,
     notes: [...notesOn(training)],
