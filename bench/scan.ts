@@ -18,7 +18,11 @@ function readOnly(inputs: readonly Input[]): void {
 
 async function decode(inputs: readonly Input[], expectedRecords: number): Promise<void> {
   let records = 0
-  for await (const batch of readInputs(inputs, { readers: builtInTopologies(), limits: DEFAULT_LIMITS, threads: 1 })) {
+  for await (const batch of readInputs(inputs, {
+    projections: builtInTopologies(),
+    limits: DEFAULT_LIMITS,
+    threads: 1,
+  })) {
     records += batch.pings.length
   }
   if (records !== expectedRecords) throw new Error(`decoded ${records} pings of ${expectedRecords}`)

@@ -72,7 +72,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
       read: (engine) =>
         watched(
           readInputs(inputs, {
-            readers: topologies,
+            projections: topologies,
             limits: limitsOf(options),
             threads,
             lateBefore: engine.lateBefore,

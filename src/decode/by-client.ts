@@ -1,6 +1,6 @@
+import { type Block, SUBMITTED_AT, viewOf } from './block.js'
+import type { Sections } from './block-schema.js'
 import { DecodedPing } from './decoded-ping.js'
-import { Merge, type PingCursor } from './merge.js'
-import { SortedBlock } from './sorted-block.js'
 
 /** Each client's pings are in input order. */
 export type PingList = readonly DecodedPing[] | SortedBlock
@@ -27,5 +27,101 @@ export function* clientsOf(pings: PingCursor, most = Number.POSITIVE_INFINITY): 
     for (ping = pings.next(); ping && own.length < most && ping.isFromClientOf(own[0]); ping = pings.next())
       own.push(ping)
     yield own
+  }
+}
+
+/** Gives pings in the order of their clients, and each client's in input order. It is cheaper than an iterator. */
+export interface PingCursor {
+  next(): DecodedPing | undefined
+}
+
+interface Lane {
+  readonly number: number
+  readonly rest: PingCursor
+  head: DecodedPing
+}
+
+function order(a: Lane, b: Lane): number {
+  return DecodedPing.compareClients(a.head, b.head) || a.number - b.number
+}
+
+/** Of some cursors that are in input order among themselves. */
+export class Merge implements PingCursor {
+  /** A binary heap. */
+  readonly #lanes: Lane[]
+
+  constructor(cursors: readonly PingCursor[]) {
+    const lanes = cursors.map((rest, number) => ({ number, rest, head: rest.next() }))
+    this.#lanes = lanes.filter((lane): lane is Lane => lane.head !== undefined).sort(order)
+  }
+
+  next(): DecodedPing | undefined {
+    if (this.#lanes.length === 0) return undefined
+    const first = this.#lanes[0]
+    const ping = first.head
+    const following = first.rest.next()
+    if (following) first.head = following
+    const moved = following ? first : (this.#lanes.pop() as Lane)
+    if (this.#lanes.length > 0) this.#sink(moved)
+    return ping
+  }
+
+  /** Puts the lane at the top, and moves it down to its place. */
+  #sink(lane: Lane): void {
+    const lanes = this.#lanes
+    let at = 0
+    for (let child = 1; child < lanes.length; child = 2 * at + 1) {
+      if (child + 1 < lanes.length && order(lanes[child + 1], lanes[child]) < 0) child++
+      if (order(lane, lanes[child]) < 0) break
+      lanes[at] = lanes[child]
+      at = child
+    }
+    lanes[at] = lane
+  }
+}
+
+/** Sorts the pings of a block by client. The thread that wrote it still has it in its cache, so it should call this. */
+export function sortBlock(block: Block): void {
+  const unsorted = { strings: block.strings, pings: Buffer.from(block.pings) }
+  let at = 0
+  for (const ping of DecodedPing.allIn(unsorted, []).sort(DecodedPing.compareClients)) at = ping.copyTo(block.pings, at)
+}
+
+/** The pings of a block that has been sorted. None is an object until it is reached. */
+export class SortedBlock implements Iterable<DecodedPing> {
+  readonly length: number = 0
+  /** The latest submission time. */
+  readonly latest = Number.NEGATIVE_INFINITY
+  readonly #bytes: Buffer
+  readonly #view: DataView
+  readonly #strings: readonly string[]
+  readonly #sections: Sections
+
+  constructor({ strings, pings }: Block, sections: Sections) {
+    this.#bytes = Buffer.from(pings.buffer, pings.byteOffset, pings.length)
+    this.#view = viewOf(pings)
+    this.#strings = strings
+    this.#sections = sections
+    for (let start = 0; start < pings.length; start += this.#view.getUint32(start, true)) {
+      this.length++
+      this.latest = Math.max(this.latest, this.#view.getFloat64(start + SUBMITTED_AT, true))
+    }
+  }
+
+  cursor(): PingCursor {
+    let start = 0
+    return {
+      next: (): DecodedPing | undefined => {
+        if (start === this.#bytes.length) return undefined
+        const ping = new DecodedPing(this.#bytes, this.#view, start, this.#strings, this.#sections)
+        start += ping.byteLength
+        return ping
+      },
+    }
+  }
+
+  *[Symbol.iterator](): Iterator<DecodedPing> {
+    const cursor = this.cursor()
+    for (let ping = cursor.next(); ping; ping = cursor.next()) yield ping
   }
 }

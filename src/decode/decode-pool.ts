@@ -1,8 +1,8 @@
 // Decodes records that are already in memory, in worker threads or in the caller's.
 import { moving, serveJobs, WorkerPool } from '../util/worker-pool.js'
 import type { Block } from './block.js'
-import { type EncodedBatch, Packer, type TimeLimits } from './packer.js'
-import type { Limits, RawRecord, Reader, Rejection } from './records.js'
+import { BlockEncoder, type EncodedBatch, type TimeLimits } from './block-encoder.js'
+import type { Limits, Projection, RawRecord, Rejection } from './records.js'
 import { checkLimits } from './scanner.js'
 
 export interface DecodedBatch<Form = Block> extends EncodedBatch<Form> {
@@ -17,7 +17,7 @@ export interface DecodeOptions extends TimeLimits {
 }
 
 export interface DecodeSetup<Settings = undefined> {
-  readonly topologies: readonly (Reader & { readonly name: string })[]
+  readonly topologies: readonly (Projection & { readonly name: string })[]
   readonly limits: Limits
   /** What the pool's `worker` needs beyond these. */
   readonly settings?: Settings
@@ -55,7 +55,7 @@ const USUAL_BYTES = 5 << 20
 
 /** Its threads start as the work asks for them. Without a `worker`, every ping is in partition 0. */
 export class DecodePool<Form = Block> {
-  readonly #decoder: Packer | WorkerPool<DecodeJobs<Form>, DecodeSetup<object>>
+  readonly #decoder: BlockEncoder | WorkerPool<DecodeJobs<Form>, DecodeSetup<object>>
   readonly #spareMemory: ArrayBuffer[] = []
 
   constructor({ topologies, limits, threads, worker, settings }: DecodePoolOptions) {
@@ -69,14 +69,14 @@ export class DecodePool<Form = Block> {
     const options = { threads: Math.max(threads, 1), jobsPerThread: Number.POSITIVE_INFINITY }
     this.#decoder =
       threads === 0 && worker === undefined
-        ? new Packer(topologies, limits)
+        ? new BlockEncoder(topologies, limits)
         : new WorkerPool<DecodeJobs<Form>, DecodeSetup<object>>(worker ?? 'decode', options).configure(setup)
   }
 
   /** Each record is counted in exactly one batch, and no batch keeps any of the records' memory. */
   async decode(records: readonly RawRecord[], options: DecodeOptions = {}): Promise<DecodedBatch<Form>[]> {
     const batches =
-      this.#decoder instanceof Packer
+      this.#decoder instanceof BlockEncoder
         ? (this.#decoder.encodeAll(records, options) as EncodedBatch<Form>[])
         : this.#reclaim(await this.#decoder.run('decode', this.#columnsOf(records), options))
     return batches.map((batch) => ({

@@ -1,7 +1,7 @@
+import { BlockEncoder } from './block-encoder.js'
 import { serveDecoding } from './decode-pool.js'
-import { Packer } from './packer.js'
 
 serveDecoding(({ topologies, limits }) => {
-  const encoder = new Packer(topologies, limits)
+  const encoder = new BlockEncoder(topologies, limits)
   return (records, options) => encoder.encodeAll(records, options)
 })

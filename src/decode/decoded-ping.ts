@@ -1,7 +1,7 @@
 import type { Ping, PingHeader } from '../api/ping.js'
 import * as block from './block.js'
-import { CellReader } from './cells.js'
-import type { Sections } from './sections.js'
+import { CellReader } from './block.js'
+import type { Sections } from './block-schema.js'
 
 const BYTES_IN_A_RANK = 4
 

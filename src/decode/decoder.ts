@@ -1,7 +1,7 @@
+import { BlockEncoder, type TimeLimits } from './block-encoder.js'
+import { type Sections, sectionsOf } from './block-schema.js'
 import { DecodedPing } from './decoded-ping.js'
-import { Packer, type TimeLimits } from './packer.js'
-import type { Limits, RawRecord, Reader, Rejection } from './records.js'
-import { type Sections, sectionsOf } from './sections.js'
+import type { Limits, Projection, RawRecord, Rejection } from './records.js'
 
 /** The outcome of a run of records. Each record is in exactly one of the three. */
 export interface PingBatch {
@@ -16,12 +16,12 @@ export interface PingBatch {
 
 /** Decodes records in the calling thread. It reserves a scanner's memory, so make one and keep it. */
 export class Decoder {
-  readonly #packer: Packer
+  readonly #packer: BlockEncoder
   readonly #sections: Sections
 
-  constructor(readers: readonly Reader[], limits: Limits) {
-    this.#packer = new Packer(readers, limits)
-    this.#sections = sectionsOf(readers)
+  constructor(projections: readonly Projection[], limits: Limits) {
+    this.#packer = new BlockEncoder(projections, limits)
+    this.#sections = sectionsOf(projections)
   }
 
   decode(records: readonly RawRecord[], times: TimeLimits = {}): PingBatch {

@@ -5,7 +5,7 @@ import { DUMP_2014 } from '../api/ping.js'
 import { parseTimestamp } from '../api/time.js'
 import { ABSENT, EMPTY, FALSE, STRING, TAG_MASK } from '../kernels/scanner/layout.js'
 import { type PlanNode, planFor } from './plan.js'
-import type { RawRecord, Reader } from './records.js'
+import type { Projection, RawRecord } from './records.js'
 import type { Tape } from './tape.js'
 
 /** As the record gives them: nothing here is normalised or checked. */
@@ -62,10 +62,10 @@ const TELEMETRY_URI_PARTS = '/submit/telemetry/id/type/app/version/channel/build
 const GLEAN_URI_PARTS = '/submit/namespace/type/version/id'.split('/').length
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
 
-/** The plan that serves these readers and the envelope. Each thread makes the same one from the same readers. */
-export function planForReaders(readers: readonly Reader[]): PlanNode {
+/** The plan that serves these projections and the envelope. Each thread makes the same one from the same projections. */
+export function planForProjections(projections: readonly Projection[]): PlanNode {
   const envelope = Object.fromEntries(Object.entries(PATHS).map(([name, path]) => [name, field.text(path)]))
-  return planFor([envelope, ...readers.map(({ fields }) => fields)])
+  return planFor([envelope, ...projections.map(({ fields }) => fields)])
 }
 
 /** The cells to follow from a record's row to the scalar at `path`, or to the row of the object there. */
@@ -207,4 +207,32 @@ export class EnvelopeReader {
   #spelling(row: number, route: number[]): string | null {
     return this.#tape.spelling(this.#cell(row, route))
   }
+}
+
+/** Ids become keys in the store and on Kafka. */
+export const LONGEST_ID = 1024
+/** What Firefox sends in place of a client id once telemetry is turned off. */
+export const PLACEHOLDER_CLIENT_ID = 'c0ffeec0-ffee-c0ff-eec0-ffeec0ffeec0'
+
+// biome-ignore lint/suspicious/noControlCharactersInRegex: Unicode counts the four separator controls as space
+const SPACE = /[\p{White_Space}\x1c-\x1f]/u
+const BRACE = /[{}]/
+
+/** From `0` to `z` there is no space and no brace. */
+const isKept = (code: number): boolean => code >= 0x30 && code <= 0x7a
+
+/** A loop, because a pattern anchored at the end takes quadratic time on a long run. */
+function strip(text: string, unwanted: RegExp): string {
+  let start = 0
+  let end = text.length
+  while (start < end && unwanted.test(text[start])) start++
+  while (start < end && unwanted.test(text[end - 1])) end--
+  return text.slice(start, end)
+}
+
+/** A client or document id trimmed, stripped of braces and lower-cased; null if nothing is left. */
+export function normalId(text: string | null): string | null {
+  if (text === null) return null
+  if (isKept(text.charCodeAt(0)) && isKept(text.charCodeAt(text.length - 1))) return text.toLowerCase()
+  return strip(strip(text, SPACE), BRACE).toLowerCase() || null
 }

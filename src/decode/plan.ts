@@ -15,7 +15,7 @@ export class PlanNode {
 
   constructor(readonly row: RowShape) {}
 
-  // Each method adds its part on the first call and finds it on later ones, so a value is stored once for all readers.
+  // Each method adds its part on the first call and finds it on later ones, so a value is stored once for all projections.
 
   asScalar(): number {
     this.scalarCell ??= this.row.width++

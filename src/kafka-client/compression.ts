@@ -1,9 +1,8 @@
 import { createRequire } from 'node:module'
 import { promisify } from 'node:util'
 import { gunzip } from 'node:zlib'
-import { DamagedData } from '../sources/files/damaged-data.js'
-import { inflateZstd } from '../sources/files/zstd.js'
-import { causeOf, codeOf, PingmillError } from '../util/errors.js'
+import { causeOf, codeOf, DamagedData, PingmillError } from '../util/errors.js'
+import { inflateZstd } from '../util/zstd.js'
 
 const require = createRequire(import.meta.url)
 const lz4 = (): typeof import('lz4-napi') => require('lz4-napi')

@@ -31,3 +31,14 @@ export function codeOf(error: unknown): string | undefined {
 export function causeOf(error: unknown): string {
   return SYSTEM_CAUSES[codeOf(error) ?? ''] ?? (error instanceof Error ? error.message : String(error))
 }
+
+/** Compressed data that cannot be inflated. Its message follows the name of what holds it. */
+export class DamagedData extends Error {
+  static cutOff(format: string): DamagedData {
+    return new DamagedData(`ends in the middle of its ${format} data`)
+  }
+
+  static invalid(format: string, why: string): DamagedData {
+    return new DamagedData(`has damaged ${format} data (${why})`)
+  }
+}

@@ -2,12 +2,12 @@ import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { field } from '../../src/api/fields.js'
+import { CellReader, CellWriter, LONGEST_CELL } from '../../src/decode/block.js'
+import { BlockEncoder } from '../../src/decode/block-encoder.js'
+import { sectionsAcross } from '../../src/decode/block-schema.js'
 import { clientsOf, sortedByClient } from '../../src/decode/by-client.js'
-import { CellReader, CellWriter, LONGEST_CELL } from '../../src/decode/cells.js'
 import { DecodedPing } from '../../src/decode/decoded-ping.js'
-import { Packer } from '../../src/decode/packer.js'
 import { DEFAULT_LIMITS } from '../../src/decode/records.js'
-import { sectionsAcross } from '../../src/decode/sections.js'
 import { mainPing } from '../support/main-pings.js'
 import { seeded } from '../support/seeded.js'
 
@@ -15,7 +15,7 @@ const reader = (name, fields) => ({ name, reads: [{ type: 'main' }], fields })
 
 function throughBlock(pings, written, running = written) {
   const records = pings.map((ping) => ({ bytes: Buffer.from(JSON.stringify(ping)) }))
-  const [{ blocks }] = new Packer(written, DEFAULT_LIMITS).encodeAll(records, { keepOrder: true })
+  const [{ blocks }] = new BlockEncoder(written, DEFAULT_LIMITS).encodeAll(records, { keepOrder: true })
   return DecodedPing.allIn(blocks.get(0), sectionsAcross(written, running))
 }
 

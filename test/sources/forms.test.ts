@@ -193,7 +193,7 @@ test("2014 dump lines take their file's modification time, and other pings do no
   const dumpLine = (digit) => `${digit.repeat(36)}\t{"clientID":"c"}`
   const path = fileWith(`${dumpLine('1')}\n${lines[0]}\n${dumpLine('2')}`)
   utimesSync(path, 1_400_000_000, 1_400_000_000)
-  const got = await read(path, { readers: [{ reads: [{ type: DUMP_2014 }, { type: 'main' }], fields: {} }] })
+  const got = await read(path, { projections: [{ reads: [{ type: DUMP_2014 }, { type: 'main' }], fields: {} }] })
   assert.equal(got.pings.map(({ type, submitted }) => [type, submitted / 1e6]).sort(), [
     [DUMP_2014, 1_400_000_000],
     [DUMP_2014, 1_400_000_000],

@@ -22,7 +22,7 @@ export const fileWith = (content) => join(folderWith({ pings: content }), 'pings
 /** Reads as a run does, storing each position in `positions`. `batches` stops it early, as a crash would. */
 export async function read(path, { positions = new Map(), batches = Number.POSITIVE_INFINITY, ...options } = {}) {
   const all = { pings: [], ids: [], rejected: [], letters: [], ignored: 0, problems: [], bytesRead: 0, batches: 0 }
-  const settings = { readers: [mainReader], limits: DEFAULT_LIMITS, threads: 1, ...options }
+  const settings = { projections: [mainReader], limits: DEFAULT_LIMITS, threads: 1, ...options }
   for await (const batch of readInputs(findInputs([path]), {
     ...settings,
     positionOf: async (source) => positions.get(source),

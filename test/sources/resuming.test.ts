@@ -101,7 +101,7 @@ test('a file that goes away before its turn is a problem, and the others are rea
   rmSync(`${folder}/a`)
   const outcomes = []
   for await (const { pings, problem } of readInputs(inputs, {
-    readers: [mainReader],
+    projections: [mainReader],
     limits: DEFAULT_LIMITS,
     threads: 1,
   })) {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { inflateZstd } from '../../src/sources/files/zstd.js'
+import { inflateZstd } from '../../src/util/zstd.js'
 import { pingmill } from '../support/cli.js'
 import { scratch } from '../support/scratch.js'
 import { hasCompressors, zstd } from './compressors.js'

@@ -1,6 +1,6 @@
 import { constants, gunzipSync } from 'node:zlib'
-import { isGzip } from '../../decode/record-forms.js'
 import type { Rejection } from '../../decode/records.js'
+import { isGzip } from '../../decode/records.js'
 import type { DeadLetter } from '../dashboard/shapes.js'
 
 const PREVIEW_BYTES = 300

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import type { Topology } from '../../api/topology.js'
-import { normalId } from '../../decode/identifier.js'
+import { normalId } from '../../decode/envelope.js'
 import type { Service } from '../../engine/service.js'
 import type { ClientReport } from '../../engine/stored-client.js'
 import { jsonText } from '../../util/text.js'

@@ -1,7 +1,7 @@
 import { builtInTopologies } from '../../../topologies/index.js'
 import { clientProfiles } from '../../../topologies/top-addons.js'
 import type { Profile } from '../../apps/recommender/index.js'
-import { normalId } from '../../decode/identifier.js'
+import { normalId } from '../../decode/envelope.js'
 import type { TableSource } from '../../engine/table-source.js'
 import { readState } from '../../runtime/local/read-state.js'
 import { inspectStateFolder } from '../../state/state-folder.js'

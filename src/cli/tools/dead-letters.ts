@@ -1,7 +1,6 @@
 import { constants, gunzipSync } from 'node:zlib'
 import { describeLetter } from '../../apps/http/letter-preview.js'
-import { isGzip } from '../../decode/record-forms.js'
-import { DEFAULT_LIMITS, type Rejection } from '../../decode/records.js'
+import { DEFAULT_LIMITS, isGzip, type Rejection } from '../../decode/records.js'
 import { Cluster } from '../../kafka-client/cluster.js'
 import { pingTopicOf } from '../../runtime/kafka/application.js'
 import { type Letter, lettersInTopic } from '../../runtime/kafka/tools/letters.js'

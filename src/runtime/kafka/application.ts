@@ -6,7 +6,7 @@
 import { randomUUID } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
 import type { Table } from '../../api/table.js'
-import { layoutOf } from '../../decode/sections.js'
+import { blockSchemaOf } from '../../decode/block-schema.js'
 import { type Catalog, reconcileCatalog } from '../../engine/catalog.js'
 import { configsOf, ensureTopics, hasTopic, numbered, partitionCounts } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
@@ -144,7 +144,7 @@ export async function setUpApplication(cluster: Cluster, options: KafkaServiceOp
   const leastOf = (name: string): number => Math.min(...[...configs.values()].map((all) => Number(all.get(name))))
 
   const headers = await headersOf(tables, names, options.registry)
-  const layout = layoutOf(topologies)
+  const layout = blockSchemaOf(topologies)
   const entries: [string, unknown][] = [
     ...[...headers].map(([table, header]): [string, unknown] => [schemaKey(table.name, header), table.schema]),
     [layoutKey(digestOf(layout)), layout],

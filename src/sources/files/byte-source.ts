@@ -1,4 +1,5 @@
-import { readSync } from 'node:fs'
+import { createReadStream, readSync } from 'node:fs'
+import type { Input } from './find-inputs.js'
 
 /** Bytes that can be read into a given place, and put back. A source that fails just ends, and says why. */
 export interface ByteSource {
@@ -132,4 +133,9 @@ export async function readAll(source: ByteSource, limit: number): Promise<Buffer
     chunks.push(Buffer.from(chunk))
   }
   return Buffer.concat(chunks)
+}
+
+/** Reads any input from its start, in order. */
+export function openStream({ path, name }: Input): ByteSource {
+  return new StreamSource(path === '-' ? process.stdin : createReadStream(name, { highWaterMark: 1 << 20 }))
 }

@@ -1,3 +1,13 @@
+import { DEAD_LETTER_BYTES, isBlank } from '../../decode/records.js'
+import { READ_BYTES } from '../../decode/scanner.js'
+import { causeOf, DamagedData } from '../../util/errors.js'
+import type { ByteSource } from './byte-source.js'
+import { peek, skipTo } from './byte-source.js'
+import { documentFrames } from './document-frames.js'
+import type { Fault } from './faults.js'
+import { formOf, HEAD_BYTES } from './form.js'
+import { isWrapped, plainText } from './wrappings.js'
+
 /** A place between two records of a text. */
 export interface Cursor {
   /** In bytes of UTF-8, once decompressed. */
@@ -33,3 +43,96 @@ export interface RecordFrame {
 }
 
 export type Frame = LineRun | RecordFrame
+
+export function faultOf({ failure }: ByteSource): Fault | undefined {
+  if (failure instanceof DamagedData) return { kind: 'damaged', what: failure.message }
+  return failure ? { kind: 'unreadable', what: causeOf(failure) } : undefined
+}
+
+/** The frames of a whole input of any form, from `from` on. If it stops short, `onFault` is told why. */
+export async function* framesOf(
+  source: ByteSource,
+  from: Omit<Cursor, 'line'>,
+  buffer: Buffer,
+  maxRecordBytes: number,
+  onFault: (fault: Fault) => void,
+): AsyncGenerator<Frame> {
+  const text = await plainText(source)
+  try {
+    const form = formOf(await peek(text, HEAD_BYTES))
+    if (typeof form === 'object') return onFault(faultOf(text) ?? { kind: 'not-pings', what: form.seemsToBe })
+    await skipTo(text, from.offset)
+    if (form === 'lines') yield* lineFrames(text, buffer, maxRecordBytes)
+    else yield* documentFrames(text, buffer, maxRecordBytes, from.inArray)
+    const fault = faultOf(text)
+    if (fault) onFault(fault)
+  } finally {
+    await text.close()
+  }
+}
+
+/** Whether an input is JSON lines as it stands, so that parts of it can be read apart. */
+export async function isPlainLines(source: ByteSource): Promise<boolean> {
+  const head = await peek(source, HEAD_BYTES)
+  return !isWrapped(head) && formOf(head) === 'lines'
+}
+
+const [NEWLINE, CARRIAGE_RETURN] = Buffer.from('\n\r')
+/** How much to read when all that is wanted is the end of a line. */
+const SHORT_READ_BYTES = 32 << 10
+
+/** Reads to just after the next newline, and says whether there was one before `stop`. */
+export async function skipLine(source: ByteSource, buffer: Buffer, stop = Number.POSITIVE_INFINITY): Promise<boolean> {
+  while (source.offset < stop) {
+    const count = await source.read(buffer.subarray(0, Math.min(SHORT_READ_BYTES, stop - source.offset)))
+    if (count === 0) break
+    const newline = buffer.subarray(0, count).indexOf(NEWLINE)
+    if (newline < 0) continue
+    source.unread(buffer.subarray(newline + 1, count))
+    return true
+  }
+  return false
+}
+
+function lineFrame(bytes: Buffer, end: number, { tooLarge = false, isOpen = false }): RecordFrame {
+  return { kind: 'record', bytes, tooLarge, isOpen, linesBefore: 0, lines: isOpen ? 0 : 1, end, inArray: false }
+}
+
+/**
+ * The lines that start before `stop`, read into `buffer`, which must hold a record and two reads. Only the last
+ * newline of each read is looked for here; the scanner finds the others as it goes.
+ */
+export async function* lineFrames(
+  source: ByteSource,
+  buffer: Buffer,
+  maxRecordBytes: number,
+  stop = Number.POSITIVE_INFINITY,
+): AsyncGenerator<Frame> {
+  let held = 0
+  while (source.offset - held < stop) {
+    const readFrom = source.offset
+    const wanted = Math.min(READ_BYTES, Math.max(stop - readFrom, SHORT_READ_BYTES))
+    const count = await source.read(buffer.subarray(held, held + wanted))
+    if (count === 0) {
+      const bytes = buffer.subarray(0, buffer[held - 1] === CARRIAGE_RETURN ? held - 1 : held)
+      if (!isBlank(bytes)) yield lineFrame(bytes, source.offset, { isOpen: true })
+      return
+    }
+
+    const fresh = buffer.subarray(held, held + count)
+    const atStop = source.offset >= stop ? fresh.indexOf(NEWLINE, Math.max(0, stop - 1 - readFrom)) : -1
+    const newline = atStop >= 0 ? atStop : fresh.lastIndexOf(NEWLINE)
+    if (newline >= 0) {
+      const length = held + newline + 1
+      yield { kind: 'lines', length, offset: readFrom - held }
+      held = fresh.copy(buffer, 0, newline + 1)
+    } else if (held + count <= maxRecordBytes + '\r'.length) {
+      held += count
+    } else {
+      const start = Buffer.from(buffer.subarray(0, Math.min(held + count, DEAD_LETTER_BYTES)))
+      const isOpen = !(await skipLine(source, buffer))
+      held = 0
+      yield lineFrame(start, source.offset, { tooLarge: true, isOpen })
+    }
+  }
+}

@@ -1,7 +1,6 @@
 import { createGunzip } from 'node:zlib'
-import { codeOf } from '../../util/errors.js'
+import { codeOf, DamagedData } from '../../util/errors.js'
 import { type ByteSource, chunksOf } from './byte-source.js'
-import { DamagedData } from './damaged-data.js'
 
 /**
  * Inflates members until the source ends or a zero byte follows one. The stream is driven by hand, because its own

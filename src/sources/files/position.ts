@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto'
 import { readSync } from 'node:fs'
 import { bundledSchema } from '../../api/schema.js'
 import { codecFor } from '../../state/avro.js'
+import type { Fault } from './faults.js'
 import type { Input } from './find-inputs.js'
 import type { Cursor } from './frames.js'
-import type { Fault } from './problem.js'
 
 type FileStamp = Pick<Input, 'size' | 'modified' | 'changed'>
 

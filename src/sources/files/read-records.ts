@@ -1,11 +1,17 @@
-import { isBlank, splitDumpLine, withoutByteOrderMark } from '../../decode/record-forms.js'
-import { DEAD_LETTER_BYTES, type Limits, type RawRecord } from '../../decode/records.js'
+import {
+  DEAD_LETTER_BYTES,
+  isBlank,
+  type Limits,
+  type RawRecord,
+  splitDumpLine,
+  withoutByteOrderMark,
+} from '../../decode/records.js'
 import { READ_BYTES } from '../../decode/scanner.js'
 import { PingmillError } from '../../util/errors.js'
+import { openStream } from './byte-source.js'
+import { type Fault, type InputProblem, problemWith } from './faults.js'
 import type { Input } from './find-inputs.js'
-import { openStream } from './open-stream.js'
-import { framesOf } from './open-text.js'
-import { type Fault, type InputProblem, problemWith } from './problem.js'
+import { framesOf } from './frames.js'
 
 export interface FileRecord extends RawRecord {
   /** It is past the limit, and `bytes` is only its start. */

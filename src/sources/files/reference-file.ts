@@ -1,10 +1,9 @@
 import { createReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
-import { withoutByteOrderMark } from '../../decode/record-forms.js'
+import { withoutByteOrderMark } from '../../decode/records.js'
 import { httpUrlOf, withoutSecrets } from '../../util/addresses.js'
-import { causeOf, PingmillError } from '../../util/errors.js'
+import { causeOf, DamagedData, PingmillError } from '../../util/errors.js'
 import { readAll, StreamSource } from './byte-source.js'
-import { DamagedData } from './damaged-data.js'
 import { formOf, HEAD_BYTES } from './form.js'
 import { plainText } from './wrappings.js'
 

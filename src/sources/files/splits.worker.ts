@@ -1,6 +1,6 @@
 import { moving, serveJobs } from '../../util/worker-pool.js'
-import { type DecodeSettings, type Piece, TaskRunner } from './task.js'
-import type { SplitJobs } from './threads.js'
+import type { SplitJobs } from './read-inputs.js'
+import { type DecodeSettings, type Piece, TaskRunner } from './split-reader.js'
 
 serveJobs((settings: DecodeSettings): SplitJobs => {
   const runner = new TaskRunner(settings)

@@ -1,7 +1,6 @@
 import { createReadStream } from 'node:fs'
 import { open } from 'node:fs/promises'
-import { isBlank } from '../../decode/record-forms.js'
-import { DEAD_LETTER_BYTES, type RawRecord, type Rejection } from '../../decode/records.js'
+import { DEAD_LETTER_BYTES, isBlank, type RawRecord, type Rejection } from '../../decode/records.js'
 import { SPOOL_FOLDER, type SpoolPosition, spoolFileName } from '../../runtime/local/service/layout.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import type { Spool } from './spool.js'

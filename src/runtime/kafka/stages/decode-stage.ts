@@ -1,6 +1,6 @@
 import { dayOfMicros, MICROS_PER_DAY } from '../../../api/time.js'
+import { blockSchemaOf } from '../../../decode/block-schema.js'
 import type { RejectionReason } from '../../../decode/records.js'
-import { layoutOf } from '../../../decode/sections.js'
 import { addTallies, EMPTY_TALLY, type Tally } from '../../../engine/counts.js'
 import { Watermark } from '../../../engine/watermark.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
@@ -75,7 +75,7 @@ export async function runDecode(lease: Lease): Promise<never> {
   const { options, application, stopAt } = lease.context
   const noPings = {
     source: lease.task.partition,
-    layout: digestOf(layoutOf(options.topologies)),
+    layout: digestOf(blockSchemaOf(options.topologies)),
     strings: [],
     pings: Buffer.alloc(0),
   }

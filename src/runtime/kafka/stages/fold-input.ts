@@ -1,6 +1,6 @@
-import { layoutOf, type Sections, sectionsAcross, sectionsOf } from '../../../decode/sections.js'
-import { SharedStrings } from '../../../decode/shared-strings.js'
-import { SortedBlock } from '../../../decode/sorted-block.js'
+import { SharedStrings } from '../../../decode/block.js'
+import { blockSchemaOf, type Sections, sectionsAcross, sectionsOf } from '../../../decode/block-schema.js'
+import { SortedBlock } from '../../../decode/by-client.js'
 import { numbered } from '../../../kafka-client/admin.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { endsOf } from '../../../kafka-client/offsets.js'
@@ -35,7 +35,7 @@ export class FoldInput implements Intake {
 
   constructor(lease: Lease) {
     const { topologies, idleAfterSeconds, untilCaughtUp } = lease.context.options
-    const layout = layoutOf(topologies)
+    const layout = blockSchemaOf(topologies)
     this.#lease = lease
     this.#sections.set(digestOf(layout), sectionsOf(layout))
     this.#marks = [...lease.progress.inputs]

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
 import type { Block } from '../../../decode/block.js'
-import type { Layout } from '../../../decode/sections.js'
+import type { BlockSchema } from '../../../decode/block-schema.js'
 import type { Codec } from '../../../state/avro.js'
 import { ownCodec } from '../avro-values.js'
 import type { Mark } from '../progress.js'
@@ -17,7 +17,7 @@ export interface PingBlock extends Block {
 
 export const pingBlockCodec: Codec<PingBlock> = ownCodec('ping-block')
 
-export function digestOf(layout: Layout): string {
+export function digestOf(layout: BlockSchema): string {
   return createHash('sha256').update(JSON.stringify(layout)).digest('hex').slice(0, 16)
 }
 

@@ -1,7 +1,7 @@
+import { BlockEncoder, type EncodedBatch } from '../../../decode/block-encoder.js'
+import { blockSchemaOf } from '../../../decode/block-schema.js'
 import { type DecodeOptions, serveDecoding } from '../../../decode/decode-pool.js'
-import { type EncodedBatch, Packer } from '../../../decode/packer.js'
 import type { RawRecord } from '../../../decode/records.js'
-import { layoutOf } from '../../../decode/sections.js'
 import { fits } from '../../../kafka-client/batch-writer.js'
 import type { BlockTopic } from './ping-block-pool.js'
 import { digestOf, pingBlockCodec } from './ping-blocks.js'
@@ -10,8 +10,8 @@ import { partitionOfText } from './placement.js'
 type Records = readonly Omit<RawRecord, 'origin'>[]
 
 serveDecoding<Uint8Array, BlockTopic>(({ topologies, limits, settings: { partitions, maxRecordBytes } }) => {
-  const layout = digestOf(layoutOf(topologies))
-  const encoder = new Packer(topologies, limits, (clientId) => partitionOfText(clientId, partitions))
+  const layout = digestOf(blockSchemaOf(topologies))
+  const encoder = new BlockEncoder(topologies, limits, (clientId) => partitionOfText(clientId, partitions))
 
   function inAvro(batch: EncodedBatch, source = 0): EncodedBatch<Uint8Array> {
     const blocks = new Map<number, Uint8Array>()

@@ -1,8 +1,7 @@
 import { gunzipSync } from 'node:zlib'
-import { type Envelope, EnvelopeReader, planForReaders } from '../../../decode/envelope.js'
-import { normalId } from '../../../decode/identifier.js'
-import { isGzip, splitDumpLine } from '../../../decode/record-forms.js'
+import { type Envelope, EnvelopeReader, normalId, planForProjections } from '../../../decode/envelope.js'
 import type { Limits, RawRecord } from '../../../decode/records.js'
+import { isGzip, splitDumpLine } from '../../../decode/records.js'
 import { Scanner } from '../../../decode/scanner.js'
 
 /** A record that is ready to be sent. An edge message is taken apart into its attributes and its body. */
@@ -30,7 +29,7 @@ export class ParcelMaker {
   readonly #envelopes: EnvelopeReader
 
   constructor(limits: Limits) {
-    const plan = planForReaders([])
+    const plan = planForProjections([])
     this.#limits = limits
     this.#scanner = new Scanner(plan, limits)
     this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)

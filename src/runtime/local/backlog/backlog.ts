@@ -4,10 +4,9 @@ import { closeSync, constants, fdatasync, openSync, rmSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { promisify } from 'node:util'
 import { bundledSchema } from '../../../api/schema.js'
-import { type PingList, sortedByClient } from '../../../decode/by-client.js'
-import { Merge, type PingCursor } from '../../../decode/merge.js'
-import { type Layout, layoutOf, sectionsAcross } from '../../../decode/sections.js'
-import { SharedStrings } from '../../../decode/shared-strings.js'
+import { SharedStrings } from '../../../decode/block.js'
+import { type BlockSchema, blockSchemaOf, sectionsAcross } from '../../../decode/block-schema.js'
+import { Merge, type PingCursor, type PingList, sortedByClient } from '../../../decode/by-client.js'
 import { syncFolder } from '../../../sinks/folder-destination.js'
 import { type Codec, codecFor } from '../../../state/avro.js'
 import { stateFailure } from '../../../state/failure.js'
@@ -34,18 +33,18 @@ const syncFile = promisify(fdatasync)
 /** Pings that have been read and not yet folded. Only what a commit has recorded of its file counts. */
 export class Backlog {
   readonly #path: string
-  readonly #topologies: Layout
+  readonly #topologies: BlockSchema
   #stored: Stored
   #descriptor: number | undefined
 
-  constructor(folder: string, topologies: Layout) {
+  constructor(folder: string, topologies: BlockSchema) {
     this.#path = backlogFile(folder)
     this.#topologies = topologies
-    this.#stored = { layout: JSON.stringify(layoutOf(topologies)), runs: [], folded: 0 }
+    this.#stored = { layout: JSON.stringify(blockSchemaOf(topologies)), runs: [], folded: 0 }
   }
 
   /** What a job that was cut short has left, if anything. It must be folded before another ping is. */
-  static async leftIn(folder: string, store: StoreReader, topologies: Layout): Promise<Backlog> {
+  static async leftIn(folder: string, store: StoreReader, topologies: BlockSchema): Promise<Backlog> {
     const backlog = new Backlog(folder, topologies)
     const [bytes] = await store.getMany([BACKLOG_KEY])
     if (!bytes) return backlog

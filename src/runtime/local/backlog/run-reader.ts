@@ -1,10 +1,10 @@
 import { readSync } from 'node:fs'
 import { crc32c } from '@node-rs/crc32'
+import type { SharedStrings } from '../../../decode/block.js'
 import { viewOf } from '../../../decode/block.js'
+import type { Sections } from '../../../decode/block-schema.js'
+import type { PingCursor } from '../../../decode/by-client.js'
 import { DecodedPing } from '../../../decode/decoded-ping.js'
-import type { PingCursor } from '../../../decode/merge.js'
-import type { Sections } from '../../../decode/sections.js'
-import type { SharedStrings } from '../../../decode/shared-strings.js'
 import { LIST_NUMBER_BYTES, type Run } from './run-writer.js'
 
 /** One is held for each run while they are merged. */

@@ -1,7 +1,7 @@
 import { writeSync } from 'node:fs'
 import { crc32c } from '@node-rs/crc32'
-import { bytesOfString } from '../../../decode/cells.js'
-import type { PingCursor } from '../../../decode/merge.js'
+import { bytesOfString } from '../../../decode/block.js'
+import type { PingCursor } from '../../../decode/by-client.js'
 
 /** Some pings in the backlog's file, sorted by client. schemas/backlog.avsc describes it. */
 export interface Run {

@@ -2,16 +2,30 @@ import { gunzipSync } from 'node:zlib'
 import { DELETION_REQUEST } from '../api/ping.js'
 import { BLANK, NOT_JSON, TOO_DEEP, TOO_LARGE } from '../kernels/scanner/layout.js'
 import { codeOf } from '../util/errors.js'
-import { Audiences } from './audience.js'
 import type { Block } from './block.js'
 import { BlockWriter } from './block-writer.js'
-import { type Envelope, EnvelopeReader, planForReaders } from './envelope.js'
-import { LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID } from './identifier.js'
-import { isBlank, isGzip, splitDumpLine } from './record-forms.js'
+import { sortBlock } from './by-client.js'
+import {
+  type Envelope,
+  EnvelopeReader,
+  LONGEST_ID,
+  normalId,
+  PLACEHOLDER_CLIENT_ID,
+  planForProjections,
+} from './envelope.js'
 import type { Rejection } from './records.js'
-import { DEAD_LETTER_BYTES, type Limits, type RawRecord, type Reader, type RejectionReason } from './records.js'
+import {
+  DEAD_LETTER_BYTES,
+  isBlank,
+  isGzip,
+  type Limits,
+  type Projection,
+  type RawRecord,
+  type RejectionReason,
+  splitDumpLine,
+} from './records.js'
+import { Router } from './routing.js'
 import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
-import { sortBlock } from './sorted-block.js'
 
 /** In microseconds since 1970. */
 export interface TimeLimits {
@@ -53,11 +67,11 @@ function reasonFor(outcome: number): RejectionReason {
 }
 
 /** Sorts records into pings, ignored and rejected, and packs them in batches. */
-export class Packer {
+export class BlockEncoder {
   readonly #limits: Limits
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
-  readonly #audiences: Audiences
+  readonly #audiences: Router
   readonly #partitionOf: (clientId: string) => number
   readonly #blocks = new Map<number, BlockWriter>()
   #submitted: number[] = []
@@ -67,12 +81,12 @@ export class Packer {
   #times: TimeLimits = {}
   #tomorrow = Number.NEGATIVE_INFINITY
 
-  constructor(readers: readonly Reader[], limits: Limits, partitionOf: (clientId: string) => number = () => 0) {
-    const plan = planForReaders(readers)
+  constructor(projections: readonly Projection[], limits: Limits, partitionOf: (clientId: string) => number = () => 0) {
+    const plan = planForProjections(projections)
     this.#limits = limits
     this.#scanner = new Scanner(plan, limits)
     this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
-    this.#audiences = new Audiences(readers, plan)
+    this.#audiences = new Router(projections, plan)
     this.#partitionOf = partitionOf
   }
 

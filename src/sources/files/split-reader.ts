@@ -1,15 +1,14 @@
 // The unit of work of a decoding thread: part of a file of JSON lines, or the whole of any other input.
-import { type EncodedBatch, Packer } from '../../decode/packer.js'
-import { splitDumpLine } from '../../decode/record-forms.js'
-import type { Limits, Reader } from '../../decode/records.js'
+import { BlockEncoder, type EncodedBatch } from '../../decode/block-encoder.js'
+import type { Limits, Projection } from '../../decode/records.js'
+import { splitDumpLine } from '../../decode/records.js'
 import { type ByteSource, FileSource } from './byte-source.js'
+import type { Fault } from './faults.js'
 import type { Cursor, Frame, RecordFrame } from './frames.js'
-import { lineFrames, skipLine } from './line-frames.js'
-import { faultOf, framesOf } from './open-text.js'
-import type { Fault } from './problem.js'
+import { faultOf, framesOf, lineFrames, skipLine } from './frames.js'
 
 export interface DecodeSettings {
-  readonly readers: readonly Reader[]
+  readonly projections: readonly Projection[]
   readonly limits: Limits
   readonly lateBefore?: number
 }
@@ -43,11 +42,11 @@ const MOST_TEXT_PER_BATCH = 32 << 20
 
 /** Runs one task at a time. */
 export class TaskRunner {
-  readonly #packer: Packer
+  readonly #packer: BlockEncoder
   readonly #maxRecordBytes: number
 
-  constructor({ readers, limits, lateBefore }: DecodeSettings) {
-    this.#packer = new Packer(readers, limits)
+  constructor({ projections, limits, lateBefore }: DecodeSettings) {
+    this.#packer = new BlockEncoder(projections, limits)
     this.#packer.judgeTimesBy({ lateBefore })
     this.#maxRecordBytes = limits.maxRecordBytes
   }

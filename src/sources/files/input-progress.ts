@@ -1,11 +1,11 @@
+import type { Sections } from '../../decode/block-schema.js'
 import type { PingList } from '../../decode/by-client.js'
+import { SortedBlock } from '../../decode/by-client.js'
 import type { PingBatch } from '../../decode/decoder.js'
-import type { Sections } from '../../decode/sections.js'
-import { SortedBlock } from '../../decode/sorted-block.js'
+import { type Fault, type InputProblem, problemWith } from './faults.js'
 import type { Input } from './find-inputs.js'
 import { digestOf, type Position, positionCodec, START } from './position.js'
-import { type Fault, type InputProblem, problemWith } from './problem.js'
-import type { Piece } from './task.js'
+import type { Piece } from './split-reader.js'
 
 export interface InputBatch extends Omit<PingBatch, 'pings'> {
   readonly pings: PingList

@@ -1,11 +1,11 @@
 import { DELETION_REQUEST, type PingKind } from '../api/ping.js'
+import { type ViewWriter, viewWriterFor } from './block-writer.js'
 import type { Envelope } from './envelope.js'
 import type { PlanNode } from './plan.js'
-import type { Reader } from './records.js'
-import { type ViewWriter, viewWriterFor } from './view-writer.js'
+import type { Projection } from './records.js'
 
 /** Who reads one kind of ping. */
-export interface Audience {
+export interface Routing {
   readonly type: string
   /** For each reader that does, what writes its fields. */
   readonly writers: readonly (ViewWriter | undefined)[]
@@ -30,21 +30,21 @@ function printable(name: string): string {
 }
 
 /** Tells who reads a ping, or if nobody does, under which label to count it. */
-export class Audiences {
-  readonly #readers: readonly Reader[]
+export class Router {
+  readonly #projections: readonly Projection[]
   readonly #writers: readonly ViewWriter[]
   readonly #readsGlean: boolean
   readonly #labels = new Set<string>()
   /** A stream has few kinds, so a short list beats making a key for each ping. */
-  #recent: (Pick<Envelope, 'format' | 'type' | 'app'> & { readonly answer: Audience | string })[] = []
+  #recent: (Pick<Envelope, 'format' | 'type' | 'app'> & { readonly answer: Routing | string })[] = []
 
-  constructor(readers: readonly Reader[], plan: PlanNode) {
-    this.#readers = readers
-    this.#writers = readers.map(({ fields }) => viewWriterFor(fields, plan))
-    this.#readsGlean = readers.some(({ reads }) => reads.some(({ format }) => format === 'glean'))
+  constructor(projections: readonly Projection[], plan: PlanNode) {
+    this.#projections = projections
+    this.#writers = projections.map(({ fields }) => viewWriterFor(fields, plan))
+    this.#readsGlean = projections.some(({ reads }) => reads.some(({ format }) => format === 'glean'))
   }
 
-  of(envelope: Envelope): Audience | string {
+  of(envelope: Envelope): Routing | string {
     const { format, type, app } = envelope
     for (const kind of this.#recent) {
       if (kind.type === type && kind.app === app && kind.format === format) return kind.answer
@@ -55,9 +55,9 @@ export class Audiences {
     return answer
   }
 
-  #audience(envelope: Envelope): Audience | undefined {
+  #audience(envelope: Envelope): Routing | undefined {
     const type = hyphenated(envelope.type ?? '')
-    const writers = this.#readers.map(({ reads }, at) =>
+    const writers = this.#projections.map(({ reads }, at) =>
       reads.some((kind) => matches(kind, envelope)) ? this.#writers[at] : undefined,
     )
     const deletes = type === DELETION_REQUEST && (envelope.format === 'telemetry' || this.#readsGlean)

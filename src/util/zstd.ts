@@ -1,8 +1,7 @@
 // libzstd's streaming decoder, as WebAssembly: Node 20 has no zstd.
 import { readFileSync } from 'node:fs'
-import { packageFile } from '../../util/package-files.js'
-import { type ByteSource, chunksOf } from './byte-source.js'
-import { DamagedData } from './damaged-data.js'
+import { DamagedData } from './errors.js'
+import { packageFile } from './package-files.js'
 
 interface Libzstd {
   readonly memory: WebAssembly.Memory
@@ -77,8 +76,4 @@ export async function* inflateZstd(chunks: AsyncIterable<Buffer> | Iterable<Buff
     zstd.ZSTD_freeDCtx(context)
     zstd.free(structs)
   }
-}
-
-export function unzstd(source: ByteSource): AsyncGenerator<Uint8Array> {
-  return inflateZstd(chunksOf(source, 64 << 10))
 }

@@ -1,17 +1,16 @@
 // Turns inputs into tasks, keeps the threads supplied with them, and puts their outcomes in order.
 import { closeSync, fstatSync, openSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
+import { type Sections, sectionsOf } from '../../decode/block-schema.js'
 import { checkLimits } from '../../decode/scanner.js'
-import { type Sections, sectionsOf } from '../../decode/sections.js'
 import { causeOf } from '../../util/errors.js'
-import { FileSource } from './byte-source.js'
+import { FileSource, openStream } from './byte-source.js'
 import type { Input } from './find-inputs.js'
-import { openStream } from './open-stream.js'
-import { isPlainLines } from './open-text.js'
+import { isPlainLines } from './frames.js'
+import { batchWithoutRecords, type InputBatch, Reading } from './input-progress.js'
 import { isUntouched, type Position, positionCodec, START, startingPosition } from './position.js'
-import { batchWithoutRecords, type InputBatch, Reading } from './reading.js'
-import { type DecodeSettings, type Piece, type Task, TaskRunner } from './task.js'
-import type { DecodingThreads } from './threads.js'
+import type { DecodingThreads } from './read-inputs.js'
+import { type DecodeSettings, type Piece, type Task, TaskRunner } from './split-reader.js'
 
 export type PositionOf = (source: string) => Promise<Buffer | undefined>
 
@@ -47,7 +46,7 @@ export class Schedule {
     this.#settings = settings
     this.#threads = threads
     this.#positionOf = positionOf
-    this.#sections = sectionsOf(settings.readers)
+    this.#sections = sectionsOf(settings.projections)
   }
 
   async *batchesOf(inputs: readonly Input[]): AsyncGenerator<InputBatch> {
