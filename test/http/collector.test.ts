@@ -81,6 +81,24 @@ test('a wrong path, method, framing or size is refused and not stored', async ()
   assert.is(await statusOf('/submit/app/baseline/1/id', { body: '{}'.padEnd(2 ** 20) }), 200)
 })
 
+test('spare slashes are dropped, and the parts of the path keep their places', async () => {
+  const before = await serve.caughtUp()
+  const paths = {
+    '//submit/telemetry/s1/main/Firefox/50.0/release/1?v=4': '/submit/telemetry/s1/main/Firefox/50.0/release/1',
+    '/submit/telemetry/s2/main/Firefox/50.0/release/1/': '/submit/telemetry/s2/main/Firefox/50.0/release/1',
+    '///submit//telemetry/s3//main/Firefox/50.0/release/1//': '/submit/telemetry/s3/main/Firefox/50.0/release/1',
+    '//submit/telemetry/s4/main/Firefox//release/': '/submit/telemetry/s4/main/Firefox//release/',
+    '/submit/telemetry/s5/main/Firefox//release/1/': '/submit/telemetry/s5/main/Firefox//release/1',
+    [`${serve.url}//submit/app//baseline/1/s6/`]: '/submit/app/baseline/1/s6',
+  }
+  for (const [sent, stored] of Object.entries(paths)) {
+    assert.is((await serve.ask(sent, { body: freshPing({ client: 'slashes' }) })).status, 200, sent)
+    assert.match(spooled(), `"uri":"${stored}"`)
+  }
+  assert.is((await serve.caughtUp()).accepted - before.accepted, 6)
+  assert.is((await serve.ask('/submit/telemetry/s7/main/Firefox/', { body: '{}' })).status, 404)
+})
+
 test("the country comes from the proxy's header, and no address is stored", async () => {
   const proxied = (country) => ({ headers: { 'x-country': country, 'x-forwarded-for': '203.0.113.9' } })
   await serve.upload(freshPing({ client: 'french' }), proxied('fr'))
@@ -117,7 +135,7 @@ test('an oversized upload is refused before its body, and cut off if the body co
 test('while nothing can be stored the queue fills, further uploads get 503, and none gets 200', async () => {
   const waiting = []
   const submit = () => new Promise((resolve) => waiting.push(resolve))
-  const collector = new Collector({ maxBodyBytes: 1 << 20, submit, answered() {} })
+  const collector = new Collector({ maxBodyBytes: 1 << 20, submit, stored() {}, refused() {} })
   const server = createServer((request, response) => collector.take(request, response)).listen(0, '127.0.0.1')
   await once(server, 'listening')
   const send = () => ask(`http://127.0.0.1:${server.address().port}`, submitPath(), { body: Buffer.alloc(1 << 20) })

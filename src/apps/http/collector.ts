@@ -1,7 +1,9 @@
 // Mozilla's edge protocol. Firefox drops a ping on a 4xx answer and sends it again after any other failure.
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
 import type { Upload } from '../../engine/service.js'
-import { causeOf } from '../../util/errors.js'
+import { causeOf, codeOf } from '../../util/errors.js'
+import type { RefusedUpload } from './refused-uploads.js'
 
 const TELEMETRY_PATH = /^\/submit\/telemetry(\/[^/]+){2}(\/[^/]*){4}$/
 const NAMESPACE_PATH = /^\/submit(\/[^/]+){4}$/
@@ -19,17 +21,32 @@ export interface CollectorOptions {
   readonly maxBodyBytes: number
   readonly countryHeader?: string
   submit(upload: Upload): Promise<void>
-  /** Is told of every answer, and for a 503 of its cause. */
-  answered(status: number, cause?: string): void
+  stored(): void
+  refused(upload: RefusedUpload): void
 }
 
-/** The path and query, also of a request that was sent as to a proxy. */
-function targetOf({ url = '' }: IncomingMessage): string {
-  return url.startsWith('/') ? url : url.replace(/^https?:\/\/[^/]*/i, '')
+/** Without the query, and without the origin of a request that was sent as to a proxy. */
+function pathOf({ url = '' }: IncomingMessage): string {
+  return (url.startsWith('/') ? url : url.replace(/^https?:\/\/[^/]*/i, '')).split('?', 1)[0]
 }
 
-export function isUpload(request: IncomingMessage): boolean {
-  return /^\/submit(?:$|[/?])/.test(targetOf(request))
+/**
+ * The path as the edge protocol has it, or undefined if it is not of the protocol. Firefox and proxies join an address
+ * and a path as they are, which leaves spare slashes. Those go only as far as needed, since a part may be empty.
+ */
+function edgePath(path: string): string | undefined {
+  const rooted = path.replace(/^\/+/, '/')
+  if (TELEMETRY_PATH.test(rooted) || NAMESPACE_PATH.test(rooted)) return rooted
+  const bare = rooted.replace(/\/+/g, '/').replace(/\/$/, '')
+  const form = bare.startsWith('/submit/telemetry/') ? TELEMETRY_PATH : NAMESPACE_PATH
+  return [rooted.replace(/\/$/, ''), bare].find((candidate) => form.test(candidate))
+}
+
+/** Only the sign-in form is posted to any other route, so every other POST or PUT is an upload, if a misdirected one. */
+export function isUpload(request: IncomingMessage, hasSignIn: boolean): boolean {
+  const { method, headers } = request
+  if (method !== 'POST' && method !== 'PUT') return /^\/+submit(\/|$)/.test(pathOf(request))
+  return !(hasSignIn && pathOf(request) === '/' && /x-www-form-urlencoded/i.test(headers['content-type'] ?? ''))
 }
 
 /** Takes uploads on Node's own request and response: it judges no body, and this path must be short. */
@@ -37,6 +54,8 @@ export class Collector {
   readonly #options: CollectorOptions
   readonly #countryHeader: string | undefined
   readonly #mostHeld: number
+  /** Connections on which the rest of a refused upload is still arriving. */
+  readonly #discarding = new WeakSet<Socket>()
   #held = 0
 
   constructor(options: CollectorOptions) {
@@ -47,10 +66,11 @@ export class Collector {
 
   /** `awaitsContinue` is for a sender that holds its body back until it is asked for it. */
   take(request: IncomingMessage, response: ServerResponse, awaitsContinue = false): void {
-    const [path] = targetOf(request).split('?', 1)
-    const refusal = this.#refusalOf(request, path)
-    if (refusal) {
-      this.#refuse(request, response, ...refusal)
+    const path = edgePath(pathOf(request))
+    const refusal = this.#refusalOf(request)
+    if (path === undefined || refusal) {
+      const [status, why] = path && refusal ? refusal : [404, `send pings to ${PATHS}`]
+      this.#refuse(request, response, status, why)
       if (awaitsContinue) response.end()
       return
     }
@@ -81,9 +101,22 @@ export class Collector {
     request.on('data', onData).on('end', onEnd).on('close', release)
   }
 
-  #refusalOf({ method, headers }: IncomingMessage, path: string): [status: number, why: string] | undefined {
+  /** For a request that is too slow or is not HTTP. After Node's own 408 or 400, Firefox would drop the ping. */
+  hangUp(error: Error, socket: Socket): void {
+    const code = codeOf(error) ?? ''
+    // A browser opens connections that it never uses.
+    if (socket.bytesRead > 0 && !this.#discarding.has(socket)) {
+      if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
+        this.#options.refused({ status: 408, cause: 'the request took longer than --upload-timeout' })
+      } else if (code.startsWith('HPE_')) {
+        this.#options.refused({ status: 400, cause: `the request is cut short, or is not plain HTTP (${code})` })
+      }
+    }
+    socket.destroy()
+  }
+
+  #refusalOf({ method, headers }: IncomingMessage): [status: number, why: string] | undefined {
     const { maxBodyBytes } = this.#options
-    if (!TELEMETRY_PATH.test(path) && !NAMESPACE_PATH.test(path)) return [404, `send pings to ${PATHS}`]
     if (method !== 'POST' && method !== 'PUT') return [405, 'send pings with POST or PUT']
     if (headers['content-length'] === undefined) return [411, 'give a Content-Length']
     if (Number(headers['content-length']) > maxBodyBytes) {
@@ -110,13 +143,17 @@ export class Collector {
       return
     }
     response.writeHead(200, { 'content-length': '0' }).end()
-    this.#options.answered(200)
+    this.#options.stored()
   }
 
   #refuse(request: IncomingMessage, response: ServerResponse, status: number, why: string): void {
     this.#begin(response, status, why, why)
     let discarded = 0
-    request.on('end', () => response.end())
+    this.#discarding.add(request.socket)
+    request.on('end', () => {
+      this.#discarding.delete(request.socket)
+      response.end()
+    })
     request.on('data', (chunk: Buffer) => {
       discarded += chunk.length
       if (discarded > DISCARDED_BYTES) request.destroy()
@@ -131,6 +168,6 @@ export class Collector {
       ...(status === 503 && { 'retry-after': RETRY_SECONDS }),
     })
     response.write(`${why}\n`)
-    this.#options.answered(status, status === 503 ? cause : undefined)
+    this.#options.refused({ status, cause, path: pathOf(response.req) })
   }
 }

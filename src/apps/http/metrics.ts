@@ -2,7 +2,7 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 import { countsOf } from '../../engine/counts.js'
 import type { ServiceStatus } from '../../engine/service.js'
 
-const UPLOAD_STATUSES = [200, 404, 405, 408, 411, 413, 503]
+const UPLOAD_STATUSES = [200, 400, 404, 405, 408, 411, 413, 503]
 
 const GAUGES: Record<string, [help: string, read: (status: ServiceStatus) => number]> = {
   ready: ['1 if pings can be stored', ({ ready }) => Number(ready)],
@@ -20,7 +20,7 @@ export class Metrics {
   readonly #registry = new Registry()
   readonly #records = this.#counter('records', 'Records by outcome, since the state was made', 'outcome')
   readonly #rejected = this.#counter('rejected_records', 'Rejected records by reason', 'reason')
-  readonly #uploads = this.#counter('uploads', 'Uploads by the status of their answer; 408 if cut off', 'status')
+  readonly #uploads = this.#counter('uploads', 'Uploads by the status of their answer; 400 or 408 if cut off', 'status')
   readonly #windows = this.#counter('windows_written', 'Windows written or rewritten by this process', 'output')
   readonly #commits = new Histogram({
     name: 'pingmill_commit_duration_seconds',

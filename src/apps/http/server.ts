@@ -1,12 +1,11 @@
-import { createServer, type Server } from 'node:http'
-import type { AddressInfo } from 'node:net'
-import type { Duplex } from 'node:stream'
+import { createServer, type RequestListener, type Server } from 'node:http'
+import type { AddressInfo, Socket } from 'node:net'
 import Fastify, { type FastifyError } from 'fastify'
 import type { Topology } from '../../api/topology.js'
 import { LONGEST_ID } from '../../decode/envelope.js'
 import type { Service, ServiceEvents } from '../../engine/service.js'
 import type { Destination } from '../../sinks/destination.js'
-import { causeOf, codeOf, PingmillError } from '../../util/errors.js'
+import { causeOf, PingmillError } from '../../util/errors.js'
 import type { Digest } from '../dashboard/digest.js'
 import { restrictAccess } from './access.js'
 import { Collector, isUpload } from './collector.js'
@@ -17,6 +16,7 @@ import type { Metrics } from './metrics.js'
 import { addQueryRoutes } from './query-routes.js'
 import { addRecommendRoute } from './recommend-route.js'
 import { Refusal } from './refusal.js'
+import { type RefusedUpload, RefusedUploads } from './refused-uploads.js'
 import { addHealthRoutes, addStatusRoutes } from './status-routes.js'
 
 const MOST_CONNECTIONS = 10_000
@@ -25,7 +25,6 @@ const BACKLOG = 4096
 /** Longer than proxies keep an idle connection, so that they never reuse one that is being closed. */
 const KEEP_ALIVE_MS = 75_000
 const CLOSE_PATIENCE_MS = 2000
-const MS_BETWEEN_WARNINGS = 10_000
 
 const HEADERS = {
   'cache-control': 'no-store',
@@ -62,34 +61,22 @@ export interface RunningServer {
   close(): Promise<void>
 }
 
-function collectorFor({ service, metrics, log }: ServerParts, options: ServerOptions): Collector {
-  let warnedAt = Number.NEGATIVE_INFINITY
-  return new Collector({
-    maxBodyBytes: options.maxBodySize,
-    countryHeader: options.countryHeader,
-    submit: (upload) => service.submit(upload),
-    answered(status, cause): void {
-      metrics.uploadAnswered(status)
-      if (cause === undefined || performance.now() - warnedAt < MS_BETWEEN_WARNINGS) return
-      warnedAt = performance.now()
-      log('warn', `uploads are getting 503: ${cause}`)
-    },
-  })
-}
-
 /** Uploads go straight to the collector, and all else to `route`. */
 function httpServer(
   collector: Collector,
-  { uploadTimeout }: ServerOptions,
+  { uploadTimeout, token }: ServerOptions,
   route: Parameters<typeof createServer>[1],
 ): Server {
   const timeout = Math.ceil(uploadTimeout * 1000)
   const limits = { requestTimeout: timeout, headersTimeout: timeout, connectionsCheckingInterval: 1000 }
-  const server = createServer({ ...limits, keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) =>
-    isUpload(request) ? collector.take(request, response) : route?.(request, response),
-  )
+  const hasSignIn = token !== undefined
+  const take: RequestListener = (request, response) =>
+    isUpload(request, hasSignIn) ? collector.take(request, response) : route?.(request, response)
+  // Node itself would refuse a request without a Host or with an unknown Expect, and tell no one.
+  const server = createServer({ ...limits, keepAliveTimeout: KEEP_ALIVE_MS, requireHostHeader: false }, take)
+  server.on('checkExpectation', take)
   server.on('checkContinue', (request, response) => {
-    if (isUpload(request)) return collector.take(request, response, true)
+    if (isUpload(request, hasSignIn)) return collector.take(request, response, true)
     response.writeContinue()
     route?.(request, response)
   })
@@ -99,15 +86,23 @@ function httpServer(
 
 export async function startServer(parts: ServerParts, options: ServerOptions): Promise<RunningServer> {
   const { service, topologies, metrics, log } = parts
+  const refusals = new RefusedUploads(log)
+  const refused = (upload: RefusedUpload): void => {
+    metrics.uploadAnswered(upload.status)
+    refusals.add(upload)
+  }
+  const collector = new Collector({
+    maxBodyBytes: options.maxBodySize,
+    countryHeader: options.countryHeader,
+    submit: (upload) => service.submit(upload),
+    stored: () => metrics.uploadAnswered(200),
+    refused,
+  })
   const app = Fastify({
-    serverFactory: (route) => httpServer(collectorFor(parts, options), options, route),
+    serverFactory: (route) => httpServer(collector, options, route),
     bodyLimit: 4096,
     routerOptions: { maxParamLength: 9 * LONGEST_ID },
-    // A slow or broken upload is hung up on: after Node's own 408 or 400, Firefox would drop the ping.
-    clientErrorHandler(error: Error, socket: Duplex): void {
-      if (codeOf(error) === 'ERR_HTTP_REQUEST_TIMEOUT') metrics.uploadAnswered(408)
-      socket.destroy()
-    },
+    clientErrorHandler: (error: Error, socket: Socket) => collector.hangUp(error, socket),
   })
   app.addHook('onRequest', async (_request, reply) => void reply.headers(HEADERS))
   app.setNotFoundHandler((_request, reply) => reply.code(404).send({ error: 'there is no such route' }))
@@ -120,7 +115,7 @@ export async function startServer(parts: ServerParts, options: ServerOptions): P
   addHealthRoutes(app, service)
   await app.register(async (guarded) => {
     restrictAccess(guarded, options.token)
-    addStatusRoutes(guarded, service, topologies, metrics)
+    addStatusRoutes(guarded, service, topologies, metrics, refusals)
     addQueryRoutes(guarded, service, topologies)
     addRecommendRoute(guarded, service, parts.model)
     addFileRoutes(guarded, parts.destination)
@@ -138,6 +133,7 @@ export async function startServer(parts: ServerParts, options: ServerOptions): P
     )
   })
   server.on('error', (error) => log('warn', `cannot take a connection: ${causeOf(error)}`))
+  server.on('drop', () => refused({ status: 503, cause: `${MOST_CONNECTIONS} connections are open already` }))
   return {
     url: `http://${host}:${(server.address() as AddressInfo).port}`,
     async close(): Promise<void> {
@@ -146,6 +142,7 @@ export async function startServer(parts: ServerParts, options: ServerOptions): P
       await new Promise((resolve) => server.close(resolve))
       clearInterval(sweeper)
       clearTimeout(deadline)
+      refusals.flush()
     },
   }
 }

@@ -7,6 +7,7 @@ import { packageFile } from '../../util/package-files.js'
 import type { OpenWindow, Status } from '../dashboard/shapes.js'
 import { describeLetter } from './letter-preview.js'
 import type { Metrics } from './metrics.js'
+import type { RefusedUploads } from './refused-uploads.js'
 import { isClosed } from './table-query.js'
 
 const MOST_OPEN_WINDOWS = 100
@@ -51,6 +52,7 @@ export function addStatusRoutes(
   service: Service,
   topologies: readonly Topology[],
   metrics: Metrics,
+  refusals: RefusedUploads,
 ): void {
   app.get('/api/status', async (): Promise<Status> => {
     const { tally, watermark, problems = [], ...rest } = await service.status()
@@ -60,6 +62,7 @@ export function addStatusRoutes(
       watermark: watermark === null ? null : isoTime(watermark),
       ...rest,
       problems,
+      refusedUploads: refusals.counts,
       openWindows: await openWindows(service, topologies, watermark),
     }
   })

@@ -14,7 +14,9 @@ function outcomes({ read, accepted, duplicates, ignored, rejected, rejectedBy }:
   ])
 }
 
-function progress({ watermark, heldBackBy, lagRecords, lagSeconds, restore, stateBytes, openWindows }: Status): Child {
+function progress(status: Status): Child {
+  const { watermark, heldBackBy, lagRecords, lagSeconds, restore, stateBytes, openWindows, refusedUploads } = status
+  const refused = Object.values(refusedUploads).reduce((sum, uploads) => sum + uploads, 0)
   const closesAt = openWindows.at(0)?.closesAt
   const next = openWindows.flatMap((window) => (window.closesAt === closesAt ? [window.topology] : []))
   const closing = closesAt && `Next to close, at ${time(closesAt)}: ${next.join(', ')}.`
@@ -24,6 +26,7 @@ function progress({ watermark, heldBackBy, lagRecords, lagSeconds, restore, stat
     ...(restore ? [['Restored', percent(restore.done / (restore.total || 1))] as const] : []),
     ['State', size(stateBytes)],
     ['Open windows', count(openWindows.length), closing],
+    ...(refused > 0 ? [['Refused uploads', count(refused), 'The log says why.'] as const] : []),
   ])
 }
 
