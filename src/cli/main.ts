@@ -3,9 +3,10 @@ import { readFileSync } from 'node:fs'
 import { inspect } from 'node:util'
 import { Command, CommanderError, type Option } from 'commander'
 import { withoutSecrets } from '../util/addresses.js'
-import { PingmillError, UsageError } from '../util/errors.js'
+import { causeOf, lacksMemory, PingmillError, UsageError } from '../util/errors.js'
 import { packageFile } from '../util/package-files.js'
 import { COMMANDS } from './commands/index.js'
+import { exitOnSignals } from './signals.js'
 
 /** Every flag can also come from `PINGMILL_<FLAG>`. */
 class PingmillCommand extends Command {
@@ -22,7 +23,10 @@ function withVariable(option: Option): Option {
   const variable = `PINGMILL_${option.name().toUpperCase().replaceAll('-', '_')}`
   // Commander takes any value, even "false", to turn a switch on.
   const meansUnset = option.isBoolean() ? /^\s*(0|false|no|off)?\s*$/i : /^\s*$/
-  if (meansUnset.test(process.env[variable] ?? '')) delete process.env[variable]
+  const value = process.env[variable] ?? ''
+  // Kubernetes sets NAME_PORT=tcp://ADDRESS:PORT for every Service, and Docker for every link.
+  const isServiceLink = variable.endsWith('_PORT') && /^(tcp|udp|sctp):\/\//.test(value)
+  if (meansUnset.test(value) || isServiceLink) delete process.env[variable]
   return option.env(variable)
 }
 
@@ -37,9 +41,15 @@ function censored(message: string): string {
 
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2
-  console.error(censored(error instanceof PingmillError ? `pingmill: ${error.message}` : inspect(error)))
+  const isExplained = error instanceof PingmillError || lacksMemory(error)
+  console.error(censored(isExplained ? `pingmill: ${causeOf(error)}` : inspect(error)))
   return error instanceof UsageError ? 2 : 1
 }
+
+// The kernel drops a signal that a container's first process has no handler for.
+if (process.pid === 1) exitOnSignals()
+// Node's own `fetch` fails outside any caller's reach when its WebAssembly gets no memory.
+process.on('uncaughtException', (error) => process.exit(exitCodeFor(error)))
 
 const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'))
 const program = new PingmillCommand('pingmill').description(description).version(version).exitOverride()

@@ -1,13 +1,8 @@
 import { type RunOptions, type RunResult, run } from '../run.js'
 import { reportJob } from './job-summary.js'
 import { ProgressBar } from './progress-bar.js'
+import { exitOnSignals } from './signals.js'
 import { tuneV8 } from './tune-v8.js'
-
-/** A job is safe to end at any moment. Exiting, unlike dying of the signal, removes a temporary state. */
-export function exitOnSignals(): void {
-  process.once('SIGINT', () => process.exit(130))
-  process.once('SIGTERM', () => process.exit(143))
-}
 
 export async function runWithProgress(options: RunOptions): Promise<RunResult> {
   exitOnSignals()

@@ -13,6 +13,7 @@ import { UsageError } from '../util/errors.js'
 import { openService, type ServiceFlags } from './open-service.js'
 import { readExclusions } from './recommender/exclusions.js'
 import { profilesIn } from './recommender/profiles.js'
+import { exitCodeOf, nextSignal } from './signals.js'
 import { tuneV8 } from './tune-v8.js'
 
 const PROFILES_SAMPLED = 5000
@@ -44,17 +45,6 @@ function openLog(): ServiceEvents['log'] {
     stream,
   )
   return (level, message, details = {}) => logger[level](details, '%s', message)
-}
-
-/** A second signal finds no listener, and so ends the process at once. That loses nothing either. */
-function nextSignal(): Promise<string> {
-  return new Promise((resolve) => {
-    const heard = (signal: string): void => {
-      process.off('SIGTERM', heard).off('SIGINT', heard)
-      resolve(signal)
-    }
-    process.on('SIGTERM', heard).on('SIGINT', heard)
-  })
 }
 
 export async function serveCommand(flags: ServeFlags): Promise<void> {
@@ -106,7 +96,9 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
     tuneV8()
     log('info', 'listening', { url: server.url })
     console.log(`The dashboard is at ${server.url}/`)
-    log('info', 'stopping', { signal: await ended })
+    const signal = await ended
+    log('info', 'stopping', { signal })
+    if (signal && flags.untilCaughtUp) process.exitCode = exitCodeOf(signal)
     await server.close()
   } finally {
     await model.stop()

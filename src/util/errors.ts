@@ -27,8 +27,21 @@ export function codeOf(error: unknown): string | undefined {
   return error instanceof Error && 'code' in error ? String(error.code) : undefined
 }
 
+/** Whether WebAssembly or a thread was refused memory. For the first, only the message tells. */
+export function lacksMemory(error: unknown): boolean {
+  if (codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY') return true
+  return error instanceof RangeError && /^WebAssembly\..*(out of|allocate|instance|maximum) memory/i.test(error.message)
+}
+
+function memoryAdvice(): string {
+  const option = '--disable-wasm-trap-handler'
+  const mayHelp = process.allowedNodeEnvironmentFlags.has(option) && !process.env.NODE_OPTIONS?.includes(option)
+  return `out of memory; if "ulimit -v" is set, raise it${mayHelp ? ` or set NODE_OPTIONS=${option}` : ''}`
+}
+
 /** Why something failed, in words that can follow a colon. */
 export function causeOf(error: unknown): string {
+  if (lacksMemory(error)) return memoryAdvice()
   return SYSTEM_CAUSES[codeOf(error) ?? ''] ?? (error instanceof Error ? error.message : String(error))
 }
 

@@ -16,7 +16,8 @@ export function startPingmill(args, options = {}) {
   for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (printed[name] += text))
   const killChild = () => child.kill('SIGKILL')
   process.on('exit', killChild)
-  child.stdin.on('error', () => {}).end(options.input)
+  child.stdin.on('error', () => {})
+  if (!options.keepsInputOpen) child.stdin.end(options.input)
   const ended = once(child, 'close').then(([status, signal]) => {
     process.off('exit', killChild)
     return { status, signal, ...printed }

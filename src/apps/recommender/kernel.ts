@@ -1,4 +1,5 @@
-import { readFileSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
 import { PingmillError } from '../../util/errors.js'
 import { packageFile } from '../../util/package-files.js'
 
@@ -32,6 +33,13 @@ const PAGE_BYTES = 65_536
 const MOST_PAGES = 65_536
 const CACHE_LINE_BYTES = 64
 
+/** A shared memory reserves its maximum at once. Under `ulimit -v`, every thread's must fit beside the rest of Node. */
+function pagesToReserve(): number {
+  const limits = existsSync('/proc/self/limits') ? readFileSync('/proc/self/limits', 'utf8') : ''
+  const limit = Number(/^Max address space +(\d+)/m.exec(limits)?.[1] ?? Number.POSITIVE_INFINITY)
+  return Math.min(MOST_PAGES, Math.ceil(limit / (2 * availableParallelism() + 4) / PAGE_BYTES))
+}
+
 let compiled: WebAssembly.Module | undefined
 
 export const roundUp = (value: number, multiple: number): number => Math.ceil(value / multiple) * multiple
@@ -49,7 +57,7 @@ export class Kernel {
   /** Address 0 means "none". */
   #used = CACHE_LINE_BYTES
 
-  constructor(memory = new WebAssembly.Memory({ initial: 1, maximum: MOST_PAGES, shared: true })) {
+  constructor(memory = new WebAssembly.Memory({ initial: 1, maximum: pagesToReserve(), shared: true })) {
     compiled ??= new WebAssembly.Module(readFileSync(packageFile('dist/kernels/als.wasm')))
     this.memory = memory
     this.routines = new WebAssembly.Instance(compiled, { env: { memory } }).exports as unknown as Routines

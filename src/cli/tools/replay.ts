@@ -12,7 +12,7 @@ import { UsageError } from '../../util/errors.js'
 import { reportJob } from '../job-summary.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 import { ProgressBar } from '../progress-bar.js'
-import { exitOnSignals } from '../run-command.js'
+import { exitOnSignals } from '../signals.js'
 import { tuneV8 } from '../tune-v8.js'
 import { withCluster } from './with-cluster.js'
 
