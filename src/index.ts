@@ -1,5 +1,6 @@
 export * from './api/index.js'
 export { type RunOptions, type RunResult, run } from './run.js'
-export { type SubscribeOptions, subscribe } from './runtime/kafka/tools/subscribe.js'
+export type { SubscribeOptions } from './runtime/kafka/tools/read-table.js'
+export { subscribe } from './runtime/kafka/tools/subscribe.js'
 export type { BuiltInTables, TableRecord } from './runtime/kafka/tools/table-records.js'
 export { TestDriver, type TestDriverOptions } from './test-driver.js'

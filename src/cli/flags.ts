@@ -1,5 +1,6 @@
-// The flags that `run`, `serve` and `replay` share. Their parsed values are a `TableOptions` and an `OutputOptions`.
 import { type Command, Option } from 'commander'
+import { METHODS } from '../apps/recommender/scoring.js'
+import { DEFAULTS } from '../apps/recommender/settings.js'
 import { byteSize, commaList, daysOrUnlimited, nonEmpty, repeated, wholeNumber } from './flag-values.js'
 
 export function addOutputFlags(command: Command): Command {
@@ -40,4 +41,18 @@ export function addTableFlags(command: Command, defaultRetention: string): Comma
     )
     .addOption(topologyFlag())
   return addLimitFlags(command)
+}
+
+export function methodFlag(description: string): Option {
+  return new Option('--method <name>', description).choices(METHODS)
+}
+
+export function minClientsFlag(): Option {
+  return new Option('--min-clients <count>', 'recommend no add-on with fewer users')
+    .argParser(wholeNumber(1))
+    .default(DEFAULTS.minClients)
+}
+
+export function excludeFlag(): Option {
+  return new Option('--exclude <file>', 'add-ons never to recommend: an id or a name on each line').argParser(nonEmpty)
 }

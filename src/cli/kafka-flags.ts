@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import type { Cluster } from '../kafka-client/cluster.js'
 import { type KafkaConnection, SASL_MECHANISMS } from '../kafka-client/connection.js'
 import { httpUrlOf } from '../util/addresses.js'
 import { causeOf, UsageError } from '../util/errors.js'
@@ -107,5 +108,28 @@ export function connectionFrom(flags: ConnectionFlags): KafkaConnection {
     advice: ADVICE,
     tls: ca || cert ? { ca, cert, key } : flags.tls,
     sasl: username && password ? { mechanism: saslMechanism ?? 'plain', username, password } : undefined,
+  }
+}
+
+/**
+ * The value of a flag that stands in place of `--brokers`, or undefined if the brokers are meant. Where the environment
+ * sets both, as it does for a service on Kafka, the brokers win.
+ */
+export function insteadOfBrokers(command: Command, name: string): string | undefined {
+  const { brokers, [name]: value } = command.opts()
+  if (!brokers && value === undefined) throw new UsageError(`give --brokers or --${name}`)
+  return !brokers || command.getOptionValueSource(name) === 'cli' ? value : undefined
+}
+
+export async function withCluster<Result>(
+  flags: ConnectionFlags,
+  use: (cluster: Cluster) => Promise<Result>,
+): Promise<Result> {
+  const { Cluster } = await import('../kafka-client/cluster.js')
+  const cluster = new Cluster(connectionFrom(flags))
+  try {
+    return await use(cluster)
+  } finally {
+    cluster.close()
   }
 }

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import type { SingleBar } from 'cli-progress'
-import { printable } from './wording.js'
+import { printable } from './terminal.js'
 
 const MEGABYTE = 1e6
 

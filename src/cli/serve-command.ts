@@ -1,7 +1,7 @@
 import { pino, destination as pinoDestination, stdTimeFunctions } from 'pino'
 import { Digester } from '../apps/dashboard/digest.js'
+import { isLoopback } from '../apps/http/access.js'
 import { LiveModel } from '../apps/http/live-model.js'
-import { isLoopback } from '../apps/http/loopback.js'
 import { Metrics } from '../apps/http/metrics.js'
 import type { ServerOptions } from '../apps/http/server.js'
 import type { TrainOptions } from '../apps/recommender/index.js'

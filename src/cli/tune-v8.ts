@@ -10,7 +10,7 @@ const FLAGS = [
   '--heap-growing-percent=100',
 ]
 
-/** Call it once the threads have started: after any flag changes, Node compiles its own modules anew. */
+/** Call `tuneV8` once the threads have started: after any flag changes, Node compiles its own modules anew. */
 export function tuneV8(): void {
   if (process.versions.v8.startsWith('11.')) for (const flag of FLAGS) setFlagsFromString(flag)
 }

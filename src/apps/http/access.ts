@@ -3,21 +3,18 @@ import { createHmac, timingSafeEqual } from 'node:crypto'
 import type { IncomingHttpHeaders } from 'node:http'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { signInPage } from '../dashboard/page.js'
-import { isLoopback } from './loopback.js'
-import { parametersOf } from './parameters.js'
-import { Refusal } from './refusal.js'
-import { sendPage } from './send.js'
+import { HttpError, parametersOf, sendPage } from './requests.js'
 
 const COOKIE = 'pingmill'
 const COOKIE_SECONDS = 30 * 86_400
 const PROXY_HEADERS = ['forwarded', 'x-forwarded-for', 'x-forwarded-host', 'x-real-ip']
 
-/** Of one length, so that they compare in constant time. The cookie holds this, and not the token. */
-function digestOf(token: string): string {
+/** Hashes have one length, so they compare in constant time. The cookie holds the hash, and not the token. */
+function hashOf(token: string): string {
   return createHmac('sha256', token).update('pingmill dashboard').digest('base64url')
 }
 
-function same(a: string, b: string): boolean {
+function equalsInConstantTime(a: string, b: string): boolean {
   const [first, second] = [Buffer.from(a), Buffer.from(b)]
   return first.length === second.length && timingSafeEqual(first, second)
 }
@@ -31,30 +28,30 @@ function tokenIn(authorization = ''): string | undefined {
   return pair.slice(pair.indexOf(':') + 1)
 }
 
-function isSignedIn({ authorization, cookie = '' }: IncomingHttpHeaders, digest: string): boolean {
+function isSignedIn({ authorization, cookie = '' }: IncomingHttpHeaders, tokenHash: string): boolean {
   const token = tokenIn(authorization)
-  if (token !== undefined && same(digestOf(token), digest)) return true
-  return cookie.split(';').some((pair) => same(pair.trim(), `${COOKIE}=${digest}`))
+  if (token !== undefined && equalsInConstantTime(hashOf(token), tokenHash)) return true
+  return cookie.split(';').some((pair) => equalsInConstantTime(pair.trim(), `${COOKIE}=${tokenHash}`))
 }
 
 /** A page on another site can point its own name at 127.0.0.1, but cannot change the name that the browser sends. */
-async function refuseStrangers({ headers }: FastifyRequest): Promise<void> {
+async function requireLoopback({ headers }: FastifyRequest): Promise<void> {
   if (!isLoopback((headers.host ?? '').replace(/:\d+$/, ''))) {
-    throw new Refusal(403, 'without --token this is served only as localhost or 127.0.0.1')
+    throw new HttpError(403, 'without --token this is served only as localhost or 127.0.0.1')
   }
   if (PROXY_HEADERS.some((name) => name in headers)) {
-    throw new Refusal(403, 'without --token this is not served through a proxy')
+    throw new HttpError(403, 'without --token this is not served through a proxy')
   }
 }
 
 function requireToken(app: FastifyInstance, token: string): void {
-  const digest = digestOf(token)
+  const tokenHash = hashOf(token)
   const askForToken = (reply: FastifyReply, wasWrong: boolean): FastifyReply =>
     sendPage(reply.code(401).header('www-authenticate', 'Bearer'), signInPage(wasWrong))
   const signIn = ({ headers }: FastifyRequest, reply: FastifyReply, given: string): FastifyReply => {
-    if (!same(digestOf(given.trim()), digest)) return askForToken(reply, true)
+    if (!equalsInConstantTime(hashOf(given.trim()), tokenHash)) return askForToken(reply, true)
     const secure = headers['x-forwarded-proto'] === 'https' ? '; Secure' : ''
-    reply.header('set-cookie', `${COOKIE}=${digest}; Max-Age=${COOKIE_SECONDS}; HttpOnly; SameSite=Lax${secure}`)
+    reply.header('set-cookie', `${COOKIE}=${tokenHash}; Max-Age=${COOKIE_SECONDS}; HttpOnly; SameSite=Lax${secure}`)
     return reply.redirect('./', 303)
   }
 
@@ -64,10 +61,10 @@ function requireToken(app: FastifyInstance, token: string): void {
     const given = isDashboard ? parametersOf(request).get('token') : null
     // A token has no spaces, so one here is a "+" that was pasted into the address as it is.
     if (given !== null) return signIn(request, reply, given.replaceAll(' ', '+'))
-    if (isSignedIn(request.headers, digest)) return
+    if (isSignedIn(request.headers, tokenHash)) return
     if (isDashboard) return askForToken(reply, false)
     reply.header('www-authenticate', 'Bearer')
-    throw new Refusal(401, 'give the --token, as "Authorization: Bearer TOKEN"')
+    throw new HttpError(401, 'give the --token, as "Authorization: Bearer TOKEN"')
   })
   app.addContentTypeParser('application/x-www-form-urlencoded', { parseAs: 'string' }, (_request, body, done) =>
     done(null, body),
@@ -80,6 +77,11 @@ function requireToken(app: FastifyInstance, token: string): void {
 
 /** Guards every route of `app`. */
 export function restrictAccess(app: FastifyInstance, token: string | undefined): void {
-  if (token === undefined) app.addHook('onRequest', refuseStrangers)
+  if (token === undefined) app.addHook('onRequest', requireLoopback)
   else requireToken(app, token)
+}
+
+/** Whether a host name or address can only mean this machine. */
+export function isLoopback(host: string): boolean {
+  return /^(localhost\.?|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host)
 }

@@ -9,7 +9,7 @@ const TELEMETRY_PATH = /^\/submit\/telemetry(\/[^/]+){2}(\/[^/]*){4}$/
 const NAMESPACE_PATH = /^\/submit(\/[^/]+){4}$/
 const PATHS = '/submit/telemetry/ID/TYPE/APP/VERSION/CHANNEL/BUILD or /submit/NAMESPACE/TYPE/VERSION/ID'
 
-/** Over all uploads, from their first byte until they are stored. */
+/** The memory that all uploads may hold, from their first byte until they are stored. */
 const HELD_BYTES = 64 << 20
 /** What an upload holds beside its body. */
 const OVERHEAD_BYTES = 4 << 10
@@ -125,7 +125,7 @@ export class Collector {
     return undefined
   }
 
-  /** Only these are kept, so that no address is, whatever a proxy adds. */
+  /** An upload keeps only these attributes, so that no sender's address is stored, whatever a proxy adds. */
   #attributesOf({ headers }: IncomingMessage, uri: string): Record<string, string> {
     const attributes: Record<string, string> = { submission_timestamp: new Date().toISOString(), uri }
     const country = this.#countryHeader && headers[this.#countryHeader]

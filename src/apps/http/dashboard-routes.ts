@@ -3,13 +3,12 @@ import { cohortsOf } from '../dashboard/cohorts.js'
 import type { Digest } from '../dashboard/digest.js'
 import { dashboardPage } from '../dashboard/page.js'
 import { DIMENSIONS } from '../dashboard/shapes.js'
-import { parametersOf, refuseOthers } from './parameters.js'
-import { sendPage } from './send.js'
+import { parametersOf, refuseUnknown, sendPage } from './requests.js'
 
 /** Making a digest may take one part in this many of the service's time. */
 const REST_FACTOR = 10
 const LEAST_REST_MS = 250
-/** A digest that takes longer than this is made behind the reader's back. */
+/** A digest that takes longer than this is made in the background, while readers get the last one. */
 const QUICK_MS = 300
 
 /** Makes a digest on demand, but so seldom that any number of open dashboards cannot slow the pings. */
@@ -39,7 +38,7 @@ export function addDashboardRoutes(app: FastifyInstance, makeDigest: () => Promi
   app.get('/api/views/overview', async () => (await digest()).overview)
   app.get('/api/views/cohorts', async (request) => {
     const parameters = parametersOf(request)
-    refuseOthers(parameters, DIMENSIONS)
+    refuseUnknown(parameters, DIMENSIONS)
     return cohortsOf((await digest()).weeks, Object.fromEntries(parameters))
   })
 }

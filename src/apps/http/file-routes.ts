@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify'
 import type { Destination } from '../../sinks/destination.js'
 import { MANIFEST_PATH, type ManifestEntry, parseManifest } from '../../sinks/manifest.js'
 import { listFiles } from '../dashboard/file-list.js'
-import { Refusal } from './refusal.js'
+import { HttpError } from './requests.js'
 
 const MANIFEST_KEPT_MS = 2000
 
@@ -24,7 +24,7 @@ export function addFileRoutes(app: FastifyInstance, destination: Destination): v
     const path = request.params['*']
     const isListed = path === MANIFEST_PATH || (await listed()).some((file) => file.path === path)
     const content = isListed && (await destination.read(path))
-    if (!content) throw new Refusal(404, `${MANIFEST_PATH} lists no file ${JSON.stringify(path)}`)
+    if (!content) throw new HttpError(404, `${MANIFEST_PATH} lists no file ${JSON.stringify(path)}`)
     // The whole path, since every Parquet file has the same name.
     const name = path.replace(/[^\w.=-]/g, '_')
     return reply

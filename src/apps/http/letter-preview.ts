@@ -4,7 +4,7 @@ import { isGzip } from '../../decode/records.js'
 import type { DeadLetter } from '../dashboard/shapes.js'
 
 const PREVIEW_BYTES = 300
-/** Inflates to 2 MiB at the most. */
+/** This much gzip inflates to 2 MiB at the most. */
 const BYTES_LOOKED_AT = 2048
 
 /** The start of what was sent, without its edge message or gzip. */

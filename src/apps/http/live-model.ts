@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import pLimit from 'p-limit'
 import type { ServiceEvents } from '../../engine/service.js'
 import type { Destination } from '../../sinks/destination.js'
 import { causeOf } from '../../util/errors.js'
@@ -12,12 +13,12 @@ import {
   type TrainOptions,
   train,
 } from '../recommender/index.js'
-import { Refusal } from './refusal.js'
+import { HttpError } from './requests.js'
 
 const MODEL_PATH = `${MODEL_FOLDER}/${MODEL_FILE}`
-const MS_BETWEEN_LOOKS = 5000
-const MS_BETWEEN_STAND_INS = 60_000
-const MS_WAITED_FOR_A_STAND_IN = 5000
+const MS_BETWEEN_LOADS = 5000
+const MS_BETWEEN_PROVISIONALS = 60_000
+const MS_WAITED_FOR_A_MODEL = 5000
 
 export interface LiveModelOptions {
   readonly destinations: readonly Destination[]
@@ -34,29 +35,31 @@ export class LiveModel {
   #recommender: Recommender | undefined
   #whyNone = 'it is still being trained'
   #version: string | undefined
-  #look = { at: Number.NEGATIVE_INFINITY, done: Promise.resolve() }
-  #standInAt = Number.NEGATIVE_INFINITY
+  #lastLoad = { at: Number.NEGATIVE_INFINITY, done: Promise.resolve() }
+  #provisionalAt = Number.NEGATIVE_INFINITY
   #latestClose = Number.NEGATIVE_INFINITY
-  #training: Promise<void> = Promise.resolve()
-  #waiting = 0
+  readonly #inTurn = pLimit(1)
+  /** The training that was queued last. */
+  #training: Promise<void> | undefined
 
   constructor(options: LiveModelOptions) {
     this.#options = options
     if (!options.profiles) this.#whyNone = '"pingmill train" writes one'
   }
 
-  /** Until a week has closed there is no file, so the first question trains a stand-in that stays in memory. */
+  /** Until a week has closed there is no file, so the first question trains a provisional model that stays in memory. */
   async current(): Promise<Recommender> {
     const now = performance.now()
-    if (now - this.#look.at > MS_BETWEEN_LOOKS) this.#look = { at: now, done: this.#load() }
-    await this.#look.done
-    if (this.#version === undefined && this.#waiting === 0 && now - this.#standInAt > MS_BETWEEN_STAND_INS) {
-      this.#standInAt = now
+    if (now - this.#lastLoad.at > MS_BETWEEN_LOADS) this.#lastLoad = { at: now, done: this.#load() }
+    await this.#lastLoad.done
+    const isIdle = this.#inTurn.activeCount + this.#inTurn.pendingCount === 0
+    if (this.#version === undefined && isIdle && now - this.#provisionalAt > MS_BETWEEN_PROVISIONALS) {
+      this.#provisionalAt = now
       this.#queue([])
     }
-    if (!this.#recommender) await Promise.race([this.#training, sleep(MS_WAITED_FOR_A_STAND_IN, null, { ref: false })])
+    if (!this.#recommender) await Promise.race([this.#training, sleep(MS_WAITED_FOR_A_MODEL, null, { ref: false })])
     if (this.#recommender) return this.#recommender
-    throw new Refusal(503, `there is no model yet: ${this.#whyNone}`)
+    throw new HttpError(503, `there is no model yet: ${this.#whyNone}`)
   }
 
   /** Retrains, unless that week was only corrected. Weeks that close in a rush share a training. */
@@ -66,9 +69,9 @@ export class LiveModel {
     this.#queue(this.#options.destinations)
   }
 
-  stop(): Promise<void> {
+  async stop(): Promise<void> {
     this.#stopping.abort()
-    return this.#training
+    await this.#training
   }
 
   async #load(): Promise<void> {
@@ -88,17 +91,15 @@ export class LiveModel {
   #queue(destinations: readonly Destination[]): void {
     const { profiles } = this.#options
     if (!profiles) return
-    this.#waiting++
-    this.#training = this.#training.then(async () => {
-      if (this.#waiting === 1 && !this.#stopping.signal.aborted) await this.#train(profiles(), destinations)
-      this.#waiting--
+    this.#training = this.#inTurn(async () => {
+      if (this.#inTurn.pendingCount === 0 && !this.#stopping.signal.aborted) await this.#train(profiles(), destinations)
     })
   }
 
   async #train(profiles: AsyncIterable<Profile>, destinations: readonly Destination[]): Promise<void> {
     const { training, log } = this.#options
     const { signal } = this.#stopping
-    // One thread leaves the other cores to the pings. A stand-in is wanted now, so it scores one split.
+    // One thread leaves the other cores to the pings. A provisional model is wanted now, so it scores one split.
     const options = { ...training, signal, threads: 1, folds: destinations.length > 0 ? undefined : 1 }
     try {
       const { report, files } = await train(profiles, options)

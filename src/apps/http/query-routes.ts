@@ -4,16 +4,14 @@ import { normalId } from '../../decode/envelope.js'
 import type { Service } from '../../engine/service.js'
 import type { ClientReport } from '../../engine/stored-client.js'
 import { jsonText } from '../../util/text.js'
-import { parametersOf } from './parameters.js'
-import { Refusal } from './refusal.js'
-import { sendJsonText } from './send.js'
+import { HttpError, parametersOf, sendJsonText } from './requests.js'
 import { isClosed, keyColumnsOf, type NamedTable, periodOf, queryTable, windowNamed } from './table-query.js'
 
 export async function clientNamed(service: Service, text: string): Promise<ClientReport> {
   const id = normalId(text)
   const report = id ? await service.client(id) : undefined
   if (report) return report
-  throw new Refusal(404, `nothing is held on client ${JSON.stringify(text)}`)
+  throw new HttpError(404, `nothing is held on client ${JSON.stringify(text)}`)
 }
 
 function describe(named: NamedTable): object {
@@ -34,7 +32,7 @@ export function addQueryRoutes(app: FastifyInstance, service: Service, topologie
     const named = tables.get(request.params.table)
     if (!named) {
       const names = [...tables.keys()].join(', ')
-      throw new Refusal(404, `there is no table ${JSON.stringify(request.params.table)}; there are ${names}`)
+      throw new HttpError(404, `there is no table ${JSON.stringify(request.params.table)}; there are ${names}`)
     }
     const abandoned = new AbortController()
     reply.raw.once('close', () => abandoned.abort())

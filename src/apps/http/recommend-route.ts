@@ -4,9 +4,8 @@ import type { Service } from '../../engine/service.js'
 import { type Profile, UnknownAddonError } from '../recommender/index.js'
 import { DEFAULT_LIMIT } from '../recommender/settings.js'
 import type { LiveModel } from './live-model.js'
-import { limitIn, parametersOf, refuseOthers } from './parameters.js'
 import { clientNamed } from './query-routes.js'
-import { Refusal } from './refusal.js'
+import { HttpError, limitIn, parametersOf, refuseUnknown } from './requests.js'
 
 const MOST_RECOMMENDATIONS = 100
 
@@ -14,13 +13,13 @@ async function profileOf(service: Service, clientId: string): Promise<Profile> {
   const { tables } = await clientNamed(service, clientId)
   const profile = tables[clientProfiles.name]?.[0]?.value
   if (profile) return profile as Profile
-  throw new Refusal(404, `client ${JSON.stringify(clientId)} has no profile`)
+  throw new HttpError(404, `client ${JSON.stringify(clientId)} has no profile`)
 }
 
 export function addRecommendRoute(app: FastifyInstance, service: Service, model: LiveModel): void {
   app.get('/api/recommend', async (request) => {
     const parameters = parametersOf(request)
-    refuseOthers(parameters, ['addon', 'client', 'locale', 'limit'])
+    refuseUnknown(parameters, ['addon', 'client', 'locale', 'limit'])
     const limit = limitIn(parameters, DEFAULT_LIMIT, MOST_RECOMMENDATIONS)
     const clientId = parameters.get('client')
     const profile = clientId === null ? undefined : await profileOf(service, clientId)
@@ -34,7 +33,7 @@ export function addRecommendRoute(app: FastifyInstance, service: Service, model:
       })
       return { method: recommender.method, recommendations }
     } catch (error) {
-      throw error instanceof UnknownAddonError ? new Refusal(404, error.message, { nearest: error.nearest }) : error
+      throw error instanceof UnknownAddonError ? new HttpError(404, error.message, { nearest: error.nearest }) : error
     }
   })
 }

@@ -15,8 +15,8 @@ import type { LiveModel } from './live-model.js'
 import type { Metrics } from './metrics.js'
 import { addQueryRoutes } from './query-routes.js'
 import { addRecommendRoute } from './recommend-route.js'
-import { Refusal } from './refusal.js'
 import { type RefusedUpload, RefusedUploads } from './refused-uploads.js'
+import { HttpError } from './requests.js'
 import { addHealthRoutes, addStatusRoutes } from './status-routes.js'
 
 const MOST_CONNECTIONS = 10_000
@@ -109,7 +109,7 @@ export async function startServer(parts: ServerParts, options: ServerOptions): P
   app.setErrorHandler((error: FastifyError, request, reply) => {
     const status = error.statusCode ?? (error instanceof PingmillError ? 503 : 500)
     if (status === 500) log('error', `${request.routeOptions.url} failed`, { err: error })
-    return reply.code(status).send({ error: error.message, ...(error instanceof Refusal && error.details) })
+    return reply.code(status).send({ error: error.message, ...(error instanceof HttpError && error.details) })
   })
 
   addHealthRoutes(app, service)

@@ -16,7 +16,7 @@ function isoTime(micros: number): string {
   return new Date(Math.floor(micros / 1000)).toISOString()
 }
 
-/** In the order that they close. */
+/** The open windows, in the order that they close. */
 async function openWindows(
   { tables }: Service,
   topologies: readonly Topology[],
@@ -36,7 +36,7 @@ async function openWindows(
     .map(({ closes, ...window }) => ({ ...window, closesAt: isoTime(closes) }))
 }
 
-/** Open to all, so they tell nothing of the data. */
+/** The health routes are open to all, so they tell nothing of the data. */
 export function addHealthRoutes(app: FastifyInstance, service: Service): void {
   const { name, version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'))
   app.get('/__version__', () => ({ name, version }))

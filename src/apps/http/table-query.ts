@@ -4,8 +4,7 @@ import { parseDate } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
 import type { Service } from '../../engine/service.js'
 import { compareText, jsonText } from '../../util/text.js'
-import { limitIn, refuseOthers } from './parameters.js'
-import { Refusal } from './refusal.js'
+import { HttpError, limitIn, refuseUnknown } from './requests.js'
 
 const USUAL_ROWS = 1000
 const MOST_ROWS = 10_000
@@ -28,7 +27,7 @@ export function periodOf({ topology, table }: NamedTable): Period | undefined {
   return table.kind === 'client' && table.carried ? undefined : topology.period
 }
 
-/** In the order that rows are sorted by, without the window's. */
+/** The columns that rows are sorted by, after their window. */
 export function keyColumnsOf({ topology, table }: NamedTable): readonly string[] {
   if (table.kind === 'group') return table.by
   return topology.per === 'ping' ? ['client_id', 'document_id'] : ['client_id']
@@ -43,14 +42,14 @@ export function windowNamed(period: Period, parameter: string, text: string): Wi
   const [, year, month, date] = /^(\d{4})-?(\d\d)-?(\d\d)(?:-\d{8})?$/.exec(text) ?? []
   const day = year ? parseDate(`${year}-${month}-${date}`) : null
   if (day !== null) return period.windowOf(day)
-  throw new Refusal(400, `${parameter} must be a day such as 2017-01-15 or 20170115, or the name of a week`)
+  throw new HttpError(400, `${parameter} must be a day such as 2017-01-15 or 20170115, or the name of a week`)
 }
 
 function windowsIn(parameters: URLSearchParams, period: Period | undefined): [first: Window, until: Window] {
   const all = (...names: string[]): Window[] =>
     period ? names.flatMap((name) => parameters.getAll(name).map((text) => windowNamed(period, name, text))) : []
   const unit = period?.unit ?? ''
-  if (parameters.getAll(unit).length > 1) throw new Refusal(400, `give one ${unit}, or from and to`)
+  if (parameters.getAll(unit).length > 1) throw new HttpError(400, `give one ${unit}, or from and to`)
   return [Math.max(...all('from', unit)), Math.min(...all('to', unit)) + (period?.days ?? 0)]
 }
 
@@ -62,7 +61,7 @@ function cursorIn(parameters: URLSearchParams, columns: number): Cursor | undefi
     const isKey = key.length === columns && key.every((part: unknown) => typeof part === 'string')
     if (Number.isInteger(window) && isKey) return [window, ...key]
   } catch {}
-  throw new Refusal(400, 'after must be the "next" of an earlier answer about this table')
+  throw new HttpError(400, 'after must be the "next" of an earlier answer about this table')
 }
 
 function compareCursors([window, ...key]: Cursor, [otherWindow, ...otherKey]: Cursor): number {
@@ -93,7 +92,7 @@ export async function queryTable(
 ): Promise<string> {
   const period = periodOf(named)
   const columns = keyColumnsOf(named)
-  refuseOthers(parameters, period ? [period.unit, ...columns, ...CONTROLS] : [...columns, 'limit', 'after'])
+  refuseUnknown(parameters, period ? [period.unit, ...columns, ...CONTROLS] : [...columns, 'limit', 'after'])
   const filters = columns
     .filter((column) => parameters.has(column) && !CONTROLS.includes(column))
     .map((column) => ({ column, wanted: parameters.getAll(column) }))

@@ -1,10 +1,10 @@
 import type { Command } from 'commander'
 import { commaList, nonEmpty, wholeNumber } from '../flag-values.js'
-import { addConnectionFlags, appIdOption, topicOption } from '../kafka-flags.js'
-import { addSendingFlags, insteadOfBrokers } from '../tools/flags.js'
+import { addConnectionFlags, appIdOption, insteadOfBrokers, topicOption } from '../kafka-flags.js'
+import { addSendingFlags } from './send.js'
 
 const letterId = wholeNumber(0)
-const work = (): Promise<typeof import('../tools/dead-letters.js')> => import('../tools/dead-letters.js')
+const work = (): Promise<typeof import('../actions/dead-letters.js')> => import('../actions/dead-letters.js')
 
 function addSourceFlags(command: Command): Command {
   command.option('--out <folder>', 'take the letters from this output folder, not from Kafka', nonEmpty)

@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type Day, isoDate } from '../../api/time.js'
 import { type CorpusSettings, DEFAULT_SETTINGS } from '../../apps/generate/settings.js'
 import { calendarDay, nonEmpty, wholeNumber } from '../flag-values.js'
+import { withCommas } from '../terminal.js'
 
 type GenerateFlags = Omit<CorpusSettings, 'firstDay'> & { readonly start: Day }
 
@@ -12,10 +13,7 @@ function startDay(text: string): Day {
 }
 
 async function writeCorpus(folder: string, { start, ...flags }: GenerateFlags): Promise<void> {
-  const [{ generate }, { withCommas }] = await Promise.all([
-    import('../../apps/generate/generate.js'),
-    import('../wording.js'),
-  ])
+  const { generate } = await import('../../apps/generate/generate.js')
   const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay: start })
   console.log(`Wrote ${withCommas(lines)} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
   const quoted = (path: string): string => (/^[\w./\\:-]+$/.test(path) ? path : `"${path}"`)

@@ -13,7 +13,7 @@ import { registerStatus } from './status.js'
 import { registerSubscribe } from './subscribe.js'
 import { registerTrain } from './train.js'
 
-/** Each declares its flags here and imports its work only when it runs, so that `--help` stays quick. */
+/** Every command is loaded for `--help`, so each imports heavy modules, or its part of ../actions/, only when it runs. */
 export const COMMANDS: readonly ((program: Command) => void)[] = [
   registerDemo,
   registerRun,

@@ -16,5 +16,8 @@ export function registerRun(program: Command): void {
     .option('--threads <count>', 'threads that decode (default: one for each core, up to 8)', wholeNumber(1, 64))
     .option('--commit-size <records>', 'commit after at most about this many records (default: 100000)', wholeNumber(1))
     .option('--json', 'print the result as one JSON object')
-    .action(async (inputs, flags) => (await import('../run-command.js')).runCommand(inputs, flags))
+    .action(async (inputs, flags) => {
+      const { reportJob, runWithProgress } = await import('../job.js')
+      reportJob(await runWithProgress({ ...flags, inputs }), flags)
+    })
 }

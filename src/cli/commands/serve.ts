@@ -1,8 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { byteSize, headerName, nonEmpty, seconds, trimmed, wholeNumber } from '../flag-values.js'
-import { addOutputFlags, addTableFlags } from '../flags.js'
+import { addOutputFlags, addTableFlags, excludeFlag, methodFlag, minClientsFlag } from '../flags.js'
 import { addKafkaServiceFlags } from '../kafka-service-flags.js'
-import { excludeFlag, methodFlag, minClientsFlag } from '../recommender/flags.js'
 
 const DEFAULT_RETENTION_DAYS = 35
 

@@ -1,7 +1,6 @@
 import type { Command } from 'commander'
 import { nonEmpty } from '../flag-values.js'
-import { addConnectionFlags, appIdOption } from '../kafka-flags.js'
-import { insteadOfBrokers } from '../tools/flags.js'
+import { addConnectionFlags, appIdOption, insteadOfBrokers } from '../kafka-flags.js'
 
 export function registerStatus(program: Command): void {
   const command = program

@@ -1,5 +1,35 @@
 import type { Command } from 'commander'
-import { addConnectionFlags, appIdOption, registryOption } from '../kafka-flags.js'
+import {
+  addConnectionFlags,
+  appIdOption,
+  type ConnectionFlags,
+  connectionFrom,
+  registryOption,
+} from '../kafka-flags.js'
+import { exitCodeOf, nextSignal } from '../signals.js'
+import { jsonLine, print } from '../terminal.js'
+
+/** How long a signal waits for the line that is being printed. A silent broker or a stalled reader is not waited for. */
+const STOP_PATIENCE_MS = 1000
+
+interface SubscribeFlags extends ConnectionFlags {
+  readonly appId: string
+  readonly registry?: string
+  readonly untilCaughtUp?: boolean
+}
+
+async function subscribe(table: string, flags: SubscribeFlags): Promise<void> {
+  const { readTable } = await import('../../runtime/kafka/tools/read-table.js')
+  const { appId, registry, untilCaughtUp } = flags
+  const stopping = new AbortController()
+  void nextSignal().then((signal) => {
+    stopping.abort(signal)
+    if (untilCaughtUp) process.exitCode = exitCodeOf(signal)
+    setTimeout(() => process.exit(exitCodeOf(signal)), STOP_PATIENCE_MS).unref()
+  })
+  const options = { ...connectionFrom(flags), appId, registry, untilCaughtUp, signal: stopping.signal }
+  for await (const records of readTable(table, options)) await print(records.map(jsonLine).join(''))
+}
 
 export function registerSubscribe(program: Command): void {
   const command = program
@@ -7,8 +37,5 @@ export function registerSubscribe(program: Command): void {
     .description("print a table's topic as JSON lines, and follow it")
     .argument('<table>', 'such as churn, locale-addons or addon-okrs')
     .option('--until-caught-up', 'stop at the end of the topic')
-  addConnectionFlags(command)
-    .addOption(appIdOption())
-    .addOption(registryOption())
-    .action(async (table, flags) => (await import('../tools/subscribe.js')).subscribeCommand(table, flags))
+  addConnectionFlags(command).addOption(appIdOption()).addOption(registryOption()).action(subscribe)
 }

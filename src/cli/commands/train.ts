@@ -1,15 +1,79 @@
 import { type Command, InvalidArgumentError } from 'commander'
+import type { Report } from '../../apps/recommender/index.js'
+import type { TrainOptions } from '../../apps/recommender/settings.js'
 import { DEFAULTS, LAMBDA_RANGE, MOST_FACTORS, SPLIT_COUNT } from '../../apps/recommender/settings.js'
 import { nonEmpty, trimmed, wholeNumber } from '../flag-values.js'
-import { addOutputFlags, amoFlag } from '../flags.js'
-import { addConnectionFlags, appIdOption, registryOption } from '../kafka-flags.js'
-import { excludeFlag, methodFlag, minClientsFlag } from '../recommender/flags.js'
-import { insteadOfBrokers } from '../tools/flags.js'
+import { addOutputFlags, amoFlag, excludeFlag, methodFlag, minClientsFlag } from '../flags.js'
+import { addConnectionFlags, appIdOption, insteadOfBrokers, registryOption } from '../kafka-flags.js'
+import { ProgressBar } from '../progress-bar.js'
+import type { ProfileFlags } from '../recommender/profiles.js'
+import { aligned, pathUnder, printable, withCommas } from '../terminal.js'
 
 function parseLambda(text: string): number {
   const lambda = Number(trimmed(text).replace(/^0,/, '0.'))
   if (lambda >= LAMBDA_RANGE.least && lambda <= LAMBDA_RANGE.most) return lambda
   throw new InvalidArgumentError(`Give a number from ${LAMBDA_RANGE.least} to ${LAMBDA_RANGE.most}, such as 0.3.`)
+}
+
+interface TrainFlags extends ProfileFlags, Omit<TrainOptions, 'allowed' | 'exclude'> {
+  readonly out: readonly string[]
+  readonly s3Acl?: string
+  readonly amo?: string
+  readonly exclude?: string
+  readonly json?: boolean
+}
+
+function scoreLines({ evaluation, method, lambda, easeLambda }: Report): string[] {
+  if (!evaluation) return []
+  const servedLambda = method === 'ease' ? easeLambda : lambda
+  const rows = evaluation.scores.map((score) => [
+    score.method === method && (score.lambda ?? servedLambda) === servedLambda ? '*' : ' ',
+    score.method,
+    String(score.lambda ?? '-'),
+    ...[score.rmse, score.recall, score.ndcg].map((figure) => figure?.toFixed(4) ?? '-'),
+  ])
+  return [
+    `Scored on ${evaluation.folds} of the ten 90/10 splits of ${withCommas(evaluation.clients)} clients:`,
+    ...aligned([[' ', 'method', 'lambda', 'RMSE', 'recall@10', 'NDCG@10'], ...rows], (column) => column > 1),
+  ]
+}
+
+function describeTraining(report: Report): string {
+  const { recommendable, rare, sideLoaded, excluded, notAllowed } = report.addons
+  const leftOut = Object.entries({
+    [`with fewer than ${report.minClients} users`]: rare,
+    'mostly side-loaded': sideLoaded,
+    excluded,
+    'not allowed by --amo': notAllowed,
+  }).flatMap(([why, count]) => (count > 0 ? `${withCommas(count)} ${why}` : []))
+  return [
+    `Read ${withCommas(report.clients)} client profiles, and learned from ${withCommas(report.fittedClients)} with add-ons.`,
+    `Add-ons to recommend: ${withCommas(recommendable)}${leftOut.length > 0 ? `. Left out: ${leftOut.join(', ')}` : ''}.`,
+    ...scoreLines(report),
+    `Serving ${report.method}. TAAR's files hold ALS with lambda ${report.lambda}.`,
+  ].join('\n')
+}
+
+async function trainModel(flags: TrainFlags): Promise<void> {
+  const { MODEL_FOLDER, train } = await import('../../apps/recommender/index.js')
+  const { readAllowedAddons } = await import('../../setup/reference-data.js')
+  const { openDestinations } = await import('../../sinks/destination.js')
+  const { readExclusions } = await import('../recommender/exclusions.js')
+  const { withProfiles } = await import('../recommender/profiles.js')
+  const bar = new ProgressBar()
+  const options: TrainOptions = {
+    ...flags,
+    allowed: flags.amo === undefined ? undefined : await readAllowedAddons(flags.amo),
+    exclude: await readExclusions(flags.exclude),
+    onProgress: (done, total) => bar.showCount(done, total, 'fits'),
+  }
+  const destinations = await openDestinations(flags.out, flags)
+  const { report, files } = await withProfiles(flags, (profiles) => train(profiles, options)).finally(() => bar.clear())
+  for (const destination of destinations) for (const { path, bytes } of files) await destination.put(path, bytes)
+
+  const folders = destinations.map(({ name }) => pathUnder(name, MODEL_FOLDER))
+  console.log(flags.json ? JSON.stringify(report) : `${describeTraining(report)}\nWrote ${folders.join(' and ')}.`)
+  for (const note of report.notes) console.error(printable(note))
 }
 
 export function registerTrain(program: Command): void {
@@ -36,6 +100,6 @@ export function registerTrain(program: Command): void {
     .action(async (flags) => {
       // The state of a Kafka instance holds only its share of the clients, so with both flags the topic is read.
       const state = command.getOptionValueSource('brokers') === 'cli' ? undefined : insteadOfBrokers(command, 'state')
-      await (await import('../recommender/train.js')).trainModel({ ...flags, state })
+      await trainModel({ ...flags, state })
     })
 }

@@ -24,7 +24,7 @@ export async function* profilesIn(tables: TableSource): AsyncGenerator<Profile> 
 
 async function readTopic<Result>(flags: ProfileFlags, read: Reader<Result>): Promise<Result> {
   const [{ withCluster }, { currentValues }, { Registry }, { TopicNames }] = await Promise.all([
-    import('../tools/with-cluster.js'),
+    import('../kafka-flags.js'),
     import('../../runtime/kafka/current-values.js'),
     import('../../runtime/kafka/registry.js'),
     import('../../runtime/kafka/topic-names.js'),

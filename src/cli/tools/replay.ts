@@ -9,12 +9,12 @@ import { limitsOf, type OutputOptions, type TableOptions } from '../../setup/opt
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
 import { UsageError } from '../../util/errors.js'
-import { reportJob } from '../job-summary.js'
+import { reportJob } from '../job.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
+import { withCluster } from '../kafka-flags.js'
 import { ProgressBar } from '../progress-bar.js'
 import { exitOnSignals } from '../signals.js'
 import { tuneV8 } from '../tune-v8.js'
-import { withCluster } from './with-cluster.js'
 
 interface ReplayFlags extends ConnectionFlags, TableOptions, OutputOptions {
   readonly out: readonly string[]

@@ -6,11 +6,9 @@ import { SINK } from '../../runtime/kafka/progress.js'
 import { lagOf, readProgress, totalsOf } from '../../runtime/kafka/standing.js'
 import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
 import { TopicNames } from '../../runtime/kafka/topic-names.js'
-import { aligned } from '../columns.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
-import { counted, withCommas } from '../wording.js'
-import { jsonLine, print } from './printing.js'
-import { withCluster } from './with-cluster.js'
+import { withCluster } from '../kafka-flags.js'
+import { aligned, counted, jsonLine, print, withCommas } from '../terminal.js'
 
 interface StatusFlags extends ConnectionFlags {
   /** Without it, the status is the application's. */

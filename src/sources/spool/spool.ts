@@ -1,5 +1,6 @@
 import { mkdir, readdir, rm, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
+import pLimit from 'p-limit'
 import { type Day, dayOfMicros } from '../../api/time.js'
 import type { Upload } from '../../engine/service.js'
 import { dayOfSpoolFile, type SpoolPosition, spoolFileName } from '../../runtime/local/service/layout.js'
@@ -37,7 +38,7 @@ export class Spool {
   #firstDay: Day
   #open: { readonly day: Day; readonly file: SpoolFile } | undefined
   #group: Group | undefined
-  #lastTurn: Promise<unknown> = Promise.resolve()
+  readonly #inTurn = pLimit(1)
   #isClosed = false
   #appended = 0
   #failure: string | undefined
@@ -170,11 +171,5 @@ export class Spool {
   async #closeFile(): Promise<void> {
     await this.#open?.file.close()
     this.#open = undefined
-  }
-
-  #inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.#lastTurn.then(work)
-    this.#lastTurn = done.catch(() => {})
-    return done
   }
 }

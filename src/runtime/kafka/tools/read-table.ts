@@ -1,6 +1,7 @@
 import { partitionsOf } from '../../../kafka-client/admin.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { Cluster } from '../../../kafka-client/cluster.js'
+import type { KafkaConnection } from '../../../kafka-client/connection.js'
 import type { Fetched } from '../../../kafka-client/fetch.js'
 import { startsOf } from '../../../kafka-client/offsets.js'
 import type { TopicPartition } from '../../../kafka-client/partitions.js'
@@ -11,8 +12,18 @@ import { Registry } from '../registry.js'
 import { publishedTables, tableDecoder } from '../schema-catalog.js'
 import { TopicNames } from '../topic-names.js'
 import { noSuchApplication, requireTopic } from './applications.js'
-import type { SubscribeOptions } from './subscribe.js'
 import type { TableRecord } from './table-records.js'
+
+export interface SubscribeOptions extends Omit<KafkaConnection, 'advice'> {
+  /** `pingmill` unless given. */
+  readonly appId?: string
+  /** Is asked only about a schema that the application's catalog lacks. */
+  readonly registry?: string
+  /** End at the end that the topic has when reading starts. */
+  readonly untilCaughtUp?: boolean
+  /** Ends the iteration, without an error. */
+  readonly signal?: AbortSignal
+}
 
 /** A wrong address should fail soon, but a subscription that has begun should outlast a broker's restart. */
 const READING_PATIENCE_MS = 10 * 60_000

@@ -1,17 +1,5 @@
-// This file loads nothing of Kafka until a subscription is read, since the package's entry point exports it.
-import type { KafkaConnection } from '../../../kafka-client/connection.js'
+import type { SubscribeOptions } from './read-table.js'
 import type { BuiltInTables, TableRecord } from './table-records.js'
-
-export interface SubscribeOptions extends Omit<KafkaConnection, 'advice'> {
-  /** `pingmill` unless given. */
-  readonly appId?: string
-  /** Is asked only about a schema that the application's catalog lacks. */
-  readonly registry?: string
-  /** End at the end that the topic has when reading starts. */
-  readonly untilCaughtUp?: boolean
-  /** Ends the iteration, without an error. */
-  readonly signal?: AbortSignal
-}
 
 /**
  * The committed records of a table's topic from its start, in order for each key. It fetches only as fast as it is

@@ -6,18 +6,15 @@ import { pingTopicOf } from '../../runtime/kafka/application.js'
 import { type Letter, lettersInTopic } from '../../runtime/kafka/tools/letters.js'
 import { TopicNames } from '../../runtime/kafka/topic-names.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
-import { aligned } from '../columns.js'
-import { type ConnectionFlags, connectionFrom } from '../kafka-flags.js'
-import { counted, printable, withCommas } from '../wording.js'
-import { Dispatch, type SendingFlags } from './dispatch.js'
+import { type ConnectionFlags, connectionFrom, withCluster } from '../kafka-flags.js'
+import { type SendingFlags, SendJob } from '../sending/send-job.js'
+import { aligned, counted, jsonLine, print, printable, withCommas } from '../terminal.js'
 import { lettersInFolder } from './letter-files.js'
-import { jsonLine, print } from './printing.js'
-import { withCluster } from './with-cluster.js'
 
 const PREVIEW_LENGTH = 60
 
 interface LetterFlags extends ConnectionFlags {
-  /** Without it, the letters are the application's. */
+  /** Without a folder, the letters are the application's. */
   readonly out?: string
   readonly appId: string
   readonly reason?: readonly string[]
@@ -79,7 +76,7 @@ export async function listLetters(flags: LetterFlags & { readonly limit: number 
   await print(`${lines.join('\n')}\n`)
 }
 
-/** Inflated, if it is gzip that can be. */
+/** A letter's text, inflated if it is gzip. */
 function textOf(bytes: Uint8Array): string {
   const options = { finishFlush: constants.Z_SYNC_FLUSH, maxOutputLength: DEFAULT_LIMITS.maxRecordBytes }
   try {
@@ -119,13 +116,12 @@ export async function resendLetters(ids: readonly number[], flags: ResendFlags):
   const ownTopic = (): Promise<string | undefined> =>
     withCluster(flags, (cluster) => pingTopicOf(cluster, new TopicNames(flags.appId)))
   const topic = flags.topic ?? (flags.url ? undefined : await ownTopic()) ?? 'pings'
-  const dispatch = new Dispatch({ ...flags, topic })
+  const job = new SendJob({ ...flags, topic })
   async function* wholeLetters(): AsyncGenerator<Letter> {
     for await (const letter of chosenLetters(flags, ids)) {
-      if (letter.isCut)
-        dispatch.leaveOut(`letter ${letter.id} is only the start of ${letter.origin}; send the original`)
+      if (letter.isCut) job.leaveOut(`letter ${letter.id} is only the start of ${letter.origin}; send the original`)
       else yield letter
     }
   }
-  await dispatch.send(wholeLetters())
+  await job.send(wholeLetters())
 }

@@ -1,7 +1,12 @@
+// The progress and the result of a batch job, as `run`, `replay` and `demo` show them.
+import { type RunOptions, type RunResult, run } from '../run.js'
 import type { JobResult } from '../runtime/local/batch-job.js'
 import { DEAD_LETTERS_FOLDER, REPORT_PATH } from '../sinks/paths.js'
 import { PingmillError } from '../util/errors.js'
-import { counted, pathUnder, printable, withCommas } from './wording.js'
+import { ProgressBar } from './progress-bar.js'
+import { exitOnSignals } from './signals.js'
+import { counted, pathUnder, printable, withCommas } from './terminal.js'
+import { tuneV8 } from './tune-v8.js'
 
 const KINDS_SHOWN = 3
 
@@ -71,4 +76,24 @@ export function reportJob(result: JobResult, { out, json }: { out: readonly stri
     )
   }
   if (errors.length > 0) throw new PingmillError(errors.join('\npingmill: '))
+}
+
+export async function runWithProgress(options: RunOptions): Promise<RunResult> {
+  exitOnSignals()
+  const bar = new ProgressBar()
+  let hasBegun = false
+  try {
+    return await run({
+      ...options,
+      onNotice: (notice) => bar.say(notice),
+      onFolded: (done, total) => bar.showFolded(done, total),
+      onProgress(read, total): void {
+        if (!hasBegun) tuneV8()
+        hasBegun = true
+        bar.show(read, total)
+      },
+    })
+  } finally {
+    bar.clear()
+  }
 }

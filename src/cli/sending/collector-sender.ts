@@ -3,46 +3,47 @@ import https from 'node:https'
 import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
+import pLimit from 'p-limit'
 import { DUMP_2014 } from '../../api/ping.js'
 import { isGzip } from '../../decode/records.js'
-import { type Parcel, type Route, uriOf } from '../../runtime/kafka/tools/parcels.js'
+import { type OutgoingPing, type PingSender, uriOf } from '../../runtime/kafka/tools/outgoing-ping.js'
 import { httpUrlOf, withoutSecrets } from '../../util/addresses.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import { groupBy } from '../../util/group-by.js'
 
 const UPLOADS_AT_ONCE = 32
 const ANSWER_WITHIN_MS = 60_000
-const PATIENCE_MS = 10 * 60_000
+const RETRY_FOR_MS = 10 * 60_000
 const LONGEST_PAUSE_MS = 60_000
-const PASSING_STATUSES = [408, 429, 502, 503, 504]
+const RETRIED_STATUSES = [408, 429, 502, 503, 504]
 const TOO_LARGE_STATUSES = [413, 414, 431]
 const EDGE_PATH = /^\/submit(\/telemetry(\/[\w.%~{}+-]+){6}|(\/[\w.%~{}+-]+){4})$/
 
-interface CollectorRouteOptions {
+interface CollectorSenderOptions {
   readonly countryHeader?: string
   notify(notice: string): void
 }
 
 interface Answer {
-  /** Undefined if none came. */
+  /** Undefined if no answer came. */
   readonly status?: number
-  readonly words: string
+  readonly reason: string
   readonly retryAfterMs?: number
 }
 
 /** Uploads records as Firefox does. One that is sent twice, for want of an answer, counts as a duplicate. */
-export class CollectorRoute implements Route {
+export class CollectorSender implements PingSender {
   readonly name: string
   readonly #url: URL
   readonly #base: string
   readonly #protocol: typeof http | typeof https
   readonly #agent: http.Agent
-  readonly #options: CollectorRouteOptions
+  readonly #options: CollectorSenderOptions
   readonly #closing = new AbortController()
   #hasAnswered = false
   #isWaiting = false
 
-  constructor(url: string, options: CollectorRouteOptions) {
+  constructor(url: string, options: CollectorSenderOptions) {
     this.#url = httpUrlOf(url) ?? new URL(url)
     this.#base = this.#url.pathname.replace(/(\/submit)?\/*$/, '')
     this.name = withoutSecrets(url).replace(/(\/submit)?\/*$/, '')
@@ -51,18 +52,17 @@ export class CollectorRoute implements Route {
     this.#options = options
   }
 
-  async deliver(parcels: readonly Parcel[]): Promise<Map<Parcel, string>> {
-    const refusals = new Map<Parcel, string>()
-    const clients = groupBy(parcels, ({ clientId, origin }) => clientId ?? origin).values()
-    const work = async (): Promise<void> => {
-      for (const own of clients) {
-        for (const parcel of own) {
-          const refusal = await this.#upload(parcel)
-          if (refusal) refusals.set(parcel, refusal)
-        }
+  async send(pings: readonly OutgoingPing[]): Promise<Map<OutgoingPing, string>> {
+    const refusals = new Map<OutgoingPing, string>()
+    const clients = groupBy(pings, ({ clientId, origin }) => clientId ?? origin).values()
+    const inTurn = pLimit(UPLOADS_AT_ONCE)
+    const uploadInOrder = async (own: readonly OutgoingPing[]): Promise<void> => {
+      for (const ping of own) {
+        const refusal = await this.#upload(ping)
+        if (refusal) refusals.set(ping, refusal)
       }
     }
-    await Promise.all(Array.from({ length: UPLOADS_AT_ONCE }, work))
+    await Promise.all([...clients].map((own) => inTurn(uploadInOrder, own)))
     return refusals
   }
 
@@ -71,33 +71,33 @@ export class CollectorRoute implements Route {
     this.#agent.destroy()
   }
 
-  /** Says why, if the collector will never take it. */
-  async #upload(parcel: Parcel): Promise<string | undefined> {
-    const { origin, envelope } = parcel
+  /** Tries until the ping is taken. Returns the reason if the collector will never take it. */
+  async #upload(ping: OutgoingPing): Promise<string | undefined> {
+    const { origin, envelope } = ping
     if (envelope?.type === DUMP_2014) return 'is a 2014 dump line, which no collector takes; use --brokers'
-    const deadline = Date.now() + PATIENCE_MS
+    const deadline = Date.now() + RETRY_FOR_MS
     for (let pause = 250; ; pause *= 2) {
       this.#closing.signal.throwIfAborted()
-      const { status, words, retryAfterMs = pause } = await this.#post(parcel)
+      const { status, reason, retryAfterMs = pause } = await this.#post(ping)
       this.#hasAnswered ||= status !== undefined
-      if (status !== undefined && !PASSING_STATUSES.includes(status)) {
+      if (status !== undefined && !RETRIED_STATUSES.includes(status)) {
         this.#isWaiting = false
         if (status < 300) return undefined
-        if (TOO_LARGE_STATUSES.includes(status)) return `is too large for the collector (${words})`
-        throw new PingmillError(`${this.name} refused ${origin} (${words}); check --url`)
+        if (TOO_LARGE_STATUSES.includes(status)) return `is too large for the collector (${reason})`
+        throw new PingmillError(`${this.name} refused ${origin} (${reason}); check --url`)
       }
       if (!this.#hasAnswered || Date.now() > deadline) {
-        throw new PingmillError(`cannot send to ${this.name} (${words}); check that it runs, and --url`)
+        throw new PingmillError(`cannot send to ${this.name} (${reason}); check that it runs, and --url`)
       }
-      if (!this.#isWaiting) this.#options.notify(`${this.name} cannot take pings now (${words}); trying again.`)
+      if (!this.#isWaiting) this.#options.notify(`${this.name} cannot take pings now (${reason}); trying again.`)
       this.#isWaiting = true
       await sleep(Math.min(Math.max(retryAfterMs, 250), LONGEST_PAUSE_MS))
     }
   }
 
   /** Not `fetch`, which would rewrite the path, and with it the document id. */
-  #post(parcel: Parcel): Promise<Answer> {
-    const { bytes, attributes, envelope } = parcel
+  #post(ping: OutgoingPing): Promise<Answer> {
+    const { bytes, attributes, envelope } = ping
     const { countryHeader } = this.#options
     const country = envelope?.country ?? ''
     const body = isGzip(bytes) ? bytes : gzipSync(bytes)
@@ -108,17 +108,17 @@ export class CollectorRoute implements Route {
       ...(countryHeader && /^[a-z]{2}$/i.test(country) && { [countryHeader]: country }),
     }
     const uri = attributes?.uri ?? ''
-    const path = this.#base + (EDGE_PATH.test(uri) && !/\/(\.|%2e){1,2}(\/|$)/i.test(uri) ? uri : uriOf(parcel))
+    const path = this.#base + (EDGE_PATH.test(uri) && !/\/(\.|%2e){1,2}(\/|$)/i.test(uri) ? uri : uriOf(ping))
     const options = { method: 'POST', path, headers, agent: this.#agent, timeout: ANSWER_WITHIN_MS }
     return new Promise((resolve) => {
       const request = this.#protocol.request(this.#url, options, async (response) => {
         const [said] = (await text(response).catch(() => '')).slice(0, 200).split('\n')
         const seconds = Number.parseInt(response.headers['retry-after'] ?? '', 10)
-        const words = `${response.statusCode} ${said || response.statusMessage}`
-        resolve({ status: response.statusCode, words, retryAfterMs: seconds >= 0 ? seconds * 1000 : undefined })
+        const reason = `${response.statusCode} ${said || response.statusMessage}`
+        resolve({ status: response.statusCode, reason, retryAfterMs: seconds >= 0 ? seconds * 1000 : undefined })
       })
       request.on('timeout', () => request.destroy(new Error('it did not answer')))
-      request.on('error', (error) => resolve({ words: causeOf(error) })).end(body)
+      request.on('error', (error) => resolve({ reason: causeOf(error) })).end(body)
     })
   }
 }

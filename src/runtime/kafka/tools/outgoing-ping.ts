@@ -5,25 +5,25 @@ import { isGzip, splitDumpLine } from '../../../decode/records.js'
 import { Scanner } from '../../../decode/scanner.js'
 
 /** A record that is ready to be sent. An edge message is taken apart into its attributes and its body. */
-export interface Parcel extends RawRecord {
+export interface OutgoingPing extends RawRecord {
   /** Undefined if the record is not JSON within the limits. */
   readonly envelope?: Envelope
-  /** As the engine will know it. */
+  /** The client id as the engine will know it. */
   readonly clientId: string | null
   /** Whether the record or its attributes hold the time at which a server took it. */
   readonly isStamped: boolean
 }
 
-/** Where parcels go: a topic or a collector. */
-export interface Route {
+/** Where pings go: a topic or a collector. */
+export interface PingSender {
   readonly name: string
-  /** Keeps each client's parcels in order. Leaves out those that the other end cannot take, and says why. */
-  deliver(parcels: readonly Parcel[]): Promise<Map<Parcel, string>>
+  /** Keeps each client's pings in order. Leaves out those that the other end cannot take, and says why. */
+  send(pings: readonly OutgoingPing[]): Promise<Map<OutgoingPing, string>>
   close(): void
 }
 
 /** Reads the envelope of any record, also of the kinds that no table reads. */
-export class ParcelMaker {
+export class PingInspector {
   readonly #limits: Limits
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
@@ -35,7 +35,7 @@ export class ParcelMaker {
     this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
   }
 
-  wrap(record: RawRecord): Parcel {
+  inspect(record: RawRecord): OutgoingPing {
     const { attributes, time } = record
     const dump = attributes ? undefined : splitDumpLine(record.bytes)
     const row = this.#scan(dump?.json ?? record.bytes)
@@ -44,7 +44,7 @@ export class ParcelMaker {
     const edge = attributes || dump ? undefined : this.#envelopes.edgeMessage(row)
     if (edge) {
       const given = Object.entries(edge.attributes).filter(([, text]) => text !== null)
-      return this.wrap({ ...record, bytes: edge.body, attributes: { uri: '', ...Object.fromEntries(given) } })
+      return this.inspect({ ...record, bytes: edge.body, attributes: { uri: '', ...Object.fromEntries(given) } })
     }
     const envelope = dump
       ? this.#envelopes.ofDumpLine(row, dump.id, time)
@@ -76,7 +76,7 @@ function uriPart(text: string | null | undefined): string {
 }
 
 /** The path under which Firefox would have sent a ping. An id that cannot stand in a path is given in hexadecimal. */
-export function uriOf({ envelope }: Parcel): string {
+export function uriOf({ envelope }: OutgoingPing): string {
   const documentId = normalId(envelope?.documentId ?? null)
   // A path must have an id, and empty braces are read as none.
   const id = documentId === null ? '{}' : uriPart(documentId)

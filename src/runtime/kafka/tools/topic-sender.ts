@@ -8,11 +8,11 @@ import { Cluster } from '../../../kafka-client/cluster.js'
 import type { KafkaConnection } from '../../../kafka-client/connection.js'
 import { partitionFor, Sender } from '../../../kafka-client/producer.js'
 import { pingTopicPlan } from '../topic-plans.js'
-import { type Parcel, type Route, uriOf } from './parcels.js'
+import { type OutgoingPing, type PingSender, uriOf } from './outgoing-ping.js'
 
 const NO_TIMESTAMP = -1
 
-interface TopicRouteOptions {
+interface TopicSenderOptions {
   readonly topic: string
   /** For a topic that does not exist yet. */
   readonly partitions?: number
@@ -28,55 +28,55 @@ function isoMicros(micros: number): string {
  * What keeps a record's submission time. A ping that no server stamped gets it as a header, not as its timestamp:
  * Kafka's retention goes by that, and would drop an old ping at once. A 2014 dump line has no other place for it.
  */
-function timingOf(parcel: Parcel): Pick<OutgoingRecord, 'headers' | 'timestamp'> {
-  const { envelope, attributes, time } = parcel
-  if (parcel.isStamped) return { headers: attributes }
+function timingOf(ping: OutgoingPing): Pick<OutgoingRecord, 'headers' | 'timestamp'> {
+  const { envelope, attributes, time } = ping
+  if (ping.isStamped) return { headers: attributes }
   if (!envelope || envelope.type === DUMP_2014) {
     return { headers: attributes, timestamp: time && Math.min(Math.floor(time / 1000), Date.now()) }
   }
   if (envelope.submitted === null) return { headers: attributes, timestamp: NO_TIMESTAMP }
   const known = attributes ?? {
-    uri: uriOf(parcel),
+    uri: uriOf(ping),
     ...(envelope.country !== null && { geo_country: envelope.country }),
   }
   return { headers: { ...known, submission_timestamp: isoMicros(envelope.submitted) } }
 }
 
 /** Puts records on a topic of pings, keyed by client. */
-export class TopicRoute implements Route {
+export class TopicSender implements PingSender {
   readonly name: string
   readonly #cluster: Cluster
-  readonly #sender: Sender
-  readonly #options: TopicRouteOptions
+  readonly #producer: Sender
+  readonly #options: TopicSenderOptions
   #shape: TopicShape | undefined
   #warnedOfAge = false
 
-  constructor(connection: KafkaConnection, options: TopicRouteOptions) {
+  constructor(connection: KafkaConnection, options: TopicSenderOptions) {
     this.name = `the topic ${options.topic}`
     this.#cluster = new Cluster(connection)
-    this.#sender = new Sender(this.#cluster, { compresses: () => true })
+    this.#producer = new Sender(this.#cluster, { compresses: () => true })
     this.#options = options
   }
 
-  async deliver(parcels: readonly Parcel[]): Promise<Map<Parcel, string>> {
+  async send(pings: readonly OutgoingPing[]): Promise<Map<OutgoingPing, string>> {
     const { topic } = this.#options
     this.#shape ??= await this.#lookUp()
     const { partitions, maxBytes, retentionMs } = this.#shape
     const records: OutgoingRecord[] = []
-    const refusals = new Map<Parcel, string>()
-    for (const parcel of parcels) {
-      const { bytes, origin, envelope } = parcel
-      const key = parcel.clientId?.slice(0, LONGEST_ID) ?? null
+    const refusals = new Map<OutgoingPing, string>()
+    for (const ping of pings) {
+      const { bytes, origin, envelope } = ping
+      const key = ping.clientId?.slice(0, LONGEST_ID) ?? null
       const partition = partitionFor(key ?? origin, partitions)
-      let record: OutgoingRecord = { topic, partition, key, value: bytes, ...timingOf(parcel) }
+      let record: OutgoingRecord = { topic, partition, key, value: bytes, ...timingOf(ping) }
       if (!fits(record, maxBytes) && !isGzip(bytes) && envelope?.type !== DUMP_2014) {
         record = { ...record, value: gzipSync(bytes) }
       }
       if (fits(record, maxBytes)) records.push(record)
-      else refusals.set(parcel, `is too large for ${topic}; raise the topic's max.message.bytes`)
+      else refusals.set(ping, `is too large for ${topic}; raise the topic's max.message.bytes`)
     }
     if (retentionMs >= 0) this.#warnOfAge(records, Date.now() - retentionMs)
-    await this.#sender.send(records, maxBytes)
+    await this.#producer.send(records, maxBytes)
     return refusals
   }
 

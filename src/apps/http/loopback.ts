@@ -1,4 +1,0 @@
-/** Whether a host name or address can only mean this machine. */
-export function isLoopback(host: string): boolean {
-  return /^(localhost\.?|127(\.\d{1,3}){3}|::1|\[::1\])$/i.test(host)
-}

@@ -1,0 +1,57 @@
+// How the commands word, lay out and print what they say.
+import { causeOf, codeOf } from '../util/errors.js'
+import { jsonText } from '../util/text.js'
+
+/** Not `toLocaleString`, whose first call loads locale data for longer than a small run takes. */
+export function withCommas(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',')
+}
+
+export function counted(count: number, noun: string): string {
+  return `${withCommas(count)} ${noun}${count === 1 ? '' : 's'}`
+}
+
+/** A ping's text must not move the cursor or start a line of its own. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (control) => `\\u{${control.codePointAt(0)?.toString(16)}}`)
+}
+
+/** A path under a folder or an S3 prefix, as the user gave it. */
+export function pathUnder(place: string, path: string): string {
+  return `${place.replace(/[\\/]+$/, '')}/${path}`
+}
+
+/** A longer cell pushes the rest of its own row aside, and no other. */
+const WIDEST_COLUMN = 72
+
+/** Each row as a line, with its cells in columns. */
+export function aligned(rows: readonly (readonly string[])[], alignsRight: (column: number) => boolean): string[] {
+  const widths = rows[0].map((_, column) =>
+    Math.min(
+      WIDEST_COLUMN,
+      rows.reduce((most, row) => Math.max(most, row[column].length), 0),
+    ),
+  )
+  const pad = (cell: string, column: number): string =>
+    alignsRight(column) ? cell.padStart(widths[column]) : cell.padEnd(widths[column])
+  return rows.map((row) => row.map(pad).join('  ').trimEnd())
+}
+
+/** JSON that is safe on a terminal: `JSON.stringify` escapes only the first 32 control characters. */
+export function jsonLine(value: unknown): string {
+  const escaped = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
+  return `${jsonText(value).replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (text) => text.split('').map(escaped).join(''))}\n`
+}
+
+function exitOnFailedOutput(error: Error): never {
+  if (codeOf(error) === 'EPIPE') process.exit(0)
+  console.error(`pingmill: cannot write to standard output: ${causeOf(error)}`)
+  process.exit(1)
+}
+
+/** Waits for a slow reader. A reader that has left, as `head` does, ends the process quietly. */
+export function print(text: string | Uint8Array): Promise<void> {
+  return new Promise((resolve) => {
+    process.stdout.write(text, (error) => (error ? exitOnFailedOutput(error) : resolve()))
+  })
+}
