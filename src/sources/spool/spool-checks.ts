@@ -13,13 +13,16 @@ const ENDING_BYTES = `${CHECKSUM_MEMBER}01234567"}`.length
 /** Always as many, so that a note is overwritten within one sector, and needs no room on a full disk. */
 const SIZE_DIGITS = 16
 
-function endingOf(start: string | Buffer): string {
+function endingOf(start: Buffer): string {
   return `${CHECKSUM_MEMBER}${crc32c(start).toString(16).padStart(8, '0')}"}`
 }
 
 /** Ends the line of a JSON object with a member that holds the checksum of all before it. */
-export function withChecksum(unclosed: string): string {
-  return `${unclosed}${endingOf(unclosed)}\n`
+export function withChecksum(unclosed: string): Buffer {
+  const line = Buffer.allocUnsafe(Buffer.byteLength(unclosed) + ENDING_BYTES + 1)
+  const at = line.write(unclosed)
+  line.write(`${endingOf(line.subarray(0, at))}\n`, at)
+  return line
 }
 
 export function isDamaged(line: Buffer): boolean {

@@ -24,7 +24,7 @@ export interface SpoolOptions {
 
 /** Uploads that share one write and one sync. */
 interface Group {
-  readonly lines: string[]
+  readonly lines: Buffer[]
   bytes: number
   readonly stored: Promise<void>
 }
@@ -136,10 +136,10 @@ export class Spool {
   }
 
   #nextGroup(): Group {
-    const lines: string[] = []
+    const lines: Buffer[] = []
     const stored = this.#inTurn(async () => {
       this.#group = undefined
-      await this.#write((file) => file.append(Buffer.from(lines.join(''))), lines.length)
+      await this.#write((file) => file.append(Buffer.concat(lines)), lines.length)
     })
     return { lines, bytes: 0, stored }
   }
