@@ -1,11 +1,11 @@
-import { gunzipSync } from 'node:zlib'
 import { DELETION_REQUEST } from '../api/ping.js'
+import { MICROS_PER_DAY } from '../api/time.js'
 import { BLANK, NOT_JSON, TOO_DEEP, TOO_LARGE } from '../kernels/scanner/layout.js'
-import { codeOf } from '../util/errors.js'
 import type { Block } from './block.js'
 import { BlockWriter } from './block-writer.js'
 import { sortBlock } from './by-client.js'
 import {
+  type Attributes,
   type Envelope,
   EnvelopeReader,
   LONGEST_ID,
@@ -13,21 +13,20 @@ import {
   PLACEHOLDER_CLIENT_ID,
   planForProjections,
 } from './envelope.js'
-import type { Rejection } from './records.js'
 import {
   DEAD_LETTER_BYTES,
   isBlank,
-  isGzip,
   type Limits,
   type Projection,
   type RawRecord,
+  type Rejection,
   type RejectionReason,
   splitDumpLine,
 } from './records.js'
 import { Router } from './routing.js'
 import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
 
-/** In microseconds since 1970. */
+/** Both times are in microseconds since 1970. */
 export interface TimeLimits {
   /** A ping submitted before this is rejected as late, unless it is a deletion request. */
   readonly lateBefore?: number
@@ -36,9 +35,9 @@ export interface TimeLimits {
 }
 
 /** The outcome of a run of records, in a form that passes between threads. Each is a ping, rejected or ignored. */
-export interface EncodedBatch<Form = Block> {
+export interface EncodedBatch<Encoded = Block> {
   /** By partition; those that have no ping are left out. */
-  readonly blocks: ReadonlyMap<number, Form>
+  readonly blocks: ReadonlyMap<number, Encoded>
   /** When each ping was submitted, in input order. */
   readonly times: number[]
   readonly rejected: readonly NumberedRejection[]
@@ -56,9 +55,8 @@ interface NumberedRejection extends Omit<Rejection, 'origin'> {
 /** Why a record is rejected; undefined once it has been counted as a ping or as ignored. */
 type Verdict = RejectionReason | undefined
 
-const MICROS_PER_DAY = 86_400_000_000
 const CARRIAGE_RETURN = 0x0d
-/** About what the objects around a rejection take. */
+/** About how much memory a rejection takes beside its bytes. */
 const OVERHEAD_BYTES = 256
 const FULL_BATCH_BYTES = 2 << 20
 
@@ -66,19 +64,19 @@ function reasonFor(outcome: number): RejectionReason {
   return outcome === TOO_LARGE ? 'too-large' : outcome === TOO_DEEP ? 'too-deep' : 'not-json'
 }
 
-/** Sorts records into pings, ignored and rejected, and packs them in batches. */
+/** Writes each record into a block as a ping, or counts it as ignored, or rejects it. */
 export class BlockEncoder {
   readonly #limits: Limits
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
-  readonly #audiences: Router
+  readonly #router: Router
   readonly #partitionOf: (clientId: string) => number
   readonly #blocks = new Map<number, BlockWriter>()
-  #submitted: number[] = []
+  #times: number[] = []
   #rejected: NumberedRejection[] = []
   #ignored = new Map<string, number>()
   #weight = 0
-  #times: TimeLimits = {}
+  #timeLimits: TimeLimits = {}
   #tomorrow = Number.NEGATIVE_INFINITY
 
   constructor(projections: readonly Projection[], limits: Limits, partitionOf: (clientId: string) => number = () => 0) {
@@ -86,12 +84,12 @@ export class BlockEncoder {
     this.#limits = limits
     this.#scanner = new Scanner(plan, limits)
     this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
-    this.#audiences = new Router(projections, plan)
+    this.#router = new Router(projections, plan)
     this.#partitionOf = partitionOf
   }
 
-  judgeTimesBy(times: TimeLimits): void {
-    this.#times = times
+  setTimeLimits(times: TimeLimits): void {
+    this.#timeLimits = times
     this.#tomorrow = Number.NEGATIVE_INFINITY
   }
 
@@ -113,9 +111,9 @@ export class BlockEncoder {
     const end = this.lines[newline - 1] === CARRIAGE_RETURN ? newline - 1 : newline
     let verdict: Verdict
     if (end - start > this.#limits.maxRecordBytes) verdict = 'too-large'
-    else if (outcome !== NOT_JSON) verdict = this.#judgeRecord(outcome, undefined)
+    else if (outcome !== NOT_JSON) verdict = this.#addRecord(outcome, undefined)
     else if (!isBlank(this.lines.subarray(start, end)))
-      verdict = this.#judgeDumpLine(this.lines.subarray(start, end), fileTime)
+      verdict = this.#addDumpLine(this.lines.subarray(start, end), fileTime)
     if (verdict) this.reject(verdict, this.lines.subarray(start, end), index)
     return newline + 1
   }
@@ -123,9 +121,9 @@ export class BlockEncoder {
   /** Adds one record, and returns why if it is rejected. */
   add({ bytes, attributes, time }: Omit<RawRecord, 'origin'>, index: number): Verdict {
     let verdict: Verdict
-    if (attributes) verdict = this.#judgePing(this.#scanBody(bytes), attributes, time)
-    else if (splitDumpLine(bytes)) verdict = this.#judgeDumpLine(bytes, time)
-    else verdict = this.#judgeRecord(this.#scanBody(bytes), time)
+    if (attributes) verdict = this.#addPing(this.#scanner.scanBody(bytes), attributes, time)
+    else if (splitDumpLine(bytes)) verdict = this.#addDumpLine(bytes, time)
+    else verdict = this.#addRecord(this.#scanner.scanBody(bytes), time)
     if (verdict) this.reject(verdict, bytes, index)
     return verdict
   }
@@ -142,12 +140,12 @@ export class BlockEncoder {
     const used = [...this.#blocks].filter(([, writer]) => writer.end > 0)
     const batch = {
       blocks: new Map(used.map(([partition, writer]) => [partition, writer.take()])),
-      times: this.#submitted,
+      times: this.#times,
       rejected: this.#rejected,
       ignored: this.#ignored,
       weight: this.#weight,
     }
-    this.#submitted = []
+    this.#times = []
     this.#rejected = []
     this.#ignored = new Map()
     this.#weight = 0
@@ -163,7 +161,7 @@ export class BlockEncoder {
     first = 0,
   ): EncodedBatch[] {
     const batches: EncodedBatch[] = []
-    this.judgeTimesBy(options)
+    this.setTimeLimits(options)
     try {
       for (let at = 0; at < records.length; at++) {
         this.add(records[at], first + at)
@@ -176,42 +174,35 @@ export class BlockEncoder {
     return batches
   }
 
-  #scanBody(bytes: Uint8Array): number {
-    if (!isGzip(bytes)) return this.#scanner.scan(bytes)
-    let inflated: Buffer
-    try {
-      inflated = gunzipSync(bytes, { maxOutputLength: this.#limits.maxRecordBytes })
-    } catch (error) {
-      return codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? TOO_LARGE : NOT_JSON
-    }
-    return this.#scanner.scan(inflated)
-  }
+  // Below, `scanned` is what the scanner returned: a row of the tape, or a failure of layout.ts.
 
-  // `scanned` is what the scanner returned: a row, or why there is none.
-
-  #judgeRecord(scanned: number, time: RawRecord['time']): Verdict {
+  #addRecord(scanned: number, time: RawRecord['time']): Verdict {
     const edge = scanned > 0 ? this.#envelopes.edgeMessage(scanned) : undefined
-    if (!edge) return this.#judgePing(scanned, undefined, time)
+    if (!edge) return this.#addPing(scanned, undefined, time)
     this.#scanner.discard()
-    return this.#judgePing(this.#scanBody(edge.body), edge.attributes, time)
+    return this.#addPing(this.#scanner.scanBody(edge.body), edge.attributes, time)
   }
 
-  #judgePing(scanned: number, attributes: Parameters<EnvelopeReader['ofPing']>[1], time: RawRecord['time']): Verdict {
-    return scanned > 0 ? this.#admit(scanned, this.#envelopes.ofPing(scanned, attributes, time)) : reasonFor(scanned)
+  #addPing(scanned: number, attributes: Attributes | undefined, time: RawRecord['time']): Verdict {
+    return scanned > 0
+      ? this.#addScanned(scanned, this.#envelopes.ofPing(scanned, attributes, time))
+      : reasonFor(scanned)
   }
 
-  #judgeDumpLine(bytes: Uint8Array, time: RawRecord['time']): Verdict {
+  #addDumpLine(bytes: Uint8Array, time: RawRecord['time']): Verdict {
     const line = splitDumpLine(bytes)
     if (!line) return 'not-json'
     const scanned = this.#scanner.scan(line.json)
-    return scanned > 0 ? this.#admit(scanned, this.#envelopes.ofDumpLine(scanned, line.id, time)) : reasonFor(scanned)
+    return scanned > 0
+      ? this.#addScanned(scanned, this.#envelopes.ofDumpLine(scanned, line.id, time))
+      : reasonFor(scanned)
   }
 
-  #admit(row: number, envelope: Envelope): Verdict {
-    const audience = this.#audiences.of(envelope)
-    if (typeof audience === 'string') {
+  #addScanned(row: number, envelope: Envelope): Verdict {
+    const routing = this.#router.route(envelope)
+    if (typeof routing === 'string') {
       this.#scanner.discard()
-      this.#ignored.set(audience, (this.#ignored.get(audience) ?? 0) + 1)
+      this.#ignored.set(routing, (this.#ignored.get(routing) ?? 0) + 1)
       return undefined
     }
     const clientId = normalId(envelope.clientId) ?? normalId(envelope.otherClientId)
@@ -223,35 +214,28 @@ export class BlockEncoder {
     if (clientId.length > LONGEST_ID || documentId.length > LONGEST_ID) return 'too-large'
     if (submitted === null || submitted < Number.MIN_SAFE_INTEGER) return 'no-time'
     if (this.#isInFuture(submitted)) return 'future-time'
-    if (submitted < (this.#times.lateBefore ?? submitted) && audience.type !== DELETION_REQUEST) return 'late'
+    if (submitted < (this.#timeLimits.lateBefore ?? submitted) && routing.type !== DELETION_REQUEST) return 'late'
 
     const block = this.#blockFor(this.#partitionOf(clientId))
     const sizeBefore = block.size
-    block.add(
-      { type: audience.type, clientId, documentId, submitted },
-      envelope.country,
-      this.#scanner.tape,
-      row,
-      audience.writers,
-    )
+    const header = { type: routing.type, clientId, documentId, submitted }
+    block.add(header, envelope.country, this.#scanner.tape, row, routing.writers)
     this.#weight += block.size - sizeBefore
-    this.#submitted.push(submitted)
+    this.#times.push(submitted)
     this.#scanner.keepStrings()
     return undefined
   }
 
   #blockFor(partition: number): BlockWriter {
-    let block = this.#blocks.get(partition)
-    if (!block) {
-      block = new BlockWriter()
-      this.#blocks.set(partition, block)
-    }
+    const known = this.#blocks.get(partition)
+    const block = known ?? new BlockWriter()
+    if (!known) this.#blocks.set(partition, block)
     return block
   }
 
-  /** Reads the clock only when the last reading does not settle it. */
+  /** Reads the clock only for a time that its last reading would reject. */
   #isInFuture(submitted: number): boolean {
-    if (submitted > this.#tomorrow) this.#tomorrow = (this.#times.now ?? Date.now() * 1000) + MICROS_PER_DAY
+    if (submitted > this.#tomorrow) this.#tomorrow = (this.#timeLimits.now ?? Date.now() * 1000) + MICROS_PER_DAY
     return submitted > this.#tomorrow
   }
 }

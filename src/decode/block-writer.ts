@@ -2,67 +2,68 @@ import type { FieldSpec, Fields } from '../api/fields.js'
 import type { PingHeader } from '../api/ping.js'
 import { ELEMENT_KEY, NEXT_ELEMENT, STRING, TAG_BITS, TAG_MASK } from '../kernels/scanner/layout.js'
 import * as block from './block.js'
-import { CellWriter, LONGEST_CELL } from './block.js'
 import type { PlanNode } from './plan.js'
 import type { Tape } from './tape.js'
 
 const MOST_BYTES_IN_A_CODE_UNIT = 3
 
-/** Writes scanned pings as a block. It must be taken before their tape starts again. */
-export class BlockWriter extends CellWriter {
-  /** By the index of a string on the tape, its cell here, or 0. It saves a hash lookup for every text. */
-  #cellsOfTape = new Int32Array(1024)
+/** Writes scanned pings as a block. Call `take` before their tape is cleared. */
+export class BlockWriter extends block.FieldWriter {
+  /** For each string on the tape, its code in this block, or 0. It saves a hash lookup for every text. */
+  #codesOfTape = new Int32Array(1024)
   readonly #sectionStarts: number[] = []
 
-  /** `writers` has one for each reader that reads the ping at `row`. */
+  /** `writers` has an entry for each projection, which is undefined if it does not read the ping at `row`. */
   add(
     { type, clientId, documentId, submitted }: PingHeader,
     country: string | null,
     tape: Tape,
     row: number,
-    writers: readonly (ViewWriter | undefined)[],
+    writers: readonly (SectionWriter | undefined)[],
   ): void {
     const start = this.end
-    this.makeRoom(block.IDS_AT + MOST_BYTES_IN_A_CODE_UNIT * (clientId.length + documentId.length) + LONGEST_CELL)
+    this.makeRoom(
+      block.IDS_AT + MOST_BYTES_IN_A_CODE_UNIT * (clientId.length + documentId.length) + block.LONGEST_FIELD,
+    )
     this.view.setFloat64(start + block.SUBMITTED_AT, submitted, true)
     this.end += block.IDS_AT
     this.#addId(clientId, start + block.CLIENT_LENGTH_AT)
     this.#addId(documentId, start + block.DOCUMENT_LENGTH_AT)
     this.text(type)
 
-    const countryCell = country === null ? 0 : this.cellFor(country)
-    for (let reader = 0; reader < writers.length; reader++) {
-      const write = writers[reader]
-      this.#sectionStarts[reader] = write ? this.end - start : 0
+    const countryCode = country === null ? 0 : this.codeFor(country)
+    for (let section = 0; section < writers.length; section++) {
+      const write = writers[section]
+      this.#sectionStarts[section] = write ? this.end - start : 0
       if (!write) continue
-      this.makeRoom(LONGEST_CELL)
-      this.count(countryCell)
+      this.makeRoom(block.LONGEST_FIELD)
+      this.varint(countryCode)
       write(tape, row, this)
     }
-    this.makeRoom(block.BYTES_IN_A_PLACE * writers.length)
-    for (let reader = writers.length - 1; reader >= 0; reader--, this.end += block.BYTES_IN_A_PLACE) {
-      this.view.setUint32(this.end, this.#sectionStarts[reader], true)
+    this.makeRoom(block.SECTION_START_BYTES * writers.length)
+    for (let section = writers.length - 1; section >= 0; section--, this.end += block.SECTION_START_BYTES) {
+      this.view.setUint32(this.end, this.#sectionStarts[section], true)
     }
     this.view.setUint32(start, this.end - start, true)
   }
 
   tapedText(tape: Tape, cell: number): void {
     if ((cell & TAG_MASK) === STRING) this.tapedString(tape, cell >> TAG_BITS)
-    else this.count(0)
+    else this.varint(0)
   }
 
   tapedString(tape: Tape, index: number): void {
-    const known = index < this.#cellsOfTape.length ? this.#cellsOfTape[index] : 0
-    this.count(known || this.#learn(tape, index))
+    const known = index < this.#codesOfTape.length ? this.#codesOfTape[index] : 0
+    this.varint(known || this.#newCode(tape, index))
   }
 
-  /** The pings are in memory of their own, which may be moved to another thread. */
-  take(): block.Block & { readonly pings: Uint8Array<ArrayBuffer> } {
+  /** Gives the block and starts another. Its pings have memory of their own, which may be moved to another thread. */
+  take(): block.Block {
     const pings = Buffer.allocUnsafeSlow(this.end)
     this.bytes.copy(pings, 0, 0, this.end)
     const strings = [...this.strings]
     this.clear()
-    this.#cellsOfTape.fill(0)
+    this.#codesOfTape.fill(0)
     return { strings, pings }
   }
 
@@ -72,27 +73,25 @@ export class BlockWriter extends CellWriter {
     this.end += length
   }
 
-  #learn(tape: Tape, index: number): number {
-    if (index >= this.#cellsOfTape.length) {
+  #newCode(tape: Tape, index: number): number {
+    if (index >= this.#codesOfTape.length) {
       const larger = new Int32Array(2 * index)
-      larger.set(this.#cellsOfTape)
-      this.#cellsOfTape = larger
+      larger.set(this.#codesOfTape)
+      this.#codesOfTape = larger
     }
-    this.#cellsOfTape[index] = this.cellFor(tape.string(index))
-    return this.#cellsOfTape[index]
+    this.#codesOfTape[index] = this.codeFor(tape.string(index))
+    return this.#codesOfTape[index]
   }
 }
 
-// Generates the function that copies one reader's fields from the scanner's tape to cells, in the order of the fields.
-// An object starts with a true flag, or is a null one. A list starts with twice its length, plus 1 if a key may occur twice.
+/** Copies one projection's fields, in their order, from the tape to a block. */
+export type SectionWriter = (tape: Tape, row: number, out: BlockWriter) => void
 
-export type ViewWriter = (tape: Tape, row: number, out: BlockWriter) => void
-
-/** Writes statements over `tape`, its `cells`, and a `row`, which is the one that holds the cells of `node`. */
+/** The source code of a `SectionWriter`. In it, `row` is the row of the tape that holds the cells of `node`. */
 class WriterSource {
   readonly helpers: string[] = []
-  /** At least as many as are written from the start of one list element to that of the next. */
-  cells = 0
+  /** A bound on the fields that are written from the start of one list element to that of the next. */
+  mostFields = 0
 
   members(fields: Fields, node: PlanNode): string {
     return Object.values(fields)
@@ -101,7 +100,7 @@ class WriterSource {
   }
 
   #value(spec: FieldSpec, from: PlanNode): string {
-    this.cells += 2
+    this.mostFields += 2
     let node = from
     let row = 'row'
     for (const key of spec.path) {
@@ -136,7 +135,7 @@ class WriterSource {
       const first = cells[row + ${cell}];
       let length = 0;
       for (row = Math.abs(first); row !== 0; row = cells[row + ${NEXT_ELEMENT}]) length++;
-      out.count(2 * length + (first < 0 ? 1 : 0));
+      out.varint(2 * length + (first < 0 ? 1 : 0));
       for (row = Math.abs(first); row !== 0; row = cells[row + ${NEXT_ELEMENT}]) {
         out.makeRoom(ROOM);
         ${kind === 'entries' ? `out.tapedString(tape, cells[row + ${ELEMENT_KEY}]);` : ''}
@@ -146,11 +145,11 @@ class WriterSource {
 }
 
 /** `plan` must have been made with `fields` among the wanted. */
-export function viewWriterFor(fields: Fields, plan: PlanNode): ViewWriter {
+export function sectionWriterFor(fields: Fields, plan: PlanNode): SectionWriter {
   const source = new WriterSource()
   const members = source.members(fields, plan)
-  const code = `const ROOM = ${source.cells * LONGEST_CELL};
+  const code = `const ROOM = ${source.mostFields * block.LONGEST_FIELD};
     ${source.helpers.join('\n')}
-    return function writeView(tape, row, out) { const { cells } = tape; out.makeRoom(ROOM); ${members} }`
+    return function writeSection(tape, row, out) { const { cells } = tape; out.makeRoom(ROOM); ${members} }`
   return new Function(code)()
 }

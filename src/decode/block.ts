@@ -1,23 +1,27 @@
-// Decoded pings wait as bytes, which pass cheaply between threads, into a file or over Kafka, and give the collector
-// nothing to copy. A ping in a block is, with all numbers little-endian:
+// Decoded pings wait as bytes, which pass cheaply between threads, into a file or over Kafka, and give the garbage
+// collector nothing to copy. A ping in a block is, with all numbers little-endian:
 //
 //   its length                      32 bits
 //   its submission time             a double
 //   the lengths of its two ids      16 bits each
 //   client id, document id          UTF-8
-//   its type                        a cell (cells.ts)
-//   sections                        for each reader that reads it, the country and that reader's fields, as cells
-//   where each section starts       32 bits each, from the last reader to the first; 0 if there is none
+//   its type                        a text
+//   sections                        for each projection that reads it, the country and then that projection's fields
+//   where each section starts       32 bits each, from the last projection to the first; 0 if there is none
+//
+// A field is an unsigned varint in which 0 means null. A text is its code: 1 more than its index among the block's
+// strings. A flag is 1 or 2. A whole number from 0 up is 2 more than itself; any other number is 1 and then a double.
+// An object is a true flag and its fields. A list starts with twice its length, plus 1 if a key may occur twice.
 
 export const SUBMITTED_AT = 4
 export const CLIENT_LENGTH_AT = 12
 export const DOCUMENT_LENGTH_AT = 14
 export const IDS_AT = 16
-export const BYTES_IN_A_PLACE = 4
+export const SECTION_START_BYTES = 4
 
 export interface Block {
   readonly strings: readonly string[]
-  /** Each client's are in input order. */
+  /** Each client's pings are in input order. */
   readonly pings: Uint8Array
 }
 
@@ -25,55 +29,51 @@ export function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
   return new DataView(buffer, byteOffset, length)
 }
 
-// The values of a decoded ping. Every cell is an unsigned varint in which 0 means null. A text is 1 more than its
-// index among the block's strings. A flag is 1 or 2. A whole number from 0 up is 2 more than itself; any other number
-// is 1 and then a little-endian double.
-
 const NULL = 0
 const DOUBLE = 1
 const WHOLE = 2
-/** Keeps a cell within what V8 holds as a small integer. */
+/** Keeps a varint within what V8 holds as a small integer. */
 const LARGEST_WHOLE = 2 ** 30 - 1 - WHOLE
-export const LONGEST_CELL = 9
+export const LONGEST_FIELD = 9
 
-/** About how much memory a string takes in a list. */
+/** About how much memory one of a block's strings takes. */
 export function bytesOfString(text: string): number {
   return 32 + text.length
 }
 
-/** Room must be made for cells before they are written. */
-export class CellWriter {
+/** Call `makeRoom` before writing fields. */
+export class FieldWriter {
   readonly strings: string[] = []
   bytes = Buffer.allocUnsafeSlow(16 << 10)
   view = viewOf(this.bytes)
   end = 0
-  readonly #cells = new Map<string, number>()
+  readonly #codes = new Map<string, number>()
   #textBytes = 0
 
-  /** About how much memory the cells and the strings take. */
+  /** About how much memory the fields and the strings take. */
   get size(): number {
     return this.end + this.#textBytes
   }
 
-  count(value: number): void {
+  varint(value: number): void {
     let rest = value
     for (; rest >= 128; rest >>= 7) this.bytes[this.end++] = rest | 128
     this.bytes[this.end++] = rest
   }
 
-  /** Adds the text to the strings if it is new. */
-  cellFor(text: string): number {
-    let cell = this.#cells.get(text)
-    if (cell === undefined) {
-      cell = this.strings.push(text)
-      this.#cells.set(text, cell)
+  /** The text's code. A new text is added to the strings. */
+  codeFor(text: string): number {
+    let code = this.#codes.get(text)
+    if (code === undefined) {
+      code = this.strings.push(text)
+      this.#codes.set(text, code)
       this.#textBytes += bytesOfString(text)
     }
-    return cell
+    return code
   }
 
   text(value: string | null): void {
-    this.count(value === null ? NULL : this.cellFor(value))
+    this.varint(value === null ? NULL : this.codeFor(value))
   }
 
   flag(value: boolean | null): void {
@@ -81,10 +81,10 @@ export class CellWriter {
   }
 
   number(value: number | null): void {
-    if (value === null) this.count(NULL)
-    else if (value >= 0 && value <= LARGEST_WHOLE && Number.isInteger(value)) this.count(value + WHOLE)
+    if (value === null) this.varint(NULL)
+    else if (value >= 0 && value <= LARGEST_WHOLE && Number.isInteger(value)) this.varint(value + WHOLE)
     else {
-      this.count(DOUBLE)
+      this.varint(DOUBLE)
       this.end = this.bytes.writeDoubleLE(value, this.end)
     }
   }
@@ -96,7 +96,7 @@ export class CellWriter {
   /** Starts again, and keeps its memory. */
   clear(): void {
     this.strings.length = 0
-    this.#cells.clear()
+    this.#codes.clear()
     this.end = 0
     this.#textBytes = 0
   }
@@ -109,7 +109,7 @@ export class CellWriter {
   }
 }
 
-export class CellReader {
+export class FieldReader {
   readonly #bytes: Buffer
   readonly #strings: readonly string[]
   #at: number
@@ -120,7 +120,7 @@ export class CellReader {
     this.#strings = strings
   }
 
-  count(): number {
+  varint(): number {
     let byte = this.#bytes[this.#at++]
     let value = byte & 127
     for (let shift = 7; byte >= 128; shift += 7) {
@@ -131,18 +131,18 @@ export class CellReader {
   }
 
   text(): string | null {
-    const cell = this.count()
-    return cell === NULL ? null : this.#strings[cell - 1]
+    const code = this.varint()
+    return code === NULL ? null : this.#strings[code - 1]
   }
 
   flag(): boolean | null {
-    const cell = this.#bytes[this.#at++]
-    return cell === NULL ? null : cell === 2
+    const code = this.#bytes[this.#at++]
+    return code === NULL ? null : code === 2
   }
 
   number(): number | null {
-    const cell = this.count()
-    if (cell !== DOUBLE) return cell === NULL ? null : cell - WHOLE
+    const code = this.varint()
+    if (code !== DOUBLE) return code === NULL ? null : code - WHOLE
     this.#at += 8
     return this.#bytes.readDoubleLE(this.#at - 8)
   }

@@ -1,34 +1,13 @@
+// Brings each client's pings together, in input order, so that its state is read and written once for all of them.
 import { type Block, SUBMITTED_AT, viewOf } from './block.js'
 import type { Sections } from './block-schema.js'
 import { DecodedPing } from './decoded-ping.js'
 
-/** Each client's pings are in input order. */
+/** Pings of any clients, each client's in input order. */
 export type PingList = readonly DecodedPing[] | SortedBlock
 
 /** One client's pings, in input order. */
 export type ClientPings = readonly DecodedPing[]
-
-function cursorOver(pings: PingList): PingCursor {
-  if (pings instanceof SortedBlock) return pings.cursor()
-  const sorted = pings.toSorted(DecodedPing.compareClients)
-  let at = 0
-  return { next: () => sorted.at(at++) }
-}
-
-/** The lists are in input order among themselves. */
-export function sortedByClient(lists: readonly PingList[]): PingCursor {
-  return new Merge(lists.map(cursorOver))
-}
-
-/** A client that has more than `most` pings comes in several parts. */
-export function* clientsOf(pings: PingCursor, most = Number.POSITIVE_INFINITY): Generator<ClientPings> {
-  for (let ping = pings.next(); ping; ) {
-    const own = [ping]
-    for (ping = pings.next(); ping && own.length < most && ping.isFromClientOf(own[0]); ping = pings.next())
-      own.push(ping)
-    yield own
-  }
-}
 
 /** Gives pings in the order of their clients, and each client's in input order. It is cheaper than an iterator. */
 export interface PingCursor {
@@ -45,9 +24,9 @@ function order(a: Lane, b: Lane): number {
   return DecodedPing.compareClients(a.head, b.head) || a.number - b.number
 }
 
-/** Of some cursors that are in input order among themselves. */
+/** Merges cursors. Of one client's pings, those of an earlier cursor come first. */
 export class Merge implements PingCursor {
-  /** A binary heap. */
+  /** A binary heap of the cursors that have pings left. */
   readonly #lanes: Lane[]
 
   constructor(cursors: readonly PingCursor[]) {
@@ -62,12 +41,12 @@ export class Merge implements PingCursor {
     const following = first.rest.next()
     if (following) first.head = following
     const moved = following ? first : (this.#lanes.pop() as Lane)
-    if (this.#lanes.length > 0) this.#sink(moved)
+    if (this.#lanes.length > 0) this.#siftDown(moved)
     return ping
   }
 
   /** Puts the lane at the top, and moves it down to its place. */
-  #sink(lane: Lane): void {
+  #siftDown(lane: Lane): void {
     const lanes = this.#lanes
     let at = 0
     for (let child = 1; child < lanes.length; child = 2 * at + 1) {
@@ -80,14 +59,14 @@ export class Merge implements PingCursor {
   }
 }
 
-/** Sorts the pings of a block by client. The thread that wrote it still has it in its cache, so it should call this. */
+/** Sorts the pings of a block by client. It is fastest in the thread that wrote the block, which has it in its cache. */
 export function sortBlock(block: Block): void {
   const unsorted = { strings: block.strings, pings: Buffer.from(block.pings) }
   let at = 0
   for (const ping of DecodedPing.allIn(unsorted, []).sort(DecodedPing.compareClients)) at = ping.copyTo(block.pings, at)
 }
 
-/** The pings of a block that has been sorted. None is an object until it is reached. */
+/** The pings of a block that has been sorted by client. None becomes an object until it is reached. */
 export class SortedBlock implements Iterable<DecodedPing> {
   readonly length: number = 0
   /** The latest submission time. */
@@ -123,5 +102,27 @@ export class SortedBlock implements Iterable<DecodedPing> {
   *[Symbol.iterator](): Iterator<DecodedPing> {
     const cursor = this.cursor()
     for (let ping = cursor.next(); ping; ping = cursor.next()) yield ping
+  }
+}
+
+function cursorOver(pings: PingList): PingCursor {
+  if (pings instanceof SortedBlock) return pings.cursor()
+  const sorted = pings.toSorted(DecodedPing.compareClients)
+  let at = 0
+  return { next: () => sorted.at(at++) }
+}
+
+/** Of one client's pings, those of an earlier list come first. */
+export function sortedByClient(lists: readonly PingList[]): PingCursor {
+  return new Merge(lists.map(cursorOver))
+}
+
+/** A client that has more than `most` pings comes in several parts. */
+export function* clientsOf(pings: PingCursor, most = Number.POSITIVE_INFINITY): Generator<ClientPings> {
+  for (let ping = pings.next(); ping; ) {
+    const own = [ping]
+    for (ping = pings.next(); ping && own.length < most && ping.isFromClientOf(own[0]); ping = pings.next())
+      own.push(ping)
+    yield own
   }
 }

@@ -5,7 +5,7 @@ import { BlockEncoder, type EncodedBatch, type TimeLimits } from './block-encode
 import type { Limits, Projection, RawRecord, Rejection } from './records.js'
 import { checkLimits } from './scanner.js'
 
-export interface DecodedBatch<Form = Block> extends EncodedBatch<Form> {
+export interface DecodedBatch<Encoded = Block> extends EncodedBatch<Encoded> {
   readonly rejected: readonly (Rejection & { readonly index: number })[]
 }
 
@@ -39,23 +39,26 @@ interface RecordColumns {
   readonly attributes: RawRecord['attributes'][]
 }
 
-type Decode<Form> = (records: readonly Omit<RawRecord, 'origin'>[], options: DecodeOptions) => EncodedBatch<Form>[]
+type Decode<Encoded> = (
+  records: readonly Omit<RawRecord, 'origin'>[],
+  options: DecodeOptions,
+) => EncodedBatch<Encoded>[]
 
-interface DecodeReply<Form> {
+interface DecodeReply<Encoded> {
   readonly memory: ArrayBuffer
-  readonly batches: EncodedBatch<Form>[]
+  readonly batches: EncodedBatch<Encoded>[]
 }
 
-interface DecodeJobs<Form> {
-  decode(columns: RecordColumns, options: DecodeOptions): DecodeReply<Form>
+interface DecodeJobs<Encoded> {
+  decode(columns: RecordColumns, options: DecodeOptions): DecodeReply<Encoded>
 }
 
 const MOST_SPARES = 8
 const USUAL_BYTES = 5 << 20
 
 /** Its threads start as the work asks for them. Without a `worker`, every ping is in partition 0. */
-export class DecodePool<Form = Block> {
-  readonly #decoder: BlockEncoder | WorkerPool<DecodeJobs<Form>, DecodeSetup<object>>
+export class DecodePool<Encoded = Block> {
+  readonly #decoder: BlockEncoder | WorkerPool<DecodeJobs<Encoded>, DecodeSetup<object>>
   readonly #spareMemory: ArrayBuffer[] = []
 
   constructor({ topologies, limits, threads, worker, settings }: DecodePoolOptions) {
@@ -70,14 +73,14 @@ export class DecodePool<Form = Block> {
     this.#decoder =
       threads === 0 && worker === undefined
         ? new BlockEncoder(topologies, limits)
-        : new WorkerPool<DecodeJobs<Form>, DecodeSetup<object>>(worker ?? 'decode', options).configure(setup)
+        : new WorkerPool<DecodeJobs<Encoded>, DecodeSetup<object>>(worker ?? 'decode', options).configure(setup)
   }
 
   /** Each record is counted in exactly one batch, and no batch keeps any of the records' memory. */
-  async decode(records: readonly RawRecord[], options: DecodeOptions = {}): Promise<DecodedBatch<Form>[]> {
+  async decode(records: readonly RawRecord[], options: DecodeOptions = {}): Promise<DecodedBatch<Encoded>[]> {
     const batches =
       this.#decoder instanceof BlockEncoder
-        ? (this.#decoder.encodeAll(records, options) as EncodedBatch<Form>[])
+        ? (this.#decoder.encodeAll(records, options) as EncodedBatch<Encoded>[])
         : this.#reclaim(await this.#decoder.run('decode', this.#columnsOf(records), options))
     return batches.map((batch) => ({
       ...batch,
@@ -105,20 +108,20 @@ export class DecodePool<Form = Block> {
     return moving(columns, [memory])
   }
 
-  #reclaim({ memory, batches }: DecodeReply<Form>): EncodedBatch<Form>[] {
+  #reclaim({ memory, batches }: DecodeReply<Encoded>): EncodedBatch<Encoded>[] {
     if (memory.byteLength === USUAL_BYTES && this.#spareMemory.length < MOST_SPARES) this.#spareMemory.push(memory)
     return batches
   }
 }
 
 /** Makes this thread a worker of a `DecodePool`. */
-export function serveDecoding<Form, Settings>(
-  decoderFor: (setup: Required<DecodeSetup<Settings>>) => Decode<Form>,
+export function serveDecoding<Encoded, Settings>(
+  decoderFor: (setup: Required<DecodeSetup<Settings>>) => Decode<Encoded>,
 ): void {
-  serveJobs((setup: Required<DecodeSetup<Settings>>): DecodeJobs<Form> => {
+  serveJobs((setup: Required<DecodeSetup<Settings>>): DecodeJobs<Encoded> => {
     const decode = decoderFor(setup)
     return {
-      decode({ memory, lengths, times, attributes }, options): DecodeReply<Form> {
+      decode({ memory, lengths, times, attributes }, options): DecodeReply<Encoded> {
         let start = 0
         const records = lengths.map((length, index) => {
           const bytes = Buffer.from(memory, start, length)

@@ -1,11 +1,10 @@
 import type { Ping, PingHeader } from '../api/ping.js'
 import * as block from './block.js'
-import { CellReader } from './block.js'
 import type { Sections } from './block-schema.js'
 
-const BYTES_IN_A_RANK = 4
+const PREFIX_BYTES = 4
 
-/** A ping that some reader reads, or a deletion request. It is a place in a block, and builds only what is asked. */
+/** A ping that some topology reads, or a deletion request. It points into a block, and builds only what is asked for. */
 export class DecodedPing implements PingHeader {
   readonly strings: readonly string[]
   readonly #bytes: Buffer
@@ -13,7 +12,7 @@ export class DecodedPing implements PingHeader {
   readonly #start: number
   readonly #sections: Sections
   /** The first bytes of the client id, which settle most comparisons without a look at the block. */
-  readonly #rank: number
+  readonly #prefix: number
   #type: string | undefined
   #clientId: string | undefined
   #documentId: string | undefined
@@ -24,30 +23,31 @@ export class DecodedPing implements PingHeader {
     this.#view = view
     this.#start = start
     this.#sections = sections
-    // Other bytes follow a short id, since the ping goes on.
-    const pastEnd = 8 * Math.max(BYTES_IN_A_RANK - this.#clientLength(), 0)
-    const rank = (view.getInt32(start + block.IDS_AT) >> pastEnd) << pastEnd
+    // The ping's next fields follow a short id, and are masked off.
+    const pastEnd = 8 * Math.max(PREFIX_BYTES - this.#clientLength(), 0)
+    const prefix = (view.getInt32(start + block.IDS_AT) >> pastEnd) << pastEnd
     // Flipping the sign bit makes signed order that of the bytes.
-    this.#rank = rank ^ (1 << 31)
+    this.#prefix = prefix ^ (1 << 31)
   }
 
-  static allIn({ strings, pings }: block.Block, sections: Sections, into: DecodedPing[] = []): DecodedPing[] {
+  static allIn({ strings, pings }: block.Block, sections: Sections): DecodedPing[] {
+    const all = []
     const bytes = Buffer.from(pings.buffer, pings.byteOffset, pings.length)
     const view = block.viewOf(pings)
     for (let start = 0; start < bytes.length; start += view.getUint32(start, true)) {
-      into.push(new DecodedPing(bytes, view, start, strings, sections))
+      all.push(new DecodedPing(bytes, view, start, strings, sections))
     }
-    return into
+    return all
   }
 
-  /** By the UTF-8 of their client ids, which is the order of the clients' keys. */
+  /** Orders pings by the UTF-8 of their client ids, which is the order of the clients' keys. */
   static compareClients(a: DecodedPing, b: DecodedPing): number {
-    if (a.#rank === b.#rank) return a.#compareIds(b)
-    return a.#rank < b.#rank ? -1 : 1
+    if (a.#prefix === b.#prefix) return a.#compareIds(b)
+    return a.#prefix < b.#prefix ? -1 : 1
   }
 
   get type(): string {
-    this.#type ??= new CellReader(this.#bytes, this.#idsEnd(), this.strings).text() as string
+    this.#type ??= new block.FieldReader(this.#bytes, this.#idsEnd(), this.strings).text() as string
     return this.#type
   }
 
@@ -74,32 +74,32 @@ export class DecodedPing implements PingHeader {
     return this.#view.getUint32(this.#start, true)
   }
 
-  /** If it is, they share one string for the id from then on. */
+  /** Two pings that are found to be of one client then share one string for its id. */
   isFromClientOf(other: DecodedPing): boolean {
     if (DecodedPing.compareClients(this, other) !== 0) return false
     this.#clientId = other.clientId
     return true
   }
 
-  isReadBy(reader: number): boolean {
-    return this.#sectionStart(reader) > 0
+  isReadBy(topology: number): boolean {
+    return this.#sectionStart(topology) > 0
   }
 
-  /** The ping for the reader at that index, built anew on each call; undefined if it does not read this kind. */
-  viewFor(reader: number): Ping | undefined {
-    const start = this.#sectionStart(reader)
+  /** The ping as the topology at that index sees it, built anew on each call; undefined if it does not read this kind. */
+  viewFor(topology: number): Ping | undefined {
+    const start = this.#sectionStart(topology)
     if (start === 0) return undefined
-    return this.#sections[reader]?.read(new CellReader(this.#bytes, this.#start + start, this.strings), this)
+    return this.#sections[topology]?.read(new block.FieldReader(this.#bytes, this.#start + start, this.strings), this)
   }
 
-  /** Gives the position after it. The copy needs the same `strings`. */
+  /** Gives the position after the copy, which can be read only with the same `strings`. */
   copyTo(target: Uint8Array, at: number): number {
     const { byteLength } = this
     target.set(new Uint8Array(this.#bytes.buffer, this.#bytes.byteOffset + this.#start, byteLength), at)
     return at + byteLength
   }
 
-  // Not getters, because V8 calls a private one by way of its runtime.
+  // These are methods, because V8 calls a private getter by way of its runtime.
   #clientLength(): number {
     return this.#view.getUint16(this.#start + block.CLIENT_LENGTH_AT, true)
   }
@@ -118,9 +118,9 @@ export class DecodedPing implements PingHeader {
     return at < end ? this.#bytes[at] - other.#bytes[at + shift] : this.#clientLength() - other.#clientLength()
   }
 
-  #sectionStart(reader: number): number {
-    const section = this.#sections[reader]
+  #sectionStart(topology: number): number {
+    const section = this.#sections[topology]
     if (!section) return 0
-    return this.#view.getUint32(this.#start + this.byteLength - block.BYTES_IN_A_PLACE * (section.number + 1), true)
+    return this.#view.getUint32(this.#start + this.byteLength - block.SECTION_START_BYTES * (section.number + 1), true)
   }
 }

@@ -16,20 +16,21 @@ export interface PingBatch {
 
 /** Decodes records in the calling thread. It reserves a scanner's memory, so make one and keep it. */
 export class Decoder {
-  readonly #packer: BlockEncoder
+  readonly #encoder: BlockEncoder
   readonly #sections: Sections
 
   constructor(projections: readonly Projection[], limits: Limits) {
-    this.#packer = new BlockEncoder(projections, limits)
+    this.#encoder = new BlockEncoder(projections, limits)
     this.#sections = sectionsOf(projections)
   }
 
   decode(records: readonly RawRecord[], times: TimeLimits = {}): PingBatch {
     const pings: DecodedPing[] = []
     const ignored = new Map<string, number>()
-    const batches = this.#packer.encodeAll(records, { ...times, keepOrder: true })
+    const batches = this.#encoder.encodeAll(records, { ...times, keepOrder: true })
     for (const batch of batches) {
-      for (const block of batch.blocks.values()) DecodedPing.allIn(block, this.#sections, pings)
+      for (const block of batch.blocks.values())
+        for (const ping of DecodedPing.allIn(block, this.#sections)) pings.push(ping)
       for (const [label, count] of batch.ignored) ignored.set(label, (ignored.get(label) ?? 0) + count)
     }
     return {

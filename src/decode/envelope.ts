@@ -8,7 +8,7 @@ import { type PlanNode, planFor } from './plan.js'
 import type { Projection, RawRecord } from './records.js'
 import type { Tape } from './tape.js'
 
-/** As the record gives them: nothing here is normalised or checked. */
+/** A ping's kind, ids and time as its record gives them: nothing here is normalised or checked. */
 export interface Envelope {
   readonly format: 'telemetry' | 'glean'
   readonly type: string | null
@@ -23,7 +23,7 @@ export interface Envelope {
 
 /** What the server that took a ping knew of it. */
 interface ServerFacts {
-  /** Undefined if it knew none, and null if it gave one that is not text. */
+  /** Undefined if the server knew no id, and null if it gave one that is not text. */
   readonly documentId: string | null | undefined
   readonly submitted: number | null
   readonly country: string | null
@@ -31,7 +31,7 @@ interface ServerFacts {
   readonly type: string | null
 }
 
-type Attributes = { readonly [name in 'uri' | 'submission_timestamp' | 'geo_country']?: string | null }
+export type Attributes = { readonly [name in 'uri' | 'submission_timestamp' | 'geo_country']?: string | null }
 
 const PATHS = {
   type: 'type',
@@ -62,21 +62,21 @@ const TELEMETRY_URI_PARTS = '/submit/telemetry/id/type/app/version/channel/build
 const GLEAN_URI_PARTS = '/submit/namespace/type/version/id'.split('/').length
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
 
-/** The plan that serves these projections and the envelope. Each thread makes the same one from the same projections. */
+/** The plan that serves these projections and the envelope. Every thread makes the same one from them. */
 export function planForProjections(projections: readonly Projection[]): PlanNode {
   const envelope = Object.fromEntries(Object.entries(PATHS).map(([name, path]) => [name, field.text(path)]))
   return planFor([envelope, ...projections.map(({ fields }) => fields)])
 }
 
 /** The cells to follow from a record's row to the scalar at `path`, or to the row of the object there. */
-function routeTo(plan: PlanNode, path: string, part: 'scalar' | 'object' = 'scalar'): number[] {
-  const route = []
+function cellPathTo(plan: PlanNode, path: string, part: 'scalar' | 'object' = 'scalar'): number[] {
+  const cellPath = []
   let node = plan
   for (const key of path.split('.')) {
-    route.push(node.asObject().cell)
+    cellPath.push(node.asObject().cell)
     node = node.member(key)
   }
-  return [...route, part === 'scalar' ? node.asScalar() : node.asObject().cell]
+  return [...cellPath, part === 'scalar' ? node.asScalar() : node.asObject().cell]
 }
 
 function microsOfTimestamp(text: string | null | undefined): number | null {
@@ -113,9 +113,9 @@ export class EnvelopeReader {
 
   constructor(plan: PlanNode, tape: Tape) {
     this.#tape = tape
-    const routes = Object.entries(PATHS).map(([name, path]) => [name, routeTo(plan, path)])
-    this.#to = Object.fromEntries(routes)
-    this.#toMeta = routeTo(plan, 'meta', 'object')
+    const cellPaths = Object.entries(PATHS).map(([name, path]) => [name, cellPathTo(plan, path)])
+    this.#to = Object.fromEntries(cellPaths)
+    this.#toMeta = cellPathTo(plan, 'meta', 'object')
   }
 
   /** The attributes and body of the record at `row`, if it is an edge message. */
@@ -166,7 +166,7 @@ export class EnvelopeReader {
   #metaFacts(row: number): ServerFacts {
     const to = this.#to
     const submitted =
-      // The usual form needs no string.
+      // Whole nanoseconds, the usual form, are read without making a string.
       this.#tape.leadingDigits(this.#cell(row, to.metaNanoseconds), 3) ??
       microsOfNanoseconds(this.#spelling(row, to.metaNanoseconds)) ??
       microsOfTimestamp(this.#spelling(row, to.metaDate)?.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3T00:00'))
@@ -186,26 +186,26 @@ export class EnvelopeReader {
     }
   }
 
-  #documentId(row: number, route: number[]): ServerFacts['documentId'] {
-    const cell = this.#cell(row, route)
+  #documentId(row: number, cellPath: number[]): ServerFacts['documentId'] {
+    const cell = this.#cell(row, cellPath)
     const text = this.#tape.text(cell)
     const isNone = cell === ABSENT || cell === EMPTY || cell === FALSE || text === '' || this.#tape.number(cell) === 0
     return isNone ? undefined : text
   }
 
-  #cell(row: number, route: number[]): number {
+  #cell(row: number, cellPath: number[]): number {
     const { cells } = this.#tape
     let cell = row
-    for (let step = 0; step < route.length; step++) cell = cells[cell + route[step]]
+    for (let step = 0; step < cellPath.length; step++) cell = cells[cell + cellPath[step]]
     return cell
   }
 
-  #text(row: number, route: number[]): string | null {
-    return this.#tape.text(this.#cell(row, route))
+  #text(row: number, cellPath: number[]): string | null {
+    return this.#tape.text(this.#cell(row, cellPath))
   }
 
-  #spelling(row: number, route: number[]): string | null {
-    return this.#tape.spelling(this.#cell(row, route))
+  #spelling(row: number, cellPath: number[]): string | null {
+    return this.#tape.spelling(this.#cell(row, cellPath))
   }
 }
 
@@ -221,7 +221,7 @@ const BRACE = /[{}]/
 /** From `0` to `z` there is no space and no brace. */
 const isKept = (code: number): boolean => code >= 0x30 && code <= 0x7a
 
-/** A loop, because a pattern anchored at the end takes quadratic time on a long run. */
+/** It loops, because a pattern anchored at the end takes quadratic time on a long run. */
 function strip(text: string, unwanted: RegExp): string {
   let start = 0
   let end = text.length

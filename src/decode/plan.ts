@@ -52,7 +52,7 @@ export class PlanNode {
   }
 }
 
-/** The plan for whole records that serves all of these. The same fields in the same order give the same plan. */
+/** The plan for whole records that covers all the wanted fields. The same fields in the same order give the same plan. */
 export function planFor(wanted: readonly Fields[]): PlanNode {
   const root = new PlanNode({ width: 0 })
   root.asObject()

@@ -1,3 +1,4 @@
+// What goes into the decoder, what it is asked for, and what it turns away.
 import type { Fields } from '../api/fields.js'
 import type { PingKind } from '../api/ping.js'
 
@@ -23,12 +24,12 @@ export interface Rejection {
   readonly reason: RejectionReason
   /** Where the record came from, such as `pings/0104.ndjson:17`. */
   readonly origin: string
-  /** At most its first MiB. */
+  /** The record, or its first `DEAD_LETTER_BYTES`. */
   readonly bytes: Uint8Array
 }
 
 export interface Limits {
-  /** Once decompressed. */
+  /** The size of a record once it is decompressed. */
   readonly maxRecordBytes: number
   readonly maxDepth: number
 }
@@ -47,8 +48,6 @@ export interface RawRecord {
 
 /** How much of a rejected record is kept. */
 export const DEAD_LETTER_BYTES = 1 << 20
-
-// What can be told of a record from its first bytes.
 
 const DUMP_ID_LENGTH = 36
 const TAB = 0x09

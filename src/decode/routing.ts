@@ -1,14 +1,14 @@
 import { DELETION_REQUEST, type PingKind } from '../api/ping.js'
-import { type ViewWriter, viewWriterFor } from './block-writer.js'
+import { type SectionWriter, sectionWriterFor } from './block-writer.js'
 import type { Envelope } from './envelope.js'
 import type { PlanNode } from './plan.js'
 import type { Projection } from './records.js'
 
-/** Who reads one kind of ping. */
-export interface Routing {
+/** Which projections read one kind of ping. */
+interface Routing {
   readonly type: string
-  /** For each reader that does, what writes its fields. */
-  readonly writers: readonly (ViewWriter | undefined)[]
+  /** For each projection, what writes its section; undefined if it does not read this kind. */
+  readonly writers: readonly (SectionWriter | undefined)[]
 }
 
 const MOST_LABELS = 32
@@ -29,33 +29,33 @@ function printable(name: string): string {
   return name.slice(0, LONGEST_NAME).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?')
 }
 
-/** Tells who reads a ping, or if nobody does, under which label to count it. */
+/** Gives a ping's routing or, if no projection reads it, the label to count it under. */
 export class Router {
   readonly #projections: readonly Projection[]
-  readonly #writers: readonly ViewWriter[]
+  readonly #writers: readonly SectionWriter[]
   readonly #readsGlean: boolean
   readonly #labels = new Set<string>()
-  /** A stream has few kinds, so a short list beats making a key for each ping. */
+  /** The answers so far. A stream has few kinds, so a short list beats making a key for each ping. */
   #recent: (Pick<Envelope, 'format' | 'type' | 'app'> & { readonly answer: Routing | string })[] = []
 
   constructor(projections: readonly Projection[], plan: PlanNode) {
     this.#projections = projections
-    this.#writers = projections.map(({ fields }) => viewWriterFor(fields, plan))
+    this.#writers = projections.map(({ fields }) => sectionWriterFor(fields, plan))
     this.#readsGlean = projections.some(({ reads }) => reads.some(({ format }) => format === 'glean'))
   }
 
-  of(envelope: Envelope): Routing | string {
+  route(envelope: Envelope): Routing | string {
     const { format, type, app } = envelope
     for (const kind of this.#recent) {
       if (kind.type === type && kind.app === app && kind.format === format) return kind.answer
     }
-    const answer = this.#audience(envelope) ?? this.#label(envelope)
+    const answer = this.#routing(envelope) ?? this.#label(envelope)
     if (this.#recent.length === MOST_REMEMBERED) this.#recent = []
     if (`${type}${app}`.length <= 4 * LONGEST_NAME) this.#recent.push({ format, type, app, answer })
     return answer
   }
 
-  #audience(envelope: Envelope): Routing | undefined {
+  #routing(envelope: Envelope): Routing | undefined {
     const type = hyphenated(envelope.type ?? '')
     const writers = this.#projections.map(({ reads }, at) =>
       reads.some((kind) => matches(kind, envelope)) ? this.#writers[at] : undefined,

@@ -1,10 +1,11 @@
 import { readFileSync } from 'node:fs'
+import { gunzipSync } from 'node:zlib'
 import * as layout from '../kernels/scanner/layout.js'
-import { UsageError } from '../util/errors.js'
+import { codeOf, UsageError } from '../util/errors.js'
 import { packageFile } from '../util/package-files.js'
 import type { PlanNode } from './plan.js'
-import type { Limits } from './records.js'
-import { Tape, type TapeArrays, unescaped } from './tape.js'
+import { isGzip, type Limits } from './records.js'
+import { Tape, unescaped } from './tape.js'
 
 interface Kernel {
   readonly memory: WebAssembly.Memory
@@ -24,7 +25,7 @@ export const READ_BYTES = 512 << 10
 export const FULL_TAPE_BYTES = 2 << 20
 const PAGE_BYTES = 65_536
 
-/** With fewer, a search for the wanted keys would stop at too many others. */
+/** If the wanted keys' first bytes share fewer bits, a search by those bits would stop at too many other keys. */
 const FEWEST_COMMON_BITS = 5
 
 function commonFirstBits(keys: readonly string[]): { mask: number; bits: number } {
@@ -44,11 +45,9 @@ let compiled: WebAssembly.Module | undefined
 export class Scanner {
   /** Lines are read straight into this. It has room for the longest record and one more read. */
   readonly lines: Buffer
-  /** The tape so far. */
   readonly tape: Tape
   readonly #kernel: Kernel
   readonly #limits: Limits
-  readonly #arrays: TapeArrays
   readonly #document: Buffer
   readonly #linesAddress: number
   readonly #root: number
@@ -78,12 +77,12 @@ export class Scanner {
     this.#linesAddress = lines
     this.lines = this.#bytes(lines, linesBytes)
     this.#document = this.#bytes(document, limits.maxRecordBytes)
-    this.#arrays = {
-      cells: new Int32Array(buffer, cells, capacity >> 2),
-      offsets: new Uint32Array(buffer, offsets, (capacity >> 2) + 1),
-      text: new Uint8Array(buffer, text, capacity),
-    }
-    this.tape = new Tape(this.#arrays)
+    const words = capacity >> 2
+    this.tape = new Tape(
+      new Int32Array(buffer, cells, words),
+      new Uint32Array(buffer, offsets, words + 1),
+      this.#bytes(text, capacity),
+    )
     this.#kernel.placeTape(cells, offsets, text, capacity)
     this.clear()
   }
@@ -106,6 +105,18 @@ export class Scanner {
     return this.#kernel.scanDocument(start, start + bytes.length, this.#root, this.#limits.maxDepth)
   }
 
+  /** Like `scan`, but `bytes` may be gzipped. */
+  scanBody(bytes: Uint8Array): number {
+    if (!isGzip(bytes)) return this.scan(bytes)
+    let inflated: Buffer
+    try {
+      inflated = gunzipSync(bytes, { maxOutputLength: this.#limits.maxRecordBytes })
+    } catch (error) {
+      return codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? layout.TOO_LARGE : layout.NOT_JSON
+    }
+    return this.scan(inflated)
+  }
+
   /** Takes back the rows that have been scanned. Their strings stay, so that a repeat of one gets the same index. */
   keepStrings(): void {
     this.#keptStrings = this.#kernel.stringsUsed()
@@ -119,7 +130,7 @@ export class Scanner {
   }
 
   get keptBytes(): number {
-    return this.#keptStrings * 4 + this.#arrays.offsets[this.#keptStrings]
+    return this.tape.bytesOfStrings(this.#keptStrings)
   }
 
   clear(): void {

@@ -1,13 +1,5 @@
 import { FALSE, NUMERAL, SMALL_INTEGER, STRING, TAG_BITS, TAG_MASK, TRUE } from '../kernels/scanner/layout.js'
 
-/** What the scanner has found. The kernel's layout.ts describes it. */
-export interface TapeArrays {
-  readonly cells: Int32Array<ArrayBuffer>
-  /** String `i` is the bytes of `text` from offset `i` to offset `i + 1`. */
-  readonly offsets: Uint32Array<ArrayBuffer>
-  readonly text: Uint8Array<ArrayBuffer>
-}
-
 const ZERO = 0x30
 const LONE_SURROGATE = /\p{Surrogate}/gu
 const SIGNED_DIGITS = /^[+-]?[0-9]+$/
@@ -17,26 +9,31 @@ export function unescaped(json: string): string {
   return json.includes('\\') ? JSON.parse(`"${json}"`).replace(LONE_SURROGATE, '\ufffd') : json
 }
 
-/** Applies the rule of each kind of field to a scalar cell. */
+/** What the scanner has found (see the kernel's layout.ts), read by the rule of each kind of field. */
 export class Tape {
   readonly cells: Int32Array
+  /** String `i` is the bytes of `#text` from offset `i` to offset `i + 1`. */
   readonly #offsets: Uint32Array
   readonly #text: Buffer
   readonly #strings: (string | undefined)[] = []
 
-  constructor({ cells, offsets, text }: TapeArrays) {
+  constructor(cells: Int32Array, offsets: Uint32Array, text: Buffer) {
     this.cells = cells
     this.#offsets = offsets
-    this.#text = Buffer.from(text.buffer, text.byteOffset, text.length)
+    this.#text = text
   }
 
-  /** Made on first use, as a string of its own that holds no larger one in memory. */
+  /** A string is made on first use, and is no slice that would hold a larger one in memory. */
   string(index: number): string {
     this.#strings[index] ??= unescaped(this.#text.toString(undefined, this.#offsets[index], this.#offsets[index + 1]))
     return this.#strings[index]
   }
 
-  /** For when the scanner takes strings back. */
+  /** How much of the tape the first `count` strings take. */
+  bytesOfStrings(count: number): number {
+    return 4 * count + this.#offsets[count]
+  }
+
   forgetStringsFrom(index: number): void {
     if (this.#strings.length > index) this.#strings.length = index
   }

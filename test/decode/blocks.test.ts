@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { field } from '../../src/api/fields.js'
-import { CellReader, CellWriter, LONGEST_CELL } from '../../src/decode/block.js'
+import { FieldReader, FieldWriter, LONGEST_FIELD } from '../../src/decode/block.js'
 import { BlockEncoder } from '../../src/decode/block-encoder.js'
 import { sectionsAcross } from '../../src/decode/block-schema.js'
 import { clientsOf, sortedByClient } from '../../src/decode/by-client.js'
@@ -22,10 +22,10 @@ function throughBlock(pings, written, running = written) {
 test('any finite number survives', () => {
   const numbers = fc.array(fc.option(fc.oneof(fc.double({ noNaN: true }), fc.maxSafeInteger(), fc.nat())))
   const property = fc.property(numbers, (values) => {
-    const writer = new CellWriter()
-    writer.makeRoom(values.length * LONGEST_CELL)
+    const writer = new FieldWriter()
+    writer.makeRoom(values.length * LONGEST_FIELD)
     for (const value of values) writer.number(value)
-    const cells = new CellReader(writer.bytes, 0, [])
+    const cells = new FieldReader(writer.bytes, 0, [])
     for (const value of values) assert.ok(cells.number() === value)
   })
   fc.assert(property, seeded(300))

@@ -4,7 +4,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { field } from '../../src/api/fields.js'
 import { sectionsOf } from '../../src/decode/block-schema.js'
-import { BlockWriter, viewWriterFor } from '../../src/decode/block-writer.js'
+import { BlockWriter, sectionWriterFor } from '../../src/decode/block-writer.js'
 import { DecodedPing } from '../../src/decode/decoded-ping.js'
 import { planFor } from '../../src/decode/plan.js'
 import { Scanner } from '../../src/decode/scanner.js'
@@ -21,7 +21,7 @@ const some = (arbitrary) => fc.array(arbitrary, { minLength: 8, maxLength: 8 })
 function scannerFor(wanted, limits = {}) {
   const plan = planFor(wanted)
   const scanner = new Scanner(plan, { maxRecordBytes: 1 << 20, maxDepth: 512, ...limits })
-  const writers = wanted.map((fields) => viewWriterFor(fields, plan))
+  const writers = wanted.map((fields) => sectionWriterFor(fields, plan))
   const sections = sectionsOf(wanted.map((fields) => ({ fields })))
   const block = new BlockWriter()
   const outcomeOf = (row) => {

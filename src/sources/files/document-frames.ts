@@ -1,7 +1,23 @@
-// Splits JSON that is not one record to a line: objects over many lines, one after another or as the items of arrays.
+// Frames JSON that is not one record to a line: objects over many lines, one after another or as the items of arrays.
 import { DEAD_LETTER_BYTES } from '../../decode/records.js'
 import { type ByteSource, chunksOf } from './byte-source.js'
-import type { RecordFrame } from './frames.js'
+
+/** One record. Its bytes are overwritten by the next frame. */
+export interface RecordFrame {
+  readonly kind: 'record'
+  /** Only the start of a record that is too large. */
+  readonly bytes: Buffer
+  readonly tooLarge: boolean
+  /** The text ended within the record, so more of it may yet be written. */
+  readonly isOpen: boolean
+  /** How many newlines are between the last frame and its start. */
+  readonly linesBefore: number
+  /** How many newlines are between the last frame and its end. */
+  readonly lines: number
+  /** Where the record ends in the text. */
+  readonly end: number
+  readonly inArray: boolean
+}
 
 const [NEWLINE, SPACE, QUOTE, COMMA, BACKSLASH] = Buffer.from('\n ",\\')
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('[]{}')
@@ -9,8 +25,8 @@ const IS_MARK = Uint8Array.from({ length: 256 }, (_, byte) => Number('\n"\\[]{}'
 const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf]
 
 /** Follows strings and brackets to find where each record starts and ends. */
-class Splitter {
-  /** Since the last record ended. */
+class RecordFinder {
+  /** The newlines since the last record ended, and how many of them came before this one started. */
   lines = 0
   linesBefore = 0
   inRecord = false
@@ -52,7 +68,7 @@ class Splitter {
     return -1
   }
 
-  /** Passes over strings and all else that cannot end the record. A newline ends a string too: it means a cut. */
+  /** Passes over strings and all else that cannot end the record. A newline within a string ends it: the record was cut off. */
   #skipToStructure(chunk: Buffer, from: number): number {
     const needsEveryByte = this.#atLineStart || this.#depth === 0
     let inString = this.#inString
@@ -103,35 +119,35 @@ class Splitter {
   }
 }
 
-/** `buffer` must hold a record. */
+/** `buffer` must have room for the longest record. */
 export async function* documentFrames(
   source: ByteSource,
   buffer: Buffer,
   maxRecordBytes: number,
   startsInArray: boolean,
 ): AsyncGenerator<RecordFrame> {
-  const splitter = new Splitter(startsInArray)
+  const finder = new RecordFinder(startsInArray)
   let size = 0
   const frame = (end: number, isOpen: boolean): RecordFrame => {
-    const { lines, linesBefore, inArray } = splitter
+    const { lines, linesBefore, inArray } = finder
     const tooLarge = size > maxRecordBytes
     let length = Math.min(size, buffer.length, tooLarge ? DEAD_LETTER_BYTES : size)
     while (!tooLarge && buffer[length - 1] <= SPACE) length--
-    size = splitter.lines = 0
-    splitter.inRecord = false
+    size = finder.lines = 0
+    finder.inRecord = false
     return { kind: 'record', bytes: buffer.subarray(0, length), tooLarge, isOpen, linesBefore, lines, end, inArray }
   }
 
   for await (const chunk of chunksOf(source)) {
     for (let end = 0; end >= 0; ) {
-      const start: number = splitter.inRecord ? end : splitter.findStart(chunk, end)
+      const start: number = finder.inRecord ? end : finder.findStart(chunk, end)
       if (start < 0) break
-      end = splitter.findEnd(chunk, start)
+      end = finder.findEnd(chunk, start)
       const part = chunk.subarray(start, end < 0 ? undefined : end)
       if (size < buffer.length) part.copy(buffer, size)
       size += part.length
       if (end >= 0) yield frame(source.offset - chunk.length + end, false)
     }
   }
-  if (splitter.inRecord) yield frame(source.offset, true)
+  if (finder.inRecord) yield frame(source.offset, true)
 }

@@ -1,14 +1,23 @@
-/** Why an input could not be read to its end. */
+import { causeOf, DamagedData } from '../../util/errors.js'
+import type { ByteSource } from './byte-source.js'
+
+/** Why an input could not be read to its end. It is stored with the input's position. */
 export interface Fault {
   /** Nothing was read from a file that is `not-pings`. With the others, pings are missing, and a run should fail. */
   readonly kind: 'not-pings' | 'damaged' | 'unreadable'
   readonly what: string
 }
 
+/** A fault as the user is told of it. */
 export interface InputProblem {
   readonly kind: Fault['kind']
   /** One line that names the input and says what to do. */
   readonly message: string
+}
+
+export function faultOf({ failure }: ByteSource): Fault | undefined {
+  if (failure instanceof DamagedData) return { kind: 'damaged', what: failure.message }
+  return failure ? { kind: 'unreadable', what: causeOf(failure) } : undefined
 }
 
 export function problemWith(name: string, { kind, what }: Fault, linesRead: number): InputProblem {

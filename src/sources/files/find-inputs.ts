@@ -12,12 +12,12 @@ export interface Input {
   readonly isStream: boolean
   /** In bytes; 0 for a stream. */
   readonly size: number
-  /** These two are in milliseconds since 1970. */
+  /** The times of its last write and its last change of status, in milliseconds since 1970. */
   readonly modified: number
   readonly changed: number
 }
 
-/** Such as Hadoop's `_SUCCESS` and `_temporary`, S3's folder objects, and what Windows leaves behind. */
+/** Files that hold no data, such as Hadoop's `_SUCCESS` and `_temporary`, S3's folder objects, and what Windows leaves behind. */
 const MARKER = /^_|_\$folder\$$|^(thumbs\.db|desktop\.ini)$/i
 const DATA_EXTENSION = /\.(json|ndjson|jsonl|jsonlz4|gz|zst)$/i
 

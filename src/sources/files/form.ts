@@ -1,6 +1,6 @@
 // Tells from the start of a text how its records are laid out, or what it is if it holds none.
 
-/** `documents` are objects over many lines, alone or in arrays. */
+/** `lines` are one record each; `documents` are objects over many lines, alone or in arrays. */
 export type Form = 'lines' | 'documents' | { readonly seemsToBe: string }
 
 /** How much of a text `formOf` should be given. */

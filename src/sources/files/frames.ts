@@ -1,10 +1,10 @@
+// Cuts the text of an input into frames: runs of lines, or single records.
+
 import { DEAD_LETTER_BYTES, isBlank } from '../../decode/records.js'
 import { READ_BYTES } from '../../decode/scanner.js'
-import { causeOf, DamagedData } from '../../util/errors.js'
-import type { ByteSource } from './byte-source.js'
-import { peek, skipTo } from './byte-source.js'
-import { documentFrames } from './document-frames.js'
-import type { Fault } from './faults.js'
+import { type ByteSource, peek, skipTo } from './byte-source.js'
+import { documentFrames, type RecordFrame } from './document-frames.js'
+import { type Fault, faultOf } from './faults.js'
 import { formOf, HEAD_BYTES } from './form.js'
 import { isWrapped, plainText } from './wrappings.js'
 
@@ -18,60 +18,40 @@ export interface Cursor {
   readonly inArray: boolean
 }
 
-/** Whole lines, each with its newline, at the start of the framer's buffer. */
-export interface LineRun {
+/** Whole lines, each with its newline, at the start of the buffer that was given for frames. */
+interface LineRun {
   readonly kind: 'lines'
   readonly length: number
-  /** Of the buffer's first byte in the text. */
+  /** Where the buffer's first byte is in the text. */
   readonly offset: number
 }
 
-/** One record. Its bytes are overwritten by the next frame. */
-export interface RecordFrame {
-  readonly kind: 'record'
-  /** If it is too large, only its start. */
-  readonly bytes: Buffer
-  readonly tooLarge: boolean
-  /** The text ended before the record was seen to, so more of it may yet be written. */
-  readonly isOpen: boolean
-  /** How many newlines are between the last frame and its start. */
-  readonly linesBefore: number
-  /** How many newlines are between the last frame and its end. */
-  readonly lines: number
-  readonly end: number
-  readonly inArray: boolean
-}
+/** A fault is the last frame of an input that stops short. */
+export type Frame = LineRun | RecordFrame | { readonly kind: 'fault'; readonly fault: Fault }
 
-export type Frame = LineRun | RecordFrame
-
-export function faultOf({ failure }: ByteSource): Fault | undefined {
-  if (failure instanceof DamagedData) return { kind: 'damaged', what: failure.message }
-  return failure ? { kind: 'unreadable', what: causeOf(failure) } : undefined
-}
-
-/** The frames of a whole input of any form, from `from` on. If it stops short, `onFault` is told why. */
+/** The frames of a whole input of any form, from `from` on. */
 export async function* framesOf(
   source: ByteSource,
   from: Omit<Cursor, 'line'>,
   buffer: Buffer,
   maxRecordBytes: number,
-  onFault: (fault: Fault) => void,
 ): AsyncGenerator<Frame> {
   const text = await plainText(source)
   try {
     const form = formOf(await peek(text, HEAD_BYTES))
-    if (typeof form === 'object') return onFault(faultOf(text) ?? { kind: 'not-pings', what: form.seemsToBe })
+    if (typeof form === 'object')
+      return yield { kind: 'fault', fault: faultOf(text) ?? { kind: 'not-pings', what: form.seemsToBe } }
     await skipTo(text, from.offset)
     if (form === 'lines') yield* lineFrames(text, buffer, maxRecordBytes)
     else yield* documentFrames(text, buffer, maxRecordBytes, from.inArray)
     const fault = faultOf(text)
-    if (fault) onFault(fault)
+    if (fault) yield { kind: 'fault', fault }
   } finally {
     await text.close()
   }
 }
 
-/** Whether an input is JSON lines as it stands, so that parts of it can be read apart. */
+/** Whether an input is JSON lines as it stands, so that it can be cut into splits. */
 export async function isPlainLines(source: ByteSource): Promise<boolean> {
   const head = await peek(source, HEAD_BYTES)
   return !isWrapped(head) && formOf(head) === 'lines'

@@ -41,7 +41,7 @@ async function* inflateMembers(source: ByteSource): AsyncGenerator<Uint8Array> {
   }
 }
 
-/** Says whether anything follows them. */
+/** Skips the zeros that may pad a member, and says whether anything follows them. */
 async function skipZeros(source: ByteSource): Promise<boolean> {
   for await (const chunk of chunksOf(source)) {
     const end = chunk.findIndex((byte) => byte !== 0)

@@ -1,6 +1,5 @@
 import type { Sections } from '../../decode/block-schema.js'
-import type { PingList } from '../../decode/by-client.js'
-import { SortedBlock } from '../../decode/by-client.js'
+import { type PingList, SortedBlock } from '../../decode/by-client.js'
 import type { PingBatch } from '../../decode/decoder.js'
 import { type Fault, type InputProblem, problemWith } from './faults.js'
 import type { Input } from './find-inputs.js'
@@ -9,7 +8,7 @@ import type { Piece } from './split-reader.js'
 
 export interface InputBatch extends Omit<PingBatch, 'pings'> {
   readonly pings: PingList
-  /** When they were submitted, in input order. */
+  /** When each ping was submitted, in input order. */
   readonly times: readonly number[]
   /** To be stored with the effects of this batch, and given back by `positionOf`. */
   readonly position?: [source: string, position: Buffer]
@@ -24,14 +23,14 @@ export function batchWithoutRecords(input: Input, fault: Fault | null, linesRead
   return { pings: [], times: [], rejected: [], ignored: new Map(), bytesRead: input.size, heldBytes: 0, problem }
 }
 
-/** Follows one input through the pieces of its tasks, in order, and gives them their line numbers and positions. */
-export class Reading {
+/** Follows one input through the pieces of its splits, in order, and gives them their line numbers and positions. */
+export class InputProgress {
   readonly #input: Input
   readonly #sections: Sections
-  /** Undefined for a stream. */
+  /** The position at which this run found the file; undefined for a stream. */
   readonly #start: Position | undefined
-  #place: Pick<Position, 'offset' | 'line' | 'inArray' | 'openRecord'>
-  #linesBeforeTask: number
+  #cursor: Pick<Position, 'offset' | 'line' | 'inArray' | 'openRecord'>
+  #linesBeforeSplit: number
   #reached = 0
   #hasFailed = false
 
@@ -40,31 +39,31 @@ export class Reading {
     this.#start = start
     this.#sections = sections
     const { offset, line, inArray, openRecord } = start ?? START
-    this.#place = { offset, line, inArray, openRecord }
-    this.#linesBeforeTask = line
+    this.#cursor = { offset, line, inArray, openRecord }
+    this.#linesBeforeSplit = line
   }
 
-  /** Once it has, later pieces must be dropped: a position cannot record a gap. */
+  /** Whether a split has met a fault. Later pieces must then be dropped: a position cannot record a gap. */
   get hasFailed(): boolean {
     return this.#hasFailed
   }
 
-  batchOf(piece: Piece, isLastTask: boolean): InputBatch {
+  batchOf(piece: Piece, isLastSplit: boolean): InputBatch {
     const { batch, cursor, fault } = piece
     const { name, path, size } = this.#input
     const rejected = batch.rejected
       .slice(this.#repeatsOpenRecord(piece) ? 1 : 0)
-      .map(({ reason, index, bytes }) => ({ reason, origin: `${name}:${this.#linesBeforeTask + index}`, bytes }))
+      .map(({ reason, index, bytes }) => ({ reason, origin: `${name}:${this.#linesBeforeSplit + index}`, bytes }))
     if (cursor)
-      this.#place = { ...cursor, line: this.#linesBeforeTask + cursor.line, openRecord: this.#openRecordAfter(piece) }
-    if (piece.isLast) this.#linesBeforeTask = this.#place.line
+      this.#cursor = { ...cursor, line: this.#linesBeforeSplit + cursor.line, openRecord: this.#openRecordAfter(piece) }
+    if (piece.isLast) this.#linesBeforeSplit = this.#cursor.line
 
     this.#hasFailed = fault !== undefined
-    const hasEnded = (piece.isLast && isLastTask) || this.#hasFailed
+    const hasEnded = (piece.isLast && isLastSplit) || this.#hasFailed
     const reachedBefore = this.#reached
     this.#reached = hasEnded ? size : Math.max(reachedBefore, Math.min(piece.reached, size))
     const isFinished = hasEnded && fault?.kind !== 'unreadable'
-    const position = this.#start && { ...this.#start, ...this.#place, isFinished, fault: fault ?? null }
+    const position = this.#start && { ...this.#start, ...this.#cursor, isFinished, fault: fault ?? null }
     const block = batch.blocks.get(0)
     return {
       pings: block ? new SortedBlock(block, this.#sections) : [],
@@ -74,19 +73,19 @@ export class Reading {
       position: position && [path, positionCodec.encode(position)],
       bytesRead: this.#reached - reachedBefore,
       heldBytes: batch.weight,
-      problem: fault && problemWith(name, fault, this.#place.line),
+      problem: fault && problemWith(name, fault, this.#cursor.line),
     }
   }
 
   #openRecordAfter({ batch, endsOpen }: Piece): Buffer | null {
     const last = batch.rejected.at(-1)
     if (!endsOpen) return null
-    return last ? digestOf(last.bytes) : this.#place.openRecord
+    return last ? digestOf(last.bytes) : this.#cursor.openRecord
   }
 
   /** The record that ended the file last time is read again. If it has not grown, it has its dead letter already. */
   #repeatsOpenRecord({ batch }: Piece): boolean {
     const first = batch.rejected.at(0)
-    return first !== undefined && (this.#place.openRecord?.equals(digestOf(first.bytes)) ?? false)
+    return first !== undefined && (this.#cursor.openRecord?.equals(digestOf(first.bytes)) ?? false)
   }
 }

@@ -28,7 +28,7 @@ export function digestOf(bytes: Uint8Array): Buffer {
   return createHash('sha256').update(bytes).digest()
 }
 
-/** Covers the whole of a small file, and the start, the end and even steps between of a large one. */
+/** A fingerprint covers the whole of a small file, and the start, the end and even steps between of a large one. */
 function fingerprintOf(descriptor: number, size: number): Buffer {
   const sampled = Buffer.alloc(Math.min(size, SAMPLES * SAMPLE_BYTES))
   if (sampled.length === size) readSync(descriptor, sampled, 0, size, 0)
@@ -46,7 +46,7 @@ export function isUntouched(file: FileStamp, stored: Position): boolean {
 }
 
 function startsWithWhatWasRead(descriptor: number, file: FileStamp, stored: Position): boolean {
-  // Written to but no longer: it may have been edited between the samples, and only reading it again loses nothing.
+  // A file that was written to and has not grown may have been edited between the samples, so it is read again.
   const mayHideEdit =
     file.size === stored.size && file.modified !== stored.modified && file.size > SAMPLES * SAMPLE_BYTES
   return file.size >= stored.size && !mayHideEdit && fingerprintOf(descriptor, stored.size).equals(stored.fingerprint)

@@ -3,11 +3,17 @@ import { WorkerPool } from '../../util/worker-pool.js'
 import type { Input } from './find-inputs.js'
 import type { InputBatch } from './input-progress.js'
 import type { PositionOf } from './scheduler.js'
-import type { DecodeSettings, Piece, Task } from './split-reader.js'
+import type { DecodeSettings, DecodingThreads, SplitJobs } from './split-reader.js'
 
 export type { InputProblem } from './faults.js'
 export { findInputs, type Input } from './find-inputs.js'
 export type { InputBatch }
+
+/** How far all threads together may run ahead: about 100,000 small pings. */
+const READ_AHEAD_BYTES = 32 << 20
+/** Less text than this is decoded in the time that a thread takes to start. */
+const LEAST_BYTES_PER_THREAD = 8 << 20
+const USUAL_COMPRESSION_RATIO = 16
 
 export interface ReadOptions extends DecodeSettings {
   /** The most threads to decode in, or those that `startDecodingThreads` started. They are stopped at the end. */
@@ -20,24 +26,11 @@ export interface ReadOptions extends DecodeSettings {
 export async function* readInputs(inputs: readonly Input[], options: ReadOptions): AsyncGenerator<InputBatch> {
   const { limits, lateBefore, positionOf = async () => undefined } = options
   const threads = typeof options.threads === 'number' ? startDecodingThreads(inputs, options.threads) : options.threads
-  // A reader may be a whole topology, and functions cannot be sent to a thread.
+  // A projection may be a whole topology, whose functions cannot be sent to a thread.
   const projections = options.projections.map(({ reads, fields }) => ({ reads, fields }))
-  const { Schedule } = await import('./scheduler.js')
-  yield* new Schedule({ projections, limits, lateBefore }, threads, positionOf).batchesOf(inputs)
+  const { Scheduler } = await import('./scheduler.js')
+  yield* new Scheduler({ projections, limits, lateBefore }, threads, positionOf).batchesOf(inputs)
 }
-
-export interface SplitJobs {
-  read(split: Task): AsyncIterable<Piece>
-}
-
-/** The threads of one `readInputs`. With none, it decodes in the calling thread. */
-export type DecodingThreads = WorkerPool<SplitJobs, DecodeSettings>
-
-/** How far all threads together may run ahead: about 100,000 small pings. */
-const READ_AHEAD_BYTES = 32 << 20
-/** Less text than this is decoded in the time that a thread takes to start. */
-const LEAST_BYTES_PER_THREAD = 8 << 20
-const USUAL_COMPRESSION_RATIO = 16
 
 /**
  * Starts up to `threads` threads for `readInputs`, which otherwise does so itself. Called early, it lets them load
@@ -49,8 +42,6 @@ export function startDecodingThreads(inputs: readonly Input[], threads: number):
     size * (/\.(gz|zst|jsonlz4)$/i.test(name) ? USUAL_COMPRESSION_RATIO : 1)
   const total = inputs.reduce((sum, input) => sum + textBytes(input), 0)
   const count = Math.min(threads, Math.floor(total / LEAST_BYTES_PER_THREAD))
-  return new WorkerPool<SplitJobs, DecodeSettings>('splits', {
-    threads: count > 1 ? count : 0,
-    readAhead: READ_AHEAD_BYTES,
-  }).start()
+  const options = { threads: count > 1 ? count : 0, readAhead: READ_AHEAD_BYTES }
+  return new WorkerPool<SplitJobs, DecodeSettings>('splits', options).start()
 }

@@ -9,12 +9,12 @@ import {
 import { READ_BYTES } from '../../decode/scanner.js'
 import { PingmillError } from '../../util/errors.js'
 import { openStream } from './byte-source.js'
-import { type Fault, type InputProblem, problemWith } from './faults.js'
+import { type InputProblem, problemWith } from './faults.js'
 import type { Input } from './find-inputs.js'
 import { framesOf } from './frames.js'
 
 export interface FileRecord extends RawRecord {
-  /** It is past the limit, and `bytes` is only its start. */
+  /** The record is past the size limit, and `bytes` is only its start. */
   readonly tooLarge: boolean
 }
 
@@ -46,23 +46,18 @@ export async function* readRecords(
       const time = splitDumpLine(bytes) && Math.floor(input.modified * 1000)
       return { bytes, origin: `${input.name}:${atLine}`, time, tooLarge }
     }
-    const onFault = (fault: Fault): void => onProblem(problemWith(input.name, fault, line))
+    const start = { offset: 0, inArray: false }
 
-    for await (const frame of framesOf(
-      openStream(input),
-      { offset: 0, inArray: false },
-      buffer,
-      maxRecordBytes,
-      onFault,
-    )) {
-      if (frame.kind === 'record') {
+    for await (const frame of framesOf(openStream(input), start, buffer, maxRecordBytes)) {
+      if (frame.kind === 'fault') onProblem(problemWith(input.name, frame.fault, line))
+      else if (frame.kind === 'record') {
         yield record(frame.bytes, line + frame.linesBefore + 1, frame.tooLarge)
         if (!frame.isOpen) line += frame.lines
-        continue
-      }
-      for (const text of linesIn(buffer.subarray(0, frame.length))) {
-        line++
-        if (!isBlank(text)) yield record(text, line, text.length > maxRecordBytes)
+      } else {
+        for (const text of linesIn(buffer.subarray(0, frame.length))) {
+          line++
+          if (!isBlank(text)) yield record(text, line, text.length > maxRecordBytes)
+        }
       }
     }
   }

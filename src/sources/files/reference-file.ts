@@ -10,9 +10,9 @@ import { plainText } from './wrappings.js'
 export interface DocumentOptions {
   /** Gets the object at an `s3://` address. */
   readonly fetchS3?: (location: string) => Promise<Uint8Array | AsyncIterable<Uint8Array>>
-  /** For the whole of a download over HTTP. */
+  /** The time limit for the whole of a download over HTTP. */
   readonly timeoutSeconds?: number
-  /** Once decompressed. The default is about the longest string that Node can hold. */
+  /** The size limit, once decompressed. The default is about the longest string that Node can hold. */
   readonly maxBytes?: number
 }
 
@@ -57,10 +57,10 @@ function whyNotJson(bytes: Buffer, text: string, error: unknown): string {
   if (text.trimStart().startsWith('<')) return 'it is not JSON, and seems to be HTML or XML'
   const position = Number(/at position (\d+)/.exec(causeOf(error))?.[1])
   if (position >= text.length || /end of JSON/.test(causeOf(error))) return 'its JSON is cut off; fetch the file again'
-  // The parser gives either a position or the text around the fault.
+  // The parser gives either a position or the text around the error.
   const where = position >= 0 ? ` at line ${text.slice(0, position).split('\n').length}` : ''
-  const fault = causeOf(error).replace(/( in JSON)? at position .*| is not valid JSON$/s, '')
-  return `it is not valid JSON${where} (${fault})`
+  const what = causeOf(error).replace(/( in JSON)? at position .*| is not valid JSON$/s, '')
+  return `it is not valid JSON${where} (${what})`
 }
 
 /** Cuts the white space, and the zero or Ctrl-Z bytes that some tools leave at the end of a file. */

@@ -1,4 +1,4 @@
-// Turns inputs into tasks, keeps the threads supplied with them, and puts their outcomes in order.
+// Cuts inputs into splits, keeps the threads supplied with them, and gives their batches in input order.
 import { closeSync, fstatSync, openSync } from 'node:fs'
 import { setImmediate } from 'node:timers/promises'
 import { type Sections, sectionsOf } from '../../decode/block-schema.js'
@@ -7,40 +7,39 @@ import { causeOf } from '../../util/errors.js'
 import { FileSource, openStream } from './byte-source.js'
 import type { Input } from './find-inputs.js'
 import { isPlainLines } from './frames.js'
-import { batchWithoutRecords, type InputBatch, Reading } from './input-progress.js'
+import { batchWithoutRecords, type InputBatch, InputProgress } from './input-progress.js'
 import { isUntouched, type Position, positionCodec, START, startingPosition } from './position.js'
-import type { DecodingThreads } from './read-inputs.js'
-import { type DecodeSettings, type Piece, type Task, TaskRunner } from './split-reader.js'
+import { type DecodeSettings, type DecodingThreads, type Piece, type Split, SplitReader } from './split-reader.js'
 
 export type PositionOf = (source: string) => Promise<Buffer | undefined>
 
-/** The batches of one task. Making a step starts its work, if there are threads. */
+/** The batches of one split. Making a step starts its work, if there are threads. */
 type Step = Iterable<InputBatch> | AsyncIterable<InputBatch>
 
-/** Each part reads about one record more than its share, and the last part leaves the other threads idle. */
-const PART_BYTES = 12 << 20
-/** Each may hold a file open. */
+/** The size of a range. Each reads about one record more than its share, and the last leaves the other threads idle. */
+const RANGE_BYTES = 12 << 20
+/** Each step that waits may hold a file open. */
 const MOST_STEPS_AHEAD = 128
 
-async function tasksOf(descriptor: number, { size, modified, offset, inArray }: Position): Promise<Task[]> {
+async function splitsOf(descriptor: number, { size, modified, offset, inArray }: Position): Promise<Split[]> {
   const whole = { descriptor, size, time: Math.floor(modified * 1000), from: { offset, inArray } }
-  const count = Math.ceil((size - offset) / PART_BYTES)
+  const count = Math.ceil((size - offset) / RANGE_BYTES)
   if (count < 2 || !(await isPlainLines(new FileSource(descriptor, 0, size)))) return [whole]
   const boundary = (index: number): number => offset + Math.round(((size - offset) * index) / count)
   return Array.from({ length: count }, (_, index) => ({
     ...whole,
     from: { offset: boundary(index), inArray },
-    part: { stop: boundary(index + 1), mayStartMidLine: index > 0 },
+    range: { stop: boundary(index + 1), mayStartMidLine: index > 0 },
   }))
 }
 
-export class Schedule {
+export class Scheduler {
   readonly #settings: DecodeSettings
   readonly #threads: DecodingThreads
   readonly #positionOf: PositionOf
   readonly #sections: Sections
   readonly #openFiles = new Set<number>()
-  #ownRunner: TaskRunner | undefined
+  #ownReader: SplitReader | undefined
 
   constructor(settings: DecodeSettings, threads: DecodingThreads, positionOf: PositionOf) {
     this.#settings = settings
@@ -52,7 +51,6 @@ export class Schedule {
   async *batchesOf(inputs: readonly Input[]): AsyncGenerator<InputBatch> {
     const ahead: Step[] = []
     try {
-      // Here, because an error from another thread arrives without its class.
       checkLimits(this.#settings.limits)
       this.#threads.configure(this.#settings)
       for (const input of inputs) {
@@ -63,15 +61,15 @@ export class Schedule {
       }
       for (const step of ahead) yield* step
     } finally {
-      // First, or a thread could read from a descriptor that has been given to another file.
+      // The threads stop first, or one could read from a descriptor that has been given to another file.
       await this.#threads.close()
       for (const descriptor of this.#openFiles) closeSync(descriptor)
     }
   }
 
-  get #runner(): TaskRunner {
-    this.#ownRunner ??= new TaskRunner(this.#settings)
-    return this.#ownRunner
+  get #reader(): SplitReader {
+    this.#ownReader ??= new SplitReader(this.#settings)
+    return this.#ownReader
   }
 
   async *#stepsOf(input: Input): AsyncGenerator<Step> {
@@ -97,25 +95,29 @@ export class Schedule {
       return yield [{ ...batchWithoutRecords(input, start.fault, start.line), position }]
     }
 
-    const reading = new Reading(input, start, this.#sections)
-    const tasks = await tasksOf(descriptor, start)
-    for (const task of tasks) {
-      const pieces = this.#threads.size > 0 ? this.#threads.stream('read', task) : this.#runner.run(task)
-      yield this.#taskStep(reading, pieces, task === tasks.at(-1) ? descriptor : undefined)
+    const progress = new InputProgress(input, start, this.#sections)
+    const splits = await splitsOf(descriptor, start)
+    for (const split of splits) {
+      const pieces = this.#threads.size > 0 ? this.#threads.stream('read', split) : this.#reader.read(split)
+      yield this.#splitStep(progress, pieces, split === splits.at(-1) ? descriptor : undefined)
     }
   }
 
-  /** Decoded in this thread, because a thread that is blocked on a pipe cannot be stopped. */
+  /** A stream is decoded in this thread, because a thread that is blocked on a pipe cannot be stopped. */
   async *#streamStep(input: Input): AsyncGenerator<InputBatch> {
-    const reading = new Reading(input, undefined, this.#sections)
-    const pieces = this.#runner.runWhole(openStream(input), Date.now() * 1000, START)
-    for await (const piece of pieces) yield reading.batchOf(piece, true)
+    const progress = new InputProgress(input, undefined, this.#sections)
+    const pieces = this.#reader.readWhole(openStream(input), Date.now() * 1000, START)
+    for await (const piece of pieces) yield progress.batchOf(piece, true)
   }
 
-  /** `finishedFile` is given with the last task of a file. */
-  async *#taskStep(reading: Reading, pieces: AsyncIterable<Piece>, finishedFile?: number): AsyncGenerator<InputBatch> {
+  /** `finishedFile` is given with the last split of a file. */
+  async *#splitStep(
+    progress: InputProgress,
+    pieces: AsyncIterable<Piece>,
+    finishedFile?: number,
+  ): AsyncGenerator<InputBatch> {
     for await (const piece of pieces) {
-      if (!reading.hasFailed) yield reading.batchOf(piece, finishedFile !== undefined)
+      if (!progress.hasFailed) yield progress.batchOf(piece, finishedFile !== undefined)
       // Files are read without waiting, so signals and timers get their turn here.
       if (this.#threads.size === 0) await setImmediate()
     }

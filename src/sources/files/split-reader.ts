@@ -1,11 +1,11 @@
-// The unit of work of a decoding thread: part of a file of JSON lines, or the whole of any other input.
+// A split is the unit of work of a decoding thread: a range of a file of JSON lines, or the whole of any other input.
 import { BlockEncoder, type EncodedBatch } from '../../decode/block-encoder.js'
-import type { Limits, Projection } from '../../decode/records.js'
-import { splitDumpLine } from '../../decode/records.js'
+import { type Limits, type Projection, splitDumpLine } from '../../decode/records.js'
+import type { WorkerPool } from '../../util/worker-pool.js'
 import { type ByteSource, FileSource } from './byte-source.js'
-import type { Fault } from './faults.js'
-import type { Cursor, Frame, RecordFrame } from './frames.js'
-import { faultOf, framesOf, lineFrames, skipLine } from './frames.js'
+import type { RecordFrame } from './document-frames.js'
+import { type Fault, faultOf } from './faults.js'
+import { type Cursor, type Frame, framesOf, lineFrames, skipLine } from './frames.js'
 
 export interface DecodeSettings {
   readonly projections: readonly Projection[]
@@ -13,104 +13,111 @@ export interface DecodeSettings {
   readonly lateBefore?: number
 }
 
-export interface Task {
+export interface Split {
   readonly descriptor: number
   readonly size: number
   /** When the file was modified, in microseconds. */
   readonly time: number
   readonly from: Omit<Cursor, 'line'>
-  /** For part of a file of plain lines: the task has the lines that start from `from` up to `stop`. */
-  readonly part?: { readonly stop: number; readonly mayStartMidLine: boolean }
+  /** For a range of a file of plain lines: the split has the lines that start from `from` up to `stop`. */
+  readonly range?: { readonly stop: number; readonly mayStartMidLine: boolean }
 }
 
-/** Some of the outcome of a task. Its lines, those of origins too, are counted from the task's start. */
+/** A split's next batch. Its lines, those that number its rejections too, are counted from the split's start. */
 export interface Piece {
-  /** Its block is sorted. */
   readonly batch: EncodedBatch
-  /** Where to go on from; absent if no record starts in the task. */
+  /** Where to go on from; absent if no record starts in the split. */
   readonly cursor?: Cursor
-  /** The task's last rejection is of a record that ends the text and may be unfinished. `cursor` is before it. */
+  /** The split's last rejection is of a record that ends the text and may be unfinished. `cursor` is before it. */
   readonly endsOpen: boolean
-  /** How far into the file the task has read. */
+  /** How far into the file the split has read. */
   readonly reached: number
   readonly isLast: boolean
   readonly fault?: Fault
 }
 
+/** What splits.worker.ts does. */
+export interface SplitJobs {
+  read(split: Split): AsyncIterable<Piece>
+}
+
+/** The threads of one `readInputs`. With none, it decodes in the calling thread. */
+export type DecodingThreads = WorkerPool<SplitJobs, DecodeSettings>
+
 /** A batch is handed over after this much text even if it is small, so that progress shows and can be saved. */
 const MOST_TEXT_PER_BATCH = 32 << 20
 
-/** Runs one task at a time. */
-export class TaskRunner {
-  readonly #packer: BlockEncoder
+/** Decodes one split at a time. */
+export class SplitReader {
+  readonly #encoder: BlockEncoder
   readonly #maxRecordBytes: number
 
   constructor({ projections, limits, lateBefore }: DecodeSettings) {
-    this.#packer = new BlockEncoder(projections, limits)
-    this.#packer.judgeTimesBy({ lateBefore })
+    this.#encoder = new BlockEncoder(projections, limits)
+    this.#encoder.setTimeLimits({ lateBefore })
     this.#maxRecordBytes = limits.maxRecordBytes
   }
 
-  async *run({ descriptor, size, time, from, part }: Task): AsyncGenerator<Piece> {
-    const source = new FileSource(descriptor, part ? from.offset - Number(part.mayStartMidLine) : 0, size)
-    if (!part) return yield* this.runWhole(source, time, from)
-    const { lines } = this.#packer
-    if (!part.mayStartMidLine || (await skipLine(source, lines, part.stop - 1))) {
+  async *read({ descriptor, size, time, from, range }: Split): AsyncGenerator<Piece> {
+    const source = new FileSource(descriptor, range ? from.offset - Number(range.mayStartMidLine) : 0, size)
+    if (!range) return yield* this.readWhole(source, time, from)
+    const { lines } = this.#encoder
+    if (!range.mayStartMidLine || (await skipLine(source, lines, range.stop - 1))) {
       const start = { offset: source.offset, inArray: false }
-      const frames = lineFrames(source, lines, this.#maxRecordBytes, part.stop)
-      yield* this.#pack(frames, source, time, start, () => faultOf(source))
-    } else
-      yield { batch: this.#packer.take(), endsOpen: false, reached: part.stop, isLast: true, fault: faultOf(source) }
+      yield* this.#decode(lineFrames(source, lines, this.#maxRecordBytes, range.stop), source, time, start)
+    } else {
+      yield { batch: this.#encoder.take(), endsOpen: false, reached: range.stop, isLast: true, fault: faultOf(source) }
+    }
   }
 
-  runWhole(source: ByteSource, time: number, from: Task['from']): AsyncGenerator<Piece> {
-    let fault: Fault | undefined
-    const frames = framesOf(source, from, this.#packer.lines, this.#maxRecordBytes, (found) => (fault = found))
-    return this.#pack(frames, source, time, from, () => fault)
+  readWhole(source: ByteSource, time: number, from: Split['from']): AsyncGenerator<Piece> {
+    return this.#decode(framesOf(source, from, this.#encoder.lines, this.#maxRecordBytes), source, time, from)
   }
 
-  async *#pack(
+  async *#decode(
     frames: AsyncIterable<Frame>,
     source: ByteSource,
     time: number,
-    from: Task['from'],
-    faultAtEnd: () => Fault | undefined,
+    from: Split['from'],
   ): AsyncGenerator<Piece> {
-    const packer = this.#packer
+    const encoder = this.#encoder
     const cursor = { ...from, line: 0 }
     let endsOpen = false
+    let fault: Fault | undefined
     let batchStart = cursor.offset
     const piece = (isLast: boolean): Piece => {
       batchStart = cursor.offset
-      return { batch: packer.take(), cursor: { ...cursor }, endsOpen, reached: source.offset, isLast }
+      return { batch: encoder.take(), cursor: { ...cursor }, endsOpen, reached: source.offset, isLast }
     }
 
     for await (const frame of frames) {
-      if (frame.kind === 'lines') {
+      if (frame.kind === 'fault') fault = frame.fault
+      else if (frame.kind === 'lines') {
         const end = frame.offset + frame.length
         while (cursor.offset < end) {
           this.#addLines(cursor, frame.offset, frame.length, time)
-          if (packer.isFull) yield piece(false)
+          if (encoder.isFull) yield piece(false)
         }
-      } else if (this.#isRejected(frame, cursor.line + frame.linesBefore + 1, time) && frame.isOpen) {
+      } else if (this.#addRecord(frame, cursor.line + frame.linesBefore + 1, time) && frame.isOpen) {
         endsOpen = true
       } else {
         Object.assign(cursor, { offset: frame.end, line: cursor.line + frame.lines, inArray: frame.inArray })
       }
-      if (packer.isFull || cursor.offset - batchStart >= MOST_TEXT_PER_BATCH) yield piece(false)
+      if (encoder.isFull || cursor.offset - batchStart >= MOST_TEXT_PER_BATCH) yield piece(false)
     }
-    yield { ...piece(true), fault: faultAtEnd() }
+    yield { ...piece(true), fault: fault ?? faultOf(source) }
   }
 
   /** Moves `cursor` through the run of lines at `offset`, until it ends or the batch is full. */
   #addLines(cursor: { offset: number; line: number }, offset: number, length: number, time: number): void {
     let at = cursor.offset - offset
-    while (at < length && !this.#packer.isFull) at = this.#packer.addLine(at, ++cursor.line, time)
+    while (at < length && !this.#encoder.isFull) at = this.#encoder.addLine(at, ++cursor.line, time)
     cursor.offset = offset + at
   }
 
-  #isRejected({ bytes, tooLarge }: RecordFrame, line: number, fileTime: number): boolean {
-    if (tooLarge) this.#packer.reject('too-large', bytes, line)
-    return tooLarge || this.#packer.add({ bytes, time: splitDumpLine(bytes) && fileTime }, line) !== undefined
+  /** Adds one record, and says whether it was rejected. */
+  #addRecord({ bytes, tooLarge }: RecordFrame, line: number, fileTime: number): boolean {
+    if (tooLarge) this.#encoder.reject('too-large', bytes, line)
+    return tooLarge || this.#encoder.add({ bytes, time: splitDumpLine(bytes) && fileTime }, line) !== undefined
   }
 }

@@ -1,7 +1,5 @@
-import { gunzipSync } from 'node:zlib'
 import { type Envelope, EnvelopeReader, normalId, planForProjections } from '../../../decode/envelope.js'
-import type { Limits, RawRecord } from '../../../decode/records.js'
-import { isGzip, splitDumpLine } from '../../../decode/records.js'
+import { type Limits, type RawRecord, splitDumpLine } from '../../../decode/records.js'
 import { Scanner } from '../../../decode/scanner.js'
 
 /** A record that is ready to be sent. An edge message is taken apart into its attributes and its body. */
@@ -24,13 +22,11 @@ export interface PingSender {
 
 /** Reads the envelope of any record, also of the kinds that no table reads. */
 export class PingInspector {
-  readonly #limits: Limits
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
 
   constructor(limits: Limits) {
     const plan = planForProjections([])
-    this.#limits = limits
     this.#scanner = new Scanner(plan, limits)
     this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
   }
@@ -38,8 +34,9 @@ export class PingInspector {
   inspect(record: RawRecord): OutgoingPing {
     const { attributes, time } = record
     const dump = attributes ? undefined : splitDumpLine(record.bytes)
-    const row = this.#scan(dump?.json ?? record.bytes)
-    if (row === undefined) return { ...record, clientId: null, isStamped: false }
+    this.#scanner.discard()
+    const row = this.#scanner.scanBody(dump?.json ?? record.bytes)
+    if (row <= 0) return { ...record, clientId: null, isStamped: false }
 
     const edge = attributes || dump ? undefined : this.#envelopes.edgeMessage(row)
     if (edge) {
@@ -52,18 +49,6 @@ export class PingInspector {
     // The time of arrival shows through only where the envelope has none.
     const isStamped = !dump && !Number.isNaN(this.#envelopes.ofPing(row, attributes, Number.NaN).submitted)
     return { ...record, envelope, isStamped, clientId: normalId(envelope.clientId) ?? normalId(envelope.otherClientId) }
-  }
-
-  #scan(bytes: Uint8Array): number | undefined {
-    this.#scanner.discard()
-    let json = bytes
-    try {
-      if (isGzip(bytes)) json = gunzipSync(bytes, { maxOutputLength: this.#limits.maxRecordBytes })
-    } catch {
-      return undefined
-    }
-    const row = this.#scanner.scan(json)
-    return row > 0 ? row : undefined
   }
 }
 
