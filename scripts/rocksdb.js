@@ -9,7 +9,7 @@ import { join } from 'node:path'
 
 const INTEGRITY = 'sha512-SN9RRLfqDEGfZ6MgfjpQ4DIn3+TdN5ECKYHgeuPKFy6Yw0I9hYyE46giLidngjZU47JXUmWXJDZuU1CyEcf4Fw=='
 const FILES = {
-  'linux-x64.node': 'prebuilds/linux-x64/node.napi.glibc.node',
+  'linux-x64-glibc.node': 'prebuilds/linux-x64/node.napi.glibc.node',
   'linux-x64-musl.node': 'prebuilds/linux-x64/node.napi.musl.node',
   'darwin.node': 'prebuilds/darwin-x64+arm64/node.napi.node',
   'win32-x64.node': 'prebuilds/win32-x64/node.napi.node',

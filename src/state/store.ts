@@ -1,8 +1,12 @@
+import { existsSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { PingmillError } from '../util/errors.js'
-import { type Batch, type Database, loadBinding } from './binding.js'
-import { stateFailure } from './failure.js'
+import type { Batch, Database } from './bindings/database.js'
+import { openDatabase } from './bindings/open.js'
+import { lostWrites, stateFailure } from './failure.js'
 import type { KeyRange } from './keys.js'
+import { CHAIN_KEYS, readCommitted, WriteChain } from './write-chain.js'
 
 export type Entry = readonly [key: string, value: Buffer]
 /** A null value removes the key. */
@@ -22,9 +26,12 @@ export interface StoreReader {
   scanKeys(range: KeyRange): AsyncIterable<string[]>
 }
 
-const TUNING = { writeBufferSize: 24 << 20, cacheSize: 32 << 20, blockSize: 4096, maxOpenFiles: 200 }
+const WRITE_BUFFER_BYTES = 24 << 20
 /** What is in the buffer when a store closes is replayed at the next start. A larger batch still goes in whole. */
-const BRIEF_TUNING = { ...TUNING, writeBufferSize: 2 << 20 }
+const BRIEF_WRITE_BUFFER_BYTES = 2 << 20
+const MAX_OPEN_FILES = 200
+/** A reader that opens while the writer replaces a file finds that file missing, or misses the writes in it. */
+const READER_ATTEMPTS = 5
 const UNUSED_KEY = '\u0000'
 const LONGEST_WAIT_FOR_FLUSH_MS = 5000
 const SCAN_BATCH_BYTES = 256 << 10
@@ -34,30 +41,40 @@ export interface StoreOptions {
   readonly readOnly?: boolean
   /** For a process that writes a few large batches and ends. */
   readonly isBrief?: boolean
+  /** Its owner can fill it again from wherever it stands. So it may lag, and is emptied if it lacks an earlier write. */
+  readonly isReplica?: boolean
 }
 
 /** One RocksDB database. */
 export class Store implements StoreReader {
-  readonly #binding = loadBinding()
   readonly #folder: string
-  readonly #tuning: typeof TUNING
-  #database: Database
+  readonly #options: StoreOptions
+  #database!: Database
+  #chain!: WriteChain
   #lastWrite: Promise<unknown> = Promise.resolve()
   #failure: unknown
   readonly #idleBatches: Batch[] = []
   #closed = false
   #bytesWritten = 0
 
-  private constructor(folder: string, tuning: typeof TUNING, database: Database) {
+  private constructor(folder: string, options: StoreOptions) {
     this.#folder = folder
-    this.#tuning = tuning
-    this.#database = database
+    this.#options = options
   }
 
-  static async open(folder: string, { readOnly = false, isBrief }: StoreOptions = {}): Promise<Store> {
-    const store = new Store(folder, isBrief ? BRIEF_TUNING : TUNING, loadBinding().db_init())
-    await store.#open(readOnly)
-    return store
+  /** Refuses a database that has lost a synced write. */
+  static async open(folder: string, options: StoreOptions = {}): Promise<Store> {
+    const { readOnly = false } = options
+    const store = new Store(folder, options)
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await store.#open(readOnly)
+        return store
+      } catch (error) {
+        if (!readOnly || attempt === READER_ATTEMPTS) throw error
+        await setTimeout(10 * attempt)
+      }
+    }
   }
 
   /** Of keys and values, since it was opened. */
@@ -67,10 +84,7 @@ export class Store implements StoreReader {
 
   async getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
     if (keys.length === 0) return []
-    const [values] = await this.#call<[(Buffer | undefined)[]]>('read', (done) =>
-      this.#binding.db_get_many(this.#database, keys, { asBuffer: true }, done),
-    )
-    return values
+    return this.#call('read', () => this.#database.getMany(keys))
   }
 
   async get(key: string): Promise<Buffer | undefined> {
@@ -103,19 +117,19 @@ export class Store implements StoreReader {
   ): Promise<Result> {
     this.#assertOpen()
     const database = this.#database
-    const batch = this.#idleBatches.pop() ?? this.#binding.batch_init(database)
+    const batch = this.#idleBatches.pop() ?? database.batch()
     let result: Result
     try {
       result = await work({
         put: (key, value) => {
-          this.#binding.batch_put(batch, key, value)
+          batch.put(key, value)
           this.#bytesWritten += key.length + value.length
         },
-        remove: (key) => this.#binding.batch_del(batch, key),
+        remove: (key) => batch.remove(key),
       })
       await this.#writeInTurn(database, batch, sync)
     } finally {
-      this.#binding.batch_clear(batch)
+      batch.clear()
     }
     // A failed batch is not reused, since a part of its work may still be running.
     this.#idleBatches.push(batch)
@@ -151,39 +165,31 @@ export class Store implements StoreReader {
       this.#property('num-immutable-mem-table') > 0 && this.#property('background-errors') === 0
     while (!this.#closed && isFlushing() && performance.now() < deadline) await setTimeout(5)
     if (this.#closed) return
-    const closing = this.#call('close', (done) => this.#binding.db_close(this.#database, done))
+    const closing = this.#call('close', () => this.#database.close())
     this.#closed = true
     await closing
   }
 
-  /** The binding's batches, but for an empty one. */
-  async *#iterate({ from, until }: KeyRange, { values }: { values: boolean }): AsyncIterable<(string | Buffer)[]> {
+  /** The cursor's batches, but for an empty one. */
+  async *#iterate(range: KeyRange, { values }: { values: boolean }): AsyncIterable<unknown[]> {
     this.#assertOpen()
-    const forms = { keyAsBuffer: false, values, valueAsBuffer: values }
     const database = this.#database
-    const iterator = this.#binding.iterator_init(database, {
-      gte: from,
-      lt: until,
-      highWaterMark: SCAN_BATCH_BYTES,
-      ...forms,
-    })
+    const cursor = database.cursor(range, { values, batchBytes: SCAN_BATCH_BYTES })
     try {
       for (let finished = false; !finished; ) {
         this.#assertOpen(database)
-        const [flat, last] = await this.#call<[(string | Buffer)[], boolean]>('read', (done) =>
-          this.#binding.iterator_next(iterator, done),
-        )
+        const [flat, last] = await this.#call('read', () => cursor.next())
         finished = last
         if (flat.length > 0) yield flat
       }
     } finally {
-      if (this.#isOpen(database)) await this.#call('read', (done) => this.#binding.iterator_end(iterator, done))
+      if (this.#isOpen(database)) await this.#call('read', () => cursor.end())
     }
   }
 
   #property(name: string): number {
     this.#assertOpen()
-    return Number(this.#binding.db_get_property(this.#database, `rocksdb.${name}`))
+    return this.#database.property(`rocksdb.${name}`)
   }
 
   /** Whether a write has failed. Every later one then fails too, until `reopen` succeeds. */
@@ -205,29 +211,53 @@ export class Store implements StoreReader {
   }
 
   async #open(readOnly: boolean): Promise<void> {
-    const database = this.#binding.db_init()
+    const { isBrief, isReplica } = this.#options
+    const folder = this.#folder
+    const writeBufferSize = isBrief ? BRIEF_WRITE_BUFFER_BYTES : WRITE_BUFFER_BYTES
     // A reader opens every file at once (-1), so that the writer's compactions cannot take one away from it.
-    const options = readOnly ? { ...this.#tuning, readOnly, maxOpenFiles: -1 } : this.#tuning
-    const error = await new Promise<Error | null | undefined>((done) =>
-      this.#binding.db_open(database, this.#folder, options, done),
-    )
-    if (error) throw this.#explained('open', error)
-    this.#database = database
+    const maxOpenFiles = readOnly ? -1 : MAX_OPEN_FILES
+    let committed: number
+    try {
+      // This comes first, since a writer in another process may go on meanwhile.
+      committed = isReplica ? 0 : readCommitted(folder)
+      // Without CURRENT, RocksDB would start a new database and delete the files of the old.
+      if (committed > 0 && !existsSync(join(folder, 'CURRENT'))) throw lostWrites(folder, 0, committed)
+      this.#database = await openDatabase(folder, { readOnly, writeBufferSize, maxOpenFiles })
+    } catch (error) {
+      throw stateFailure('open', folder, error)
+    }
     this.#closed = false
+    try {
+      const keys: string[] = []
+      for await (const some of this.scanKeys(CHAIN_KEYS)) keys.push(...some)
+      this.#chain = new WriteChain(folder, keys)
+      if (this.#chain.unbroken < committed) throw lostWrites(folder, this.#chain.unbroken, committed)
+    } catch (error) {
+      await this.close()
+      throw error
+    }
+    if (isReplica && !readOnly && this.#chain.unbroken < this.#chain.last) {
+      await this.close()
+      rmSync(folder, { recursive: true })
+      await this.#open(readOnly)
+    }
   }
 
   /**
    * The binding lets RocksDB go on after a failed write, whose record may still reach the log. The next write then
    * takes the same sequence numbers, and the database can never be opened again. So none may follow a failure.
    */
-  #writeInTurn(database: Database, batch: Batch, sync: boolean): Promise<unknown> {
-    const written = this.#lastWrite.then(() => {
+  #writeInTurn(database: Database, batch: Batch, sync: boolean): Promise<void> {
+    const written = this.#lastWrite.then(async () => {
       if (this.hasFailed) throw this.#failure
       this.#assertOpen(database)
-      return this.#call('write', (done) => this.#binding.batch_write(batch, { sync }, done)).catch((error) => {
+      const chain = this.#chain
+      chain.link(batch)
+      await this.#call('write', () => batch.write(sync)).catch((error) => {
         this.#failure = error
         throw error
       })
+      if (sync && !this.#options.isReplica) chain.noteSynced()
     })
     this.#lastWrite = written.catch(() => {})
     return written
@@ -242,19 +272,10 @@ export class Store implements StoreReader {
     if (!this.#isOpen(database)) throw new PingmillError(`the state in ${this.#folder} is closed`)
   }
 
-  #call<Results extends unknown[] = []>(
-    action: string,
-    start: (done: (error: Error | null | undefined, ...results: Results) => void) => void,
-  ): Promise<Results> {
+  #call<Result>(action: string, start: () => Promise<Result>): Promise<Result> {
     this.#assertOpen()
-    return new Promise((resolve, reject) => {
-      start((error, ...results) => (error ? reject(this.#explained(action, error)) : resolve(results)))
+    return start().catch((error) => {
+      throw stateFailure(action, this.#folder, error)
     })
-  }
-
-  #explained(action: string, cause: Error): PingmillError {
-    if (!/lock file|lock hold|LOCK:/i.test(cause.message)) return stateFailure(action, this.#folder, cause)
-    const remedy = 'stop that one, or give another --state'
-    return new PingmillError(`the state in ${this.#folder} is in use by another pingmill; ${remedy}`, { cause })
   }
 }

@@ -1,4 +1,6 @@
 import { spawnSync } from 'node:child_process'
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
 import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
@@ -62,6 +64,12 @@ if (
     assert.is(await put('failed', 128 << 10).finally(() => limitFiles('unlimited')), 'refused')
     assert.is(await put('after the failure'), 'refused')
 
+    if (existsSync(join(folder, 'ROCKSDB-JS'))) {
+      // Harper's binding goes on within a process only after a full disk, which test/platforms tries.
+      assert.match(await store.reopen().catch(({ message }) => message), /File too large; mend that and restart/)
+      assert.ok(await store.get('before'))
+      return store.close()
+    }
     await store.reopen()
     assert.is(await put('after reopening'), 'written')
     await store.close()
@@ -71,5 +79,66 @@ if (
     await reopened.close()
   })
 }
+
+test('long keys, empty values, large values and a reused buffer come back as they were put', async () => {
+  const store = await Store.open(scratch())
+  const long = keyOf(['é😀'.repeat(20_000)])
+  const large = Buffer.alloc(3 << 20, 'xyz')
+  await store.atomically((changes) => {
+    const reused = Buffer.from('first')
+    changes.put('reused', reused)
+    reused.fill(0)
+    changes.put('empty', Buffer.alloc(0))
+    changes.put(long, large)
+  })
+  const [reused, empty, absent, found] = await store.getMany(['reused', 'empty', 'absent', long])
+  assert.equal([String(reused), empty?.length, absent, found?.equals(large)], ['first', 0, undefined, true])
+  assert.equal(await keysIn(store, under(long)), [long])
+  assert.equal(await keysIn(store, { from: '\u0000', until: '\u{10ffff}' }), ['empty', 'reused', long])
+  await store.close()
+})
+
+test('of two batches that were open at once, the later written wins, and one that throws writes nothing', async () => {
+  const store = await Store.open(scratch())
+  await store.atomically(async (changes) => {
+    changes.put('key', Buffer.from('outer'))
+    await store.write([['key', Buffer.from('inner')]])
+  })
+  const failing = store.atomically((changes) => {
+    changes.remove('key')
+    throw new Error('no')
+  })
+  assert.is(await failing.catch(({ message }) => message), 'no')
+  assert.is(String(await store.get('key')), 'outer')
+  await store.close()
+})
+
+test('a scan does not see what is written meanwhile, across flushes', async () => {
+  const store = await Store.open(scratch(), { isBrief: true })
+  const keys = Array.from({ length: 3000 }, (_, n) => keyOf(['a', String(n).padStart(4, '0')]))
+  await store.write(keys.map((key) => [key, Buffer.alloc(1000, 1)]))
+  let seen = 0
+  for await (const entries of store.scan(under('a'))) {
+    seen += entries.filter(([, value]) => value[0] === 1).length
+    await store.write(keys.map((key) => [key, Buffer.alloc(1000, 2)]))
+  }
+  assert.is(seen, keys.length)
+  assert.ok(store.sizeInBytes() > 0)
+  await store.close()
+})
+
+test('a store has one writer, and a reader beside it sees what was written before it opened', async () => {
+  const folder = scratch()
+  const writer = await Store.open(folder)
+  assert.match(await Store.open(folder).catch(({ message }) => message), /in use by another pingmill/)
+  for (const text of ['one', 'two']) {
+    await writer.write([['key', Buffer.from(text)]])
+    const reader = await Store.open(folder, { readOnly: true })
+    await writer.write([['key', null]])
+    assert.is(String(await reader.get('key')), text)
+    await reader.close()
+  }
+  await writer.close()
+})
 
 test.run()

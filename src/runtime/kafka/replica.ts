@@ -36,7 +36,7 @@ export class Replica {
 
   static async open(folder: string): Promise<Replica> {
     mkdirSync(folder, { recursive: true })
-    const store = await Store.open(folder)
+    const store = await Store.open(folder, { isReplica: true })
     const standing = await store.get(STANDING_KEY)
     return new Replica(store, standing && codec.decode(standing))
   }

@@ -1,5 +1,5 @@
 // Loaded with --require. Kills the process when a task is about to write a commit, which Kafka already has, to RocksDB.
-const binding = require('../../../dist/rocksdb/linux-x64.node')
+const binding = require('../../../dist/rocksdb/linux-x64-glibc.node')
 
 const { batch_put: put, batch_write: write } = binding
 const [prefix, count] = process.env.DIE_BEFORE_WRITE.split(',')
