@@ -10,6 +10,8 @@ type Settle<Result = unknown> = [resolve: (result: Result) => void, reject: (err
 interface NativeDatabase {
   open(folder: string, options: object): void
   close(): void
+  getLastError(): (Error & { writesDisabled: boolean; severityName: string }) | null
+  resume(): void
   getMany(keys: Buffer, keyEnds: Int32Array, count: number, ...settle: Settle<Buffer>): void
   getDBIntProperty(name: string): number
   setDefaultKeyBuffer(keys: Buffer): void
@@ -17,6 +19,7 @@ interface NativeDatabase {
 }
 
 export interface HarperAddon {
+  shutdownOnExit(): void
   readonly constants: { readonly ITERATOR_INCLUDE_VALUES_FLAG: number }
   readonly Database: new () => NativeDatabase
   /** The last three arguments place the bounds in the default key buffer. */
@@ -57,10 +60,29 @@ function supplyOptionsFile(folder: string): void {
 
 /** RocksDB's lock keeps other processes out, but within one this binding would share the database. */
 const locked = new Set<string>()
+/** Closing a database whose writes have stopped would bar its folder from this process, so it stays open till then. */
+const stopped = new Map<string, NativeDatabase>()
+
+/** RocksDB takes writes again once a full disk has room, but after any other failure only when it is opened anew. */
+function closeStopped(folder: string): void {
+  const database = stopped.get(folder)
+  try {
+    database?.resume()
+  } catch (cause) {
+    const failure = database?.getLastError()
+    if (failure?.severityName !== 'fatal') throw failure ?? cause
+    throw new Error(`${failure.message}; mend that and restart pingmill`, { cause })
+  }
+  stopped.delete(folder)
+  database?.close()
+}
 
 export function openHarper(addon: HarperAddon, folder: string, options: DatabaseOptions): Database {
   const lock = options.readOnly ? '' : realpathSync(folder)
   if (locked.has(lock)) throw new Error('lock held by this process')
+  // Node runs no cleanup on `process.exit`, and RocksDB's threads must not outlive its statics.
+  if (!process.listeners('exit').includes(addon.shutdownOnExit)) process.on('exit', addon.shutdownOnExit)
+  closeStopped(lock)
   supplyOptionsFile(folder)
   const database = new addon.Database()
   database.open(folder, { ...SETTINGS, ...options })
@@ -72,7 +94,8 @@ export function openHarper(addon: HarperAddon, folder: string, options: Database
     property: (name) => database.getDBIntProperty(name),
     async close(): Promise<void> {
       locked.delete(lock)
-      database.close()
+      if (lock && database.getLastError()?.writesDisabled) stopped.set(lock, database)
+      else database.close()
     },
   }
 }
