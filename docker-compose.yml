@@ -57,8 +57,6 @@ services:
   # Its command and its health check are in the Dockerfile.
   pingmill:
     build: .
-    # rocksdb has no prebuilt binary for linux-arm64.
-    platform: linux/amd64
     init: true
     restart: unless-stopped
     stop_grace_period: 1m

@@ -1,32 +1,11 @@
-import { execFile } from 'node:child_process'
-import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
-import { promisify } from 'node:util'
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { packageFile } from '../src/util/package-files.js'
+import { packedCopy, shell } from './support/package.js'
 import { scratch } from './support/scratch.js'
 import { realData } from './support/skip.js'
-
-const environment = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle)/.test(name)),
-)
-const shell = async (cwd, command) =>
-  (await promisify(execFile)('sh', ['-c', command], { cwd, env: environment })).stdout
-
-/** Packing builds anew, so it is done on a copy: other tests are running the build in this checkout. */
-async function packedCopy() {
-  const copy = scratch()
-  for (const path of (await shell(packageFile('.'), 'git ls-files --cached --others --exclude-standard'))
-    .trim()
-    .split('\n')) {
-    if (!existsSync(packageFile(path))) continue
-    mkdirSync(dirname(join(copy, path)), { recursive: true })
-    cpSync(packageFile(path), join(copy, path))
-  }
-  symlinkSync(packageFile('node_modules'), join(copy, 'node_modules'))
-  return join(copy, (await shell(copy, 'npm pack --silent')).trim().split('\n').at(-1))
-}
 
 const project = scratch()
 writeFileSync(join(project, 'package.json'), '{ "type": "module" }')

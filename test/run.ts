@@ -5,6 +5,7 @@ import { once } from 'node:events'
 import { existsSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
+import { preparePython } from '../scripts/python.js'
 
 const FILE_TIMEOUT_MS = 10 * 60_000
 const FILES_AT_ONCE = 2
@@ -39,6 +40,7 @@ async function runFile(path) {
   else for (const skip of skips) console.log(`     ${skip}`)
 }
 
+preparePython()
 await Promise.all(
   Array.from({ length: FILES_AT_ONCE }, async () => {
     while (queue.length > 0) await runFile(queue.shift())

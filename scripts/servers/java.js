@@ -1,23 +1,11 @@
 // What the Kafka and registry launchers share: artifacts from Maven, and a Java process that ends with this one.
 import { execFile, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import {
-  closeSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs'
-import { homedir } from 'node:os'
+import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 
-const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'pingmill')
 const DEPENDENCY_PLUGIN = 'org.apache.maven.plugins:maven-dependency-plugin:3.6.1'
 const START_TIMEOUT_MS = 180_000
 
@@ -32,24 +20,6 @@ export function missingJava() {
   if (!(Number(version) >= 17)) return 'Java 17 or later is not installed'
   if (spawnSync('mvn', ['--version']).status !== 0) return 'Maven (mvn) is not installed'
   return undefined
-}
-
-/** A folder of the user's cache, which `fill` makes the first time. */
-export async function cached(name, fill) {
-  const folder = join(CACHE, name)
-  if (existsSync(folder)) return folder
-  mkdirSync(CACHE, { recursive: true })
-  const draft = mkdtempSync(join(CACHE, 'draft-'))
-  try {
-    await fill(draft)
-    renameSync(draft, folder)
-  } catch (error) {
-    // Another process may have filled it meanwhile.
-    if (!existsSync(folder)) throw error
-  } finally {
-    rmSync(draft, { recursive: true, force: true })
-  }
-  return folder
 }
 
 export async function maven(folder, goal, ...settings) {

@@ -1,7 +1,8 @@
 // Apache Kafka in KRaft mode, from Maven artifacts, on loopback.
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { cached, copyJars, JAVA_FLAGS, JavaServer, run } from './java.js'
+import { cached } from '../cache.js'
+import { copyJars, JAVA_FLAGS, JavaServer, run } from './java.js'
 
 export const KAFKA_VERSION = '4.4.0'
 const CLUSTER_ID = 'cGluZ21pbGwtbG9jYWwtMQ'

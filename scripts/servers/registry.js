@@ -1,7 +1,8 @@
 // Apicurio Registry, from its Maven artifact, on loopback. It keeps schemas in memory only.
 import { mkdirSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { cached, JavaServer, maven, run } from './java.js'
+import { cached } from '../cache.js'
+import { JavaServer, maven, run } from './java.js'
 
 const VERSION = '2.3.1.Final'
 

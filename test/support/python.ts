@@ -1,5 +1,8 @@
 import { execFile, spawnSync } from 'node:child_process'
 import { promisify } from 'node:util'
+import { useCachedPython } from '../../scripts/python.js'
+
+useCachedPython()
 
 const FIND_MODULES = 'import importlib.util as u, sys; sys.exit(not all(map(u.find_spec, sys.argv[1:])))'
 
