@@ -43,8 +43,6 @@ export abstract class Destination<OwnDraft extends Draft = Draft> {
   /** Undefined if there is no such file. */
   abstract read(path: string): Promise<Readable | undefined>
   abstract stat(path: string): Promise<StoredFile | undefined>
-  /** Every file at any depth under a folder of the destination, or under all of it, in path order. */
-  abstract list(folder?: string): Promise<StoredFile[]>
   /** A file that is not there counts as removed. */
   abstract remove(path: string): Promise<void>
 
@@ -79,8 +77,4 @@ export abstract class Destination<OwnDraft extends Draft = Draft> {
   protected explain(error: unknown): string {
     return causeOf(error)
   }
-}
-
-export function byPath(a: { readonly path: string }, b: { readonly path: string }): number {
-  return a.path < b.path ? -1 : Number(a.path > b.path)
 }

@@ -4,7 +4,7 @@ import { UsageError } from '../util/errors.js'
 import type { Destination } from './base-destination.js'
 import { FolderDestination } from './folder-destination.js'
 
-export { type Content, Destination, DestinationError, type StoredFile } from './base-destination.js'
+export { Destination, DestinationError } from './base-destination.js'
 
 export interface DestinationOptions {
   /** A canned ACL for every object written to S3. */

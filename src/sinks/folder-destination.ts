@@ -1,13 +1,13 @@
-import fs, { type Stats } from 'node:fs'
-import { mkdir, open, readdir, rename, rmdir, stat, unlink } from 'node:fs/promises'
-import { dirname, join, resolve, sep } from 'node:path'
+import fs from 'node:fs'
+import { mkdir, open, rename, rmdir, stat, unlink } from 'node:fs/promises'
+import { dirname, join, resolve } from 'node:path'
 import type { Readable } from 'node:stream'
 import { promisify } from 'node:util'
 import { mapAtOnce } from '../util/concurrency.js'
 import { codeOf } from '../util/errors.js'
-import { byPath, Destination, type Draft, type StoredFile } from './base-destination.js'
+import { Destination, type Draft, type StoredFile } from './base-destination.js'
 import { checkedPath } from './paths.js'
-import { isTempName, sweepTempFiles, tempName } from './temp-files.js'
+import { sweepTempFiles, tempName } from './temp-files.js'
 
 // Plain descriptors cost the main thread less than FileHandles do.
 const openFile = promisify(fs.open)
@@ -22,10 +22,6 @@ const CALLS_AT_ONCE = 16
 function unlessMissing(error: unknown): undefined {
   if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined
   throw error
-}
-
-function storedFile(path: string, found: Stats | undefined): StoredFile | undefined {
-  return found?.isFile() ? { path, bytes: found.size, version: `${found.ino}-${found.ctimeMs}` } : undefined
 }
 
 /** A new or removed name survives a power cut only once its folder is synced. Windows cannot do that. */
@@ -140,11 +136,10 @@ export class FolderDestination extends Destination<FolderDraft> {
   }
 
   async read(path: string): Promise<Readable | undefined> {
-    const file = this.#locate(path)
-    return this.attempt('read', path, async () => {
-      if (!(await stat(file).catch(unlessMissing))?.isFile()) return undefined
-      return (await open(file).catch(unlessMissing))?.createReadStream()
-    })
+    if (!(await this.stat(path))) return undefined
+    return this.attempt('read', path, async () =>
+      (await open(this.#locate(path)).catch(unlessMissing))?.createReadStream(),
+    )
   }
 
   override async readBytes(path: string): Promise<Buffer | undefined> {
@@ -155,20 +150,8 @@ export class FolderDestination extends Destination<FolderDraft> {
 
   async stat(path: string): Promise<StoredFile | undefined> {
     const file = this.#locate(path)
-    return this.attempt('read', path, async () => storedFile(path, await stat(file).catch(unlessMissing)))
-  }
-
-  async list(folder = ''): Promise<StoredFile[]> {
-    const within = folder.replace(/\/$/, '')
-    const top = within ? this.#locate(within) : this.#root
-    return this.attempt('list', within, async () => {
-      const names = (await readdir(top, { recursive: true }).catch(unlessMissing)) ?? []
-      const files = await mapAtOnce(names, CALLS_AT_ONCE, async (name) => {
-        const path = join(within, name).replaceAll(sep, '/')
-        return isTempName(name) ? undefined : storedFile(path, await stat(join(top, name)).catch(unlessMissing))
-      })
-      return files.filter((file) => file !== undefined).sort(byPath)
-    })
+    const found = await this.attempt('read', path, () => stat(file).catch(unlessMissing))
+    return found?.isFile() ? { path, bytes: found.size, version: `${found.ino}-${found.ctimeMs}` } : undefined
   }
 
   /** Also removes the folders that this empties: readers of partitioned tables take an empty one for a partition. */

@@ -1,7 +1,7 @@
 import type { Window } from '../api/period.js'
 import { parseDate } from '../api/time.js'
 import { PingmillError } from '../util/errors.js'
-import { byPath } from './base-destination.js'
+import type { Destination } from './base-destination.js'
 import { isSafePath } from './paths.js'
 
 export const MANIFEST_PATH = 'manifest.json'
@@ -36,7 +36,8 @@ export function firstDayOf(window: string): Window | null {
 /** One entry a line, in path order, so that two manifests compare well with `diff`. */
 export function manifestText({ files, removed }: Manifest): string {
   function list(entries: readonly ManifestEntry[]): string {
-    const lines = entries.toSorted(byPath).map((entry) => `    ${JSON.stringify(entry)}`)
+    const inOrder = entries.toSorted((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path)))
+    const lines = inOrder.map((entry) => `    ${JSON.stringify(entry)}`)
     return lines.length === 0 ? '[]' : `[\n${lines.join(',\n')}\n  ]`
   }
   return `{\n  "format": ${FORMAT},\n  "files": ${list(files)},\n  "removed": ${list(removed)}\n}\n`
@@ -64,4 +65,10 @@ export function parseManifest(text: string, destination: string): Manifest | und
   }
   if (!(manifest.format > FORMAT)) return undefined
   throw new PingmillError(`${MANIFEST_PATH} in ${destination} is from a newer pingmill; upgrade, or give another --out`)
+}
+
+/** The files that a destination's manifest lists: none if it has no manifest of ours. */
+export async function listedFiles(destination: Destination): Promise<readonly ManifestEntry[]> {
+  const bytes = await destination.readBytes(MANIFEST_PATH)
+  return (bytes && parseManifest(String(bytes), destination.name)?.files) ?? []
 }

@@ -11,14 +11,13 @@ import {
   HeadObjectCommand,
   ObjectCannedACL,
   PutObjectCommand,
-  paginateListObjectsV2,
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import { mapAtOnce } from '../util/concurrency.js'
 import { UsageError } from '../util/errors.js'
 import type { Draft } from './base-destination.js'
-import { byPath, Destination, type StoredFile } from './base-destination.js'
+import { Destination, type StoredFile } from './base-destination.js'
 import { checkedPath, isSafePath } from './paths.js'
 import { connectToS3, parseS3Url, s3CauseOf } from './s3-client.js'
 
@@ -172,21 +171,6 @@ export class S3Destination extends Destination<S3Draft> {
     const request = new HeadObjectCommand(this.#object(path))
     const found = await this.attempt('read', path, () => this.#client.send(request).catch(unlessMissing))
     return found && { path, bytes: found.ContentLength ?? 0, version: found.ETag ?? '', sha256: found.Metadata?.sha256 }
-  }
-
-  async list(folder = ''): Promise<StoredFile[]> {
-    const within = folder.replace(/\/$/, '')
-    const request = { Bucket: this.#bucket, Prefix: within ? `${this.#object(within).Key}/` : this.#prefix }
-    return this.attempt('list', within, async () => {
-      const files: StoredFile[] = []
-      for await (const page of paginateListObjectsV2({ client: this.#client }, request)) {
-        for (const { Key = '', Size = 0, ETag = '' } of page.Contents ?? []) {
-          const path = Key.slice(this.#prefix.length)
-          if (path !== PROBE && isSafePath(path)) files.push({ path, bytes: Size, version: ETag })
-        }
-      }
-      return files.sort(byPath)
-    })
   }
 
   async remove(path: string): Promise<void> {

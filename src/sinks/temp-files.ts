@@ -16,10 +16,6 @@ export function tempName(): string {
   return `.pingmill-${HOST}-${process.pid}-${THREAD_ID}-${named++}.tmp`
 }
 
-export function isTempName(name: string): boolean {
-  return NAME.test(name)
-}
-
 function isRunning(pid: number): boolean {
   try {
     return process.kill(pid, 0)

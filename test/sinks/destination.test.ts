@@ -13,10 +13,9 @@ import { PingmillError, UsageError } from '../../src/util/errors.js'
 import { packageFile } from '../../src/util/package-files.js'
 import { s3Available, startS3 } from '../support/s3.js'
 import { scratch } from '../support/scratch.js'
-import { ALL, contentsOf, failureOf, SUNDAY, sinkFor, Words } from './support.js'
+import { ALL, contentsOf, failureOf, pathsIn, SUNDAY, sinkFor, Words } from './support.js'
 
 const open = async (out, options) => (await openDestinations([out], options))[0]
-const pathsIn = async (destination, folder) => (await destination.list(folder)).map(({ path }) => path)
 
 async function* breakingAfter(bytes) {
   yield Buffer.alloc(bytes)
@@ -24,14 +23,13 @@ async function* breakingAfter(bytes) {
 }
 
 function behavesAsDestination(kind, newOut) {
-  test(`${kind}: a file is put, found, read, listed and removed`, async () => {
+  test(`${kind}: a file is put, found, read and removed`, async () => {
     const destination = await open(await newOut())
     await destination.put('a/b/one.txt', ['o', Buffer.from('ne')])
     await destination.put('ab.txt', '')
     assert.is(String(await destination.readBytes('a/b/one.txt')), 'one')
     assert.is((await destination.stat('a/b/one.txt')).bytes, 3)
     assert.equal(await pathsIn(destination), ['a/b/one.txt', 'ab.txt'])
-    assert.equal([await pathsIn(destination, 'a'), await pathsIn(destination, 'none')], [['a/b/one.txt'], []])
     assert.equal([await destination.stat('a'), await destination.read('a')], [undefined, undefined])
     for (let time = 0; time < 2; time++) await destination.remove('a/b/one.txt')
     assert.equal([await pathsIn(destination), await destination.read('a/b/one.txt')], [['ab.txt'], undefined])
@@ -91,7 +89,7 @@ test("a killed writer's temporary file is swept at the next start, and a live on
   const code = `await destination.draft('big').write(Buffer.alloc(2 << 20)); console.log('writing'); process.stdin.resume()`
   const child = spawn(process.execPath, writerArguments(out, code))
   await once(child.stdout, 'data')
-  assert.equal(await pathsIn(await open(out)), [])
+  await open(out)
   assert.is(readdirSync(out).length, 1)
   child.kill('SIGKILL')
   await once(child, 'close')
@@ -180,8 +178,10 @@ if (s3Available('S3 destinations')) {
       assert.match(error.message, /^cannot read s3:\/\/out\/manifest\.json: the connection was refused[^\n]*$/)
       await second.bucket('out')
       await sink.publish(ALL)
+      Object.assign(process.env, second.env)
       assert.equal(await pathsIn(destinations[0]), ['daily/20170101/words.csv', 'manifest.json'])
     } finally {
+      Object.assign(process.env, s3.env)
       await second.stop()
     }
   })

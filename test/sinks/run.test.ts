@@ -8,7 +8,7 @@ import { pingmill, startPingmill } from '../support/cli.js'
 import { tableFlags } from '../support/reference.js'
 import { s3Available, startS3 } from '../support/s3.js'
 import { scratch } from '../support/scratch.js'
-import { assertManifestIsTrue, contentsOf } from './support.js'
+import { assertManifestIsTrue, contentsOf, pathsIn } from './support.js'
 
 const corpus = await generate(scratch(), { clients: 200, days: 14 })
 const runWith = (flags, amo = corpus.amo) => ['run', corpus.pings, ...tableFlags({ ...corpus, amo }, 5), ...flags]
@@ -43,8 +43,8 @@ if (s3Available('run with S3')) {
       const { status, stderr } = await pingmill(runWith(['--out', `${url}/tables`], `${url}/amo.json`))
       assert.is(status, 0, stderr)
       const found = {}
-      for (const { path } of await bucket.list('tables')) {
-        found[path.slice('tables/'.length)] = (await bucket.readBytes(path)).toString('latin1')
+      for (const path of await pathsIn({ name: `${url}/tables` })) {
+        found[path] = (await bucket.readBytes(`tables/${path}`)).toString('latin1')
       }
       assert.equal(found, contentsOf(undisturbed))
     } finally {

@@ -1,10 +1,12 @@
 import { createHash } from 'node:crypto'
 import { readdirSync, readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
+import { ListObjectsV2Command } from '@aws-sdk/client-s3'
 import * as assert from 'uvu/assert'
 import { csv, days, MICROS_PER_DAY, Rows, weeks } from '../../src/index.js'
-import { openDestinations } from '../../src/sinks/destination.js'
+import { isS3Url, openDestinations } from '../../src/sinks/destination.js'
 import { recordKey } from '../../src/sinks/ledger.js'
+import { connectToS3, parseS3Url } from '../../src/sinks/s3-client.js'
 import { Sink } from '../../src/sinks/sink.js'
 import { scratch } from '../support/scratch.js'
 
@@ -95,3 +97,12 @@ export const failureOf = (promise) =>
     () => Promise.reject(new Error('it should have failed')),
     (error) => error,
   )
+
+/** Every path under a destination, as the folder or the store itself lists it. */
+export async function pathsIn({ name }) {
+  if (!isS3Url(name)) return Object.keys(contentsOf(name)).sort()
+  const { bucket, key } = parseS3Url(name)
+  const Prefix = key.replace(/([^/])\/*$/, '$1/')
+  const { Contents = [] } = await connectToS3().send(new ListObjectsV2Command({ Bucket: bucket, Prefix }))
+  return Contents.map(({ Key }) => Key.slice(Prefix.length)).sort()
+}

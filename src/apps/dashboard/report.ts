@@ -1,10 +1,10 @@
 import { countsOf, type Tally } from '../../engine/counts.js'
 import type { Destination } from '../../sinks/destination.js'
-import { MANIFEST_PATH, parseManifest } from '../../sinks/manifest.js'
+import { listedFiles } from '../../sinks/manifest.js'
 import { REPORT_PATH } from '../../sinks/paths.js'
 import { compareText } from '../../util/text.js'
 import type { Digester, DigestOptions } from './digest.js'
-import { listFiles } from './file-list.js'
+import { filesByOutput } from './file-list.js'
 import { reportPage } from './page.js'
 
 /** Reading a profile costs about what a ping does, so a small run reads few. */
@@ -21,10 +21,8 @@ export async function writeReport(
   const digest = await digester.digest({ ...options, sampleSize })
   const rejectedBy = Object.fromEntries(Object.entries(tally.rejected).sort(([a], [b]) => compareText(a, b)))
   for (const destination of destinations) {
-    const [manifest, before] = await Promise.all(
-      [MANIFEST_PATH, REPORT_PATH].map((path) => destination.readBytes(path)),
-    )
-    const files = listFiles((manifest && parseManifest(String(manifest), destination.name)?.files) ?? [])
+    const [listed, before] = await Promise.all([listedFiles(destination), destination.readBytes(REPORT_PATH)])
+    const files = filesByOutput(listed)
     const html = Buffer.from(reportPage({ totals: { ...countsOf(tally), rejectedBy }, ...digest, files }).html)
     if (!before?.equals(html)) await destination.put(REPORT_PATH, html)
   }

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import type { Destination } from '../../sinks/destination.js'
-import { MANIFEST_PATH, type ManifestEntry, parseManifest } from '../../sinks/manifest.js'
-import { listFiles } from '../dashboard/file-list.js'
+import { listedFiles, MANIFEST_PATH, type ManifestEntry } from '../../sinks/manifest.js'
+import { filesByOutput } from '../dashboard/file-list.js'
 import { HttpError } from './requests.js'
 
 const MANIFEST_KEPT_MS = 2000
@@ -9,16 +9,13 @@ const MANIFEST_KEPT_MS = 2000
 /** Serves what the manifest lists and nothing else, since the folder may hold anything. */
 export function addFileRoutes(app: FastifyInstance, destination: Destination): void {
   let cached: { readonly at: number; readonly files: Promise<readonly ManifestEntry[]> } | undefined
-  const read = async (): Promise<readonly ManifestEntry[]> => {
-    const text = (await destination.readBytes(MANIFEST_PATH))?.toString()
-    return (text && parseManifest(text, destination.name)?.files) || []
-  }
   const listed = (): Promise<readonly ManifestEntry[]> => {
-    if (!cached || performance.now() - cached.at > MANIFEST_KEPT_MS) cached = { at: performance.now(), files: read() }
+    if (!cached || performance.now() - cached.at > MANIFEST_KEPT_MS)
+      cached = { at: performance.now(), files: listedFiles(destination) }
     return cached.files
   }
 
-  app.get('/api/views/files', async () => listFiles(await listed()))
+  app.get('/api/views/files', async () => filesByOutput(await listed()))
 
   app.get<{ Params: { '*': string } }>('/files/*', async (request, reply) => {
     const path = request.params['*']

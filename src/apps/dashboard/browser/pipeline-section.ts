@@ -39,12 +39,8 @@ function letters(list: readonly DeadLetter[]): Child {
 }
 
 export function recordsSection(totals: Totals): HTMLElement {
-  return section(
-    'pipeline',
-    'Pipeline',
-    null,
-    grid('two', card('Records', null, el('div', { id: 'outcomes' }, outcomes(totals)))),
-  )
+  const records = card('Records', null, el('div', { id: 'outcomes' }, outcomes(totals)))
+  return section('pipeline', 'Pipeline', null, grid('two', records))
 }
 
 export function pipelineSection(): View<{ status: Status; deadLetters: readonly DeadLetter[] }> {
