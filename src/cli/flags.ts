@@ -1,7 +1,17 @@
+// The flags that several commands share, but for Kafka's.
 import { type Command, Option } from 'commander'
 import { METHODS } from '../apps/recommender/scoring.js'
 import { DEFAULTS } from '../apps/recommender/settings.js'
 import { byteSize, commaList, daysOrUnlimited, nonEmpty, repeated, wholeNumber } from './flag-values.js'
+
+/** A flag with a value, for when `command.option` will not do: it is shared, or has a default to show in other words. */
+export function flag<Value>(
+  names: string,
+  description: string,
+  parse: (text: string, earlier: Value) => Value,
+): Option {
+  return new Option(names, description).argParser(parse)
+}
 
 export function addOutputFlags(command: Command): Command {
   return command
@@ -10,15 +20,11 @@ export function addOutputFlags(command: Command): Command {
 }
 
 export function amoFlag(): Option {
-  return new Option('--amo <file>', "AMO's add-on dump, as a path or URL; only its WebExtensions count").argParser(
-    nonEmpty,
-  )
+  return flag('--amo <file>', "AMO's add-on dump, as a path or URL; only its WebExtensions count", nonEmpty)
 }
 
 export function topologyFlag(): Option {
-  return new Option('--topology <file>', 'a table of your own, in TypeScript or JavaScript; may be repeated').argParser(
-    repeated,
-  )
+  return flag('--topology <file>', 'a table of your own, in TypeScript or JavaScript; may be repeated', repeated)
 }
 
 export function addLimitFlags(command: Command): Command {
@@ -48,11 +54,10 @@ export function methodFlag(description: string): Option {
 }
 
 export function minClientsFlag(): Option {
-  return new Option('--min-clients <count>', 'recommend no add-on with fewer users')
-    .argParser(wholeNumber(1))
-    .default(DEFAULTS.minClients)
+  const { minClients } = DEFAULTS
+  return flag('--min-clients <count>', 'recommend no add-on with fewer users', wholeNumber(1)).default(minClients)
 }
 
 export function excludeFlag(): Option {
-  return new Option('--exclude <file>', 'add-ons never to recommend: an id or a name on each line').argParser(nonEmpty)
+  return flag('--exclude <file>', 'add-ons never to recommend: an id or a name on each line', nonEmpty)
 }

@@ -33,25 +33,19 @@ function countLines(result: JobResult): string[] {
 }
 
 function outputLine({ written, unchanged, removed, rows, whyEmpty }: JobResult['outputs'][number]): string {
-  const changes = [
-    unchanged > 0 && `${withCommas(unchanged)} unchanged`,
-    removed > 0 && `${withCommas(removed)} removed`,
-  ]
-  const detail = changes.some(Boolean) ? ` (${changes.filter(Boolean).join(', ')})` : ''
+  const changes = Object.entries({ unchanged, removed }).filter(([, count]) => count > 0)
+  const detail =
+    changes.length > 0 ? ` (${changes.map(([name, count]) => `${withCommas(count)} ${name}`).join(', ')})` : ''
   if (rows === 0) return `empty${detail}${whyEmpty ? `: ${whyEmpty}` : ''}`
   return `${counted(rows, 'row')} in ${counted(written + unchanged, 'file')}${detail}`
 }
 
 function describeJob(result: JobResult, out: readonly string[]): string {
   const earlier = result.total.read - result.read
-  const places = [
-    ...result.outputs.map((output) => [`${output.name}/`, outputLine(output)]),
-    ...(result.rejected > 0 ? [[`${DEAD_LETTERS_FOLDER}/`, counted(result.rejected, 'rejected record')]] : []),
-    [
-      'manifest.json',
-      `lists every file${result.leftFromEarlier > 0 ? `, with ${withCommas(result.leftFromEarlier)} left from an earlier run` : ''}`,
-    ],
-  ]
+  const left = result.leftFromEarlier > 0 ? `, with ${withCommas(result.leftFromEarlier)} left from an earlier run` : ''
+  const places = result.outputs.map((output) => [`${output.name}/`, outputLine(output)])
+  if (result.rejected > 0) places.push([`${DEAD_LETTERS_FOLDER}/`, counted(result.rejected, 'rejected record')])
+  places.push(['manifest.json', `lists every file${left}`])
   const width = Math.max(...places.map(([name]) => name.length))
   return [
     `Read ${counted(result.read, 'record')} in ${result.seconds.toFixed(1)} s${earlier > 0 ? `, after ${withCommas(earlier)} in earlier runs` : ''}:`,

@@ -6,8 +6,6 @@ import { httpUrlOf } from '../util/addresses.js'
 import { causeOf, UsageError } from '../util/errors.js'
 import { commaList, trimmed } from './flag-values.js'
 
-const GROUP = 'Kafka:'
-
 const ADVICE: KafkaConnection['advice'] = {
   unreachable: 'check that it runs, and --brokers, --tls and the --sasl flags',
   login: 'check --sasl-mechanism, --sasl-username and --sasl-password',
@@ -48,35 +46,35 @@ export function parseUrl(given: string): string {
   throw new InvalidArgumentError('Give an address such as http://localhost:8080.')
 }
 
-/** An option listed under "Kafka" in the help. */
-export function kafkaOption(flags: string, description: string): Option {
-  return new Option(flags, description).helpGroup(GROUP)
+/** A flag that is listed under "Kafka" in the help. */
+export function kafkaFlag(names: string, description: string, parse?: (text: string) => unknown): Option {
+  const option = new Option(names, description).helpGroup('Kafka:')
+  return parse ? option.argParser(parse) : option
 }
 
-export const topicOption = (): Option =>
-  kafkaOption('--topic <name>', 'the topic of pings').default('pings').argParser(parseName)
+export const topicFlag = (): Option => kafkaFlag('--topic <name>', 'the topic of pings', parseName).default('pings')
 
-export const appIdOption = (): Option =>
-  kafkaOption('--app-id <id>', "names the application's topics and consumer group")
-    .default('pingmill')
-    .argParser(parseName)
+export const appIdFlag = (): Option =>
+  kafkaFlag('--app-id <id>', "names the application's topics and consumer group", parseName).default('pingmill')
 
-export const registryOption = (): Option =>
-  kafkaOption('--registry <url>', 'a schema registry; may hold user:password@').argParser(parseUrl)
+export const registryFlag = (): Option =>
+  kafkaFlag('--registry <url>', 'a schema registry; may hold user:password@', parseUrl)
 
 /** `--brokers`, and the flags for TLS and SASL. */
 export function addConnectionFlags(command: Command, { required = true } = {}): Command {
   const options = [
-    kafkaOption('--brokers <list>', 'HOST:PORT of one or more brokers, separated by commas')
-      .argParser(parseBrokers)
-      .makeOptionMandatory(required),
-    kafkaOption('--tls', 'connect with TLS; the other --tls flags imply it'),
-    kafkaOption('--tls-ca <file>', 'PEM certificates to trust').argParser(trimmed),
-    kafkaOption('--tls-cert <file>', 'a PEM client certificate').argParser(trimmed),
-    kafkaOption('--tls-key <file>', "the client certificate's PEM key").argParser(trimmed),
-    kafkaOption('--sasl-mechanism <name>', 'how to log in; plain unless given').choices(SASL_MECHANISMS),
-    kafkaOption('--sasl-username <name>', 'log in as this user').argParser(trimmed),
-    kafkaOption('--sasl-password <text>', 'better given as PINGMILL_SASL_PASSWORD'),
+    kafkaFlag(
+      '--brokers <list>',
+      'HOST:PORT of one or more brokers, separated by commas',
+      parseBrokers,
+    ).makeOptionMandatory(required),
+    kafkaFlag('--tls', 'connect with TLS; the other --tls flags imply it'),
+    kafkaFlag('--tls-ca <file>', 'PEM certificates to trust', trimmed),
+    kafkaFlag('--tls-cert <file>', 'a PEM client certificate', trimmed),
+    kafkaFlag('--tls-key <file>', "the client certificate's PEM key", trimmed),
+    kafkaFlag('--sasl-mechanism <name>', 'how to log in; plain unless given').choices(SASL_MECHANISMS),
+    kafkaFlag('--sasl-username <name>', 'log in as this user', trimmed),
+    kafkaFlag('--sasl-password <text>', 'better given as PINGMILL_SASL_PASSWORD'),
   ]
   for (const option of options) command.addOption(option)
   return command

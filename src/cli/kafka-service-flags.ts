@@ -5,12 +5,12 @@ import { UsageError } from '../util/errors.js'
 import { seconds, wholeNumber } from './flag-values.js'
 import {
   addConnectionFlags,
-  appIdOption,
+  appIdFlag,
   type ConnectionFlags,
   connectionFrom,
-  kafkaOption,
-  registryOption,
-  topicOption,
+  kafkaFlag,
+  registryFlag,
+  topicFlag,
 } from './kafka-flags.js'
 
 export interface KafkaServiceFlags extends ConnectionFlags {
@@ -27,23 +27,25 @@ export function addKafkaServiceFlags(command: Command): void {
   const before = command.options.length
   addConnectionFlags(command, { required: false })
   const options = [
-    topicOption(),
-    appIdOption(),
-    registryOption(),
-    kafkaOption(
+    topicFlag(),
+    appIdFlag(),
+    registryFlag(),
+    kafkaFlag(
       '--partitions <count>',
       'of the topics that it creates; fixed by the first start (default: 4)',
-    ).argParser(wholeNumber(1, 1000)),
-    kafkaOption(
+      wholeNumber(1, 1000),
+    ),
+    kafkaFlag(
       '--replication-factor <count>',
       'of the topics that it creates (default: 3, or one for each broker)',
-    ).argParser(wholeNumber(1, 100)),
-    kafkaOption('--session-timeout <time>', 'how long a silent instance keeps its tasks')
-      .argParser(seconds)
-      .default(30, '30s'),
-    kafkaOption('--idle-after <time>', 'when a partition without pings stops holding the watermark back')
-      .argParser(seconds)
-      .default(10, '10s'),
+      wholeNumber(1, 100),
+    ),
+    kafkaFlag('--session-timeout <time>', 'how long a silent instance keeps its tasks', seconds).default(30, '30s'),
+    kafkaFlag(
+      '--idle-after <time>',
+      'when a partition without pings stops holding the watermark back',
+      seconds,
+    ).default(10, '10s'),
   ]
   for (const option of options) command.addOption(option)
 

@@ -66,13 +66,11 @@ export async function listLetters(flags: LetterFlags & { readonly limit: number 
   const lines = [
     `${counted(total, 'dead letter')}:`,
     ...aligned(reasons, (column) => column === 0).map((line) => `  ${line}`),
-    ...(rows.length > 0
-      ? ['', ...aligned([['id', 'reason', 'origin', 'start'], ...rows], (column) => column === 0)]
-      : []),
-    ...(rows.length < total
-      ? [`${withCommas(total - rows.length)} earlier are not shown; raise --limit to see them.`]
-      : []),
   ]
+  if (rows.length > 0)
+    lines.push('', aligned([['id', 'reason', 'origin', 'start'], ...rows], (column) => column === 0).join('\n'))
+  if (rows.length < total)
+    lines.push(`${withCommas(total - rows.length)} earlier are not shown; raise --limit to see them.`)
   await print(`${lines.join('\n')}\n`)
 }
 
@@ -100,10 +98,8 @@ export async function showLetter(id: number, flags: LetterFlags & { readonly raw
     } else {
       const size = `${counted(bytes.length, 'byte')}${isCut ? ', the start of a longer record' : ''}`
       const facts = [['reason', reason], ['origin', origin], ['size', size], ...Object.entries(attributes ?? {})]
-      const lines = aligned(
-        facts.map((fact) => fact.map(printable)),
-        () => false,
-      )
+      const cells = facts.map((fact) => fact.map(printable))
+      const lines = aligned(cells, () => false)
       await print(`${lines.join('\n')}\n\n${printable(textOf(bytes))}\n`)
     }
   }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { commaList, nonEmpty, wholeNumber } from '../flag-values.js'
-import { addConnectionFlags, appIdOption, insteadOfBrokers, topicOption } from '../kafka-flags.js'
+import { addConnectionFlags, appIdFlag, insteadOfBrokers, topicFlag } from '../kafka-flags.js'
 import { addSendingFlags } from './send.js'
 
 const letterId = wholeNumber(0)
@@ -8,7 +8,7 @@ const work = (): Promise<typeof import('../actions/dead-letters.js')> => import(
 
 function addSourceFlags(command: Command): Command {
   command.option('--out <folder>', 'take the letters from this output folder, not from Kafka', nonEmpty)
-  return addConnectionFlags(command, { required: false }).addOption(appIdOption())
+  return addConnectionFlags(command, { required: false }).addOption(appIdFlag())
 }
 
 function addReasonFlag(command: Command): Command {
@@ -36,7 +36,7 @@ export function registerDeadLetters(program: Command): void {
     .argument('[id...]', 'as listed', (text, ids: number[] = []) => [...ids, letterId(text)])
     .option('--all', 'send every letter')
   addSendingFlags(addReasonFlag(addSourceFlags(resend)))
-    .addOption(topicOption().default(undefined, "the application's"))
+    .addOption(topicFlag().default(undefined, "the application's"))
     .action(async (ids, flags) => {
       const places = { out: insteadOfBrokers(resend, 'out'), url: insteadOfBrokers(resend, 'url') }
       await (await work()).resendLetters(ids ?? [], { ...flags, ...places })

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import type { TableOptions } from '../../setup/options.js'
 import { topologyFlag } from '../flags.js'
-import { appIdOption, topicOption } from '../kafka-flags.js'
+import { appIdFlag, topicFlag } from '../kafka-flags.js'
 
 interface DescribeFlags extends TableOptions {
   readonly appId: string
@@ -23,8 +23,8 @@ export function registerDescribe(program: Command): void {
     .command('describe')
     .description('print the flow of topics, stores and files')
     .addOption(topologyFlag())
-    .addOption(appIdOption())
-    .addOption(topicOption())
+    .addOption(appIdFlag())
+    .addOption(topicFlag())
     .addOption(new Option('--format <format>', 'how to print it').choices(['text', 'mermaid']).default('text'))
     .addOption(new Option('--mermaid', 'the same as --format mermaid').implies({ format: 'mermaid' }))
     .action(describe)

@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type Day, isoDate } from '../../api/time.js'
 import { type CorpusSettings, DEFAULT_SETTINGS } from '../../apps/generate/settings.js'
 import { calendarDay, nonEmpty, wholeNumber } from '../flag-values.js'
+import { flag } from '../flags.js'
 import { withCommas } from '../terminal.js'
 
 type GenerateFlags = Omit<CorpusSettings, 'firstDay'> & { readonly start: Day }
@@ -30,9 +31,7 @@ export function registerGenerate(program: Command): void {
     .argument('<folder>', 'where to write pings/, amo.json and releases/', nonEmpty)
     .option('--clients <count>', 'how many Firefox profiles send pings', wholeNumber(1, 100_000_000), clients)
     .option('--days <count>', 'how many days they browse for', wholeNumber(1, 3650), days)
-    .addOption(
-      new Option('--start <day>', 'the first of those days').argParser(startDay).default(firstDay, isoDate(firstDay)),
-    )
+    .addOption(flag('--start <day>', 'the first of those days', startDay).default(firstDay, isoDate(firstDay)))
     .option('--seed <number>', 'the same seed gives the same bytes', wholeNumber(0), seed)
     .addOption(
       new Option('--size <size>', 'full pings are as bulky as real ones').choices(['slim', 'full']).default(size),

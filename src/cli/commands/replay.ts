@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { calendarDay } from '../flag-values.js'
 import { addOutputFlags, addTableFlags } from '../flags.js'
-import { addConnectionFlags, topicOption } from '../kafka-flags.js'
+import { addConnectionFlags, topicFlag } from '../kafka-flags.js'
 
 export function registerReplay(program: Command): void {
   const command = program
@@ -12,6 +12,6 @@ export function registerReplay(program: Command): void {
     .option('--to <day>', 'the last submission day that counts', calendarDay)
   addTableFlags(command, 'unlimited').option('--json', 'print the result as one JSON object')
   addConnectionFlags(command)
-    .addOption(topicOption())
-    .action(async (flags) => (await import('../tools/replay.js')).replayCommand(flags))
+    .addOption(topicFlag())
+    .action(async (flags) => (await import('../actions/replay.js')).replayCommand(flags))
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
-import { addConnectionFlags, appIdOption, withCluster } from '../kafka-flags.js'
+import { addConnectionFlags, appIdFlag, withCluster } from '../kafka-flags.js'
 import { counted } from '../terminal.js'
 
 interface ResetFlags extends ConnectionFlags {
@@ -36,6 +36,6 @@ export function registerReset(program: Command): void {
     .description("remove an application's topics and consumer group, but never the topic of pings")
     .option('--yes', 'remove them; without it, only list them')
   addConnectionFlags(command)
-    .addOption(appIdOption())
+    .addOption(appIdFlag())
     .action(async (flags) => console.log((await withCluster(flags, (cluster) => reset(cluster, flags))).join('\n')))
 }

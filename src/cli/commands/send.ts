@@ -4,7 +4,7 @@ import type { InputProblem } from '../../sources/files/read-inputs.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
 import { headerName, wholeNumber } from '../flag-values.js'
 import { addLimitFlags } from '../flags.js'
-import { addConnectionFlags, insteadOfBrokers, kafkaOption, parseUrl, topicOption } from '../kafka-flags.js'
+import { addConnectionFlags, insteadOfBrokers, kafkaFlag, parseUrl, topicFlag } from '../kafka-flags.js'
 import type { SendingFlags } from '../sending/send-job.js'
 import { printable } from '../terminal.js'
 
@@ -47,11 +47,9 @@ export function registerSend(program: Command): void {
     .description('send files of pings to a topic or a collector')
     .argument('<input...>', 'files, folders, or - for standard input')
   addConnectionFlags(addSendingFlags(command), { required: false })
-    .addOption(topicOption())
+    .addOption(topicFlag())
     .addOption(
-      kafkaOption('--partitions <count>', 'of the topic, if it must be created (default: 4)').argParser(
-        wholeNumber(1, 1000),
-      ),
+      kafkaFlag('--partitions <count>', 'of the topic, if it must be created (default: 4)', wholeNumber(1, 1000)),
     )
     .action(async (inputs, flags) => {
       const url = insteadOfBrokers(command, 'url')

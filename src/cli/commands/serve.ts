@@ -1,6 +1,6 @@
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Command, InvalidArgumentError, type Option } from 'commander'
 import { byteSize, headerName, nonEmpty, seconds, trimmed, wholeNumber } from '../flag-values.js'
-import { addOutputFlags, addTableFlags, excludeFlag, methodFlag, minClientsFlag } from '../flags.js'
+import { addOutputFlags, addTableFlags, excludeFlag, flag, methodFlag, minClientsFlag } from '../flags.js'
 import { addKafkaServiceFlags } from '../kafka-service-flags.js'
 
 const DEFAULT_RETENTION_DAYS = 35
@@ -16,20 +16,14 @@ function timeout(text: string): number {
   throw new InvalidArgumentError('Give a time from 1s to 1h.')
 }
 
-function httpOptions(): Option[] {
+function httpFlags(): Option[] {
   return [
-    new Option('--host <address>', 'where to listen; any but loopback needs --token')
-      .argParser(hostName)
-      .default('127.0.0.1'),
-    new Option('--port <number>', '0 takes a free one').argParser(wholeNumber(0, 65_535)).default(8080),
-    new Option('--token <secret>', 'needed for all but uploads and health; better given as PINGMILL_TOKEN').argParser(
-      trimmed,
-    ),
-    new Option('--country-header <name>', "the header in which a proxy gives the sender's country").argParser(
-      headerName,
-    ),
-    new Option('--max-body-size <size>', 'refuse a larger upload').argParser(byteSize).default(1 << 20, '1MiB'),
-    new Option('--upload-timeout <time>', 'hang up on a slower request').argParser(timeout).default(30, '30s'),
+    flag('--host <address>', 'where to listen; any but loopback needs --token', hostName).default('127.0.0.1'),
+    flag('--port <number>', '0 takes a free one', wholeNumber(0, 65_535)).default(8080),
+    flag('--token <secret>', 'needed for all but uploads and health; better given as PINGMILL_TOKEN', trimmed),
+    flag('--country-header <name>', "the header in which a proxy gives the sender's country", headerName),
+    flag('--max-body-size <size>', 'refuse a larger upload', byteSize).default(1 << 20, '1MiB'),
+    flag('--upload-timeout <time>', 'hang up on a slower request', timeout).default(30, '30s'),
   ].map((option) => option.helpGroup('HTTP:'))
 }
 
@@ -39,19 +33,15 @@ export function registerServe(program: Command): void {
     .description('collect pings, keep the tables up to date, and serve queries, a dashboard and metrics')
     .requiredOption('--state <folder>', 'where the state is kept', nonEmpty)
   addTableFlags(addOutputFlags(command), `${DEFAULT_RETENTION_DAYS} days`)
-    .addOption(
-      new Option('--grace <time>', 'how long after its close a window is written')
-        .argParser(seconds)
-        .default(3600, '1h'),
-    )
+    .addOption(flag('--grace <time>', 'how long after its close a window is written', seconds).default(3600, '1h'))
     .addOption(excludeFlag())
     .addOption(minClientsFlag())
     .addOption(methodFlag('serve this method, not the one that scores best'))
     .option('--no-train', 'leave the recommender to `pingmill train`, and only serve it')
     .option('--until-caught-up', 'stop at the end of the input, after writing open windows too')
-  for (const option of httpOptions()) command.addOption(option)
+  for (const option of httpFlags()) command.addOption(option)
   addKafkaServiceFlags(command)
   command.action(async (flags) =>
-    (await import('../serve-command.js')).serveCommand({ retention: DEFAULT_RETENTION_DAYS, ...flags }),
+    (await import('../actions/serve.js')).serveCommand({ retention: DEFAULT_RETENTION_DAYS, ...flags }),
   )
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { nonEmpty } from '../flag-values.js'
-import { addConnectionFlags, appIdOption, insteadOfBrokers } from '../kafka-flags.js'
+import { addConnectionFlags, appIdFlag, insteadOfBrokers } from '../kafka-flags.js'
 
 export function registerStatus(program: Command): void {
   const command = program
@@ -9,9 +9,9 @@ export function registerStatus(program: Command): void {
     .option('--state <folder>', 'the state of run or an embedded serve, which may be running', nonEmpty)
     .option('--json', 'print one JSON object')
   addConnectionFlags(command, { required: false })
-    .addOption(appIdOption())
+    .addOption(appIdFlag())
     .action(async (flags) => {
       const state = insteadOfBrokers(command, 'state')
-      await (await import('../tools/status.js')).statusCommand({ ...flags, state })
+      await (await import('../actions/status.js')).statusCommand({ ...flags, state })
     })
 }

@@ -1,11 +1,5 @@
 import type { Command } from 'commander'
-import {
-  addConnectionFlags,
-  appIdOption,
-  type ConnectionFlags,
-  connectionFrom,
-  registryOption,
-} from '../kafka-flags.js'
+import { addConnectionFlags, appIdFlag, type ConnectionFlags, connectionFrom, registryFlag } from '../kafka-flags.js'
 import { exitCodeOf, nextSignal } from '../signals.js'
 import { jsonLine, print } from '../terminal.js'
 
@@ -37,5 +31,5 @@ export function registerSubscribe(program: Command): void {
     .description("print a table's topic as JSON lines, and follow it")
     .argument('<table>', 'such as churn, locale-addons or addon-okrs')
     .option('--until-caught-up', 'stop at the end of the topic')
-  addConnectionFlags(command).addOption(appIdOption()).addOption(registryOption()).action(subscribe)
+  addConnectionFlags(command).addOption(appIdFlag()).addOption(registryFlag()).action(subscribe)
 }

@@ -4,7 +4,7 @@ import type { TrainOptions } from '../../apps/recommender/settings.js'
 import { DEFAULTS, LAMBDA_RANGE, MOST_FACTORS, SPLIT_COUNT } from '../../apps/recommender/settings.js'
 import { nonEmpty, trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, amoFlag, excludeFlag, methodFlag, minClientsFlag } from '../flags.js'
-import { addConnectionFlags, appIdOption, insteadOfBrokers, registryOption } from '../kafka-flags.js'
+import { addConnectionFlags, appIdFlag, insteadOfBrokers, registryFlag } from '../kafka-flags.js'
 import { ProgressBar } from '../progress-bar.js'
 import type { ProfileFlags } from '../recommender/profiles.js'
 import { aligned, pathUnder, printable, withCommas } from '../terminal.js'
@@ -95,8 +95,8 @@ export function registerTrain(program: Command): void {
     .option('--threads <count>', 'worker threads (default: one for each core)', wholeNumber(1, 256))
     .option('--json', 'print the report as one JSON object')
   addConnectionFlags(command, { required: false })
-    .addOption(appIdOption())
-    .addOption(registryOption())
+    .addOption(appIdFlag())
+    .addOption(registryFlag())
     .action(async (flags) => {
       // The state of a Kafka instance holds only its share of the clients, so with both flags the topic is read.
       const state = command.getOptionValueSource('brokers') === 'cli' ? undefined : insteadOfBrokers(command, 'state')

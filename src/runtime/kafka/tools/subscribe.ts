@@ -1,3 +1,4 @@
+// This file loads nothing of Kafka until a subscription is read, since the package's entry point exports it.
 import type { SubscribeOptions } from './read-table.js'
 import type { BuiltInTables, TableRecord } from './table-records.js'
 

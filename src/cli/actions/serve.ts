@@ -1,20 +1,20 @@
 import { pino, destination as pinoDestination, stdTimeFunctions } from 'pino'
-import { Digester } from '../apps/dashboard/digest.js'
-import { isLoopback } from '../apps/http/access.js'
-import { LiveModel } from '../apps/http/live-model.js'
-import { Metrics } from '../apps/http/metrics.js'
-import type { ServerOptions } from '../apps/http/server.js'
-import type { TrainOptions } from '../apps/recommender/index.js'
-import { NEVER } from '../engine/expiry.js'
-import type { ServiceEvents } from '../engine/service.js'
-import { loadTopologies } from '../setup/topologies.js'
-import { openDestinations } from '../sinks/destination.js'
-import { UsageError } from '../util/errors.js'
+import { Digester } from '../../apps/dashboard/digest.js'
+import { isLoopback } from '../../apps/http/access.js'
+import { LiveModel } from '../../apps/http/live-model.js'
+import { Metrics } from '../../apps/http/metrics.js'
+import type { ServerOptions } from '../../apps/http/server.js'
+import type { TrainOptions } from '../../apps/recommender/index.js'
+import { NEVER } from '../../engine/expiry.js'
+import type { ServiceEvents } from '../../engine/service.js'
+import { loadTopologies } from '../../setup/topologies.js'
+import { openDestinations } from '../../sinks/destination.js'
+import { UsageError } from '../../util/errors.js'
+import { readExclusions } from '../recommender/exclusions.js'
+import { profilesIn } from '../recommender/profiles.js'
+import { exitCodeOf, nextSignal } from '../signals.js'
+import { tuneV8 } from '../tune-v8.js'
 import { openService, type ServiceFlags } from './open-service.js'
-import { readExclusions } from './recommender/exclusions.js'
-import { profilesIn } from './recommender/profiles.js'
-import { exitCodeOf, nextSignal } from './signals.js'
-import { tuneV8 } from './tune-v8.js'
 
 const PROFILES_SAMPLED = 5000
 
@@ -91,7 +91,7 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
       digester.digest({ watermark: (await service.status()).watermark ?? NEVER, sampleSize: PROFILES_SAMPLED })
     const parts = { service, topologies, destination: destinations[0], model, metrics, log, digest }
     // Loaded last, so that the service works meanwhile.
-    const { startServer } = await import('../apps/http/server.js')
+    const { startServer } = await import('../../apps/http/server.js')
     const server = await startServer(parts, flags)
     tuneV8()
     log('info', 'listening', { url: server.url })

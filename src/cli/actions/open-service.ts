@@ -1,8 +1,8 @@
-import type { Topology } from '../api/topology.js'
-import type { Service, ServiceEvents } from '../engine/service.js'
-import { limitsOf, type TableOptions } from '../setup/options.js'
-import type { Destination } from '../sinks/destination.js'
-import { type KafkaServiceFlags, kafkaSettingsFrom } from './kafka-service-flags.js'
+import type { Topology } from '../../api/topology.js'
+import type { Service, ServiceEvents } from '../../engine/service.js'
+import { limitsOf, type TableOptions } from '../../setup/options.js'
+import type { Destination } from '../../sinks/destination.js'
+import { type KafkaServiceFlags, kafkaSettingsFrom } from '../kafka-service-flags.js'
 
 export interface ServiceFlags extends TableOptions, KafkaServiceFlags {
   readonly state: string
@@ -29,8 +29,8 @@ export async function openService(flags: ServiceFlags, parts: ServiceParts): Pro
     untilCaughtUp: flags.untilCaughtUp,
   }
   if (flags.brokers) {
-    const { KafkaService } = await import('../runtime/kafka/kafka-service.js')
+    const { KafkaService } = await import('../../runtime/kafka/kafka-service.js')
     return KafkaService.start({ ...options, ...kafkaSettingsFrom(flags) })
   }
-  return (await import('../runtime/local/service/embedded-service.js')).EmbeddedService.open(options)
+  return (await import('../../runtime/local/service/embedded-service.js')).EmbeddedService.open(options)
 }
