@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { dayOfMicros } from '../src/api/time.js'
 import { generateLines } from '../src/apps/generate/generate.js'
-import { packageFile } from '../src/util/package-files.js'
+import { packageFile } from '../src/util/files.js'
 import { workFolder } from './file-runs.js'
 import { reportTarget } from './measure.js'
 

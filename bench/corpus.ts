@@ -16,7 +16,7 @@ import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { createGzip } from 'node:zlib'
 import { generate } from '../src/apps/generate/generate.js'
-import { packageFile } from '../src/util/package-files.js'
+import { packageFile } from '../src/util/files.js'
 import { python } from '../test/support/python.js'
 
 export interface BenchCorpus {

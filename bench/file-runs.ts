@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { packageFile } from '../src/util/package-files.js'
+import { packageFile } from '../src/util/files.js'
 import { hasPython, python } from '../test/support/python.js'
 import { differences } from '../test/support/reference.js'
 import { type BenchCorpus, CACHE, MIN_INSTALLS, tableFlags } from './corpus.js'

@@ -1,7 +1,7 @@
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
-import { packageFile } from '../src/util/package-files.js'
+import { packageFile } from '../src/util/files.js'
 
 export interface BenchOptions {
   /** How many times to run each contender. */

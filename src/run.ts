@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
-import type { JobResult } from './runtime/local/batch-job.js'
+import type { JobResult } from './runtime/embedded/job.js'
 import { limitsOf, type OutputOptions, type TableOptions } from './setup/options.js'
-import { findInputs, type InputBatch, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
+import { type FileBatch, findInputs, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
 
 /** Each is named for its flag of `pingmill run`. */
 export interface RunOptions extends TableOptions, OutputOptions {
@@ -23,6 +23,16 @@ export type RunResult = JobResult
 /** More cannot help, since one thread folds what they decode. */
 const MOST_THREADS_BY_DEFAULT = 8
 
+/** What a topology's file gets when it imports 'pingmill': the exports of index.ts, which itself imports this file. */
+export async function loadLibrary(): Promise<object> {
+  const [api, { subscribe }, { TestDriver }] = await Promise.all([
+    import('./api/index.js'),
+    import('./runtime/kafka/tools/subscribe.js'),
+    import('./test-driver.js'),
+  ])
+  return { ...api, run, subscribe, TestDriver }
+}
+
 /**
  * Turns files of pings into tables. Rejects with a `PingmillError` if it cannot go on; what went wrong without
  * stopping it, such as a cut-off gzip file, is in the result's `errors`.
@@ -38,18 +48,19 @@ export async function run(options: RunOptions): Promise<RunResult> {
     options.threads ?? Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT),
   )
   try {
-    const [{ loadTopologies }, { openDestinations }, { runBatchJob }] = await Promise.all([
+    const [{ loadTopologies }, { openDestinations }, { runBatchJob }, { openReport }] = await Promise.all([
       import('./setup/topologies.js'),
       import('./sinks/destination.js'),
-      import('./runtime/local/batch-job.js'),
+      import('./runtime/embedded/job.js'),
+      import('./apps/dashboard/report.js'),
     ])
-    const { topologies, notices } = await loadTopologies(options)
+    const { topologies, notices } = await loadTopologies(options, loadLibrary)
     const destinations = await openDestinations(outs, options)
 
     const size = inputs.some(({ isStream }) => isStream) ? 0 : inputs.reduce((sum, input) => sum + input.size, 0)
     const errors: string[] = []
     let filesWithoutPings = 0
-    async function* watched(batches: AsyncIterable<InputBatch>): AsyncIterable<InputBatch> {
+    async function* watched(batches: AsyncIterable<FileBatch>): AsyncIterable<FileBatch> {
       for (const notice of notices) notify(notice)
       let bytesRead = 0
       for await (const batch of batches) {
@@ -69,14 +80,15 @@ export async function run(options: RunOptions): Promise<RunResult> {
       destinations,
       retentionDays: options.retention,
       notify,
-      read: (engine) =>
+      openReport,
+      read: (runtime) =>
         watched(
           readInputs(inputs, {
             projections: topologies,
             limits: limitsOf(options),
             threads,
-            lateBefore: engine.lateBefore,
-            positionOf: state === undefined ? undefined : (source) => engine.positionOf(source),
+            lateBefore: runtime.lateBefore,
+            positionOf: state === undefined ? undefined : (source) => runtime.positionOf(source),
           }),
         ),
     })

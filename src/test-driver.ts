@@ -2,13 +2,13 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:f
 import { tmpdir } from 'node:os'
 import { join, sep } from 'node:path'
 import { gunzipSync } from 'node:zlib'
+import { isWindowed } from './api/table.js'
 import type { Topology } from './api/topology.js'
-import type { Decoder } from './decode/decoder.js'
-import { DEFAULT_LIMITS } from './decode/records.js'
 import { type Counts, countsOf } from './engine/counts.js'
-import type { EmbeddedEngine } from './runtime/local/embedded-engine.js'
-import { describeFailure } from './sinks/publication.js'
-import type { Sink } from './sinks/sink.js'
+import { NEVER } from './engine/expiry.js'
+import type { EmbeddedRuntime } from './runtime/embedded/runtime.js'
+import { Problems } from './tasks/problems.js'
+import type { SinkTask } from './tasks/sink-task.js'
 import { PingmillError } from './util/errors.js'
 import { jsonText } from './util/text.js'
 
@@ -21,10 +21,8 @@ export interface TestDriverOptions {
 
 interface Parts {
   readonly folder: string
-  readonly topologies: readonly Topology[]
-  readonly decoder: Decoder
-  readonly engine: EmbeddedEngine
-  readonly sink: Sink
+  readonly runtime: EmbeddedRuntime
+  readonly sink: SinkTask
 }
 
 function microsOf(time: string | Date): number {
@@ -34,7 +32,7 @@ function microsOf(time: string | Date): number {
   return millis * 1000
 }
 
-/** Runs topologies on the real decoder, engine and sink, with a manual clock and no broker. */
+/** Runs topologies on the tasks that every runtime runs, with a manual clock and no broker. */
 export class TestDriver {
   readonly #parts: Parts
   #now: number
@@ -48,31 +46,35 @@ export class TestDriver {
     topology: Topology | readonly Topology[],
     { now, retention }: TestDriverOptions,
   ): Promise<TestDriver> {
-    const [{ EmbeddedEngine }, { validateTopology }, { Decoder }, { openDestinations }, { StoreLedger }, { Sink }] =
+    const [{ EmbeddedRuntime }, { validateTopology }, { openDestinations }, { StoreLedger }, { SinkTask }] =
       await Promise.all([
-        import('./runtime/local/embedded-engine.js'),
+        import('./runtime/embedded/runtime.js'),
         import('./engine/validate.js'),
-        import('./decode/decoder.js'),
         import('./sinks/destination.js'),
         import('./sinks/ledger.js'),
-        import('./sinks/sink.js'),
+        import('./tasks/sink-task.js'),
       ])
     const topologies = [topology].flat()
     for (const [at, each] of topologies.entries()) validateTopology(each, topologies.slice(0, at))
     const started = microsOf(now)
     const folder = mkdtempSync(join(tmpdir(), 'pingmill-driver-'))
-    const engine = await EmbeddedEngine.open({ folder: join(folder, 'state'), topologies, retentionDays: retention })
-    const destinations = await openDestinations([join(folder, 'out')])
-    const sink = new Sink({ topologies, source: engine.tables, ledger: new StoreLedger(engine.store), destinations })
-    return new TestDriver(
-      { folder, topologies, decoder: new Decoder(topologies, DEFAULT_LIMITS), engine, sink },
-      started,
+    const problems = new Problems(
+      (level, message) => level === 'warn' && process.emitWarning(message, 'PingmillWarning'),
     )
+    const context = { topologies, problems }
+    const runtime = await EmbeddedRuntime.open({ ...context, folder: join(folder, 'state'), retentionDays: retention })
+    const destinations = await openDestinations([join(folder, 'out')])
+    const sink = new SinkTask(context, runtime.progress, {
+      source: runtime.tables,
+      ledger: new StoreLedger(runtime.store),
+      destinations,
+    })
+    return new TestDriver({ folder, runtime, sink }, started)
   }
 
   /** The counts of everything sent so far. */
   get counts(): Counts {
-    return countsOf(this.#parts.engine.progress)
+    return countsOf(this.#parts.runtime.progress)
   }
 
   /**
@@ -80,37 +82,34 @@ export class TestDriver {
    * Throws if a topology does.
    */
   async send(record: object | string, { uri, country }: { uri?: string; country?: string } = {}): Promise<void> {
-    const { decoder, engine } = this.#parts
+    const { runtime } = this.#parts
     const bytes = Buffer.from(typeof record === 'string' ? record : JSON.stringify(record))
     const given = { ...(uri !== undefined && { uri }), ...(country !== undefined && { geo_country: country }) }
     const attributes = Object.keys(given).length > 0 ? given : undefined
     const raw = { bytes, origin: 'the test driver', time: this.#now, attributes }
-    const { faults } = await engine.commit([decoder.decode([raw], { lateBefore: engine.lateBefore, now: this.#now })])
-    if (faults.length > 0) throw new PingmillError(faults[0])
+    const [error] = (await runtime.commit(await runtime.decode([raw], this.#now))).errors
+    if (error) throw new PingmillError(error)
   }
 
   /** Moves the clock, and with it the watermark: windows close and are written, and those past retention expire. */
   async advanceTo(time: string | Date): Promise<void> {
-    const { engine, sink } = this.#parts
+    const { runtime } = this.#parts
     if (microsOf(time) < this.#now) throw new PingmillError(`the clock cannot go back to ${JSON.stringify(time)}`)
     this.#now = microsOf(time)
-    // Finite, since before the first ping it is added to a watermark of minus infinity.
-    await engine.drift(Number.MAX_SAFE_INTEGER, this.#now)
-    await this.#publish()
-    await engine.markSealed((await sink.seal(engine.lateBefore)).through)
-    while (!(await engine.expire()));
+    if (runtime.progress.recent.length > 0) await runtime.advanceWatermark(this.#now)
+    await runtime.seal(await this.#write(runtime.lateBefore))
+    while (await runtime.sweep());
   }
 
   /** A table's running rows, each with its `day` or `week`, its key and its value in one object. */
   async rows(name: string): Promise<Record<string, unknown>[]> {
-    for (const { tables, period } of this.#parts.topologies) {
+    for (const { tables, period } of this.#parts.runtime.topologies) {
       const table = tables.find((candidate) => candidate.name === name)
       if (!table) continue
-      const hasWindow = table.kind === 'group' || !table.carried
-      return this.#parts.engine.tables
+      return this.#parts.runtime.tables
         .rows(table, Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY)
         .map(({ window, key, value }) => ({
-          ...(hasWindow && { [period.unit]: period.nameOf(window) }),
+          ...(isWindowed(table) && { [period.unit]: period.nameOf(window) }),
           ...key,
           ...JSON.parse(jsonText(value)),
         }))
@@ -121,7 +120,7 @@ export class TestDriver {
 
   /** The files of the closed windows by path: text, unzipped if need be, or the bytes of a Parquet file. */
   async files(): Promise<Record<string, string | Buffer>> {
-    await this.#publish()
+    await this.#write(NEVER)
     const out = join(this.#parts.folder, 'out')
     const files: Record<string, string | Buffer> = {}
     for (const path of readdirSync(out, { recursive: true, encoding: 'utf8' }).sort()) {
@@ -134,12 +133,18 @@ export class TestDriver {
   }
 
   async close(): Promise<void> {
-    await this.#parts.engine.close()
+    await this.#parts.runtime.close()
     rmSync(this.#parts.folder, { recursive: true, force: true })
   }
 
-  async #publish(): Promise<void> {
-    const [failure] = (await this.#parts.sink.publish({ watermark: this.#now, only: 'closed' })).failures
-    if (failure) throw new PingmillError(describeFailure(failure))
+  /** Writes the closed windows, and gives the time through which they are sealed. Throws if a file is withheld. */
+  async #write(lateBefore: number): Promise<number> {
+    const { sealedThrough, failures } = await this.#parts.sink.process({
+      watermark: this.#now,
+      lateBefore,
+      only: 'closed',
+    })
+    if (failures.length > 0) throw new PingmillError(failures[0])
+    return sealedThrough
   }
 }

@@ -13,5 +13,8 @@ export interface Settings extends TopAddonsSettings {
 export const DEFAULT_SETTINGS: Settings = { app: 'Firefox', localeChannels: ['release'], minInstalls: 2000 }
 
 export function builtInTopologies(settings: Settings = DEFAULT_SETTINGS): Topology[] {
-  return [churn(settings), topAddons(settings), addonAggregates(settings), androidClients]
+  return [churn(settings), topAddons(settings), addonAggregates(settings), androidClients].map((topology) => ({
+    ...topology,
+    builtIn: true,
+  }))
 }

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs'
-import { packageFile } from '../util/package-files.js'
+import { packageFile } from '../util/files.js'
 
 /** An Avro schema, as parsed JSON. */
 export type AvroSchema = string | readonly unknown[] | { readonly type: unknown; readonly [attribute: string]: unknown }

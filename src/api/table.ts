@@ -54,6 +54,11 @@ export type RowOf<T> =
       ? Row<ClientKey, Value>
       : never
 
+/** Whether a table's keys name a window. */
+export function isWindowed(table: Table): boolean {
+  return table.kind === 'group' || !table.carried
+}
+
 type GroupDefinition<State, Column extends string, Name extends string, Value> = Omit<
   GroupTable<State, Column, Name, Value>,
   'kind' | 'value' | 'schema'

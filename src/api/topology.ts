@@ -49,6 +49,8 @@ export interface Topology<F extends Fields = Fields, State = unknown> {
   /** JSON of the settings that the tables use. When they change, every stored state contributes anew. */
   readonly dependsOn?: unknown
   readonly outputs?: readonly Output[]
+  /** @internal pingmill's own tests cover its rows, so a row that nothing reads is not computed just to check it. */
+  readonly builtIn?: boolean
 }
 
 /** Gives `fold` and `windows` the types of `fields`. */

@@ -1,6 +1,6 @@
 // The progress and the result of a batch job, as `run`, `replay` and `demo` show them.
 import { type RunOptions, type RunResult, run } from '../run.js'
-import type { JobResult } from '../runtime/local/batch-job.js'
+import type { JobResult } from '../runtime/embedded/job.js'
 import { DEAD_LETTERS_FOLDER, REPORT_PATH } from '../sinks/paths.js'
 import { PingmillError } from '../util/errors.js'
 import { ProgressBar } from './progress-bar.js'

@@ -1,6 +1,6 @@
 // The flags that only `serve` has on Kafka.
 import type { Command } from 'commander'
-import type { KafkaSettings } from '../runtime/kafka/service-options.js'
+import type { KafkaSettings } from '../runtime/kafka/application.js'
 import { UsageError } from '../util/errors.js'
 import { seconds, wholeNumber } from './flag-values.js'
 import {

@@ -4,7 +4,7 @@ import { inspect } from 'node:util'
 import { Command, CommanderError, type Option } from 'commander'
 import { withoutSecrets } from '../util/addresses.js'
 import { causeOf, lacksMemory, PingmillError, UsageError } from '../util/errors.js'
-import { packageFile } from '../util/package-files.js'
+import { packageFile } from '../util/files.js'
 import { COMMANDS } from './commands/index.js'
 import { exitOnSignals } from './signals.js'
 

@@ -1,7 +1,9 @@
 // Brings each client's pings together, in input order, so that its state is read and written once for all of them.
+
 import { type Block, SUBMITTED_AT, viewOf } from './block.js'
 import type { Sections } from './block-schema.js'
 import { DecodedPing } from './decoded-ping.js'
+import type { Rejection } from './records.js'
 
 /** Pings of any clients, each client's in input order. */
 export type PingList = readonly DecodedPing[] | SortedBlock
@@ -71,12 +73,14 @@ export class SortedBlock implements Iterable<DecodedPing> {
   readonly length: number = 0
   /** The latest submission time. */
   readonly latest = Number.NEGATIVE_INFINITY
+  readonly block: Block
   readonly #bytes: Buffer
   readonly #view: DataView
   readonly #strings: readonly string[]
   readonly #sections: Sections
 
   constructor({ strings, pings }: Block, sections: Sections) {
+    this.block = { strings, pings }
     this.#bytes = Buffer.from(pings.buffer, pings.byteOffset, pings.length)
     this.#view = viewOf(pings)
     this.#strings = strings
@@ -125,4 +129,16 @@ export function* clientsOf(pings: PingCursor, most = Number.POSITIVE_INFINITY): 
       own.push(ping)
     yield own
   }
+}
+
+/** The outcome of some records. Each is in exactly one of `pings`, `rejected` and `ignored`. */
+export interface PingBatch<Pings extends PingList = PingList> {
+  readonly pings: Pings
+  /** When the pings were submitted, in input order. */
+  readonly times: readonly number[]
+  readonly rejected: readonly Rejection[]
+  /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
+  readonly ignored: ReadonlyMap<string, number>
+  /** About how much memory its pings and rejections hold. */
+  readonly heldBytes: number
 }

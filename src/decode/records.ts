@@ -71,3 +71,9 @@ export function splitDumpLine(bytes: Uint8Array): { id: string; json: Uint8Array
   const id = String.fromCharCode(...line.subarray(0, DUMP_ID_LENGTH))
   return /^[\w-]+$/.test(id) ? { id, json: line.subarray(DUMP_ID_LENGTH + 1) } : undefined
 }
+
+/** A ping as the collector got it, with the attributes of an edge message. */
+export interface Upload {
+  readonly attributes: Readonly<Record<string, string>>
+  readonly body: Buffer
+}

@@ -1,20 +1,34 @@
 import type { Window } from '../api/period.js'
 import type { GroupTable } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
-import { fromStored, narrowed, negated, type StoredSums, type Sum, sameSums, toStored } from '../util/exact-sum.js'
+import {
+  accumulate,
+  fromStored,
+  narrowed,
+  negated,
+  type StoredSums,
+  type Sum,
+  sameSums,
+  toStored,
+} from '../util/exact-sum.js'
 import { type Span, spansOf, type WindowState } from './carry-over.js'
-import type { Deltas } from './deltas.js'
 import { type Group, groupOf } from './groups.js'
-import type { GroupId } from './layout.js'
+import type { GroupId } from './keys.js'
 
 export interface Contribution {
   readonly group: GroupId
   readonly sums: StoredSums
 }
 
+/**
+ * Changes to the sums of groups. For a carried table a delta holds from its window on, so all windows of one such
+ * group must reach one aggregate task.
+ */
+export type Deltas = Map<GroupId, Sum[]>
+
 type Pair = readonly [group: Record<string, unknown>, sums: Record<string, Sum>]
 
-// These run for every state, so they are plain loops: closures and destructured pairs would be allocated.
+// Contributions are worked out for every state, so in plain loops: closures and destructured pairs would be allocated.
 function sumsOf({ name, sums: names }: GroupTable<unknown>, { 1: named }: Pair): Sum[] {
   const sums = new Array<Sum>(names.length)
   for (let at = 0; at < names.length; at++) {
@@ -26,7 +40,7 @@ function sumsOf({ name, sums: names }: GroupTable<unknown>, { 1: named }: Pair):
   return sums
 }
 
-export function standingSpans(
+export function carriedSpans(
   { carryOver, period }: Topology,
   states: readonly WindowState[],
   end?: Window,
@@ -63,7 +77,7 @@ export function contributionsOf(topology: Topology, states: readonly WindowState
   for (const table of topology.tables) {
     if (table.kind !== 'group') continue
     if (table.carried) {
-      addSteps(table, standingSpans(topology, states, end), contributions)
+      addSteps(table, carriedSpans(topology, states, end), contributions)
       continue
     }
     for (const { window, state } of states) {
@@ -87,7 +101,14 @@ export function replaceContributions(
 ): void {
   for (let at = 0; at < before.length || at < after.length; at++) {
     if (same(before[at], after[at])) continue
-    if (at < before.length) deltas.add(before[at].group, fromStored(before[at].sums), -1)
-    if (at < after.length) deltas.add(after[at].group, fromStored(after[at].sums))
+    if (at < before.length) addDelta(deltas, before[at].group, fromStored(before[at].sums), -1)
+    if (at < after.length) addDelta(deltas, after[at].group, fromStored(after[at].sums))
   }
+}
+
+/** Combines a change with the group's earlier ones. Those that cancel leave zeros. */
+export function addDelta(deltas: Deltas, group: GroupId, change: readonly Sum[], sign: 1 | -1 = 1): void {
+  const sums = deltas.get(group)
+  if (sums) accumulate(sums, change, sign)
+  else deltas.set(group, sign > 0 ? change.slice() : negated(change))
 }

@@ -1,7 +1,7 @@
 import type { Window } from '../api/period.js'
 import type { GroupTable } from '../api/table.js'
 import { escapePart, extended } from '../state/keys.js'
-import { type GroupId, groupId } from './layout.js'
+import { type GroupId, groupId } from './keys.js'
 
 /** A wider table's groups seldom come twice, and each would cost a map for every column. */
 const MOST_COLUMNS_REMEMBERED = 3
@@ -40,7 +40,7 @@ interface Branch {
   next?: Map<unknown, Branch>
 }
 
-/** The same string for the same group is joined, flattened and hashed once, not for every client. */
+/** Remembers a table's groups, so that a group's id is joined, flattened and hashed once, not for every client. */
 interface Memo {
   readonly root: Branch
   size: number

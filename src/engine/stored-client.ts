@@ -1,24 +1,26 @@
 import type { Window } from '../api/period.js'
+import type { Row, Table } from '../api/table.js'
+import { isWindowed } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
 import { type KeyRange, under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
-import { clientCodec, documentCodec } from './client.js'
-import { ALL_CLIENTS, type ClientEntry, clientKey, parseClientKey, sheetKey } from './layout.js'
-import { clientRows, type Sheet } from './sheet.js'
-import { decodeSheet } from './sheet-codec.js'
-import { ownerOf, type SheetAddress } from './sheet-writer.js'
+import { clientCodec, documentCodec } from './dedupe.js'
+import { ALL_CLIENTS, type ClientKeyParts, clientKey, entryKey, parseClientKey } from './keys.js'
+import type { StateEntry } from './state-entry.js'
+import { decodeEntry, type EntryAddress, ownerOf } from './state-entry.js'
+import { clientRows } from './tables.js'
 
-export type StoredEntry = ClientEntry & { readonly key: string; readonly bytes: Buffer }
+export type StoredKey = ClientKeyParts & { readonly key: string; readonly bytes: Buffer }
 
-function entryOf(key: string, bytes: Buffer): StoredEntry {
+function entryOf(key: string, bytes: Buffer): StoredKey {
   return Object.assign(parseClientKey(key), { key, bytes })
 }
 
 /** Everything stored in `range`, a batch at a time. A client is never split between two batches. */
-export async function* storedClients(store: StoreReader, range: KeyRange): AsyncIterable<StoredEntry[][]> {
-  let current: StoredEntry[] = []
+export async function* storedClients(store: StoreReader, range: KeyRange): AsyncIterable<StoredKey[][]> {
+  let current: StoredKey[] = []
   for await (const entries of store.scan(range)) {
-    const whole: StoredEntry[][] = []
+    const whole: StoredKey[][] = []
     for (const [key, bytes] of entries) {
       const entry = entryOf(key, bytes)
       if (current.length > 0 && current[0].clientId !== entry.clientId) {
@@ -32,22 +34,22 @@ export async function* storedClients(store: StoreReader, range: KeyRange): Async
   if (current.length > 0) yield [current]
 }
 
-export async function storedClient(store: StoreReader, clientId: string): Promise<StoredEntry[]> {
+export async function storedClient(store: StoreReader, clientId: string): Promise<StoredKey[]> {
   for await (const [entries] of storedClients(store, under(clientKey(clientId)))) return entries
   return []
 }
 
-/** Every client's sheets of one topology in one window, which is not needed if the topology carries over. */
-export async function* sheetsIn(
+/** Every client's entries of one topology in one window, which is not needed if the topology carries over. */
+export async function* entriesIn(
   store: StoreReader,
   { name, carryOver }: Topology,
   window: Window | undefined,
-): AsyncIterable<StoredEntry[]> {
+): AsyncIterable<StoredKey[]> {
   const wantedWindow = carryOver ? undefined : window
   // Few keys have this in them, and only those are worth parsing.
-  const mark = sheetKey('', name, wantedWindow)
-  const isWanted = (entry: ClientEntry): boolean =>
-    entry.kind === 'sheet' && entry.topology === name && entry.window === wantedWindow
+  const mark = entryKey('', name, wantedWindow)
+  const isWanted = (entry: ClientKeyParts): boolean =>
+    entry.kind === 'state' && entry.topology === name && entry.window === wantedWindow
   for await (const batch of store.scanKeys(ALL_CLIENTS)) {
     const keys = batch.filter((key) => key.includes(mark) && isWanted(parseClientKey(key)))
     const found = await store.getMany(keys)
@@ -55,13 +57,13 @@ export async function* sheetsIn(
   }
 }
 
-/** Undefined if the entry is not a sheet of one of `topologies`. */
-export function openSheet(topologies: readonly Topology[], entry: StoredEntry): [SheetAddress, Sheet] | undefined {
-  if (entry.kind !== 'sheet') return undefined
+/** Undefined if the entry is not a state entry of one of `topologies`. */
+export function openEntry(topologies: readonly Topology[], entry: StoredKey): [EntryAddress, StateEntry] | undefined {
+  if (entry.kind !== 'state') return undefined
   const topology = topologies.find(({ name }) => name === entry.topology)
   if (!topology) return undefined
   const owner = ownerOf(entry.clientId, entry.documentId)
-  return [{ topology, key: entry.key, owner }, decodeSheet(topology, entry.bytes)]
+  return [{ topology, key: entry.key, owner }, decodeEntry(topology, entry.bytes)]
 }
 
 /** All that is held on one client. */
@@ -83,22 +85,26 @@ export async function reportOnClient(
   if (entries.length === 0) return undefined
   const { deleted, documentIds, submitted } = clientCodec.decode(entries[0].bytes)
   const documents = documentIds.map((document_id, at) => ({ document_id, submitted: [submitted[at]] }))
-  const tables: ClientReport['tables'] = {}
+  const rows: [Topology, Table, Row][] = []
   for (const entry of entries) {
     if (entry.kind === 'document')
       documents.push({ document_id: entry.documentId, ...documentCodec.decode(entry.bytes) })
-    const opened = openSheet(topologies, entry)
+    const opened = openEntry(topologies, entry)
     if (!opened) continue
     const [{ topology, owner }, { states }] = opened
     for (const table of topology.tables) {
       if (table.kind !== 'client') continue
-      for (const { window, value } of clientRows(topology, table, owner, states)) {
-        if (value === null) continue
-        const key = table.carried ? owner : { ...owner, [topology.period.unit]: topology.period.nameOf(window) }
-        if (!Object.hasOwn(tables, table.name)) tables[table.name] = []
-        tables[table.name].push({ key, value })
-      }
+      for (const row of clientRows(topology, table, owner, states)) rows.push([topology, table, row])
     }
   }
-  return { client_id: clientId, deleted, documents, tables }
+  return { client_id: clientId, deleted, documents, tables: rowsByTable(rows) }
+}
+
+export function rowsByTable(rows: readonly [Topology, Table, Row][]): ClientReport['tables'] {
+  const tables: ClientReport['tables'] = {}
+  for (const [{ period }, table, { window, key, value }] of rows) {
+    if (!Object.hasOwn(tables, table.name)) tables[table.name] = []
+    tables[table.name].push({ key: isWindowed(table) ? { ...key, [period.unit]: period.nameOf(window) } : key, value })
+  }
+  return tables
 }

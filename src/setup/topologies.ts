@@ -5,6 +5,7 @@ import { validateTopology } from '../engine/validate.js'
 import { UsageError } from '../util/errors.js'
 import type { TableOptions } from './options.js'
 import { readAllowedAddons, readReleases } from './reference-data.js'
+import type { LoadLibrary } from './topology-file.js'
 import { importTopologies } from './topology-file.js'
 
 export interface Setup {
@@ -22,7 +23,7 @@ function channelNamed(name: string): string {
 }
 
 /** Reads the reference files and the user's topologies, and fails before any work if one cannot be used. */
-export async function loadTopologies(options: TableOptions): Promise<Setup> {
+export async function loadTopologies(options: TableOptions, loadLibrary: LoadLibrary): Promise<Setup> {
   const localeChannels = [...new Set((options.localeChannels ?? DEFAULT_SETTINGS.localeChannels).map(channelNamed))]
   const [allowedAddons, releases] = await Promise.all([
     options.amo === undefined ? undefined : readAllowedAddons(options.amo),
@@ -33,7 +34,7 @@ export async function loadTopologies(options: TableOptions): Promise<Setup> {
 
   const topologies = builtInTopologies(settings)
   for (const given of options.topology ?? []) {
-    for (const topology of typeof given === 'string' ? await importTopologies(given) : [given]) {
+    for (const topology of typeof given === 'string' ? await importTopologies(given, loadLibrary) : [given]) {
       validateTopology(topology, topologies)
       topologies.push(topology)
     }

@@ -5,6 +5,7 @@ import type { Readable } from 'node:stream'
 import { promisify } from 'node:util'
 import { mapAtOnce } from '../util/concurrency.js'
 import { codeOf } from '../util/errors.js'
+import { syncFolder } from '../util/files.js'
 import { Destination, type Draft, type StoredFile } from './base-destination.js'
 import { checkedPath } from './paths.js'
 import { sweepTempFiles, tempName } from './temp-files.js'
@@ -22,19 +23,6 @@ const CALLS_AT_ONCE = 16
 function unlessMissing(error: unknown): undefined {
   if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined
   throw error
-}
-
-/** A new or removed name survives a power cut only once its folder is synced. Windows cannot do that. */
-export async function syncFolder(folder: string): Promise<void> {
-  if (process.platform === 'win32') return
-  const descriptor = await openFile(folder, 'r')
-  try {
-    await syncFile(descriptor)
-  } catch (error) {
-    if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error
-  } finally {
-    await closeFile(descriptor)
-  }
 }
 
 /** Stays in memory while it is small, so that a file which turns out unchanged never touches the disk. */

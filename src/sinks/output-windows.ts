@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
 import type { Window } from '../api/period.js'
 import type { Output, Topology } from '../api/topology.js'
-import type { TableSource } from '../engine/table-source.js'
+import type { TableSource } from '../engine/tables.js'
 import { groupBy } from '../util/group-by.js'
 import type { WindowIdentity } from './ledger.js'
 

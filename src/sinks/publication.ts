@@ -1,5 +1,5 @@
 import pLimit from 'p-limit'
-import type { TableSource } from '../engine/table-source.js'
+import type { TableSource } from '../engine/tables.js'
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { causeOf } from '../util/errors.js'
 import { DestinationError } from './base-destination.js'

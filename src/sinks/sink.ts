@@ -1,7 +1,7 @@
 import pLimit from 'p-limit'
 import type { Window } from '../api/period.js'
 import type { Output, Topology } from '../api/topology.js'
-import type { TableSource } from '../engine/table-source.js'
+import type { TableSource } from '../engine/tables.js'
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { PingmillError } from '../util/errors.js'
 import { compareText } from '../util/text.js'

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import type { OutputFile } from '../api/output-files.js'
-import type { TableSource } from '../engine/table-source.js'
+import type { TableSource } from '../engine/tables.js'
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { PingmillError } from '../util/errors.js'
 import type { Draft } from './base-destination.js'

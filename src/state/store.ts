@@ -12,10 +12,19 @@ export type Entry = readonly [key: string, value: Buffer]
 /** A null value removes the key. */
 export type Change = readonly [key: string, value: Buffer | null]
 
-/** Takes the changes of a task, for the transport to commit. */
+/** Takes the changes of a task, for its runtime to commit. */
 export interface ChangeWriter {
   put(key: string, value: Buffer): void
   remove(key: string): void
+}
+
+/** Changes that are written all or none. Reads do not see them until then. It must be closed, written or not. */
+export interface StoreBatch extends ChangeWriter {
+  /** Of the keys and values that have been put. */
+  readonly bytes: number
+  /** Unless `sync` is false, the changes survive a power cut once this resolves. */
+  write(options: { sync?: boolean }): Promise<void>
+  close(): void
 }
 
 export interface StoreReader {
@@ -55,7 +64,6 @@ export class Store implements StoreReader {
   #failure: unknown
   readonly #idleBatches: Batch[] = []
   #closed = false
-  #bytesWritten = 0
 
   private constructor(folder: string, options: StoreOptions) {
     this.#folder = folder
@@ -75,11 +83,6 @@ export class Store implements StoreReader {
         await setTimeout(10 * attempt)
       }
     }
-  }
-
-  /** Of keys and values, since it was opened. */
-  get bytesWritten(): number {
-    return this.#bytesWritten
   }
 
   async getMany(keys: readonly string[]): Promise<(Buffer | undefined)[]> {
@@ -107,33 +110,44 @@ export class Store implements StoreReader {
     }
   }
 
-  /**
-   * Writes all the changes that `work` makes, or none. Reads do not see them meanwhile.
-   * With `sync` they survive a power cut once this resolves.
-   */
-  async atomically<Result>(
-    work: (changes: ChangeWriter) => Result | Promise<Result>,
-    { sync = true } = {},
-  ): Promise<Result> {
+  begin(): StoreBatch {
     this.#assertOpen()
     const database = this.#database
     const batch = this.#idleBatches.pop() ?? database.batch()
-    let result: Result
-    try {
-      result = await work({
-        put: (key, value) => {
-          batch.put(key, value)
-          this.#bytesWritten += key.length + value.length
-        },
-        remove: (key) => batch.remove(key),
-      })
-      await this.#writeInTurn(database, batch, sync)
-    } finally {
-      batch.clear()
+    let isWritten = false
+    const changes = {
+      bytes: 0,
+      put(key: string, value: Buffer): void {
+        batch.put(key, value)
+        changes.bytes += key.length + value.length
+      },
+      remove: (key: string): void => batch.remove(key),
+      write: async ({ sync = true }): Promise<void> => {
+        await this.#writeInTurn(database, batch, sync)
+        isWritten = true
+      },
+      close: (): void => {
+        batch.clear()
+        // A batch that was not written is not reused, since a part of its work may still be running.
+        if (isWritten && database === this.#database) this.#idleBatches.push(batch)
+      },
     }
-    // A failed batch is not reused, since a part of its work may still be running.
-    this.#idleBatches.push(batch)
-    return result
+    return changes
+  }
+
+  /** Writes all the changes that `work` makes, or none. */
+  async atomically<Result>(
+    work: (changes: ChangeWriter) => Result | Promise<Result>,
+    options: { sync?: boolean } = {},
+  ): Promise<Result> {
+    const batch = this.begin()
+    try {
+      const result = await work(batch)
+      await batch.write(options)
+      return result
+    } finally {
+      batch.close()
+    }
   }
 
   write(changes: Iterable<Change>, options: { sync?: boolean } = {}): Promise<void> {

@@ -42,7 +42,7 @@ function areNumbers(sums: readonly unknown[]): sums is number[] {
   return true
 }
 
-/** These two give back their argument when it needs no change, which is nearly always. */
+/** Like `fromStored`, it gives back its argument when that needs no change, which is nearly always. */
 export function toStored(sums: readonly Sum[]): StoredSums {
   return areNumbers(sums) ? sums : sums.map((sum) => (typeof sum === 'bigint' ? String(sum) : sum))
 }

@@ -1,7 +1,7 @@
 // Worker threads that run named jobs. A file `NAME.worker.ts` calls `serveJobs`, and a `WorkerPool` for NAME runs it.
 import { parentPort, Worker, workerData } from 'node:worker_threads'
 import { PingmillError, UsageError } from './errors.js'
-import { packageFile } from './package-files.js'
+import { packageFile } from './files.js'
 
 /** Functions whose arguments and results can cross between threads. An async generator is a job for `stream`. */
 type JobTable<Jobs> = { readonly [Name in keyof Jobs]: (...args: never[]) => unknown }

@@ -1,7 +1,7 @@
 // libzstd's streaming decoder, as WebAssembly: Node 20 has no zstd.
 import { readFileSync } from 'node:fs'
 import { DamagedData } from './errors.js'
-import { packageFile } from './package-files.js'
+import { packageFile } from './files.js'
 
 interface Libzstd {
   readonly memory: WebAssembly.Memory

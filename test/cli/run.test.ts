@@ -3,12 +3,12 @@ import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { EmbeddedEngine } from '../../src/runtime/local/embedded-engine.js'
 import { builtInTopologies } from '../../topologies/index.js'
 import { pingmill } from '../support/cli.js'
 import { mainPing } from '../support/main-pings.js'
 import { deadLettersIn, linesFile, manifestOf } from '../support/outputs.js'
 import { refusingAddress } from '../support/refusing-server.js'
+import { openRuntime } from '../support/runtime.js'
 import { scratch } from '../support/scratch.js'
 
 const pings = linesFile([mainPing('2017-01-02', { addons: ['a'] })])
@@ -22,7 +22,7 @@ function fileHolding(name, content) {
 
 test('what cannot be used is named in one line, before any work', async () => {
   const state = scratch()
-  const holder = await EmbeddedEngine.open({ folder: state, topologies: builtInTopologies() })
+  const holder = await openRuntime(state, builtInTopologies())
   const cases = [
     [['missing.ndjson'], 1, /cannot read missing.ndjson: it does not exist/],
     [[pings, '--amo', 'missing.json'], 1, /--amo file missing.json: it does not exist/],

@@ -5,8 +5,8 @@ import { sectionsOf } from '../../src/decode/block-schema.js'
 import { DecodePool } from '../../src/decode/decode-pool.js'
 import { DecodedPing } from '../../src/decode/decoded-ping.js'
 import { DEFAULT_LIMITS } from '../../src/decode/records.js'
+import { pingBlockCodec } from '../../src/runtime/kafka/blocks.js'
 import { pingBlockPool } from '../../src/runtime/kafka/stages/ping-block-pool.js'
-import { pingBlockCodec } from '../../src/runtime/kafka/stages/ping-blocks.js'
 import { mainLine } from './records.js'
 
 const topologies = [{ name: 'notes', reads: [{ type: 'main' }], fields: { note: field.text('note') }, fold() {} }]

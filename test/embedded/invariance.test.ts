@@ -3,13 +3,14 @@ import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { generate, generateLines } from '../../src/apps/generate/generate.js'
-import { Decoder } from '../../src/decode/decoder.js'
 import { DEFAULT_LIMITS } from '../../src/decode/records.js'
 import { countsOf } from '../../src/engine/counts.js'
 import { run } from '../../src/run.js'
-import { EmbeddedEngine } from '../../src/runtime/local/embedded-engine.js'
+import { EMPTY_BATCH } from '../../src/runtime/embedded/runtime.js'
 import { builtInTopologies } from '../../topologies/index.js'
+import { Decoder } from '../support/decoder.js'
 import { tableDigests } from '../support/outputs.js'
+import { openRuntime } from '../support/runtime.js'
 import { scratch } from '../support/scratch.js'
 
 const topologies = builtInTopologies()
@@ -17,10 +18,11 @@ const decoder = new Decoder(topologies, DEFAULT_LIMITS)
 
 /** Every row of every table after committing `pings` in batches of the given sizes, used in turn. */
 async function tablesAfter(pings, sizes) {
-  const engine = await EmbeddedEngine.open({ folder: scratch(), topologies })
+  const engine = await openRuntime(scratch(), topologies)
   for (let from = 0, turn = 0; from < pings.length; turn++) {
     const until = from + sizes[turn % sizes.length]
-    await engine.commit([{ pings: pings.slice(from, until), rejected: [], ignored: new Map() }])
+    await engine.commit([{ ...EMPTY_BATCH, pings: pings.slice(from, until) }])
+    await engine.foldShuffleLog()
     from = until
   }
   const tables = {}

@@ -1,42 +1,39 @@
 // Time belongs in a benchmark. Here the cost of a lopsided input is measured in the bytes that it reads and writes.
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { Decoder } from '../../src/decode/decoder.js'
-import { DEFAULT_LIMITS } from '../../src/decode/records.js'
-import { EmbeddedEngine } from '../../src/runtime/local/embedded-engine.js'
 import { builtInTopologies } from '../../topologies/index.js'
 import { mainPing } from '../support/main-pings.js'
+import { openRuntime } from '../support/runtime.js'
 import { scratch } from '../support/scratch.js'
 
 const PINGS_IN_A_COMMIT = 1000
 const topologies = builtInTopologies()
-const decoder = new Decoder(topologies, DEFAULT_LIMITS)
 const some = (count, make) => Array.from({ length: count }, (_, n) => make(n))
 
 async function fold(pings, tableName) {
-  const engine = await EmbeddedEngine.open({ folder: scratch(), topologies })
+  const engine = await openRuntime(scratch(), topologies)
   const { store } = engine
-  const [getMany, atomically] = [store.getMany.bind(store), store.atomically.bind(store)]
+  const [getMany, begin] = [store.getMany.bind(store), store.begin.bind(store)]
   let bytes = 0
   store.getMany = async (keys) => {
     const values = await getMany(keys)
     for (const value of values) bytes += value?.length ?? 0
     return values
   }
-  const metered = ({ put, remove }) => ({
-    remove,
-    put(key, value) {
-      bytes += key.length + value.length
-      put(key, value)
-    },
-  })
-  store.atomically = (work) => atomically((changes) => work(metered(changes)))
+  store.begin = () => {
+    const batch = begin()
+    const close = () => {
+      bytes += batch.bytes
+      batch.close()
+    }
+    return Object.create(batch, { close: { value: close } })
+  }
 
   for (let from = 0; from < pings.length; from += PINGS_IN_A_COMMIT) {
     const records = pings
       .slice(from, from + PINGS_IN_A_COMMIT)
       .map((ping) => ({ bytes: Buffer.from(JSON.stringify(ping)), origin: 'test' }))
-    await engine.commit([decoder.decode(records)])
+    await engine.commit(await engine.decode(records))
   }
   const table = topologies.flatMap(({ tables }) => tables).find(({ name }) => name === tableName)
   const values = await engine.tables

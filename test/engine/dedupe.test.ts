@@ -1,6 +1,6 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { DOCUMENTS_IN_A_CLIENT } from '../../src/engine/client.js'
+import { DOCUMENTS_IN_A_CLIENT } from '../../src/engine/dedupe.js'
 import { deletionRequest, mainPing, withTables } from '../support/main-pings.js'
 
 const copyAt = (at, changes = {}) => mainPing(at, { document: 'same', ...changes })

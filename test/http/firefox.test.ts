@@ -5,7 +5,7 @@ import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { packageFile } from '../../src/util/package-files.js'
+import { packageFile } from '../../src/util/files.js'
 import { eventually } from '../support/eventually.js'
 import { scratch } from '../support/scratch.js'
 import { available } from '../support/skip.js'

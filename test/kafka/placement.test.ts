@@ -2,8 +2,8 @@ import fc from 'fast-check'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { days } from '../../src/api/period.js'
-import { windowNamed } from '../../src/runtime/kafka/mirror/layout.js'
-import { partitionOfText } from '../../src/runtime/kafka/stages/placement.js'
+import { partitionOfText } from '../../src/runtime/kafka/blocks.js'
+import { windowNamed } from '../../src/runtime/kafka/table-topics.js'
 import { seeded } from '../support/seeded.js'
 
 test('clients are placed by FNV-1a, which stored state depends on', () => {

@@ -149,7 +149,7 @@ test('a poison record becomes a dead letter, and one too large for our topics st
     mainPing('2017-01-03', { client: 'last' }),
   ])
   await app.sender.send([{ topic: app.topic, partition: 0, key: 'tombstone', value: null, headers: { trace: 'kept' } }])
-  const { log } = await app.catchUp()
+  const { log } = await app.startJob().finished(1)
 
   assert.equal(await app.counts(), { read: 9, accepted: 5, duplicates: 0, ignored: 0, rejected: 4 })
   const letters = (await app.records(app.names.deadLetters)).sort((a, b) =>

@@ -2,7 +2,7 @@ import { symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import { NODES, nodeBinary } from '../../scripts/nodes.js'
-import { packageFile } from '../../src/util/package-files.js'
+import { packageFile } from '../../src/util/files.js'
 import { available } from '../support/skip.js'
 import { builtCopy, checkFullDisk, checkPlatform, checkStateHandedOn } from './support/checks.js'
 

@@ -6,7 +6,7 @@ import { loadRecommender, MissingModelError, openRecommender } from '../../src/a
 import { METHODS } from '../../src/apps/recommender/scoring.js'
 import { FolderDestination } from '../../src/sinks/folder-destination.js'
 import { PingmillError } from '../../src/util/errors.js'
-import { packageFile } from '../../src/util/package-files.js'
+import { packageFile } from '../../src/util/files.js'
 import { scratch } from '../support/scratch.js'
 import { failureOf } from './support/populations.js'
 

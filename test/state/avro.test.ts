@@ -5,7 +5,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { bundledSchema } from '../../src/api/schema.js'
 import { avroType, codecFor } from '../../src/state/avro.js'
-import { packageFile } from '../../src/util/package-files.js'
+import { packageFile } from '../../src/util/files.js'
 import { seeded } from '../support/seeded.js'
 
 function valuesOf(type) {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { databaseFolder } from '../../src/runtime/local/layout.js'
+import { databaseFolder } from '../../src/runtime/embedded/keys.js'
 import { Store } from '../../src/state/store.js'
 import { scratch } from './scratch.js'
 

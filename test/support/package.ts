@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process'
 import { cpSync, existsSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { packageFile } from '../../src/util/package-files.js'
+import { packageFile } from '../../src/util/files.js'
 import { scratch } from './scratch.js'
 
 const environment = Object.fromEntries(

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
-import { packageFile } from '../../util/package-files.js'
+import { packageFile } from '../../util/files.js'
 import type { ReportData } from './shapes.js'
 
 /** One file with everything in it, and a content security policy that allows just that. */

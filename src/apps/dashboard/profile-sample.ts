@@ -1,5 +1,5 @@
 import { clientProfiles } from '../../../topologies/top-addons.js'
-import type { TableSource } from '../../engine/table-source.js'
+import type { TableSource } from '../../engine/tables.js'
 import { clipped, LabelCounter } from './label-counter.js'
 import type { Addon, LabelCount, Overview } from './shapes.js'
 import { ADDONS_SHOWN } from './summarisers.js'

@@ -1,7 +1,7 @@
 // Mozilla's edge protocol. Firefox drops a ping on a 4xx answer and sends it again after any other failure.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
-import type { Upload } from '../../engine/service.js'
+import type { Upload } from '../../decode/records.js'
 import { causeOf, codeOf } from '../../util/errors.js'
 import type { RefusedUpload } from './refused-uploads.js'
 

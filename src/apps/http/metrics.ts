@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
 import { countsOf } from '../../engine/counts.js'
-import type { ServiceStatus } from '../../engine/service.js'
+import type { ServiceStatus } from '../../runtime/service.js'
 
 const UPLOAD_STATUSES = [200, 400, 404, 405, 408, 411, 413, 503]
 

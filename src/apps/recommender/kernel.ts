@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { PingmillError } from '../../util/errors.js'
-import { packageFile } from '../../util/package-files.js'
+import { packageFile } from '../../util/files.js'
 
 type Address = number
 

@@ -1,5 +1,5 @@
 import type { Topology } from '../../api/topology.js'
-import type { Service, ServiceEvents } from '../../engine/service.js'
+import type { Service, ServiceEvents } from '../../runtime/service.js'
 import { limitsOf, type TableOptions } from '../../setup/options.js'
 import type { Destination } from '../../sinks/destination.js'
 import { type KafkaServiceFlags, kafkaSettingsFrom } from '../kafka-service-flags.js'
@@ -18,7 +18,7 @@ export interface ServiceParts {
   readonly events: ServiceEvents
 }
 
-/** Chooses the transport. Nothing else in `serve` knows which it is. */
+/** Chooses the runtime. Nothing else in `serve` knows which it is. */
 export async function openService(flags: ServiceFlags, parts: ServiceParts): Promise<Service> {
   const options = {
     ...parts,
@@ -29,8 +29,8 @@ export async function openService(flags: ServiceFlags, parts: ServiceParts): Pro
     untilCaughtUp: flags.untilCaughtUp,
   }
   if (flags.brokers) {
-    const { KafkaService } = await import('../../runtime/kafka/kafka-service.js')
+    const { KafkaService } = await import('../../runtime/kafka/service.js')
     return KafkaService.start({ ...options, ...kafkaSettingsFrom(flags) })
   }
-  return (await import('../../runtime/local/service/embedded-service.js')).EmbeddedService.open(options)
+  return (await import('../../runtime/embedded/service.js')).EmbeddedService.open(options)
 }

@@ -1,10 +1,12 @@
 import type { Day } from '../../api/time.js'
 import type { Output, Topology } from '../../api/topology.js'
+import { openReport } from '../../apps/dashboard/report.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
+import { loadLibrary } from '../../run.js'
+import { type JobResult, runBatchJob } from '../../runtime/embedded/job.js'
+import type { InputBatch } from '../../runtime/embedded/runtime.js'
 import { DayRange } from '../../runtime/kafka/tools/day-range.js'
 import { TopicReading } from '../../runtime/kafka/tools/topic-reading.js'
-import { type JobResult, runBatchJob } from '../../runtime/local/batch-job.js'
-import type { InputBatch } from '../../runtime/local/embedded-engine.js'
 import { limitsOf, type OutputOptions, type TableOptions } from '../../setup/options.js'
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
@@ -26,7 +28,7 @@ interface ReplayFlags extends ConnectionFlags, TableOptions, OutputOptions {
 
 async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): Promise<JobResult> {
   const reading = await TopicReading.open(cluster, flags.topic)
-  const { topologies, notices } = await loadTopologies(flags)
+  const { topologies, notices } = await loadTopologies(flags, loadLibrary)
   const destinations = await openDestinations(flags.out, flags)
   const range = new DayRange(flags.from, flags.to)
   const ownerOf = (output: Output): Topology => topologies.find(({ outputs }) => outputs?.includes(output)) as Topology
@@ -40,13 +42,14 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
     for await (const batch of reading.batches({ topologies, limits: limitsOf(flags) }, range)) {
       bytesRead += batch.bytes
       bar.show(bytesRead, 0)
-      yield batch
+      yield { ...batch, times: batch.pings.map(({ submitted }) => submitted) }
     }
   }
   const job = {
     topologies,
     destinations,
     read,
+    openReport,
     retentionDays: flags.retention,
     notify: (notice: string) => bar.say(notice),
     onFolded: (done: number, total: number) => bar.showFolded(done, total),

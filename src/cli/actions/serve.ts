@@ -6,7 +6,8 @@ import { Metrics } from '../../apps/http/metrics.js'
 import type { ServerOptions } from '../../apps/http/server.js'
 import type { TrainOptions } from '../../apps/recommender/index.js'
 import { NEVER } from '../../engine/expiry.js'
-import type { ServiceEvents } from '../../engine/service.js'
+import { loadLibrary } from '../../run.js'
+import type { ServiceEvents } from '../../runtime/service.js'
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
 import { UsageError } from '../../util/errors.js'
@@ -50,7 +51,7 @@ function openLog(): ServiceEvents['log'] {
 export async function serveCommand(flags: ServeFlags): Promise<void> {
   checkAccess(flags)
   const log = openLog()
-  const { topologies, settings, notices } = await loadTopologies(flags)
+  const { topologies, settings, notices } = await loadTopologies(flags, loadLibrary)
   for (const notice of notices) log('info', notice)
   const { minClients, method } = flags
   const exclude = await readExclusions(flags.exclude, (notice) => log('warn', notice))

@@ -2,10 +2,10 @@ import { type Counts, countsOf, type Tally } from '../../engine/counts.js'
 import { membersOf } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { pingTopicOf } from '../../runtime/kafka/application.js'
+import { lagOf, readProgress, totalsOf } from '../../runtime/kafka/lag.js'
 import { SINK } from '../../runtime/kafka/progress.js'
-import { lagOf, readProgress, totalsOf } from '../../runtime/kafka/standing.js'
 import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
-import { TopicNames } from '../../runtime/kafka/topic-names.js'
+import { TopicNames } from '../../runtime/kafka/topics.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 import { withCluster } from '../kafka-flags.js'
 import { aligned, counted, jsonLine, print, withCommas } from '../terminal.js'
@@ -44,7 +44,7 @@ function statusOf(tally: Tally, watermark: number | null, sealedThrough: number)
 }
 
 async function ofState(folder: string): Promise<Status> {
-  const { readState } = await import('../../runtime/local/read-state.js')
+  const { readState } = await import('../../runtime/embedded/read-state.js')
   return readState(folder, [], async ({ progress }) => statusOf(progress, progress.watermark, progress.sealedThrough))
 }
 

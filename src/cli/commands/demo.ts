@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import type { Command } from 'commander'
 import type { Topology } from '../../api/topology.js'
 import { DEFAULT_SETTINGS } from '../../apps/generate/settings.js'
-import type { TableSource } from '../../engine/table-source.js'
+import type { TableSource } from '../../engine/tables.js'
 import { UsageError } from '../../util/errors.js'
 import { nonEmpty, wholeNumber } from '../flag-values.js'
 import { aligned, withCommas } from '../terminal.js'
@@ -72,8 +72,8 @@ async function demo({ out, clients, seed }: { out: string; clients: number; seed
   const { builtInTopologies } = await import('../../../topologies/index.js')
   const { generate } = await import('../../apps/generate/generate.js')
   const { loadRecommender, MODEL_FOLDER, train } = await import('../../apps/recommender/index.js')
-  const { readState } = await import('../../runtime/local/read-state.js')
-  const { withTemporaryState } = await import('../../runtime/local/temporary-state.js')
+  const { readState } = await import('../../runtime/embedded/read-state.js')
+  const { withTemporaryState } = await import('../../runtime/embedded/job.js')
   const { isS3Url, openDestinations } = await import('../../sinks/destination.js')
   const { reportJob, runWithProgress } = await import('../job.js')
   const { profilesIn } = await import('../recommender/profiles.js')

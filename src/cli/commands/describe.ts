@@ -12,9 +12,9 @@ interface DescribeFlags extends TableOptions {
 async function describe(flags: DescribeFlags): Promise<void> {
   const [{ loadTopologies }, { flowAsMermaid, flowAsText }] = await Promise.all([
     import('../../setup/topologies.js'),
-    import('../../engine/flow.js'),
+    import('../flow.js'),
   ])
-  const { topologies } = await loadTopologies(flags)
+  const { topologies } = await loadTopologies(flags, () => import('../../index.js'))
   console.log((flags.format === 'mermaid' ? flowAsMermaid : flowAsText)(topologies, flags))
 }
 

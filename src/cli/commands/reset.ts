@@ -13,7 +13,7 @@ interface ResetFlags extends ConnectionFlags {
 async function reset(cluster: Cluster, { appId, yes }: ResetFlags): Promise<string[]> {
   const { builtInTopologies } = await import('../../../topologies/index.js')
   const { refuseWhileRunning, removeApplication, topicsOf } = await import('../../runtime/kafka/tools/reset.js')
-  const { TopicNames } = await import('../../runtime/kafka/topic-names.js')
+  const { TopicNames } = await import('../../runtime/kafka/topics.js')
   const names = new TopicNames(appId)
   const builtInTables = builtInTopologies().flatMap(({ tables }) => tables.map(({ name }) => name))
   const topics = await topicsOf(cluster, names, builtInTables)

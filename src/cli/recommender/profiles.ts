@@ -2,8 +2,8 @@ import { builtInTopologies } from '../../../topologies/index.js'
 import { clientProfiles } from '../../../topologies/top-addons.js'
 import type { Profile } from '../../apps/recommender/index.js'
 import { normalId } from '../../decode/envelope.js'
-import type { TableSource } from '../../engine/table-source.js'
-import { readState } from '../../runtime/local/read-state.js'
+import type { TableSource } from '../../engine/tables.js'
+import { readState } from '../../runtime/embedded/read-state.js'
 import { inspectStateFolder } from '../../state/state-folder.js'
 import { PingmillError } from '../../util/errors.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
@@ -25,9 +25,9 @@ export async function* profilesIn(tables: TableSource): AsyncGenerator<Profile> 
 async function readTopic<Result>(flags: ProfileFlags, read: Reader<Result>): Promise<Result> {
   const [{ withCluster }, { currentValues }, { Registry }, { TopicNames }] = await Promise.all([
     import('../kafka-flags.js'),
-    import('../../runtime/kafka/current-values.js'),
+    import('../../runtime/kafka/tools/read-table.js'),
     import('../../runtime/kafka/registry.js'),
-    import('../../runtime/kafka/topic-names.js'),
+    import('../../runtime/kafka/topics.js'),
   ])
   const registry = flags.registry ? new Registry(flags.registry) : undefined
   return withCluster(flags, (cluster) =>

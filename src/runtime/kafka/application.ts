@@ -3,24 +3,42 @@
 //   {"id": ...}          the first of these tells this application from an earlier one of the same name
 //   {"settings": true}   the format, the ping topic, and the topologies of the last start
 //   {"layout": digest}   the fields that blocks of `<app>.by-client` hold
+
 import { randomUUID } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
 import type { Table } from '../../api/table.js'
 import { blockSchemaOf } from '../../decode/block-schema.js'
-import { type Catalog, reconcileCatalog } from '../../engine/catalog.js'
+import type { StateMetadata } from '../../engine/metadata.js'
+import { reconcileTopologies } from '../../engine/metadata.js'
 import { configsOf, ensureTopics, hasTopic, numbered, partitionCounts } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
+import type { KafkaConnection } from '../../kafka-client/connection.js'
 import { endsOf } from '../../kafka-client/offsets.js'
 import { Sender } from '../../kafka-client/producer.js'
 import { readLatest } from '../../kafka-client/reader.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
+import type { ServiceOptions } from '../service.js'
 import { confluentHeader, singleObjectHeader } from './avro-values.js'
+import { digestOf, layoutKey } from './blocks.js'
 import { Registry } from './registry.js'
 import { schemaKey } from './schema-catalog.js'
-import type { KafkaServiceOptions } from './service-options.js'
-import { digestOf, layoutKey } from './stages/ping-blocks.js'
-import { TopicNames } from './topic-names.js'
-import { checkTopic, DEFAULT_PARTITIONS, ownTopicPlans, pingTopicPlan, START_OVER } from './topic-plans.js'
+import { checkTopic, DEFAULT_PARTITIONS, ownTopicPlans, pingTopicPlan, START_OVER, TopicNames } from './topics.js'
+
+export interface KafkaSettings {
+  readonly connection: KafkaConnection
+  /** The topic of pings. */
+  readonly topic: string
+  readonly appId: string
+  readonly registry?: string | undefined
+  /** Of the topics that it creates. Fixed by the first start. */
+  readonly partitions?: number | undefined
+  readonly replicationFactor?: number | undefined
+  readonly sessionTimeoutSeconds: number
+  /** How long an input must be caught up and without pings before it stops holding the watermark back. */
+  readonly idleAfterSeconds: number
+}
+
+export interface KafkaServiceOptions extends KafkaSettings, ServiceOptions {}
 
 /** The version of the changelogs' keys and values. Other records name their own schema. */
 const FORMAT = 1
@@ -29,7 +47,7 @@ const SETTINGS_KEY = stringify({ settings: true })
 interface Settings {
   readonly format: number
   readonly topic: string
-  readonly catalog: Catalog
+  readonly catalog: StateMetadata
 }
 
 export interface Application {
@@ -77,7 +95,7 @@ async function checkStart(
   { appId, topic, topologies, partitions }: KafkaServiceOptions,
   catalog: ReadonlyMap<string, Buffer>,
   existing: ReadonlyMap<string, number>,
-): Promise<Catalog> {
+): Promise<StateMetadata> {
   const names = new TopicNames(appId)
   const stored = settingsIn(catalog)
   const count = existing.get(names.byClient)
@@ -86,7 +104,7 @@ async function checkStart(
       `${appId} has ${count} partitions, which is fixed; leave --partitions out, or ${START_OVER}`,
     )
   }
-  if (!stored) return reconcileCatalog(undefined, topologies, null).after
+  if (!stored) return reconcileTopologies(undefined, topologies, null).after
   if (stored.format !== FORMAT) {
     throw new PingmillError(`${appId} has format ${stored.format}, and this pingmill reads ${FORMAT}; upgrade pingmill`)
   }
@@ -106,7 +124,7 @@ async function checkStart(
     )
   }
   // Each fold task reconciles its own state, so the time given here is not used.
-  return reconcileCatalog(stored.catalog, topologies, hasRead ? 0 : null).after
+  return reconcileTopologies(stored.catalog, topologies, hasRead ? 0 : null).after
 }
 
 async function headersOf(tables: readonly Table[], names: TopicNames, url?: string): Promise<Map<Table, Buffer>> {

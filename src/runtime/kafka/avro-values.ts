@@ -33,6 +33,11 @@ function headerOf(value: Buffer): Buffer | undefined {
   return framing && value.subarray(0, framing.bytes)
 }
 
+/** What follows the header of a value that has one. */
+export function avroIn(value: Buffer): Buffer {
+  return value.subarray(headerOf(value)?.length)
+}
+
 /** The registry's id in a header, if it holds one. */
 export function registryIdOf(header: Buffer): number | undefined {
   return header[0] === CONFLUENT.first ? header.readInt32BE(1) : undefined

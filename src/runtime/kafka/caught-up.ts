@@ -1,19 +1,19 @@
 import { countsOf } from '../../engine/counts.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import type { Tasks } from './group/tasks.js'
+import type { Instance } from './instance.js'
+import { totalsOf } from './lag.js'
 import { type Mark, SINK } from './progress.js'
-import type { Context } from './stages/context.js'
-import { totalsOf } from './standing.js'
 
 /** Resolves once all that the ping topic held at the start has passed every stage, on whichever instance. */
 export async function untilCaughtUp(
   cluster: Cluster,
-  context: Context,
+  instance: Instance,
   tasks: Tasks,
   signal: AbortSignal,
 ): Promise<void> {
-  const { board, notifier, ending, stopAt = [] } = context
-  const isSettled = (): boolean => tasks.confirmedAt > 0 && tasks.reports.every(({ settled }) => settled)
+  const { board, notifier, ending, stopAt = [] } = instance
+  const isSettled = (): boolean => tasks.confirmedAt > 0 && tasks.areRunning
   const isFolded = (): boolean => stopAt.every(({ partition, offset }) => board.foldedUpTo(partition) >= offset)
   await notifier.until(() => isSettled() && isFolded(), signal)
 
@@ -25,8 +25,9 @@ export async function untilCaughtUp(
 
   if (ending.phase === 'reading') ending.phase = 'drained'
   notifier.announce()
-  const isWrittenElsewhere = (): boolean => isSettled() && !tasks.reportOf(SINK) && covers(board.of(SINK).inputs)
+  const isWrittenElsewhere = (): boolean => isSettled() && !tasks.has(SINK) && covers(board.of(SINK).inputs)
   await notifier.until(() => ending.phase === 'written' || isWrittenElsewhere(), signal)
-  await context.mirror.catchUp(cluster, signal)
-  context.options.events.log('info', 'caught up', countsOf(totalsOf(board, context.application.inputs).tally))
+  await instance.mirror.catchUp(cluster, signal)
+  instance.options.events.log('info', 'caught up', countsOf(totalsOf(board, instance.application.inputs).tally))
+  instance.problems.throwIfFailed()
 }

@@ -1,3 +1,4 @@
+import type { RawRecord } from '../../decode/records.js'
 import { DEAD_LETTER_BYTES, type Rejection, type RejectionReason } from '../../decode/records.js'
 import type { KafkaRecord } from '../../kafka-client/batch-reader.js'
 import type { OutgoingRecord } from '../../kafka-client/batch-writer.js'
@@ -5,7 +6,7 @@ import type { Cluster } from '../../kafka-client/cluster.js'
 import { stableEndsOf, startsOf } from '../../kafka-client/offsets.js'
 import type { TopicPartition } from '../../kafka-client/partitions.js'
 import { readToEnd } from '../../kafka-client/reader.js'
-import type { TopicNames } from './topic-names.js'
+import type { TopicNames } from './topics.js'
 
 const KEPT_HEADER_BYTES = 64 << 10
 const RECENT_LETTERS = 20
@@ -70,4 +71,19 @@ export async function recentDeadLetters(cluster: Cluster, names: TopicNames): Pr
     }
   }
   return letters.slice(0, RECENT_LETTERS)
+}
+
+/** Other headers, such as those of tracing, do not make a record an edge message. */
+const EDGE_ATTRIBUTES = ['uri', 'submission_timestamp', 'geo_country']
+const NO_BYTES = new Uint8Array()
+
+/** A record of the ping topic, as the decoder takes it. */
+export function rawRecordOf({ value, headers, timestamp }: KafkaRecord, origin: string): RawRecord {
+  const isEdgeMessage = headers.size > 0 && EDGE_ATTRIBUTES.some((name) => headers.has(name))
+  return {
+    bytes: value ?? NO_BYTES,
+    origin,
+    attributes: isEdgeMessage ? Object.fromEntries(headers) : undefined,
+    time: timestamp < 0 ? undefined : timestamp * 1000,
+  }
 }

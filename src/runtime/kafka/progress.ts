@@ -1,11 +1,20 @@
 // Each commit of a task holds its progress, in the compacted topic `<app>.progress`. That record, not the consumer
 // group's offset, is where a task carries on: it also holds counts and watermarks, and it never expires.
+
 import stringify from 'fast-json-stable-stringify'
 import type { Window } from '../../api/period.js'
 import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
+import type { Cluster } from '../../kafka-client/cluster.js'
+import { KafkaUnavailable } from '../../kafka-client/failures.js'
+import { endsOf, startsOf } from '../../kafka-client/offsets.js'
+import type { TopicPartition } from '../../kafka-client/partitions.js'
+import { Reader } from '../../kafka-client/reader.js'
+import { TRANSACTION_TIMEOUT_MS } from '../../kafka-client/transactions.js'
 import type { Codec } from '../../state/avro.js'
+import type { Notifier } from '../../util/concurrency.js'
 import { ownCodec } from './avro-values.js'
+import type { TopicNames } from './topics.js'
 
 export const STAGES = ['decode', 'fold', 'roll-up', 'sink'] as const
 export type Stage = (typeof STAGES)[number]
@@ -17,7 +26,7 @@ export interface TaskId {
 
 export const SINK: TaskId = { stage: 'sink', partition: 0 }
 
-/** schemas/task-progress.avsc describes the fields of these two. */
+/** schemas/task-progress.avsc describes the fields of a mark and of a task's progress. */
 export interface Mark {
   readonly commits: number
   readonly offset: number
@@ -59,6 +68,11 @@ export function taskName({ stage, partition }: TaskId): string {
 
 export function progressKey({ stage, partition }: TaskId): string {
   return stringify({ stage, partition })
+}
+
+/** The partition of a compacted topic that is the truth about a stateful task's store. */
+export function changelogOf(names: TopicNames, { stage, partition }: TaskId): TopicPartition {
+  return { topic: stage === 'fold' ? names.foldChangelog : names.rollUpChangelog, partition }
 }
 
 /** A mark for each of `count` inputs, also for those that have not been heard from. */
@@ -105,5 +119,49 @@ export class ProgressView {
   /** The offset in a partition of the ping topic up to which every ping has been folded. */
   foldedUpTo(input: number): number {
     return Math.min(...this.ofStage('fold').map(({ inputs }) => inputs[input]?.offset ?? 0))
+  }
+}
+
+/** By then the brokers have aborted any transaction that they know to be open. */
+const HANGING_AFTER_MS = 2 * TRANSACTION_TIMEOUT_MS
+
+/** Every instance follows `<app>.progress`, and so knows how far all tasks have come. */
+export class ProgressBoard extends ProgressView {
+  readonly #at: { readonly topic: string; readonly partition: number }
+  readonly #notifier: Notifier
+  #offset = 0
+
+  constructor(topic: string, partitions: number, notifier: Notifier) {
+    super(partitions)
+    this.#at = { topic, partition: 0 }
+    this.#notifier = notifier
+  }
+
+  /** Ends only by failing. */
+  async follow(cluster: Cluster, hangingAfterMs: number = HANGING_AFTER_MS): Promise<never> {
+    const [start] = await startsOf(cluster, [this.#at])
+    const reader = new Reader(cluster, [{ ...this.#at, offset: Math.max(start.offset, this.#offset) }])
+    for (let freeAt = performance.now(); ; ) {
+      for (const { records, next, end } of await reader.poll()) {
+        for (const { key, value } of records) if (value) this.set(String(key), value)
+        if (next > this.#offset || next === end) freeAt = performance.now()
+        else if (performance.now() - freeAt > hangingAfterMs) throw this.#hanging()
+        this.#offset = next
+      }
+      this.#notifier.announce()
+    }
+  }
+
+  /** Resolves once it shows all that was committed before the call. */
+  async catchUp(cluster: Cluster, signal: AbortSignal): Promise<void> {
+    const [end] = await endsOf(cluster, [this.#at])
+    await this.#notifier.until(() => this.#offset >= end.offset, signal)
+  }
+
+  #hanging(): KafkaUnavailable {
+    const place = `offset ${this.#offset} of ${this.#at.topic}`
+    return new KafkaUnavailable(
+      `the brokers have left a transaction open at ${place}, which stops all work; see "A hanging transaction" in docs/kafka.md`,
+    )
   }
 }

@@ -4,10 +4,12 @@ import type { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf, startsOf } from '../../kafka-client/offsets.js'
 import { nameOf, type Position, type TopicPartition } from '../../kafka-client/partitions.js'
 import { type Codec, codecFor } from '../../state/avro.js'
+import type { KeyRange } from '../../state/keys.js'
+import type { StoreBatch } from '../../state/store.js'
 import { type ChangeWriter, Store } from '../../state/store.js'
 import type { Application } from './application.js'
 
-interface Standing {
+interface ReplicaPosition {
   readonly application: string
   readonly currentAt: number
   readonly positions: readonly Position[]
@@ -20,38 +22,43 @@ interface Reach {
   readonly currentAt?: number | undefined
 }
 
-const STANDING_KEY = 'replica'
+/** Changes to a replica, which are written together with how far they reach. */
+export interface ReplicaBatch extends Omit<StoreBatch, 'write'> {
+  write(reach: Reach): Promise<void>
+}
+
+const POSITION_KEY = 'replica'
 const EVERY_KEY = { from: '\u0000', until: '\u{10ffff}' }
-const codec: Codec<Standing> = codecFor(bundledSchema('replica'))
+const codec: Codec<ReplicaPosition> = codecFor(bundledSchema('replica'))
 
 /** A local store that follows compacted partitions. It may lag them, but never leads. */
 export class Replica {
   readonly store: Store
-  #standing: Standing | undefined
+  #position: ReplicaPosition | undefined
 
-  private constructor(store: Store, standing: Standing | undefined) {
+  private constructor(store: Store, position: ReplicaPosition | undefined) {
     this.store = store
-    this.#standing = standing
+    this.#position = position
   }
 
   static async open(folder: string): Promise<Replica> {
     mkdirSync(folder, { recursive: true })
     const store = await Store.open(folder, { isReplica: true })
-    const standing = await store.get(STANDING_KEY)
-    return new Replica(store, standing && codec.decode(standing))
+    const position = await store.get(POSITION_KEY)
+    return new Replica(store, position && codec.decode(position))
   }
 
   get positions(): readonly Position[] {
-    return this.#standing?.positions ?? []
+    return this.#position?.positions ?? []
   }
 
   /** It has followed nothing yet. One that is being emptied is not new. */
   get isNew(): boolean {
-    return this.#standing === undefined
+    return this.#position === undefined
   }
 
   get currentAt(): number {
-    return this.#standing?.currentAt ?? 0
+    return this.#position?.currentAt ?? 0
   }
 
   /** Empties it unless it can go on from where it stands. Gives why it was emptied, and the partitions' ends. */
@@ -67,44 +74,57 @@ export class Replica {
     const kept = starts.map((start) => held.get(nameOf(start)) ?? start)
 
     let emptiedBecause: string | undefined
-    if (this.#standing && this.#standing.application !== id) emptiedBecause = 'the application was started anew'
-    else if (this.#standing && isStale) emptiedBecause = 'it is older than delete.retention.ms'
+    if (this.#position && this.#position.application !== id) emptiedBecause = 'the application was started anew'
+    else if (this.#position && isStale) emptiedBecause = 'it is older than delete.retention.ms'
     else if (kept.some(({ offset }, at) => offset < starts[at].offset || offset > ends[at].offset)) {
       emptiedBecause = 'its position is not in the topic'
     }
     if (emptiedBecause) await this.#empty()
-    this.#standing = this.#standing
-      ? { ...this.#standing, positions: kept }
+    this.#position = this.#position
+      ? { ...this.#position, positions: kept }
       : { application: id, currentAt: Date.now(), positions: starts }
     return { ends, emptiedBecause }
   }
 
-  /** Writes the changes that `work` makes, once it has said how far they reach. */
-  async apply(work: (changes: ChangeWriter) => Reach | Promise<Reach>): Promise<void> {
-    const before = this.#standing as Standing
-    const write = async (changes: ChangeWriter): Promise<Standing> => {
-      const { positions = [], currentAt = before.currentAt } = await work(changes)
+  begin(): ReplicaBatch {
+    const batch = this.store.begin()
+    const write = async ({ positions = [], currentAt = this.currentAt }: Reach): Promise<void> => {
+      const before = this.#position as ReplicaPosition
       const moved = new Map(positions.map((position) => [nameOf(position), position]))
       const after = { ...before, currentAt, positions: before.positions.map((held) => moved.get(nameOf(held)) ?? held) }
-      changes.put(STANDING_KEY, codec.encode(after))
-      return after
+      batch.put(POSITION_KEY, codec.encode(after))
+      // Kafka holds it all, so a power cut costs only a longer tail to read again.
+      await batch.write({ sync: false })
+      this.#position = after
     }
-    // Kafka holds it all, so a power cut costs only a longer tail to read again.
-    this.#standing = await this.store.atomically(write, { sync: false })
+    return Object.create(batch, { write: { value: write } })
+  }
+
+  /** Writes the changes that `work` makes, once it has said how far they reach. */
+  async apply(work: (changes: ChangeWriter) => Reach | Promise<Reach>): Promise<void> {
+    const batch = this.begin()
+    try {
+      await batch.write(await work(batch))
+    } finally {
+      batch.close()
+    }
   }
 
   /** Key by key, since others may be reading the store. A kill midway leaves it marked as nobody's. */
   async #empty(): Promise<void> {
-    this.#standing = { application: '', currentAt: 0, positions: [] }
-    await this.store.write([[STANDING_KEY, codec.encode(this.#standing)]])
-    for await (const keys of this.store.scanKeys(EVERY_KEY)) {
-      const others = keys.filter((key) => key !== STANDING_KEY)
+    this.#position = { application: '', currentAt: 0, positions: [] }
+    await this.store.write([[POSITION_KEY, codec.encode(this.#position)]])
+    await this.removeAll(EVERY_KEY)
+    this.#position = undefined
+  }
+
+  async removeAll(range: KeyRange): Promise<void> {
+    for await (const keys of this.store.scanKeys(range)) {
       await this.store.write(
-        others.map((key) => [key, null]),
+        keys.flatMap((key) => (key === POSITION_KEY ? [] : [[key, null]])),
         { sync: false },
       )
     }
-    this.#standing = undefined
   }
 
   close(): Promise<void> {

@@ -5,7 +5,7 @@ import type { Cluster } from '../../kafka-client/cluster.js'
 import { readLatest } from '../../kafka-client/reader.js'
 import { registryIdOf, ValueDecoder } from './avro-values.js'
 import type { Registry } from './registry.js'
-import type { TopicNames } from './topic-names.js'
+import type { TopicNames } from './topics.js'
 
 export function schemaKey(table: string, header: Buffer): string {
   return stringify({ table, header: header.toString('hex') })

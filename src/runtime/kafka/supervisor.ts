@@ -1,17 +1,15 @@
-import type { ServiceEvents } from '../../engine/service.js'
 import { Cluster } from '../../kafka-client/cluster.js'
 import type { KafkaConnection } from '../../kafka-client/connection.js'
 import { ConnectionLost, KafkaUnavailable, typeOf } from '../../kafka-client/failures.js'
 import { OffsetOutOfRange } from '../../kafka-client/fetch.js'
-import { pause } from '../../util/concurrency.js'
-import { causeOf, PingmillError } from '../../util/errors.js'
+import type { Problems } from '../../tasks/problems.js'
+import { PingmillError } from '../../util/errors.js'
+import { retrying } from '../retry.js'
 import { RegistryUnavailable } from './registry.js'
 
 const PATIENCE_MS = 5000
-const RETRY_PAUSE_MS = 500
-/** Longer than one attempt and the pause after it. */
-const PROBLEM_LASTS_MS = 7000
-const REPEAT_WARNING_MS = 30_000
+/** Longer than an attempt waits for a broker. */
+const PROVEN_AFTER_MS = 7000
 
 /** Whether starting over may cure it. Any error code of Kafka's may be passing, since kafkajs knows only the old ones. */
 function isRecoverable(error: unknown): boolean {
@@ -20,58 +18,32 @@ function isRecoverable(error: unknown): boolean {
   return !(error instanceof PingmillError) && typeOf(error) !== undefined
 }
 
-/** Keeps work going through outages, and tells of each without flooding the log. */
+/** Keeps work on Kafka going through outages. */
 export class Supervisor {
   readonly #connection: KafkaConnection
-  readonly #events: ServiceEvents
-  readonly #said = new Map<string, { readonly loggedAt: number; readonly problemAt: number }>()
+  readonly #problems: Problems
 
-  constructor(connection: KafkaConnection, events: ServiceEvents) {
+  constructor(connection: KafkaConnection, problems: Problems) {
     this.#connection = connection
-    this.#events = events
+    this.#problems = problems
   }
 
   connect(): Cluster {
     return new Cluster(this.#connection, { patienceMs: PATIENCE_MS })
   }
 
-  /** What has failed in the last few seconds. */
-  get problems(): string[] {
-    return [...this.#said]
-      .filter(([, { problemAt }]) => Date.now() - problemAt < PROBLEM_LASTS_MS)
-      .map(([said]) => said)
-  }
-
-  /** Logs a message, unless another task has just done so. */
-  tell(level: 'info' | 'warn' | 'error', message: string): void {
-    const now = Date.now()
-    for (const [said, { loggedAt }] of this.#said) if (now - loggedAt > REPEAT_WARNING_MS) this.#said.delete(said)
-    const isNew = !this.#said.has(message)
-    this.#said.set(message, {
-      loggedAt: this.#said.get(message)?.loggedAt ?? now,
-      problemAt: level === 'info' ? 0 : now,
-    })
-    if (isNew) this.#events.log(level, message)
-  }
-
   /** Repeats `work` after each recoverable failure. Gives undefined if the signal aborts first. */
-  async repeat<Result>(signal: AbortSignal, work: () => Promise<Result>): Promise<Result | undefined> {
-    while (!signal.aborted) {
-      try {
-        return await work()
-      } catch (error) {
-        if (signal.aborted) break
-        if (!isRecoverable(error)) throw error
-        this.tell('warn', `${causeOf(error)}; trying again`)
-        await pause(RETRY_PAUSE_MS, signal)
-      }
-    }
-    return undefined
+  repeat<Result>(name: string, signal: AbortSignal, work: () => Promise<Result>): Promise<Result | undefined> {
+    return retrying({ name, signal, problems: this.#problems, isRecoverable, provenAfterMs: PROVEN_AFTER_MS }, work)
   }
 
   /** As `repeat`, with new connections for each attempt. */
-  connected<Result>(signal: AbortSignal, work: (cluster: Cluster) => Promise<Result>): Promise<Result | undefined> {
-    return this.repeat(signal, () => this.once(signal, work))
+  connected<Result>(
+    name: string,
+    signal: AbortSignal,
+    work: (cluster: Cluster) => Promise<Result>,
+  ): Promise<Result | undefined> {
+    return this.repeat(name, signal, () => this.once(signal, work))
   }
 
   /** One attempt, on connections that close when the signal aborts. */

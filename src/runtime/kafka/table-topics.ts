@@ -1,18 +1,16 @@
 import stringify from 'fast-json-stable-stringify'
 import type { Period, Window } from '../../api/period.js'
 import type { Table } from '../../api/table.js'
+import { isWindowed } from '../../api/table.js'
+import { parseDate } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
-import { fits, type OutgoingRecord } from '../../kafka-client/batch-writer.js'
+import type { EncodedRow } from '../../engine/tables.js'
+import type { OutgoingRecord } from '../../kafka-client/batch-writer.js'
 import type { Application } from './application.js'
-
-/** Whether a table's keys name a window. */
-export function isWindowed(table: Table): boolean {
-  return table.kind === 'group' || !table.carried
-}
 
 type Columns = Readonly<Record<string, string>>
 
-interface Route {
+interface TableTopic {
   readonly topic: string
   readonly prefix: Buffer | undefined
   readonly period: Period | undefined
@@ -23,7 +21,7 @@ interface Route {
 const MOST_KEY_ENDINGS = 10_000
 
 /** Canonical JSON. Most keys are a client's, which differ only in their first member, so the rest is made once. */
-function keyFor({ period, keyEndings }: Route, table: Table, window: Window, columns: Columns): string {
+function keyFor({ period, keyEndings }: TableTopic, table: Table, window: Window, columns: Columns): string {
   const whole = (own: Columns): string => stringify(period ? { ...own, [period.unit]: period.nameOf(window) } : own)
   if (table.kind === 'group' || columns.document_id !== undefined) return whole(columns)
   let ending = keyEndings.get(window)
@@ -37,16 +35,14 @@ function keyFor({ period, keyEndings }: Route, table: Table, window: Window, col
 
 /** Turns rows into the records of the public topics. */
 export class TableTopics {
-  readonly #routes = new Map<Table, Route>()
-  readonly #maxRecordBytes: number
-  readonly #complain: (message: string) => void
+  readonly tables: ReadonlySet<Table>
+  readonly #topics = new Map<Table, TableTopic>()
 
-  constructor(topologies: readonly Topology[], application: Application, complain: (message: string) => void) {
+  constructor(topologies: readonly Topology[], { names, headers }: Application) {
     for (const { tables, period } of topologies) {
       for (const table of tables) {
-        const topic = application.names.table(table.name)
-        const prefix = application.headers.get(table)
-        this.#routes.set(table, {
+        const [topic, prefix] = [names.table(table.name), headers.get(table)]
+        this.#topics.set(table, {
           topic,
           prefix,
           period: isWindowed(table) ? period : undefined,
@@ -54,29 +50,31 @@ export class TableTopics {
         })
       }
     }
-    this.#maxRecordBytes = application.maxRecordBytes
-    this.#complain = complain
+    this.tables = new Set(this.#topics.keys())
   }
 
-  /** A row that is too large for its topic becomes a tombstone, or nothing if its key alone is. */
-  record(
-    table: Table,
-    partition: number,
-    window: Window,
-    columns: Columns,
-    value: Buffer | null,
-  ): OutgoingRecord | undefined {
-    const route = this.#routes.get(table) as Route
-    const record = {
-      topic: route.topic,
-      partition,
-      key: keyFor(route, table, window, columns),
-      value,
-      prefix: route.prefix,
-    }
-    if (fits(record, this.#maxRecordBytes)) return record
-    this.#complain(`a row of ${table.name} is left out, being too large; raise max.message.bytes of pingmill's topics`)
-    const tombstone = { ...record, value: null }
-    return fits(tombstone, this.#maxRecordBytes) ? tombstone : undefined
+  recordOf({ table, window, key, value }: EncodedRow, partition: number): OutgoingRecord {
+    const target = this.#topics.get(table) as TableTopic
+    return { topic: target.topic, partition, key: keyFor(target, table, window, key), value, prefix: target.prefix }
+  }
+}
+
+/** The first day of a window named `YYYYMMDD` or `START-END`, in any year. */
+export function windowNamed(name: string): Window | null {
+  const [, year, month, day] = /^(\d{4}|\+?\d{6})(\d\d)(\d\d)(?:-|$)/.exec(name) ?? []
+  if (year === undefined) return null
+  if (year.length === 4) return parseDate(`${year}-${month}-${day}`)
+  // A year before 0 has lost its minus sign to the compact form.
+  return Date.parse(`${year.startsWith('+') ? '' : '-'}${year}-${month}-${day}T00:00:00Z`) / 86_400_000
+}
+
+/** Undefined for a key that lacks one of the columns, which only another program can have written. */
+export function parseKey(key: Buffer | null, columns: readonly string[]): Record<string, string> | undefined {
+  try {
+    const named = JSON.parse(String(key))
+    for (const column of columns) if (typeof named[column] !== 'string') return undefined
+    return named
+  } catch {
+    return undefined
   }
 }

@@ -1,4 +1,4 @@
-import type { Upload } from '../../engine/service.js'
+import type { Upload } from '../../decode/records.js'
 import { shapeOf } from '../../kafka-client/admin.js'
 import { fits, type OutgoingRecord } from '../../kafka-client/batch-writer.js'
 import { Cluster } from '../../kafka-client/cluster.js'

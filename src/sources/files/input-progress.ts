@@ -1,15 +1,12 @@
 import type { Sections } from '../../decode/block-schema.js'
-import { type PingList, SortedBlock } from '../../decode/by-client.js'
-import type { PingBatch } from '../../decode/decoder.js'
+import type { PingBatch } from '../../decode/by-client.js'
+import { SortedBlock } from '../../decode/by-client.js'
 import { type Fault, type InputProblem, problemWith } from './faults.js'
 import type { Input } from './find-inputs.js'
 import { digestOf, type Position, positionCodec, START } from './position.js'
 import type { Piece } from './split-reader.js'
 
-export interface InputBatch extends Omit<PingBatch, 'pings'> {
-  readonly pings: PingList
-  /** When each ping was submitted, in input order. */
-  readonly times: readonly number[]
+export interface FileBatch extends PingBatch {
   /** To be stored with the effects of this batch, and given back by `positionOf`. */
   readonly position?: [source: string, position: Buffer]
   /** Of the inputs' sizes, how much was read or skipped since the last batch. */
@@ -18,7 +15,7 @@ export interface InputBatch extends Omit<PingBatch, 'pings'> {
 }
 
 /** The batch for a file of which nothing is decoded. */
-export function batchWithoutRecords(input: Input, fault: Fault | null, linesRead: number): InputBatch {
+export function batchWithoutRecords(input: Input, fault: Fault | null, linesRead: number): FileBatch {
   const problem = fault ? problemWith(input.name, fault, linesRead) : undefined
   return { pings: [], times: [], rejected: [], ignored: new Map(), bytesRead: input.size, heldBytes: 0, problem }
 }
@@ -48,7 +45,7 @@ export class InputProgress {
     return this.#hasFailed
   }
 
-  batchOf(piece: Piece, isLastSplit: boolean): InputBatch {
+  batchOf(piece: Piece, isLastSplit: boolean): FileBatch {
     const { batch, cursor, fault } = piece
     const { name, path, size } = this.#input
     const rejected = batch.rejected

@@ -1,13 +1,13 @@
 // This file loads almost nothing, so that a command can check its inputs and start threads before all else.
 import { WorkerPool } from '../../util/worker-pool.js'
 import type { Input } from './find-inputs.js'
-import type { InputBatch } from './input-progress.js'
+import type { FileBatch } from './input-progress.js'
 import type { PositionOf } from './scheduler.js'
 import type { DecodeSettings, DecodingThreads, SplitJobs } from './split-reader.js'
 
 export type { InputProblem } from './faults.js'
 export { findInputs, type Input } from './find-inputs.js'
-export type { InputBatch }
+export type { FileBatch }
 
 /** How far all threads together may run ahead: about 100,000 small pings. */
 const READ_AHEAD_BYTES = 32 << 20
@@ -23,7 +23,7 @@ export interface ReadOptions extends DecodeSettings {
 }
 
 /** Decodes whatever the inputs hold beyond their stored positions, in order. */
-export async function* readInputs(inputs: readonly Input[], options: ReadOptions): AsyncGenerator<InputBatch> {
+export async function* readInputs(inputs: readonly Input[], options: ReadOptions): AsyncGenerator<FileBatch> {
   const { limits, lateBefore, positionOf = async () => undefined } = options
   const threads = typeof options.threads === 'number' ? startDecodingThreads(inputs, options.threads) : options.threads
   // A projection may be a whole topology, whose functions cannot be sent to a thread.

@@ -7,14 +7,14 @@ import { causeOf } from '../../util/errors.js'
 import { FileSource, openStream } from './byte-source.js'
 import type { Input } from './find-inputs.js'
 import { isPlainLines } from './frames.js'
-import { batchWithoutRecords, type InputBatch, InputProgress } from './input-progress.js'
+import { batchWithoutRecords, type FileBatch, InputProgress } from './input-progress.js'
 import { isUntouched, type Position, positionCodec, START, startingPosition } from './position.js'
 import { type DecodeSettings, type DecodingThreads, type Piece, type Split, SplitReader } from './split-reader.js'
 
 export type PositionOf = (source: string) => Promise<Buffer | undefined>
 
 /** The batches of one split. Making a step starts its work, if there are threads. */
-type Step = Iterable<InputBatch> | AsyncIterable<InputBatch>
+type Step = Iterable<FileBatch> | AsyncIterable<FileBatch>
 
 /** The size of a range. Each reads about one record more than its share, and the last leaves the other threads idle. */
 const RANGE_BYTES = 12 << 20
@@ -48,7 +48,7 @@ export class Scheduler {
     this.#sections = sectionsOf(settings.projections)
   }
 
-  async *batchesOf(inputs: readonly Input[]): AsyncGenerator<InputBatch> {
+  async *batchesOf(inputs: readonly Input[]): AsyncGenerator<FileBatch> {
     const ahead: Step[] = []
     try {
       checkLimits(this.#settings.limits)
@@ -91,7 +91,7 @@ export class Scheduler {
     }
     if (start.isFinished) {
       this.#close(descriptor)
-      const position: InputBatch['position'] = [input.path, positionCodec.encode(start)]
+      const position: FileBatch['position'] = [input.path, positionCodec.encode(start)]
       return yield [{ ...batchWithoutRecords(input, start.fault, start.line), position }]
     }
 
@@ -104,7 +104,7 @@ export class Scheduler {
   }
 
   /** A stream is decoded in this thread, because a thread that is blocked on a pipe cannot be stopped. */
-  async *#streamStep(input: Input): AsyncGenerator<InputBatch> {
+  async *#streamStep(input: Input): AsyncGenerator<FileBatch> {
     const progress = new InputProgress(input, undefined, this.#sections)
     const pieces = this.#reader.readWhole(openStream(input), Date.now() * 1000, START)
     for await (const piece of pieces) yield progress.batchOf(piece, true)
@@ -115,7 +115,7 @@ export class Scheduler {
     progress: InputProgress,
     pieces: AsyncIterable<Piece>,
     finishedFile?: number,
-  ): AsyncGenerator<InputBatch> {
+  ): AsyncGenerator<FileBatch> {
     for await (const piece of pieces) {
       if (!progress.hasFailed) yield progress.batchOf(piece, finishedFile !== undefined)
       // Files are read without waiting, so signals and timers get their turn here.

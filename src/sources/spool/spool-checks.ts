@@ -1,12 +1,29 @@
 // How damage to the spool is noticed. A line that has changed fails its checksum. Lines that have gone leave their file
 // shorter than its size note, spool-sizes/YYYY-MM-DD.ndjson.size. A spool of format 1 has neither, and is taken as it is.
+
 import { constants, writeSync } from 'node:fs'
 import { type FileHandle, mkdir, open, readdir, readFile } from 'node:fs/promises'
 import { basename, dirname, join } from 'node:path'
 import { crc32c } from '@node-rs/crc32'
 import type { Day } from '../../api/time.js'
-import { dayOfSpoolFile } from '../../runtime/local/service/layout.js'
-import { syncFolder } from '../../sinks/folder-destination.js'
+import { isoDate, parseDate } from '../../api/time.js'
+import { syncFolder } from '../../util/files.js'
+
+export const SPOOL_FOLDER = 'spool'
+
+export interface SpoolPosition {
+  readonly day: Day
+  readonly offset: number
+  readonly line: number
+}
+
+export function spoolFileName(day: Day): string {
+  return `${isoDate(day)}.ndjson`
+}
+
+export function dayOfSpoolFile(name: string): Day | null {
+  return name.endsWith('.ndjson') ? parseDate(name.slice(0, -'.ndjson'.length)) : null
+}
 
 const CHECKSUM_MEMBER = ',"crc32c":"'
 const ENDING_BYTES = `${CHECKSUM_MEMBER}01234567"}`.length

@@ -1,7 +1,7 @@
 import { constants, fstatSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { syncFolder } from '../../sinks/folder-destination.js'
+import { syncFolder } from '../../util/files.js'
 import { SizeNote } from './spool-checks.js'
 
 const NEWLINE = 0x0a

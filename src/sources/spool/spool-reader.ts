@@ -1,10 +1,9 @@
 import { createReadStream } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { DEAD_LETTER_BYTES, isBlank, type RawRecord, type Rejection } from '../../decode/records.js'
-import { SPOOL_FOLDER, type SpoolPosition, spoolFileName } from '../../runtime/local/service/layout.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import type { Spool } from './spool.js'
-import { isDamaged } from './spool-checks.js'
+import { isDamaged, SPOOL_FOLDER, type SpoolPosition, spoolFileName } from './spool-checks.js'
 
 const NEWLINE = 0x0a
 /** Small enough that decoding it does not keep uploads waiting. */

@@ -2,11 +2,17 @@ import { mkdir, readdir, rm, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import pLimit from 'p-limit'
 import { type Day, dayOfMicros } from '../../api/time.js'
-import type { Upload } from '../../engine/service.js'
-import { dayOfSpoolFile, type SpoolPosition, spoolFileName } from '../../runtime/local/service/layout.js'
-import { syncFolder } from '../../sinks/folder-destination.js'
+import type { Upload } from '../../decode/records.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
-import { notedSizes, sizeNotePath, withChecksum } from './spool-checks.js'
+import { syncFolder } from '../../util/files.js'
+import {
+  dayOfSpoolFile,
+  notedSizes,
+  type SpoolPosition,
+  sizeNotePath,
+  spoolFileName,
+  withChecksum,
+} from './spool-checks.js'
 import { SpoolFile, wholeBytesOf } from './spool-file.js'
 
 /** More than this is refused while the disk is busy with the group before. */

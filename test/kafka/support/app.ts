@@ -8,10 +8,9 @@ import { ensureTopics, partitionsOf } from '../../../src/kafka-client/admin.js'
 import { Cluster } from '../../../src/kafka-client/cluster.js'
 import { partitionFor, Sender } from '../../../src/kafka-client/producer.js'
 import { readToEnd } from '../../../src/kafka-client/reader.js'
+import { readProgress, totalsOf } from '../../../src/runtime/kafka/lag.js'
 import { tableDecoder } from '../../../src/runtime/kafka/schema-catalog.js'
-import { readProgress, totalsOf } from '../../../src/runtime/kafka/standing.js'
-import { TopicNames } from '../../../src/runtime/kafka/topic-names.js'
-import { pingTopicPlan } from '../../../src/runtime/kafka/topic-plans.js'
+import { pingTopicPlan, TopicNames } from '../../../src/runtime/kafka/topics.js'
 import { startPingmill } from '../../support/cli.js'
 import { eventually } from '../../support/kafka.js'
 import { manifestOf } from '../../support/outputs.js'
@@ -78,9 +77,9 @@ class Instance {
     return this.ended
   }
 
-  async finished() {
+  async finished(expected = 0) {
     const { status, stderr } = await this.ended
-    assert.is(status, 0, stderr)
+    assert.is(status, expected, stderr)
     return this
   }
 

@@ -8,8 +8,8 @@ import type { TopicPartition } from '../../../kafka-client/partitions.js'
 import { pause } from '../../../util/concurrency.js'
 import { PingmillError, UsageError } from '../../../util/errors.js'
 import { refuseIfReset } from '../application.js'
+import type { Instance } from '../instance.js'
 import { STAGES, type Stage, type TaskId, taskName } from '../progress.js'
-import type { Context } from '../stages/context.js'
 import { assign, type Claim } from './assignor.js'
 import type { Tasks } from './tasks.js'
 
@@ -21,7 +21,7 @@ const LAST_OFFSETS_MS = 1000
 
 /** Keeps this instance in the application's consumer group, and its tasks in step with what the group gives it. */
 export class Membership {
-  readonly #context: Context
+  readonly #instance: Instance
   readonly #tasks: Tasks
   /** The group sees each task as the partition that it reads, so that Kafka's own tools can show it. */
   readonly #topics: Record<Stage, string>
@@ -30,10 +30,10 @@ export class Membership {
   #member: GroupMember | undefined
   #keptHouseAt = Date.now()
 
-  constructor(context: Context, tasks: Tasks) {
-    const { options, application } = context
+  constructor(instance: Instance, tasks: Tasks) {
+    const { options, application } = instance
     const { byClient, deltas, windows } = application.names
-    this.#context = context
+    this.#instance = instance
     this.#tasks = tasks
     this.#topics = { decode: options.topic, fold: byClient, 'roll-up': deltas, sink: windows }
     const sessionTimeoutMs = Math.round(options.sessionTimeoutSeconds * 1000)
@@ -56,13 +56,13 @@ export class Membership {
       this.#tasks.confirmedAt = 0
       if (member.id === '') {
         this.#tasks.assign([])
-        await refuseIfReset(cluster, this.#context.application)
+        await refuseIfReset(cluster, this.#instance.application)
       }
       let askedAt = performance.now()
       let isStable = await this.#join(member, signal)
       while (isStable) {
         this.#tasks.confirmedAt = askedAt
-        this.#context.notifier.announce()
+        this.#instance.notifier.announce()
         await pause(Math.min(HEARTBEAT_MS, this.#options.sessionTimeoutMs / 4), signal)
         askedAt = performance.now()
         isStable = (await member.heartbeat()) && (await this.#keepHouse(cluster, member))
@@ -73,10 +73,10 @@ export class Membership {
   /** Lets the others take `tasks` over at once. If Kafka cannot be told, they wait for the session to end. */
   async leave(tasks: readonly TaskId[]): Promise<void> {
     if (!this.#member) return
-    const cluster = new Cluster(this.#context.options.connection, { patienceMs: 0 })
+    const cluster = new Cluster(this.#instance.options.connection, { patienceMs: 0 })
     const timer = setTimeout(() => cluster.close(), LEAVE_PATIENCE_MS)
     const member = this.#member.through(cluster)
-    await this.#context.board.catchUp(cluster, AbortSignal.timeout(LAST_OFFSETS_MS)).catch(() => {})
+    await this.#instance.board.catchUp(cluster, AbortSignal.timeout(LAST_OFFSETS_MS)).catch(() => {})
     await this.#showOffsets(member, tasks).catch(() => {})
     await member.leave().catch(() => {})
     clearTimeout(timer)
@@ -84,7 +84,7 @@ export class Membership {
   }
 
   async #join(member: GroupMember, signal: AbortSignal): Promise<boolean> {
-    const { application, options } = this.#context
+    const { application, options } = this.#instance
     const running = this.#tasks.ids.map(taskName)
     const claim: Claim = { running, stored: this.#tasks.stored(), inputs: application.inputs }
     const share = await member
@@ -107,7 +107,7 @@ export class Membership {
 
   #share(notes: Map<string, Buffer>): Map<string, TopicPartition[]> {
     const claims = new Map([...notes].map(([id, note]): [string, Claim] => [id, JSON.parse(note.toString())]))
-    const shares = [...assign(claims, this.#context.application.partitions)]
+    const shares = [...assign(claims, this.#instance.application.partitions)]
     return new Map(shares.map(([id, tasks]) => [id, tasks.map((task) => this.#partitionOf(task))]))
   }
 
@@ -120,7 +120,7 @@ export class Membership {
     if (Date.now() - this.#keptHouseAt < HOUSEKEEPING_MS) return true
     this.#keptHouseAt = Date.now()
     this.#tasks.removeUnusedState()
-    const { application, options } = this.#context
+    const { application, options } = this.#instance
     const inputs = (await partitionCounts(cluster, [options.topic])).get(options.topic) ?? 0
     if (inputs <= application.inputs) return this.#showOffsets(member, this.#tasks.ids)
     application.inputs = inputs
@@ -131,12 +131,12 @@ export class Membership {
   async #showOffsets(member: GroupMember, tasks: readonly TaskId[]): Promise<boolean> {
     const positions = tasks
       .filter(({ stage }) => stage !== 'sink')
-      .map((task) => ({ ...this.#partitionOf(task), offset: this.#context.board.of(task).mark.offset }))
+      .map((task) => ({ ...this.#partitionOf(task), offset: this.#instance.board.of(task).mark.offset }))
     return positions.length === 0 || member.commitOffsets(positions)
   }
 
   readonly #explain = (error: unknown): never => {
-    const { appId, sessionTimeoutSeconds } = this.#context.options
+    const { appId, sessionTimeoutSeconds } = this.#instance.options
     if (typeOf(error) === 'INVALID_SESSION_TIMEOUT') {
       const limits = 'group.min.session.timeout.ms and group.max.session.timeout.ms'
       throw new UsageError(

@@ -1,14 +1,15 @@
 import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { isFenced, KafkaUnavailable } from '../../../kafka-client/failures.js'
+import type { Store } from '../../../state/store.js'
 import { newController } from '../../../util/concurrency.js'
+import { tasksFolder } from '../changelog.js'
+import type { Instance } from '../instance.js'
+import { Lease } from '../lease.js'
 import { type Stage, type TaskId, taskName } from '../progress.js'
-import { tasksFolder } from '../stages/changelog.js'
-import type { Context, TaskReport } from '../stages/context.js'
+import { runAggregate } from '../stages/aggregate-stage.js'
 import { runDecode } from '../stages/decode-stage.js'
 import { runFold } from '../stages/fold-stage.js'
-import { Lease } from '../stages/lease.js'
-import { runRollUp } from '../stages/roll-up-stage.js'
 import { runSink } from '../stages/sink-stage.js'
 
 /** How long the state of a task that went elsewhere is kept, in case it comes back. */
@@ -17,7 +18,7 @@ const KEEP_STATE_MS = 10 * 60_000
 const RUNNERS: Record<Stage, (lease: Lease) => Promise<never>> = {
   decode: runDecode,
   fold: runFold,
-  'roll-up': runRollUp,
+  'roll-up': runAggregate,
   sink: runSink,
 }
 
@@ -31,7 +32,8 @@ function removeStore(folder: string): void {
 
 interface Running {
   readonly task: TaskId
-  readonly report: TaskReport
+  /** Its present spell, if any. */
+  lease?: Lease
   readonly stopping: AbortController
 }
 
@@ -40,15 +42,15 @@ export class Tasks {
   /** When the group last confirmed this instance's share, by `performance.now()`; 0 while it is in doubt. */
   confirmedAt = 0
   hasJoined = false
-  readonly #context: Context
+  readonly #instance: Instance
   readonly #fail: (error: unknown) => void
   readonly #running = new Map<string, Running>()
   /** The last run of each task, which must have closed its store before the next opens it. */
   readonly #lastRuns = new Map<string, Promise<void>>()
   readonly #unusedSince = new Map<string, number>()
 
-  constructor(context: Context, fail: (error: unknown) => void) {
-    this.#context = context
+  constructor(instance: Instance, fail: (error: unknown) => void) {
+    this.#instance = instance
     this.#fail = fail
   }
 
@@ -56,17 +58,27 @@ export class Tasks {
     return [...this.#running.values()].map(({ task }) => task)
   }
 
-  get reports(): TaskReport[] {
-    return [...this.#running.values()].map(({ report }) => report)
+  get leases(): Lease[] {
+    return [...this.#running.values()].flatMap(({ lease }) => lease ?? [])
   }
 
-  reportOf(task: TaskId): TaskReport | undefined {
-    return this.#running.get(taskName(task))?.report
+  /** Whether each has taken over and restored, and has no work of its own left. */
+  get areRunning(): boolean {
+    return [...this.#running.values()].every(({ lease }) => lease?.task?.state === 'running')
+  }
+
+  has(task: TaskId): boolean {
+    return this.#running.has(taskName(task))
+  }
+
+  /** Undefined unless the task runs here, and has been restored. */
+  storeOf(task: TaskId): Store | undefined {
+    return this.#running.get(taskName(task))?.lease?.replica?.store
   }
 
   /** The names of those whose state is on the disk. */
   stored(): string[] {
-    const folder = tasksFolder(this.#context.options.folder)
+    const folder = tasksFolder(this.#instance.options.folder)
     return existsSync(folder) ? readdirSync(folder) : []
   }
 
@@ -79,7 +91,7 @@ export class Tasks {
       this.#running.delete(name)
     }
     for (const [name, task] of wanted) if (!this.#running.has(name)) this.#start(name, task)
-    this.#context.notifier.announce()
+    this.#instance.notifier.announce()
   }
 
   /** Resolves once the commits under way have ended. */
@@ -94,26 +106,30 @@ export class Tasks {
     for (const name of this.stored().filter((name) => !this.#running.has(name))) {
       const since = this.#unusedSince.get(name) ?? Date.now()
       this.#unusedSince.set(name, since)
-      if (Date.now() - since > KEEP_STATE_MS) removeStore(join(tasksFolder(this.#context.options.folder), name))
+      if (Date.now() - since > KEEP_STATE_MS) removeStore(join(tasksFolder(this.#instance.options.folder), name))
     }
   }
 
   #start(name: string, task: TaskId): void {
-    const stopping = newController()
-    const report: TaskReport = { settled: false }
+    const running = { task, stopping: newController() }
     const before = this.#lastRuns.get(name) ?? Promise.resolve()
-    const ended = before.then(() => this.#keepRunning(task, report, stopping.signal)).catch(this.#fail)
-    this.#running.set(name, { task, report, stopping })
+    const ended = before.then(() => this.#keepRunning(running)).catch(this.#fail)
+    this.#running.set(name, running)
     this.#lastRuns.set(name, ended)
   }
 
-  async #keepRunning(task: TaskId, report: TaskReport, signal: AbortSignal): Promise<void> {
-    const { supervisor, notifier } = this.#context
+  async #keepRunning(running: Running): Promise<void> {
+    const {
+      task,
+      stopping: { signal },
+    } = running
+    const { supervisor, notifier } = this.#instance
     let failedAt = 0
-    await supervisor.repeat(signal, async () => {
+    await supervisor.repeat(taskName(task), signal, async () => {
       // A zombie that took its task back at once would fence the rightful owner.
       await notifier.until(() => this.confirmedAt > failedAt, signal)
-      const lease = new Lease(task, this.#context, report, signal)
+      const lease = new Lease(task, this.#instance, signal)
+      running.lease = lease
       try {
         await lease.take()
         await RUNNERS[task.stage](lease)
@@ -122,7 +138,7 @@ export class Tasks {
         throw new KafkaUnavailable(`${taskName(task)} was fenced, by another instance or after a long pause`)
       } finally {
         failedAt = performance.now()
-        lease.release()
+        await lease.release()
       }
     })
   }

@@ -1,102 +1,94 @@
-import { dayOfMicros, MICROS_PER_DAY } from '../../../api/time.js'
+import { dayOfMicros } from '../../../api/time.js'
 import { blockSchemaOf } from '../../../decode/block-schema.js'
-import type { RejectionReason } from '../../../decode/records.js'
-import { addTallies, EMPTY_TALLY, type Tally } from '../../../engine/counts.js'
-import { Watermark } from '../../../engine/watermark.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { type OutgoingRecord, sizeOf } from '../../../kafka-client/batch-writer.js'
-import { deadLetter } from '../dead-letters.js'
+import type { Decoded } from '../../../tasks/decode-task.js'
+import { DecodeTask } from '../../../tasks/decode-task.js'
+import { digestOf, pingBlockCodec } from '../blocks.js'
+import { deadLetter, rawRecordOf } from '../dead-letters.js'
+import type { Lease } from '../lease.js'
 import { least, SINK } from '../progress.js'
-import { rawRecordOf } from '../raw-records.js'
 import { Input, type Intake } from './input.js'
-import type { Lease } from './lease.js'
-import { digestOf, pingBlockCodec } from './ping-blocks.js'
 
 const FETCH_BYTES = 4 << 20
 const COMMIT_BYTES = 6 << 20
 
-/** One commit's decoding. Each fetch is decoded as it comes, so that raw pings are not held. */
-class Decoding implements Intake {
+/** A decoded fetch, as the records that it becomes. */
+interface DecodedFetch extends Decoded {
+  readonly records: readonly OutgoingRecord[]
+}
+
+/** The fold tasks' watermark is the least of all inputs'. What a decode task has once promised is late stays late. */
+function lateBeforeOf({ instance: { board }, progress }: Lease, task: DecodeTask<DecodedFetch>): number {
+  const all = { watermark: least(board.marks('fold'), 'watermark'), sealedThrough: board.of(SINK).sealedThrough }
+  return Math.max(progress.mark.lateBefore, task.lateBefore(all))
+}
+
+/** One commit's records. Each fetch is decoded as it comes, so that raw pings are not held. */
+class DecodeIntake implements Intake {
   readonly lingerMs = 1000
   readonly expectsMore = false
   readonly keepsNoBytes = true
-  readonly records: OutgoingRecord[] = []
-  readonly watermark: Watermark
-  tally: Tally = EMPTY_TALLY
+  readonly batches: DecodedFetch[] = []
   readonly #lease: Lease
+  readonly #task: DecodeTask<DecodedFetch>
   #bytes = 0
 
-  constructor(lease: Lease) {
+  constructor(lease: Lease, task: DecodeTask<DecodedFetch>) {
     this.#lease = lease
-    this.watermark = new Watermark(lease.progress.mark.watermark, lease.progress.mark.recent)
+    this.#task = task
   }
 
   get isFull(): boolean {
     return this.#bytes >= COMMIT_BYTES
   }
 
-  /** Goes by the fold stage's watermark, which is the least of all inputs': one partition's own says nothing. */
-  get lateBefore(): number {
-    const { board, options } = this.#lease.context
-    const allowed = least(board.marks('fold'), 'watermark') - options.retentionDays * MICROS_PER_DAY
-    return Math.max(this.#lease.progress.mark.lateBefore, board.of(SINK).sealedThrough, allowed)
-  }
-
-  async take(records: readonly KafkaRecord[]): Promise<void> {
-    if (records.length === 0) return
-    const { task, context } = this.#lease
-    const raw = records.map((record) => rawRecordOf(record, ''))
-    const batches = await context.decodePool.decode(raw, { source: task.partition, lateBefore: this.lateBefore })
-    const topic = context.application.names.byClient
-    for (const { blocks, rejected, ignored } of batches) {
-      for (const [partition, value] of blocks) this.#add({ topic, partition, key: null, value })
-      for (const { index, reason } of rejected) this.#reject(records[index], reason)
-      for (const count of ignored.values()) this.tally = addTallies(this.tally, { ...EMPTY_TALLY, ignored: count })
+  async take(fetched: readonly KafkaRecord[]): Promise<void> {
+    if (fetched.length === 0) return
+    const { id, instance } = this.#lease
+    const { names, maxRecordBytes } = instance.application
+    const from = { topic: instance.options.topic, partition: id.partition }
+    const raw = fetched.map((record) => rawRecordOf(record, ''))
+    const options = { source: id.partition, lateBefore: lateBeforeOf(this.#lease, this.#task) }
+    for (const { blocks, rejected, ignored, times } of await instance.decodePool.decode(raw, options)) {
+      const records = [
+        ...[...blocks].map(([partition, value]) => ({ topic: names.byClient, partition, key: null, value })),
+        ...rejected.map(({ index, reason }) =>
+          deadLetter(names.deadLetters, from, fetched[index], reason, maxRecordBytes),
+        ),
+      ]
+      for (const record of records) this.#bytes += sizeOf(record)
+      this.batches.push({ records, ignored, times, rejected: rejected.map(({ reason }) => ({ reason })) })
     }
-    this.watermark.observe(batches.flatMap(({ times }) => times))
-  }
-
-  #reject(record: KafkaRecord, reason: RejectionReason): void {
-    const { task, context } = this.#lease
-    const { names, maxRecordBytes } = context.application
-    const from = { topic: context.options.topic, partition: task.partition }
-    this.#add(deadLetter(names.deadLetters, from, record, reason, maxRecordBytes))
-    this.tally = addTallies(this.tally, { ...EMPTY_TALLY, rejected: { [reason]: 1 } })
-  }
-
-  #add(record: OutgoingRecord): void {
-    this.records.push(record)
-    this.#bytes += sizeOf(record)
   }
 }
 
 /** From a partition of the ping topic to `<app>.by-client` and the dead letters. */
 export async function runDecode(lease: Lease): Promise<never> {
-  const { options, application, stopAt } = lease.context
-  const noPings = {
-    source: lease.task.partition,
-    layout: digestOf(blockSchemaOf(options.topologies)),
-    strings: [],
-    pings: Buffer.alloc(0),
-  }
-  const stop = stopAt && (stopAt[lease.task.partition]?.offset ?? 0)
+  const { id, instance } = lease
+  const { options, application, stopAt } = instance
+  const layout = digestOf(blockSchemaOf(options.topologies))
+  const stop = stopAt && (stopAt[id.partition]?.offset ?? 0)
   const input = await Input.open(lease, options.topic, { foreign: true, stopAt: stop, maxBytes: FETCH_BYTES })
-  lease.settle(true)
+  const task = lease.run(new DecodeTask<DecodedFetch>(instance, lease.checkpoint, options.retentionDays))
   for (;;) {
-    const decoding = new Decoding(lease)
-    await input.gather(decoding)
-    const before = lease.progress
-    const { watermark, lateBefore } = decoding
-    // The sink seals a day only once every input has promised to send nothing more for it, so a silent one must too.
-    const hasPromise = dayOfMicros(lateBefore) > dayOfMicros(before.mark.lateBefore)
-    if (input.offset === before.mark.offset && !hasPromise) continue
+    const intake = new DecodeIntake(lease, task)
+    await input.gather(intake)
+    const before = lease.progress.mark
+    const lateBefore = lateBeforeOf(lease, task)
+    // The sink seals a day only once every input has promised to send nothing more for it, so an idle one must too.
+    const hasPromise = dayOfMicros(lateBefore) > dayOfMicros(before.lateBefore)
+    if (input.offset === before.offset && !hasPromise) continue
 
-    const { time, recent } = watermark
-    const mark = lease.nextMark({ offset: input.offset, watermark: time, recent, lateBefore, behind: input.isBehind })
-    const value = pingBlockCodec.encode({ ...noPings, mark })
-    for (let partition = 0; partition < application.partitions; partition++) {
-      decoding.records.push({ topic: application.names.byClient, partition, key: null, value })
-    }
-    await lease.step(() => lease.commit(decoding.records, { mark, tally: addTallies(before.tally, decoding.tally) }))
+    await lease.process(task, intake.batches, (batches, transaction) => {
+      const { watermark, recent } = task.checkpoint
+      const mark = lease.nextMark({ offset: input.offset, watermark, recent, lateBefore, behind: input.isBehind })
+      const value = pingBlockCodec.encode({ source: id.partition, layout, strings: [], pings: Buffer.alloc(0), mark })
+      for (const { records } of batches) for (const record of records) transaction.send(record)
+      for (let partition = 0; partition < application.partitions; partition++) {
+        transaction.send({ topic: application.names.byClient, partition, key: null, value })
+      }
+      return { mark }
+    })
   }
 }

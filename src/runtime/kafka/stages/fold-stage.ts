@@ -1,163 +1,166 @@
-import type { ClientTable } from '../../../api/table.js'
-import { clientsOf, sortedByClient } from '../../../decode/by-client.js'
-import { catalogCodec, reconcileCatalog } from '../../../engine/catalog.js'
-import { addTallies } from '../../../engine/counts.js'
+import { SharedStrings } from '../../../decode/block.js'
+import type { BlockSchema } from '../../../decode/block-schema.js'
+import { blockSchemaOf } from '../../../decode/block-schema.js'
+import { SortedBlock } from '../../../decode/by-client.js'
 import { firstLiveWindow, NEVER } from '../../../engine/expiry.js'
-import { describeFault, FoldOutcome } from '../../../engine/fold-outcome.js'
-import { foldPings } from '../../../engine/fold-task.js'
-import type { FoldOutput } from '../../../engine/sheet-writer.js'
-import { type SweepStep, sweepClients } from '../../../engine/sweep.js'
-import { least, type Mark, SINK, type TaskProgress } from '../progress.js'
-import { Changelog, type Pending } from './changelog.js'
-import { packDeltas } from './delta-blocks.js'
-import { advance } from './fold-clock.js'
-import { FoldInput } from './fold-input.js'
+import type { InputSnapshot } from '../../../engine/watermark.js'
+import { advanceClock, IdlenessDetector } from '../../../engine/watermark.js'
+import { numbered } from '../../../kafka-client/admin.js'
+import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
+import { endsOf } from '../../../kafka-client/offsets.js'
+import { readLatest } from '../../../kafka-client/reader.js'
+import type { FoldBlock, FoldInput } from '../../../tasks/fold-task.js'
+import { FoldTask } from '../../../tasks/fold-task.js'
+import { PingmillError } from '../../../util/errors.js'
+import { deltaBlocksOf, digestOf, layoutKey, pingBlockCodec } from '../blocks.js'
+import { restoreStore } from '../changelog.js'
+import type { Advance, Lease } from '../lease.js'
+import { least, type Mark, marksOf, SINK } from '../progress.js'
+import { START_OVER } from '../topics.js'
+import type { Intake } from './input.js'
 import { Input } from './input.js'
-import type { Lease } from './lease.js'
 
-const CATALOG_KEY = 'catalog'
+/** A large commit writes each client's state fewer times. These two bound its memory, for all fold tasks together. */
+const COMMIT_BYTES = 128 << 20
+const COMMIT_PINGS = 480_000
 /** How far the clock alone must move the watermark, in microseconds, to be worth a commit. */
 const QUIET_STEP = 5e6
 const SWEEP_TURN_MS = 300
 
-type Update = Partial<Omit<TaskProgress, 'mark'>> & { readonly mark?: Partial<Mark> }
+const nowMicros = (): number => Date.now() * 1000
 
-/** From a partition of `<app>.by-client` to clients' states, the client tables and `<app>.deltas`. */
-class FoldStage {
+/** What a fold task has read since its last commit, and what it knows of the partitions of the ping topic. */
+class FoldIntake implements Intake {
+  readonly lingerMs = 10_000
   readonly #lease: Lease
-  readonly #changelog: Changelog
-  readonly #published: ReadonlySet<ClientTable>
-  #sweep: SweepStep | undefined
+  /** By their digests. */
+  readonly #schemas = new Map<string, BlockSchema>()
+  readonly #marks: Mark[]
+  readonly #idleness: IdlenessDetector
+  readonly #blocks: FoldBlock[] = []
+  #strings = new SharedStrings()
+  #pings = 0
+  #bytes = 0
 
-  constructor(lease: Lease, changelog: Changelog) {
+  constructor(lease: Lease) {
+    const { topologies, idleAfterSeconds, untilCaughtUp } = lease.instance.options
+    const schema = blockSchemaOf(topologies)
     this.#lease = lease
-    this.#changelog = changelog
-    const tables = lease.context.options.topologies.flatMap(({ tables }) => tables)
-    this.#published = new Set(tables.filter((table) => table.kind === 'client'))
+    this.#schemas.set(digestOf(schema), schema)
+    this.#marks = [...lease.progress.inputs]
+    const idleAfter = untilCaughtUp ? 0 : idleAfterSeconds * 1e6
+    this.#idleness = new IdlenessDetector(idleAfter, lease.progress.quietAt === null ? nowMicros() : 0)
   }
 
-  async run(): Promise<never> {
-    const lease = this.#lease
-    await this.#adoptTopologies()
-    const input = await Input.open(lease, lease.context.application.names.byClient)
-    const intake = new FoldInput(lease)
-    for (;;) {
-      await input.gather(intake)
-      await this.#fold(input, intake)
-      lease.settle(await this.#expire())
+  get marks(): Mark[] {
+    return marksOf(this.#marks, this.#lease.instance.application.inputs)
+  }
+
+  get isFull(): boolean {
+    const shares = Math.max(this.#lease.instance.application.partitions, 4)
+    return this.#bytes >= COMMIT_BYTES / shares || this.#pings >= COMMIT_PINGS / shares
+  }
+
+  get expectsMore(): boolean {
+    return this.#marks.some(({ behind }) => behind)
+  }
+
+  async take(records: readonly KafkaRecord[]): Promise<void> {
+    for (const { value } of records) {
+      const { source, mark, layout, strings, pings } = pingBlockCodec.decode(value as Buffer)
+      const schema = this.#schemas.get(layout) ?? (await this.#schemaOf(layout))
+      const block = { schema, pings, strings: this.#strings.share(strings) }
+      this.#blocks.push(block)
+      this.#pings += new SortedBlock(block, []).length
+      this.#bytes += (value as Buffer).length
+      if (!mark) continue
+      // Records that are ignored or rejected say nothing about time.
+      const hasNewTimes = String(mark.recent) !== String(this.#marks[source]?.recent ?? [])
+      if (hasNewTimes) this.#idleness.hear(source, nowMicros())
+      this.#marks[source] = mark
     }
   }
 
-  async #fold(input: Input, intake: FoldInput): Promise<void> {
-    const before = this.#lease.progress
-    const inputs = intake.marks
-    const clock = { watermark: before.mark.watermark, quietAt: before.quietAt }
-    const { watermark, quietAt } = advance(clock, await intake.sighting())
-    const step = quietAt !== null && before.quietAt !== null ? QUIET_STEP : 0
-    const fellSilent = quietAt !== null && before.quietAt === null && watermark !== NEVER
-    if (input.offset === before.mark.offset && !(watermark > clock.watermark + step) && !fellSilent) return
-
-    const blocks = intake.drain()
-    const latest = blocks.reduce((time, block) => Math.max(time, block.latest), before.latest)
-    const clients = clientsOf(sortedByClient(blocks))
-    const mark = { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind }
-    const { options, inFoldTurn } = this.#lease.context
-    const { store } = this.#changelog
-    await this.#commit(async (output) => ({
-      outcome: await inFoldTurn(() => foldPings(store, options.topologies, clients, before.sealedThrough, output)),
-      update: { mark, inputs, quietAt, latest },
-    }))
+  /** Hands over the pings, and starts on the next commit. */
+  drain(): FoldBlock[] {
+    this.#strings = new SharedStrings()
+    this.#pings = 0
+    this.#bytes = 0
+    return this.#blocks.splice(0)
   }
 
-  /** Removes, for a while, what only sealed windows needed, and says whether all of it is gone. */
-  async #expire(): Promise<boolean> {
-    for (const until = performance.now() + SWEEP_TURN_MS; performance.now() < until; ) {
-      const { sealedThrough } = this.#lease.context.board.of(SINK)
-      if (!this.#sweep && sealedThrough <= this.#lease.progress.sweptThrough) return true
-      const step = this.#sweep ?? { cursor: undefined, sealedThrough }
-      const cursor = await this.#sweepOnce(step)
-      this.#sweep = cursor === undefined ? undefined : { ...step, cursor }
-    }
-    return false
-  }
-
-  async #sweepOnce(step: SweepStep): Promise<string | undefined> {
-    const { topologies } = this.#lease.context.options
-    const { sealedThrough } = step
-    let cursor: string | undefined
-    await this.#commit(async (output) => {
-      const swept = await sweepClients(this.#changelog.store, topologies, step, output)
-      cursor = swept.cursor
-      return { outcome: swept.outcome, update: { sealedThrough, ...(!cursor && { sweptThrough: sealedThrough }) } }
-    })
-    return cursor
-  }
-
-  /** Each task keeps the settings that its own state was built with, so instances may change theirs one by one. */
-  async #adoptTopologies(): Promise<void> {
-    const { options, supervisor } = this.#lease.context
-    const { latest, sealedThrough } = this.#lease.progress
-    const stored = await this.#changelog.store.get(CATALOG_KEY)
-    const known = stored && catalogCodec.decode(stored)
-    const { during, after, stale, notices } = reconcileCatalog(
-      known,
-      options.topologies,
-      latest === NEVER ? null : latest,
-    )
-    const record = (bytes: Buffer): Promise<void> =>
-      this.#commit(async ({ changes }) => {
-        changes.put(CATALOG_KEY, bytes)
-        return { outcome: new FoldOutcome(), update: {} }
-      })
-    for (const notice of notices) supervisor.tell('info', notice)
-    if (!stored?.equals(catalogCodec.encode(during))) await record(catalogCodec.encode(during))
-    if (stale.size === 0) return
-    let cursor: string | undefined
-    do cursor = await this.#sweepOnce({ cursor, sealedThrough, stale })
-    while (cursor !== undefined)
-    await record(catalogCodec.encode(after))
-  }
-
-  #commit(work: (output: FoldOutput) => Promise<{ outcome: FoldOutcome; update: Update }>): Promise<void> {
-    const { context, task } = this.#lease
-    return this.#changelog.commit(async (pending) => {
-      const { outcome, update } = await work({
-        changes: pending,
-        published: this.#published,
-        publish: ({ table, window, key, value }) =>
-          pending.send(context.tableTopics.record(table, task.partition, window, key, value)),
-      })
-      for (const fault of outcome.faults) context.options.events.log('error', describeFault(fault))
-      return this.#handOn(pending, outcome, update)
+  snapshot(): Promise<InputSnapshot> {
+    const { cluster, instance } = this.#lease
+    const { marks } = this
+    return this.#idleness.snapshot(marks, nowMicros(), async () => {
+      const ends = await endsOf(cluster, numbered(instance.options.topic, marks.length))
+      return ends.map(({ offset }) => offset)
     })
   }
 
-  /** Sends the deltas with the task's mark, and gives its new progress. */
-  #handOn(pending: Pending, outcome: FoldOutcome, update: Update): Partial<TaskProgress> {
-    const { context, task, progress: before } = this.#lease
-    const { names, partitions } = context.application
-    const mark = this.#lease.nextMark({ behind: false, ...update.mark })
-    const { sealedThrough } = { ...before, ...update }
-    const windows = context.options.topologies.map((topology) => {
-      const earlier = before.windows.find((entry) => entry.topology === topology.name)?.firstDays ?? []
-      const all = [...new Set([...earlier, ...(outcome.touched.get(topology.name) ?? [])])].sort((a, b) => a - b)
-      const firstLive = firstLiveWindow(topology, sealedThrough)
-      return { topology: topology.name, firstDays: all.filter((window) => window >= firstLive) }
-    })
-    const frontiers = windows.flatMap(({ topology, firstDays }) =>
-      firstDays.slice(-1).map((window) => ({ topology, window })),
-    )
-    const head = { source: task.partition, mark, sealedThrough, frontiers }
-    for (const [partition, blocks] of packDeltas(outcome.deltas, head, partitions).entries()) {
-      for (const value of blocks) pending.send({ topic: names.deltas, partition, key: null, value })
-    }
-    const { accepted, duplicates, ignored } = outcome
-    const tally = addTallies(before.tally, { accepted, duplicates, ignored, rejected: {} })
-    return { ...update, mark, windows, tally }
+  async #schemaOf(digest: string): Promise<BlockSchema> {
+    const { cluster, instance } = this.#lease
+    const { catalog } = instance.application.names
+    const written = (await readLatest(cluster, catalog)).get(layoutKey(digest))
+    if (!written) throw new PingmillError(`${catalog} has lost a record; ${START_OVER}`)
+    const schema = JSON.parse(written.toString())
+    this.#schemas.set(digest, schema)
+    return schema
   }
 }
 
-export function runFold(lease: Lease): Promise<never> {
-  const { foldChangelog } = lease.context.application.names
-  return Changelog.use(lease, foldChangelog, (changelog) => new FoldStage(lease, changelog).run())
+/** Commits a step of the task, and sends its deltas on with its mark. */
+function commitFold(
+  lease: Lease,
+  task: FoldTask,
+  input: FoldInput,
+  moved: Partial<Mark> = {},
+  advance: Advance = {},
+): Promise<unknown> {
+  const { application, topologies } = lease.instance
+  return lease.process(task, input, (output, transaction) => {
+    const mark = lease.nextMark({ behind: false, ...moved })
+    for (const [partition, blocks] of deltaBlocksOf(
+      output,
+      lease.id.partition,
+      mark,
+      application.partitions,
+    ).entries()) {
+      for (const value of blocks) transaction.send({ topic: application.names.deltas, partition, key: null, value })
+    }
+    const windows = topologies.map((topology) => {
+      const earlier = lease.progress.windows.find((entry) => entry.topology === topology.name)?.firstDays ?? []
+      const all = [...new Set([...earlier, ...(output.touched.get(topology.name) ?? [])])].sort((a, b) => a - b)
+      const firstLive = firstLiveWindow(topology, output.sealedThrough)
+      return { topology: topology.name, firstDays: all.filter((window) => window >= firstLive) }
+    })
+    return { ...advance, mark, windows }
+  })
+}
+
+/** From a partition of `<app>.by-client` to clients' states, the client tables and `<app>.deltas`. */
+export async function runFold(lease: Lease): Promise<never> {
+  const { application, board } = lease.instance
+  const store = await restoreStore(lease)
+  // Each task keeps the settings that its own state was built with, so instances may change theirs one by one.
+  const task = lease.run(await FoldTask.open(lease.instance, lease.checkpoint, store))
+  const sealed = (): { sealedThrough: number } => ({ sealedThrough: board.of(SINK).sealedThrough })
+  const sweep = (): Promise<unknown> => commitFold(lease, task, { kind: 'sweep', ...sealed() })
+  while (task.state === 'adopting') await sweep()
+
+  const input = await Input.open(lease, application.names.byClient)
+  const intake = new FoldIntake(lease)
+  for (;;) {
+    await input.gather(intake)
+    const [before, inputs] = [lease.progress, intake.marks]
+    const { watermark, quietAt } = advanceClock({ ...before.mark, quietAt: before.quietAt }, await intake.snapshot())
+    const step = quietAt !== null && before.quietAt !== null ? QUIET_STEP : 0
+    const fellIdle = quietAt !== null && before.quietAt === null && watermark !== NEVER
+    if (input.offset > before.mark.offset || watermark > before.mark.watermark + step || fellIdle) {
+      const mark = { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind }
+      await commitFold(lease, task, { kind: 'blocks', blocks: intake.drain(), ...sealed() }, mark, { inputs, quietAt })
+    }
+    const until = performance.now() + SWEEP_TURN_MS
+    while (task.isSweepDue(sealed().sealedThrough) && performance.now() < until) await sweep()
+  }
 }

@@ -5,8 +5,8 @@ import { Reader } from '../../../kafka-client/reader.js'
 import { recycle } from '../../../kafka-client/socket.js'
 import { pause } from '../../../util/concurrency.js'
 import { causeOf, PingmillError } from '../../../util/errors.js'
-import { START_OVER } from '../topic-plans.js'
-import type { Lease } from './lease.js'
+import type { Lease } from '../lease.js'
+import { START_OVER } from '../topics.js'
 
 /** The least time between commits when live. Each stage adds about half of it to a ping's delay. */
 const PACE_MS = 200
@@ -50,12 +50,12 @@ export class Input {
     this.#lease = lease
     this.#at = at
     this.#options = options
-    this.#waitMs = lease.context.stopAt ? 100 : 500
+    this.#waitMs = lease.instance.stopAt ? 100 : 500
     this.#reader = new Reader(lease.cluster, [{ ...at, offset }], { waitMs: this.#waitMs, maxBytes: options.maxBytes })
   }
 
   static async open(lease: Lease, topic: string, options: InputOptions = {}): Promise<Input> {
-    const at = { topic, partition: lease.task.partition }
+    const at = { topic, partition: lease.id.partition }
     const { offset, commits } = lease.progress.mark
     const [[start], [end]] = [await startsOf(lease.cluster, [at]), await endsOf(lease.cluster, [at])]
     if (offset > end.offset || (offset < start.offset && !options.foreign)) {
@@ -65,7 +65,7 @@ export class Input {
     }
     if (offset < start.offset && commits > 0) {
       const gap = `offsets ${offset} to ${start.offset - 1} of ${nameOf(at)}`
-      lease.context.options.events.log('error', `${gap} were deleted before they were read; raise its retention`)
+      lease.instance.options.events.log('error', `${gap} were deleted before they were read; raise its retention`)
     }
     return new Input(lease, at, Math.max(offset, start.offset), options)
   }
@@ -98,13 +98,13 @@ export class Input {
   }
 
   async #purge(): Promise<void> {
-    const { cluster, context, signal, progress } = this.#lease
+    const { cluster, instance, signal, progress } = this.#lease
     const { offset } = progress.mark
     if (this.#options.foreign || offset === this.#purged.offset || Date.now() - this.#purged.at < PURGE_EVERY_MS) return
     this.#purged = { offset, at: Date.now() }
     await deleteBefore(cluster, [{ ...this.#at, offset }]).catch((error) => {
       if (signal.aborted) return
-      context.supervisor.tell('warn', `cannot delete what was read from ${this.#at.topic}: ${causeOf(error)}`)
+      instance.problems.tell('warn', `cannot delete what was read from ${this.#at.topic}: ${causeOf(error)}`)
     })
   }
 }

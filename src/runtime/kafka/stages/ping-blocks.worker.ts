@@ -3,9 +3,8 @@ import { blockSchemaOf } from '../../../decode/block-schema.js'
 import { type DecodeOptions, serveDecoding } from '../../../decode/decode-pool.js'
 import type { RawRecord } from '../../../decode/records.js'
 import { fits } from '../../../kafka-client/batch-writer.js'
+import { digestOf, partitionOfText, pingBlockCodec } from '../blocks.js'
 import type { BlockTopic } from './ping-block-pool.js'
-import { digestOf, pingBlockCodec } from './ping-blocks.js'
-import { partitionOfText } from './placement.js'
 
 type Records = readonly Omit<RawRecord, 'origin'>[]
 

@@ -1,7 +1,7 @@
 import { hasTopic, partitionCounts } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
 import { PingmillError } from '../../../util/errors.js'
-import { TopicNames } from '../topic-names.js'
+import { TopicNames } from '../topics.js'
 
 /** Names the applications that the cluster does have. */
 export async function noSuchApplication(cluster: Cluster, appId: string): Promise<PingmillError> {

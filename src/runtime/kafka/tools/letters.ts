@@ -1,9 +1,8 @@
 import type { RawRecord } from '../../../decode/records.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
 import { readToEnd } from '../../../kafka-client/reader.js'
-import { DEAD_LETTER_HEADERS } from '../dead-letters.js'
-import { rawRecordOf } from '../raw-records.js'
-import type { TopicNames } from '../topic-names.js'
+import { DEAD_LETTER_HEADERS, rawRecordOf } from '../dead-letters.js'
+import type { TopicNames } from '../topics.js'
 import { requireTopic } from './applications.js'
 
 /** A rejected record, as it first arrived. */

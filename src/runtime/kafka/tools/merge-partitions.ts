@@ -1,7 +1,7 @@
+import type { PingBatch } from '../../../decode/by-client.js'
 import type { DecodedPing } from '../../../decode/decoded-ping.js'
-import type { PingBatch } from '../../../decode/decoder.js'
 
-export interface DecodedPart extends PingBatch {
+export interface DecodedPart extends Omit<PingBatch<readonly DecodedPing[]>, 'times'> {
   /** The size of the records that it was decoded from. */
   readonly bytes: number
 }

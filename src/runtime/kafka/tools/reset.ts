@@ -3,7 +3,7 @@ import type { Cluster } from '../../../kafka-client/cluster.js'
 import { PingmillError } from '../../../util/errors.js'
 import { pingTopicOf } from '../application.js'
 import { publishedTables } from '../schema-catalog.js'
-import type { TopicNames } from '../topic-names.js'
+import type { TopicNames } from '../topics.js'
 
 /**
  * The topics that an application has, by their exact names: one that only starts with its id may be another's.

@@ -7,7 +7,7 @@ import { fits, type OutgoingRecord } from '../../../kafka-client/batch-writer.js
 import { Cluster } from '../../../kafka-client/cluster.js'
 import type { KafkaConnection } from '../../../kafka-client/connection.js'
 import { partitionFor, Sender } from '../../../kafka-client/producer.js'
-import { pingTopicPlan } from '../topic-plans.js'
+import { pingTopicPlan } from '../topics.js'
 import { type OutgoingPing, type PingSender, uriOf } from './outgoing-ping.js'
 
 const NO_TIMESTAMP = -1

@@ -1,0 +1,238 @@
+import type { Window } from '../api/period.js'
+import type { Ping } from '../api/ping.js'
+import { dayOfMicros } from '../api/time.js'
+import type { Topology } from '../api/topology.js'
+import type { ClientPings } from '../decode/by-client.js'
+import type { DecodedPing } from '../decode/decoded-ping.js'
+import type { StoreReader } from '../state/store.js'
+import { compareText } from '../util/text.js'
+import type { WindowState } from './carry-over.js'
+import type { Deltas } from './contributions.js'
+import type { PingCounts } from './dedupe.js'
+import { type Deduplicator, deduplicatorsFor } from './dedupe.js'
+import { firstLiveState, NEVER } from './expiry.js'
+import { entryKey } from './keys.js'
+import { decodeEntry, type EntryAddress, ownerOf } from './state-entry.js'
+import { StateWriter } from './state-writer.js'
+import { openEntry, storedClient } from './stored-client.js'
+import type { TableWriter, WindowSets } from './tables.js'
+import { addWindow } from './tables.js'
+
+/** While one slice waits for RocksDB, another folds. */
+const SLICES_AT_ONCE = 3
+/** Small enough that a slice's objects die young, large enough that its reads are few. */
+const PINGS_IN_A_SLICE = 500
+
+interface Arrival {
+  readonly window: Window
+  readonly ping: DecodedPing
+  /** The ping as the topology sees it, if `windows` needed that. Otherwise it is built late, so that it dies young. */
+  readonly view: Ping | undefined
+}
+
+/** The pings that are due in one entry. */
+interface Due extends EntryAddress {
+  readonly reader: number
+  /** False when the client's record shows that the entry is new, which saves a read. */
+  readonly mayBeStored: boolean
+  readonly arrivals: Arrival[]
+}
+
+function checkedWindows(topology: Topology, windows: readonly Window[]): readonly Window[] {
+  for (const window of windows) {
+    if (Math.abs(window) < 4_000_000 && Number.isInteger(window) && topology.period.windowOf(window) === window)
+      continue
+    throw new RangeError(`windows() gave ${window}, which is not the first day of a ${topology.period.unit}`)
+  }
+  return windows
+}
+
+const NO_STATES: readonly WindowState[] = []
+
+function stateOf(states: readonly WindowState[], window: Window): WindowState | undefined {
+  for (let at = states.length - 1; at >= 0; at--) if (states[at].window === window) return states[at]
+  return undefined
+}
+
+/** Keeps the states in window order. Most entries have one state, and an array that grows takes room for 17. */
+function withState(states: readonly WindowState[], added: WindowState): readonly WindowState[] {
+  if (states.length === 0) return [added]
+  return states.toSpliced(states.findLastIndex(({ window }) => window < added.window) + 1, 0, added)
+}
+
+/** One commit's fold. Each entry is read, decoded, diffed and written once, however many pings it gets. */
+class Fold {
+  readonly counts: PingCounts = { accepted: 0, duplicates: 0, ignored: 0 }
+  readonly touched: WindowSets = new Map()
+  readonly writer: StateWriter
+  readonly #store: StoreReader
+  readonly #topologies: readonly Topology[]
+  /** The topologies' indexes in the order of their keys, since RocksDB need not search for a key that follows the last. */
+  readonly #readers: readonly number[]
+  readonly #firstLive: readonly Window[]
+  readonly #changes: TableWriter
+
+  constructor(store: StoreReader, topologies: readonly Topology[], sealedThrough: number, changes: TableWriter) {
+    this.#store = store
+    this.#topologies = topologies
+    this.#readers = [...topologies.keys()].sort((a, b) => compareText(topologies[a].name, topologies[b].name))
+    this.#firstLive = topologies.map((topology) => firstLiveState(topology, sealedThrough))
+    this.#changes = changes
+    this.writer = new StateWriter(changes)
+  }
+
+  async slice(clients: readonly ClientPings[]): Promise<void> {
+    const waiting: Due[] = []
+    for (const [at, deduplicator] of (await deduplicatorsFor(this.#store, clients)).entries()) {
+      deduplicator.filter(clients[at], this.counts)
+      // A deleted client's pings still touch their windows, whose files from an earlier run must be looked at.
+      const entries = this.#route(deduplicator)
+      deduplicator.save(this.#changes)
+      if (deduplicator.asksForDeletion) await this.#erase(deduplicator.clientId)
+      else {
+        for (const due of entries) {
+          if (due.mayBeStored) waiting.push(due)
+          else this.#foldEntry(due, undefined)
+        }
+      }
+    }
+    const stored = await this.#store.getMany(waiting.map(({ key }) => key))
+    for (const [at, due] of waiting.entries()) this.#foldEntry(due, stored[at])
+  }
+
+  /** Sorts a client's accepted pings into the entries that they are due in. */
+  #route({ clientId, key: clientKey, client, accepted }: Deduplicator): Due[] {
+    const entries: Due[] = []
+    const lastStored = client.lastWindow ?? NEVER
+    for (const reader of this.#readers) {
+      const topology = this.#topologies[reader]
+      let due: Due | undefined
+      let lastTouched: Window | undefined
+      for (const arrival of this.#arrivals(reader, accepted)) {
+        const { window, ping } = arrival
+        if (due && topology.per !== 'ping' && (topology.carryOver || due.arrivals[0].window === window)) {
+          due.arrivals.push(arrival)
+        } else {
+          const documentId = topology.per === 'ping' ? ping.documentId : undefined
+          const key = entryKey(clientKey, topology.name, topology.carryOver ? undefined : window, documentId)
+          const mayBeStored = topology.carryOver ? lastStored !== NEVER : window <= lastStored
+          due = { topology, key, owner: ownerOf(clientId, documentId), reader, mayBeStored, arrivals: [arrival] }
+          entries.push(due)
+        }
+        if (window === lastTouched) continue
+        lastTouched = window
+        addWindow(this.touched, topology.name, window)
+        client.lastWindow = Math.max(client.lastWindow ?? window, window)
+      }
+    }
+    return entries
+  }
+
+  /** Each ping in each of its live windows, by window and then in input order. */
+  #arrivals(reader: number, pings: readonly DecodedPing[]): Arrival[] {
+    const topology = this.#topologies[reader]
+    const arrivals: Arrival[] = []
+    let isSorted = true
+    const add = (window: Window, ping: DecodedPing, view?: Ping): void => {
+      if (window < this.#firstLive[reader]) return
+      isSorted &&= arrivals.length === 0 || arrivals[arrivals.length - 1].window <= window
+      arrivals.push({ window, ping, view })
+    }
+    for (const ping of pings) {
+      if (!ping.isReadBy(reader)) continue
+      if (!topology.windows) {
+        add(topology.period.windowOf(dayOfMicros(ping.submitted)), ping)
+        continue
+      }
+      try {
+        const view = ping.viewFor(reader) as Ping
+        for (const window of checkedWindows(topology, topology.windows(view))) add(window, ping, view)
+      } catch (error) {
+        this.#changes.mistakes.pingLeftOut(topology, ping.clientId, ping.documentId, error)
+      }
+    }
+    return isSorted ? arrivals : arrivals.sort((a, b) => a.window - b.window)
+  }
+
+  /** If the topology fails, the pings are folded again one by one, so that no good ping is lost with a bad one. */
+  #foldEntry(due: Due, stored: Buffer | undefined): void {
+    try {
+      this.#foldAndSave(due, due.arrivals, stored)
+    } catch {
+      let bytes = stored
+      for (const arrival of due.arrivals) {
+        try {
+          // The first try may have changed the view that it was given.
+          bytes = this.#foldAndSave(due, [{ ...arrival, view: undefined }], bytes)
+        } catch (error) {
+          this.#changes.mistakes.pingLeftOut(due.topology, arrival.ping.clientId, arrival.ping.documentId, error)
+        }
+      }
+    }
+  }
+
+  #foldAndSave(due: Due, arrivals: readonly Arrival[], bytes: Buffer | undefined): Buffer {
+    const { topology, reader } = due
+    const first = arrivals[0].window
+    const before = bytes && decodeEntry(topology, bytes, first === arrivals.at(-1)?.window ? first : undefined)
+    let states = before?.states ?? NO_STATES
+    let changed = NO_STATES
+    for (const { window, ping, view } of arrivals) {
+      let current = stateOf(states, window)
+      const state = topology.fold(current?.state, view ?? (ping.viewFor(reader) as Ping))
+      if (state === undefined) throw new TypeError('fold() returned nothing; it must return the new state')
+      if (current) current.state = state
+      else {
+        current = { window, state }
+        states = withState(states, current)
+      }
+      if (changed.at(-1) !== current) changed = withState(changed, current)
+    }
+    return this.writer.save(due, before, states, changed)
+  }
+
+  async #erase(clientId: string): Promise<void> {
+    for (const entry of await storedClient(this.#store, clientId)) {
+      const opened = openEntry(this.#topologies, entry)
+      if (opened) this.writer.remove(...opened)
+      else if (entry.kind !== 'client') this.#changes.remove(entry.key)
+    }
+  }
+}
+
+function* slicesOf(clients: Iterable<ClientPings>): Generator<ClientPings[]> {
+  let slice: ClientPings[] = []
+  let size = 0
+  for (const pings of clients) {
+    slice.push(pings)
+    size += pings.length
+    if (size < PINGS_IN_A_SLICE) continue
+    yield slice
+    slice = []
+    size = 0
+  }
+  if (size > 0) yield slice
+}
+
+/**
+ * Drops duplicates, honours deletion requests and folds the rest into their clients' states.
+ * No client may come twice, and key order is fastest. A ping's reader is its topology's index.
+ * It only reads the store, so it may be given a client again only once the store has `changes`.
+ * `touched` are the windows that accepted pings fell in.
+ */
+export async function foldPings(
+  store: StoreReader,
+  topologies: readonly Topology[],
+  clients: Iterable<ClientPings>,
+  sealedThrough: number,
+  changes: TableWriter,
+): Promise<{ counts: PingCounts; deltas: Deltas; touched: WindowSets }> {
+  const fold = new Fold(store, topologies, sealedThrough, changes)
+  const slices = slicesOf(clients)
+  await Promise.all(
+    Array.from({ length: SLICES_AT_ONCE }, async () => {
+      for (const slice of slices) await fold.slice(slice)
+    }),
+  )
+  return { counts: fold.counts, deltas: fold.writer.deltas, touched: fold.touched }
+}

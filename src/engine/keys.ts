@@ -1,0 +1,123 @@
+// The keys that tasks store. All of a client is under one prefix, so that one scan finds it.
+//
+//   c, client                                 client.avsc
+//   c, client, (empty), document              document.avsc
+//   c, client, topology, window[, document]   as state-entry.ts says; with no window if the topology carries over
+//   g, table, window, columns...              group.avsc
+//   t, table, columns...                      timeline.avsc
+//   f, table                                  frontier.avsc
+//   catalog                                   catalog.avsc: the topologies that the clients' states were built with
+//
+// A table view reads the groups above, and these:
+//
+//   r, table, window, client[, document]      a row of a client table, in the table's own schema
+//   stamp, topology, window                   the window's version: bytes that are new whenever its rows may be
+
+import type { Window } from '../api/period.js'
+import type { ClientKey } from '../api/table.js'
+import { escapePart, extended, type KeyRange, partsOf, under } from '../state/keys.js'
+
+/** Table, window and columns, as the parts of a key. */
+export type GroupId = string
+
+/** Keeps every window of the years 1 to 9999 at seven digits, so that keys sort by time. */
+const WINDOW_OFFSET = 5_000_000
+const WINDOW_DIGITS = 7
+
+export function windowPart(window: Window): string {
+  return `${Math.min(Math.max(window + WINDOW_OFFSET, 1_000_000), 9_999_999) | 0}`
+}
+
+export function windowOfPart(part: string): Window {
+  return Number(part) - WINDOW_OFFSET
+}
+
+/** The keys that extend `prefix` with a window from `first` up to but not including `until`. */
+export function windowRange(prefix: string, first: Window, until: Window): KeyRange {
+  return { from: extended(prefix, windowPart(first)), until: extended(prefix, windowPart(until)) }
+}
+
+export const METADATA_KEY = 'catalog'
+export const ALL_CLIENTS: KeyRange = under('c')
+
+export function clientKey(clientId: string): string {
+  return extended('c', escapePart(clientId))
+}
+
+export function documentKey(client: string, documentId: string): string {
+  return extended(extended(client, ''), escapePart(documentId))
+}
+
+export function entryKey(client: string, topology: string, window?: Window, documentId?: string): string {
+  const whole = extended(client, topology)
+  if (window === undefined) return whole
+  const windowed = extended(whole, windowPart(window))
+  return documentId === undefined ? windowed : extended(windowed, escapePart(documentId))
+}
+
+export type ClientKeyParts = { readonly clientId: string } & (
+  | { readonly kind: 'client' }
+  | { readonly kind: 'document'; readonly documentId: string }
+  | { readonly kind: 'state'; readonly topology: string; readonly window?: Window; readonly documentId?: string }
+)
+
+export function parseClientKey(key: string): ClientKeyParts {
+  const [, clientId, topology, fourth, documentId] = partsOf(key)
+  if (topology === undefined) return { kind: 'client', clientId }
+  if (topology === '') return { kind: 'document', clientId, documentId: fourth }
+  return {
+    kind: 'state',
+    clientId,
+    topology,
+    window: fourth === undefined ? undefined : windowOfPart(fourth),
+    documentId,
+  }
+}
+
+/** `columns` are already escaped and joined. */
+export function groupId(table: string, window: Window, columns: string): GroupId {
+  return extended(extended(table, windowPart(window)), columns)
+}
+
+export function splitGroupId(id: GroupId): { table: string; window: Window; columns: string } {
+  const windowAt = id.indexOf('\u0000') + 1
+  return {
+    table: id.slice(0, windowAt - 1),
+    window: windowOfPart(id.slice(windowAt, windowAt + WINDOW_DIGITS)),
+    columns: id.slice(windowAt + WINDOW_DIGITS + 1),
+  }
+}
+
+export function groupKey(idOrTable: string): string {
+  return extended('g', idOrTable)
+}
+
+export function groupIdOfKey(key: string): GroupId {
+  return key.slice(groupKey('').length)
+}
+
+export function rowsKey(table: string): string {
+  return extended('r', table)
+}
+
+/** A table whose keys name no window keeps its rows under window 0. */
+export function rowKey(table: string, window: Window, { client_id, document_id }: ClientKey): string {
+  const ofClient = extended(extended(rowsKey(table), windowPart(window)), escapePart(client_id))
+  return document_id === undefined ? ofClient : extended(ofClient, escapePart(document_id))
+}
+
+export function versionsKey(topology: string): string {
+  return extended('stamp', topology)
+}
+
+export function versionKey(topology: string, window: Window): string {
+  return extended(versionsKey(topology), windowPart(window))
+}
+
+export function timelinesKey(table: string): string {
+  return extended('t', table)
+}
+
+export function frontierKey(table: string): string {
+  return extended('f', table)
+}

@@ -1,0 +1,161 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import type { Topology } from '../../api/topology.js'
+import type { Tally } from '../../engine/counts.js'
+import { type Counts, countsOf } from '../../engine/counts.js'
+import { NEVER } from '../../engine/expiry.js'
+import type { TableSource } from '../../engine/tables.js'
+import type { Destination } from '../../sinks/destination.js'
+import { StoreLedger } from '../../sinks/ledger.js'
+import type { PublishSummary } from '../../sinks/publication.js'
+import type { OutputSummary, PublishOptions } from '../../sinks/sink.js'
+import type { Store } from '../../state/store.js'
+import { Problems } from '../../tasks/problems.js'
+import { SinkTask } from '../../tasks/sink-task.js'
+import { causeOf, PingmillError } from '../../util/errors.js'
+import { commitsOf } from './commit-sizes.js'
+import { writeDeadLetters } from './dead-letters.js'
+import type { ShuffleOptions } from './runtime.js'
+import { EmbeddedRuntime, type InputBatch } from './runtime.js'
+
+export interface BatchJob extends ShuffleOptions {
+  readonly topologies: readonly Topology[]
+  readonly destinations: readonly Destination[]
+  /** A temporary folder, if absent. */
+  readonly state?: string
+  readonly retentionDays?: number
+  readonly notify?: (notice: string) => void
+  readonly isFinal?: PublishOptions['isFinal']
+  /** The latest submission time that `read` met, if it keeps some pings back. */
+  latestRead?(): number
+  /** The whole input, in order, from where the state has it. */
+  read(runtime: Pick<EmbeddedRuntime, 'positionOf' | 'lateBefore'>): AsyncIterable<InputBatch>
+  openReport(job: BatchJob, tables: TableSource, store: Store): Promise<JobReport>
+}
+
+/** What a job writes beside its tables' files. */
+export interface JobReport {
+  /** The tables, for the sink to read, so that the report sees their rows on the way. */
+  readonly source: TableSource
+  /** It is called once the files are written, and before any row expires. */
+  write(reached: { readonly tally: Tally; readonly watermark: number }): Promise<void>
+}
+
+/** The counts are of the records that this job read. */
+export interface JobResult extends Counts {
+  readonly seconds: number
+  readonly rejectedBy: Readonly<Record<string, number>>
+  /** The kinds of ping that no table reads. The rest of `ignored` are from clients that asked for deletion. */
+  readonly ignoredBy: Readonly<Record<string, number>>
+  /** The counts of every job on this state. */
+  readonly total: Counts
+  readonly outputs: readonly (OutputSummary & { readonly whyEmpty?: string })[]
+  /** Files that an earlier run left in the output, of windows that this state knows nothing about. */
+  readonly leftFromEarlier: number
+  /** What went wrong without stopping the job. If there is any, some table is incomplete. */
+  readonly errors: readonly string[]
+}
+
+const IGNORED_KINDS_KEPT = 100
+
+function talliesSince(before: Tally, after: Tally): Tally {
+  const rejected = Object.entries(after.rejected).map(([reason, count]) => [
+    reason,
+    count - (before.rejected[reason] ?? 0),
+  ])
+  return {
+    accepted: after.accepted - before.accepted,
+    duplicates: after.duplicates - before.duplicates,
+    ignored: after.ignored - before.ignored,
+    rejected: Object.fromEntries(rejected.filter(([, count]) => count !== 0)),
+  }
+}
+
+async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems): Promise<JobResult> {
+  const { topologies, destinations, isFinal } = job
+  const { store, progress: before } = runtime
+  const began = performance.now()
+  const report = await job.openReport(job, runtime.tables, store)
+  const sink = new SinkTask({ topologies, problems }, before, {
+    source: report.source,
+    ledger: new StoreLedger(store),
+    destinations,
+  })
+  const flushDeadLetters = (): Promise<void> =>
+    writeDeadLetters(store, async (path, text) => {
+      for (const destination of destinations) await destination.put(path, text)
+    })
+  await sink.check()
+  await flushDeadLetters()
+
+  const ignoredBy = new Map<string, number>()
+  for await (const { batches, isLarge } of commitsOf(job.read(runtime), job.commitSize)) {
+    await runtime.commit(batches, { ...job, isLarge })
+    if (batches.some(({ rejected }) => rejected.length > 0)) await flushDeadLetters()
+    for (const [kind, count] of batches.flatMap(({ ignored }) => [...ignored])) {
+      const label = ignoredBy.has(kind) || ignoredBy.size < IGNORED_KINDS_KEPT ? kind : 'other kinds'
+      ignoredBy.set(label, (ignoredBy.get(label) ?? 0) + count)
+    }
+  }
+  await runtime.foldShuffleLog(job)
+
+  await store.startFlushing()
+  const { progress, lateBefore } = runtime
+  const watermark = Math.max(progress.latest, job.latestRead?.() ?? NEVER)
+  const written = await sink.process({ watermark, lateBefore, only: 'all', isFinal })
+  await report.write({ tally: progress, watermark })
+  await runtime.seal(written.sealedThrough)
+  while (await runtime.sweep());
+
+  const published = written.published as PublishSummary
+  const tally = talliesSince(before, progress)
+  const hints = new Map(
+    topologies.flatMap(({ outputs = [] }) => outputs.map(({ name, whenEmpty }) => [name, whenEmpty])),
+  )
+  return {
+    ...countsOf(tally),
+    seconds: Math.round(performance.now() - began) / 1000,
+    rejectedBy: tally.rejected,
+    ignoredBy: Object.fromEntries(ignoredBy),
+    total: countsOf(progress),
+    outputs: published.outputs.map((output) =>
+      output.rows > 0 ? output : { ...output, whyEmpty: hints.get(output.name) },
+    ),
+    leftFromEarlier: published.leftFromEarlier,
+    errors: problems.errors,
+  }
+}
+
+/** Folds a finite input with every window held open, then writes the files that changed. */
+export function runBatchJob(job: BatchJob): Promise<JobResult> {
+  const runIn = async (folder: string): Promise<JobResult> => {
+    // Errors are in the result.
+    const problems = new Problems((level, message) => level === 'error' || job.notify?.(message))
+    const runtime = await EmbeddedRuntime.open({ ...job, folder, problems, isBrief: true })
+    try {
+      return await runOn(runtime, job, problems)
+    } finally {
+      await runtime.close()
+    }
+  }
+  return job.state === undefined ? withTemporaryState(runIn) : runIn(job.state)
+}
+
+/** Lends `use` a state folder that is removed afterwards, even if the process exits first. */
+export async function withTemporaryState<Result>(use: (folder: string) => Promise<Result>): Promise<Result> {
+  let folder: string
+  try {
+    folder = mkdtempSync(join(tmpdir(), 'pingmill-state-'))
+  } catch (error) {
+    throw new PingmillError(`cannot keep state in ${tmpdir()}: ${causeOf(error)}; give a --state folder`)
+  }
+  const remove = (): void => rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
+  process.once('exit', remove)
+  try {
+    return await use(folder)
+  } finally {
+    process.off('exit', remove)
+    remove()
+  }
+}

@@ -1,0 +1,40 @@
+import type { Topology } from '../../api/topology.js'
+import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
+import type { TableSource } from '../../engine/tables.js'
+import { inspectStateFolder } from '../../state/state-folder.js'
+import { Store } from '../../state/store.js'
+import { TableView } from '../../tasks/table-view.js'
+import { PingmillError } from '../../util/errors.js'
+import type { Progress } from './keys.js'
+import { databaseFolder, progressIn } from './keys.js'
+
+export interface StateSnapshot {
+  readonly progress: Progress
+  readonly tables: TableSource
+  client(clientId: string): Promise<ClientReport | undefined>
+}
+
+/** Lets `read` look at an embedded state as it stands now, even while another process is writing to it. */
+export async function readState<Result>(
+  folder: string,
+  topologies: readonly Topology[],
+  read: (snapshot: StateSnapshot) => Promise<Result>,
+): Promise<Result> {
+  const transport = inspectStateFolder(folder)
+  if (!transport)
+    throw new PingmillError(`${folder} holds no state; make one with pingmill run INPUT --out DIR --state ${folder}`)
+  if (transport === 'kafka')
+    throw new PingmillError(
+      `the state in ${folder} is one instance's share of a Kafka application; give --brokers instead`,
+    )
+  const store = await Store.open(databaseFolder(folder), { readOnly: true })
+  try {
+    return await read({
+      progress: await progressIn(store),
+      tables: new TableView(store, topologies),
+      client: (clientId) => reportOnClient(store, topologies, clientId),
+    })
+  } finally {
+    await store.close()
+  }
+}

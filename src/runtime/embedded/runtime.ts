@@ -1,0 +1,291 @@
+import pLimit from 'p-limit'
+import type { Topology } from '../../api/topology.js'
+import type { BlockSchema } from '../../decode/block-schema.js'
+import { blockSchemaOf, sectionsOf } from '../../decode/block-schema.js'
+import type { PingBatch } from '../../decode/by-client.js'
+import { SortedBlock } from '../../decode/by-client.js'
+import { DecodePool } from '../../decode/decode-pool.js'
+import type { Limits, RawRecord } from '../../decode/records.js'
+import { DEFAULT_LIMITS } from '../../decode/records.js'
+import { addTallies, countsOf, EMPTY_TALLY } from '../../engine/counts.js'
+import { NEVER } from '../../engine/expiry.js'
+import type { Mistakes } from '../../engine/mistakes.js'
+import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
+import { claimStateFolder } from '../../state/state-folder.js'
+import { Store, type StoreOptions } from '../../state/store.js'
+import { AggregateTask } from '../../tasks/aggregate-task.js'
+import { DecodeTask } from '../../tasks/decode-task.js'
+import type { FoldOutput } from '../../tasks/fold-task.js'
+import { FoldTask } from '../../tasks/fold-task.js'
+import { TableView } from '../../tasks/table-view.js'
+import type { TaskContext } from '../../tasks/task.js'
+import { commit } from '../../tasks/task.js'
+import { PingmillError } from '../../util/errors.js'
+import { holdDeadLetter } from './dead-letters.js'
+import type { Progress } from './keys.js'
+import { databaseFolder, positionKey, progressIn } from './keys.js'
+import { ShuffleLog } from './shuffle-log.js'
+import type { TransactionTarget } from './transaction.js'
+import { BatchTransaction } from './transaction.js'
+
+export interface RuntimeOptions extends TaskContext, Pick<StoreOptions, 'isBrief'> {
+  readonly folder: string
+  /** Unlimited if absent. */
+  readonly retentionDays?: number
+  /** For `decode`, which works in the caller's thread unless it is given others. */
+  readonly limits?: Limits
+  readonly threads?: number
+}
+
+/** Decoded records, and how far they reach in their source. */
+export interface InputBatch extends PingBatch {
+  readonly position?: readonly [source: string, position: Buffer]
+}
+
+export const EMPTY_BATCH: InputBatch = { pings: [], times: [], rejected: [], ignored: new Map(), heldBytes: 0 }
+
+export interface ShuffleOptions {
+  /** About the most pings in one commit. */
+  readonly commitSize?: number
+  onFolded?(done: number, total: number): void
+}
+
+interface Tasks {
+  readonly decode: DecodeTask<InputBatch>
+  readonly fold: FoldTask
+  readonly aggregate: AggregateTask
+}
+
+/** Chains one decode, one fold and one aggregate task on one store, so that a commit of all three is one batch. */
+export class EmbeddedRuntime implements TransactionTarget {
+  readonly store: Store
+  readonly topologies: readonly Topology[]
+  readonly tables: TableView
+  readonly #options: RuntimeOptions
+  readonly #schema: BlockSchema
+  readonly #inTurn = pLimit(1)
+  #progress!: Progress
+  #tasks: Tasks | undefined
+  #log: ShuffleLog
+  #pool: DecodePool | undefined
+
+  private constructor(store: Store, options: RuntimeOptions) {
+    this.store = store
+    this.topologies = options.topologies
+    this.tables = new TableView(store, options.topologies)
+    this.#options = options
+    this.#schema = blockSchemaOf(options.topologies)
+    this.#log = new ShuffleLog(options.folder, this.#schema)
+  }
+
+  static async open(options: RuntimeOptions): Promise<EmbeddedRuntime> {
+    const { folder, isBrief } = options
+    claimStateFolder(folder, 'embedded')
+    const runtime = new EmbeddedRuntime(await Store.open(databaseFolder(folder), { isBrief }), options)
+    try {
+      await runtime.#startTasks()
+      return runtime
+    } catch (error) {
+      await runtime.close()
+      throw error
+    }
+  }
+
+  /** As last committed. */
+  get progress(): Progress {
+    return this.#progress
+  }
+
+  /** The tasks share a batch, so after one has failed the checkpoints of all are in doubt until `recover`. */
+  get hasFailed(): boolean {
+    return this.store.hasFailed || !this.#tasks || Object.values(this.#tasks).some(({ state }) => state === 'failed')
+  }
+
+  /** A ping submitted before this time is late, and a window that closed by it may be sealed. */
+  get lateBefore(): number {
+    return this.#running.decode.lateBefore(this.#progress)
+  }
+
+  positionOf(source: string): Promise<Buffer | undefined> {
+    return this.store.get(positionKey(source))
+  }
+
+  client(clientId: string): Promise<ClientReport | undefined> {
+    return reportOnClient(this.store, this.topologies, clientId)
+  }
+
+  /** For a source that does not decode its records itself. */
+  async decode(records: readonly RawRecord[], now?: number): Promise<InputBatch[]> {
+    const { topologies, limits = DEFAULT_LIMITS, threads = 0 } = this.#options
+    this.#pool ??= new DecodePool({ topologies, limits, threads })
+    const batches = await this.#pool.decode(records, { lateBefore: this.lateBefore, now })
+    return batches.map(({ blocks, weight, ...batch }) => {
+      const block = blocks.get(0)
+      return { ...batch, pings: block ? new SortedBlock(block, sectionsOf(topologies)) : [], heldBytes: weight }
+    })
+  }
+
+  /**
+   * Commits the batches with their dead letters and positions. Their pings are folded at once if they are few and in
+   * blocks. Otherwise they wait in the shuffle log, behind any that are there, and are counted when that is folded.
+   */
+  commit(
+    batches: readonly InputBatch[],
+    { isLarge = false, ...shuffling }: ShuffleOptions & { isLarge?: boolean } = {},
+  ): Promise<Mistakes> {
+    return this.#inTurn(async () => {
+      const { decode, fold } = this.#running
+      const transaction = new BatchTransaction(this)
+      await commit(decode, batches, transaction, async () => {
+        let letters = countsOf(this.#progress).rejected
+        for (const { rejected, position } of batches) {
+          for (const rejection of rejected) holdDeadLetter(transaction, ++letters, rejection)
+          if (position) transaction.put(positionKey(position[0]), position[1])
+        }
+        const lists = batches.map(({ pings }) => pings).filter(({ length }) => length > 0)
+        if (isLarge || this.#log.size > 0 || !lists.every((list) => list instanceof SortedBlock))
+          return this.#log.add(lists, transaction)
+        const blocks = lists.map(({ block }) => ({ ...block, schema: this.#schema }))
+        const { sealedThrough } = this.#progress
+        await this.#aggregate(await fold.process({ kind: 'blocks', blocks, sealedThrough }, transaction), transaction)
+      })
+      if (this.#log.isFull) await this.#foldShuffleLog(shuffling)
+      return transaction.mistakes
+    })
+  }
+
+  foldShuffleLog(options: ShuffleOptions = {}): Promise<void> {
+    return this.#inTurn(() => this.#foldShuffleLog(options))
+  }
+
+  /** Moves the watermark on, for an input that is idle. */
+  advanceWatermark(watermark: number): Promise<void> {
+    return this.#inTurn(async () => {
+      if (watermark <= this.#progress.watermark) return
+      const { decode } = this.#running
+      decode.checkpoint = { ...decode.checkpoint, watermark }
+      await commit(decode, [], new BatchTransaction(this), () => {})
+    })
+  }
+
+  /** Records what the sink task has sealed, so that `expire` may remove it. */
+  seal(sealedThrough: number): Promise<void> {
+    return this.#inTurn(async () => {
+      if (sealedThrough <= this.#progress.sealedThrough) return
+      const transaction = new BatchTransaction(this)
+      const forget = (): Promise<void> => this.tables.forgetSealed(sealedThrough, transaction)
+      await commit(this.#running.fold, { kind: 'blocks', blocks: [], sealedThrough }, transaction, forget)
+    })
+  }
+
+  /** Commits a step of the tasks' own work, and says whether there was any. */
+  sweep(): Promise<boolean> {
+    return this.#inTurn(() => this.#sweep())
+  }
+
+  /** Starts new tasks if a write has failed. That write may prove to have been made, so positions must be read again. */
+  recover(): Promise<void> {
+    return this.#inTurn(async () => {
+      if (!this.hasFailed) return
+      this.#tasks = undefined
+      await this.store.reopen()
+      await this.#startTasks()
+    })
+  }
+
+  async close(): Promise<void> {
+    this.#tasks?.fold.closeRuns()
+    this.#log.close()
+    await Promise.all([this.#pool?.close(), this.store.close()])
+  }
+
+  nextProgress(): Progress {
+    const { decode, fold, aggregate } = this.#running
+    return {
+      ...decode.checkpoint,
+      ...addTallies(decode.checkpoint.tally, fold.checkpoint.tally),
+      commits: this.#progress.commits + 1,
+      sealedThrough: fold.checkpoint.sealedThrough,
+      sweptThrough: Math.min(fold.checkpoint.sweptThrough, aggregate.checkpoint.sweptThrough),
+    }
+  }
+
+  committed(progress: Progress): void {
+    this.#progress = progress
+  }
+
+  get #running(): Tasks {
+    if (this.#tasks && !this.hasFailed) return this.#tasks
+    throw new PingmillError(`a commit to the state in ${this.#options.folder} has failed`)
+  }
+
+  async #startTasks(): Promise<void> {
+    const { store } = this
+    const context = this.#options
+    const progress = await progressIn(store)
+    const { accepted, duplicates, ignored, rejected } = progress
+    // The stored counts are those of both tasks that count, so only one starts from them.
+    const checkpoint = { ...progress, tally: EMPTY_TALLY }
+    const counted = { ...checkpoint, tally: { accepted, duplicates, ignored, rejected } }
+    const fold = await FoldTask.open(context, checkpoint, store)
+    const decode = new DecodeTask<InputBatch>(context, counted, context.retentionDays ?? Number.POSITIVE_INFINITY)
+    this.#progress = progress
+    this.#tasks = { decode, fold, aggregate: new AggregateTask(context, checkpoint, store) }
+    while (fold.state === 'adopting') await this.#sweep()
+
+    this.#log = await ShuffleLog.leftIn(context.folder, store, this.#schema)
+    const waiting = this.#log.size - this.#log.folded
+    if (waiting > 0)
+      context.problems.tell(
+        'info',
+        `An earlier run stopped with ${waiting} pings read and not folded, so those come first.`,
+      )
+    await this.#foldShuffleLog({})
+  }
+
+  async #aggregate(folded: FoldOutput, transaction: BatchTransaction): Promise<void> {
+    transaction.markChanged(folded.touched)
+    transaction.markChanged(await this.#running.aggregate.process(folded, transaction))
+  }
+
+  async #sweep(): Promise<boolean> {
+    const { fold, aggregate } = this.#running
+    const { sealedThrough } = this.#progress
+    if (aggregate.isSweepDue(sealedThrough))
+      await commit(aggregate, { sealedThrough }, new BatchTransaction(this), () => {})
+    else if (fold.isSweepDue(sealedThrough)) {
+      const transaction = new BatchTransaction(this)
+      await commit(fold, { kind: 'sweep', sealedThrough }, transaction, (swept) => this.#aggregate(swept, transaction))
+    } else return false
+    return true
+  }
+
+  /** Its commits share no client, so the next is folded while RocksDB writes the last. */
+  async #foldShuffleLog({ commitSize = Number.POSITIVE_INFINITY, onFolded }: ShuffleOptions): Promise<void> {
+    const { fold } = this.#running
+    const log = this.#log
+    const input = { kind: 'runs', log: log.checkedRuns(), mostPings: commitSize, sealedThrough: NEVER } as const
+    let written: Promise<unknown> = Promise.resolve()
+    try {
+      while (log.folded < log.size) {
+        const [earlier, transaction] = [written, new BatchTransaction(this)]
+        const folding = new Promise<FoldOutput>((goOn, fail) => {
+          written = commit(fold, input, transaction, async (folded) => {
+            // Groups are shared, so they wait for the last commit.
+            await earlier
+            await this.#aggregate(folded, transaction)
+            log.markFolded(folded.pings, transaction)
+            transaction.onWriting = () => goOn(folded)
+          })
+          written.catch(fail)
+        })
+        if ((await folding.finally(() => earlier)).endsWithinClient) await written
+        onFolded?.(log.folded, log.size)
+      }
+    } finally {
+      await written.finally(() => fold.closeRuns())
+    }
+    log.remove()
+    this.#log = new ShuffleLog(this.#options.folder, this.#schema)
+  }
+}

@@ -1,0 +1,171 @@
+import { MICROS_PER_DAY } from '../../api/time.js'
+import type { Rejection, Upload } from '../../decode/records.js'
+import type { ClientReport } from '../../engine/stored-client.js'
+import type { TableSource } from '../../engine/tables.js'
+import { StoreLedger } from '../../sinks/ledger.js'
+import type { Store } from '../../state/store.js'
+import { Problems } from '../../tasks/problems.js'
+import { SinkTask } from '../../tasks/sink-task.js'
+import { newController } from '../../util/concurrency.js'
+import { causeOf } from '../../util/errors.js'
+import { periodically } from '../retry.js'
+import type { Service, ServiceOptions, ServiceStatus } from '../service.js'
+import { DECODING_THREADS } from '../service.js'
+import { LetterFiles } from './dead-letters.js'
+import { EmbeddedRuntime } from './runtime.js'
+import { SpoolSource } from './spool-source.js'
+
+const FOLLOW_PAUSE_MS = 200
+const WRITE_PAUSE_MS = 1000
+/** A longer backlog is safe in the spool, and waits for the next start. */
+const STOP_PATIENCE_MS = 5000
+
+interface Options extends ServiceOptions {
+  readonly problems: Problems
+  /** Microseconds since 1970. */
+  now(): number
+}
+
+/** The service on one machine: uploads go to a spool, the tasks follow it, and windows are written as they close. */
+export class EmbeddedService implements Service {
+  readonly tables: TableSource
+  readonly store: Store
+  readonly stopped: Promise<void>
+  readonly #runtime: EmbeddedRuntime
+  readonly #source: SpoolSource
+  readonly #sink: SinkTask
+  readonly #letters: LetterFiles
+  readonly #options: Options
+  readonly #stopping = newController()
+  #isWriteFailing = false
+  #isClosed = false
+
+  private constructor(runtime: EmbeddedRuntime, source: SpoolSource, sink: SinkTask, options: Options) {
+    this.tables = runtime.tables
+    this.store = runtime.store
+    this.#runtime = runtime
+    this.#source = source
+    this.#sink = sink
+    this.#letters = new LetterFiles(runtime.store, options.destinations)
+    this.#options = options
+    this.stopped = this.#live()
+  }
+
+  /** `now` is this machine's clock unless it is given. */
+  static async open(given: ServiceOptions & Partial<Pick<Options, 'now'>>): Promise<EmbeddedService> {
+    const options = { now: () => Date.now() * 1000, ...given, problems: new Problems(given.events.log) }
+    const runtime = await EmbeddedRuntime.open({ ...options, threads: DECODING_THREADS })
+    try {
+      const sink = new SinkTask(options, runtime.progress, {
+        ...options,
+        source: runtime.tables,
+        ledger: new StoreLedger(runtime.store),
+      })
+      await sink.check()
+      return new EmbeddedService(runtime, await SpoolSource.open(runtime, options), sink, options)
+    } catch (error) {
+      await runtime.close()
+      throw error
+    }
+  }
+
+  submit(upload: Upload): Promise<void> {
+    return this.#source.spool.append(upload)
+  }
+
+  async status(): Promise<ServiceStatus> {
+    const { accepted, duplicates, ignored, rejected, watermark } = this.#runtime.progress
+    const { spool, lagRecords, lagSeconds } = this.#source
+    return {
+      ready: spool.failure === undefined && !this.#stopping.signal.aborted,
+      tally: { accepted, duplicates, ignored, rejected },
+      watermark: Number.isFinite(watermark) ? watermark : null,
+      heldBackBy: lagRecords > 0 ? 'the spool' : null,
+      lagRecords,
+      lagSeconds,
+      restore: null,
+      // A store that has failed may be closed at any moment, to be opened again.
+      stateBytes: this.#isClosed || this.#runtime.hasFailed ? 0 : this.store.sizeInBytes(),
+      problems: [...(spool.failure ? [spool.failure] : []), ...this.#options.problems.lines],
+    }
+  }
+
+  client(clientId: string): Promise<ClientReport | undefined> {
+    return this.#runtime.client(clientId)
+  }
+
+  async recentDeadLetters(): Promise<readonly Rejection[]> {
+    return this.#source.recentLetters
+  }
+
+  stop(): Promise<void> {
+    this.#stopping.abort()
+    return this.stopped
+  }
+
+  get #retainedFrom(): number {
+    return this.#options.now() - this.#options.retentionDays * MICROS_PER_DAY
+  }
+
+  async #live(): Promise<void> {
+    const { problems, untilCaughtUp, now } = this.#options
+    const { signal } = this.#stopping
+    // Each has its own loop, so that a destination which is down or slow holds up nothing but its files.
+    const writing = periodically({ name: 'writing files', problems, signal }, WRITE_PAUSE_MS, () => this.#write())
+    try {
+      await Promise.all([
+        periodically({ name: 'committing', problems, signal }, FOLLOW_PAUSE_MS, () => this.#follow()),
+        periodically({ name: 'pruning the spool', problems, signal }, WRITE_PAUSE_MS, () => this.#tidy()),
+      ])
+      await this.#source.spool.close()
+      const deadline = performance.now() + STOP_PATIENCE_MS
+      while (!(await this.#source.consume()) && performance.now() < deadline);
+      await writing
+      if (untilCaughtUp) {
+        await this.#writeWindows('all')
+        await this.#letters.flush(now())
+        problems.throwIfFailed()
+      } else if (!this.#isWriteFailing) {
+        // The letters are safe in the store, so a destination that is down neither holds up a stop nor fails it.
+        await this.#letters.flush(now()).catch((error) => problems.tell('warn', causeOf(error)))
+      }
+    } finally {
+      await writing
+      this.#isClosed = true
+      await this.#runtime.close()
+    }
+  }
+
+  /** Does a bounded amount of work, and says whether more is waiting. */
+  async #follow(): Promise<boolean> {
+    let hasMore = false
+    try {
+      const isCaughtUp = await this.#source.consume()
+      if (isCaughtUp) await this.#source.drift()
+      hasMore = (await this.#runtime.sweep()) || !isCaughtUp
+      return hasMore
+    } finally {
+      // A job stops after a failure too: its last commit then meets the failure again, and that ends the command.
+      if (!hasMore && this.#options.untilCaughtUp) this.#stopping.abort()
+    }
+  }
+
+  async #write(): Promise<void> {
+    this.#isWriteFailing = true
+    await this.#writeWindows('closed')
+    await this.#letters.flushIfDue(this.#options.now())
+    await this.#letters.prune(this.#retainedFrom)
+    this.#isWriteFailing = false
+  }
+
+  async #writeWindows(only: 'closed' | 'all'): Promise<void> {
+    const { progress, lateBefore } = this.#runtime
+    const { watermark } = progress
+    await this.#runtime.seal((await this.#sink.process({ watermark, lateBefore, only })).sealedThrough)
+  }
+
+  async #tidy(): Promise<void> {
+    await this.#source.prune(this.#retainedFrom)
+    await this.#source.spool.probe()
+  }
+}

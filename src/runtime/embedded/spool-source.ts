@@ -1,0 +1,159 @@
+import { join } from 'node:path'
+import { bundledSchema } from '../../api/schema.js'
+import { dayOfMicros } from '../../api/time.js'
+import type { Rejection } from '../../decode/records.js'
+import { advanceClock } from '../../engine/watermark.js'
+import { Spool } from '../../sources/spool/spool.js'
+import type { SpoolPosition } from '../../sources/spool/spool-checks.js'
+import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
+import type { Chunk } from '../../sources/spool/spool-reader.js'
+import { countUnread, firstUnreadDay, readChunk, submissionTimeOf } from '../../sources/spool/spool-reader.js'
+import type { Codec } from '../../state/avro.js'
+import { codecFor } from '../../state/avro.js'
+import type { Problems } from '../../tasks/problems.js'
+import type { ServiceOptions } from '../service.js'
+import { DRIFTED_KEY, timestampCodec } from './keys.js'
+import type { EmbeddedRuntime, InputBatch } from './runtime.js'
+import { EMPTY_BATCH } from './runtime.js'
+
+/** A commit shares its thread with the collector, so it is kept short. */
+const RECORDS_IN_A_COMMIT = 4000
+const BYTES_IN_A_COMMIT = 32 << 20
+const MICROS_BETWEEN_DRIFTS = 15_000_000
+const LETTERS_REMEMBERED = 20
+const SPOOL_SOURCE = 'spool:'
+
+const positionCodec: Codec<SpoolPosition> = codecFor(bundledSchema('spool-position'))
+
+type SourceOptions = Pick<ServiceOptions, 'folder' | 'events'> & { readonly problems: Problems; now(): number }
+
+async function storedPosition(runtime: EmbeddedRuntime): Promise<SpoolPosition | undefined> {
+  const stored = await runtime.positionOf(SPOOL_SOURCE)
+  return stored && positionCodec.decode(stored)
+}
+
+/** Feeds the spool to the runtime, and keeps the watermark moving while no upload comes. */
+export class SpoolSource {
+  readonly spool: Spool
+  /** Newest first. */
+  recentLetters: readonly Rejection[] = []
+  readonly #runtime: EmbeddedRuntime
+  readonly #options: SourceOptions
+  #position: SpoolPosition | undefined
+  /** The lines that were waiting at the start, less all that have been committed. */
+  #unread = 0
+  #oldestWaiting: number | undefined
+  /** A commit that failed may have been made, so the position must be read again. */
+  #isInDoubt = false
+  #driftedAt = 0
+
+  private constructor(runtime: EmbeddedRuntime, spool: Spool, options: SourceOptions) {
+    this.#runtime = runtime
+    this.spool = spool
+    this.#options = options
+  }
+
+  static async open(runtime: EmbeddedRuntime, options: SourceOptions): Promise<SpoolSource> {
+    const position = await storedPosition(runtime)
+    const warn = (message: string): void => options.problems.tell('warn', message)
+    const spool = await Spool.open({ folder: join(options.folder, SPOOL_FOLDER), now: options.now, position, warn })
+    const source = new SpoolSource(runtime, spool, options)
+    source.#position = position
+    // The position's file was removed or cut. New pings may come to lie before the old position, so that must go first.
+    if (position && (spool.sizes.get(position.day) ?? 0) < position.offset) {
+      await source.#commit([], { day: position.day, offset: 0, line: 0 })
+    }
+    source.#unread = await countUnread(spool, source.#position)
+    const drifted = await runtime.store.get(DRIFTED_KEY)
+    await source.#markDrifted(drifted ? timestampCodec.decode(drifted).at : options.now())
+    return source
+  }
+
+  get lagRecords(): number {
+    return Math.max(0, this.#unread + this.spool.appended)
+  }
+
+  get lagSeconds(): number {
+    return this.#oldestWaiting === undefined ? 0 : Math.max(0, (this.#options.now() - this.#oldestWaiting) / 1e6)
+  }
+
+  /** Commits the next records, and says whether they reached the end of the spool as it was at the call. */
+  async consume(): Promise<boolean> {
+    await this.#recover()
+    const waiting = this.lagRecords
+    const decoding: Promise<InputBatch[]>[] = []
+    const read = { lines: 0, bytes: 0 }
+    let position = this.#position
+    let isAtEnd = false
+    while (!isAtEnd && read.lines < RECORDS_IN_A_COMMIT && read.bytes < BYTES_IN_A_COMMIT) {
+      const chunk = await readChunk(this.spool, position)
+      if (chunk) {
+        if (read.lines === 0) this.#oldestWaiting = chunk.records[0] && submissionTimeOf(chunk.records[0])
+        decoding.push(this.#decode(chunk))
+        // A failure is thrown below, unless reading the next chunk fails first.
+        decoding.at(-1)?.catch(() => {})
+        read.lines += chunk.lines
+        read.bytes += chunk.bytes
+        position = chunk.next
+      }
+      isAtEnd = !chunk || (waiting > 0 && read.lines >= waiting)
+    }
+    if (position && read.lines > 0) await this.#commit((await Promise.all(decoding)).flat(), position)
+    this.#unread -= read.lines
+    if (isAtEnd) this.#oldestWaiting = undefined
+    return isAtEnd
+  }
+
+  /** For when the spool has been read to its end. Downtime counts as idle too, so that a restart closes the windows that it missed. */
+  async drift(): Promise<void> {
+    const at = this.#options.now()
+    if (Math.abs(at - this.#driftedAt) < MICROS_BETWEEN_DRIFTS) return
+    const { progress } = this.#runtime
+    const clock = { watermark: progress.watermark, quietAt: this.#driftedAt }
+    await this.#runtime.advanceWatermark(
+      advanceClock(clock, { at, inputs: [progress], idle: [true], heardAt: 0 }).watermark,
+    )
+    await this.#markDrifted(at)
+  }
+
+  /** Removes the files of the days that ended by this time, once they have been read. */
+  prune(endedBy: number): Promise<void> {
+    return this.spool.prune(Math.min(dayOfMicros(endedBy), firstUnreadDay(this.spool, this.#position)))
+  }
+
+  async #decode({ records, damaged }: Chunk): Promise<InputBatch[]> {
+    const batches = await this.#runtime.decode(records, this.#options.now())
+    if (damaged.length === 0) return batches
+    const damage = `${damaged[0].origin} has changed on disk, and is a dead letter; check the disk, and send it from a copy`
+    this.#options.problems.set('the spool', 'error', [damage])
+    return [...batches, { ...EMPTY_BATCH, rejected: damaged }]
+  }
+
+  async #recover(): Promise<void> {
+    await this.#runtime.recover()
+    if (!this.#isInDoubt) return
+    this.#position = await storedPosition(this.#runtime)
+    const { appended } = this.spool
+    this.#unread = (await countUnread(this.spool, this.#position)) - appended
+    this.#isInDoubt = false
+  }
+
+  async #commit(batches: readonly InputBatch[], position: SpoolPosition): Promise<void> {
+    const began = performance.now()
+    this.#isInDoubt = true
+    await this.#runtime.commit([
+      ...batches,
+      { ...EMPTY_BATCH, position: [SPOOL_SOURCE, positionCodec.encode(position)] },
+    ])
+    this.#isInDoubt = false
+    this.#position = position
+    this.#options.events.committed((performance.now() - began) / 1000)
+    const letters = batches.flatMap(({ rejected }) => rejected).reverse()
+    this.recentLetters = [...letters, ...this.recentLetters].slice(0, LETTERS_REMEMBERED)
+  }
+
+  #markDrifted(at: number): Promise<void> {
+    this.#driftedAt = at
+    return this.#runtime.store.write([[DRIFTED_KEY, timestampCodec.encode({ at })]], { sync: false })
+  }
+}

@@ -1,0 +1,108 @@
+import type { Window } from '../../api/period.js'
+import { bundledSchema } from '../../api/schema.js'
+import type { ClientKey, Table } from '../../api/table.js'
+import type { Topology } from '../../api/topology.js'
+import { firstLiveWindow } from '../../engine/expiry.js'
+import { rowKey, versionKey } from '../../engine/keys.js'
+import { Mistakes } from '../../engine/mistakes.js'
+import type { EncodedRow, WindowSets } from '../../engine/tables.js'
+import { addWindow, isFiled } from '../../engine/tables.js'
+import type { Codec } from '../../state/avro.js'
+import { codecFor } from '../../state/avro.js'
+import type { ChangeWriter, Store, StoreBatch } from '../../state/store.js'
+import type { Transaction } from '../../tasks/task.js'
+import type { Progress } from './keys.js'
+import { PROGRESS_KEY, progressCodec } from './keys.js'
+
+/** Rows come by client and are stored by window. RocksDB need not search for a key that follows the last. */
+const ROWS_THAT_WAIT = 1024
+
+const versionCodec: Codec<{ commit: number }> = codecFor(bundledSchema('window-stamp'))
+
+/** What the transactions of one embedded state share. */
+export interface TransactionTarget {
+  readonly store: Store
+  readonly topologies: readonly Topology[]
+  /** The progress that a commit brings, from the tasks' checkpoints as they now stand. */
+  nextProgress(): Progress
+  committed(progress: Progress): void
+}
+
+/** One synced RocksDB batch, which all the tasks of a commit write to. It keeps the rows that files are made from. */
+export class BatchTransaction implements Transaction {
+  readonly put: ChangeWriter['put']
+  readonly remove: ChangeWriter['remove']
+  readonly published = new Set<Table>()
+  readonly maxRowBytes = Number.POSITIVE_INFINITY
+  readonly mistakes = new Mistakes()
+  /** Is told once the batch is whole, while it is being written. */
+  onWriting: (() => void) | undefined
+  readonly #target: TransactionTarget
+  readonly #batch: StoreBatch
+  readonly #topologyOf = new Map<Table, string>()
+  readonly #changed: WindowSets = new Map()
+  readonly #waiting = new Map<Window, EncodedRow[]>()
+  #waitingCount = 0
+
+  constructor(target: TransactionTarget) {
+    this.#target = target
+    this.#batch = target.store.begin()
+    this.put = this.#batch.put
+    this.remove = this.#batch.remove
+    for (const topology of target.topologies) {
+      for (const table of topology.tables) {
+        this.#topologyOf.set(table, topology.name)
+        if (table.kind === 'client' && isFiled(topology, table)) this.published.add(table)
+      }
+    }
+  }
+
+  get bytes(): number {
+    return this.#batch.bytes
+  }
+
+  publish(row: EncodedRow): void {
+    addWindow(this.#changed, this.#topologyOf.get(row.table) as string, row.window)
+    const neighbours = this.#waiting.get(row.window)
+    if (neighbours) neighbours.push(row)
+    else this.#waiting.set(row.window, [row])
+    if (++this.#waitingCount === ROWS_THAT_WAIT) this.#storeRows()
+  }
+
+  /** Gives these windows a new version, so that their files are looked at. */
+  markChanged(windows: WindowSets): void {
+    for (const [topology, own] of windows) for (const window of own) addWindow(this.#changed, topology, window)
+  }
+
+  async commit(): Promise<void> {
+    this.#storeRows()
+    const progress = this.#target.nextProgress()
+    const version = versionCodec.encode({ commit: progress.commits })
+    for (const topology of this.#target.topologies) {
+      const firstLive = firstLiveWindow(topology, progress.sealedThrough)
+      for (const window of this.#changed.get(topology.name) ?? []) {
+        if (window >= firstLive) this.put(versionKey(topology.name, window), version)
+      }
+    }
+    this.put(PROGRESS_KEY, progressCodec.encode(progress))
+    this.onWriting?.()
+    await this.#batch.write({ sync: true })
+    this.#target.committed(progress)
+  }
+
+  close(): void {
+    this.#batch.close()
+  }
+
+  #storeRows(): void {
+    for (const rows of this.#waiting.values()) {
+      for (const { table, window, key, value } of rows) {
+        const stored = rowKey(table.name, window, key as ClientKey)
+        if (value) this.put(stored, value)
+        else this.remove(stored)
+      }
+    }
+    this.#waiting.clear()
+    this.#waitingCount = 0
+  }
+}

@@ -1,0 +1,61 @@
+// Where an application stands, from its topics alone.
+import { addTallies } from '../../engine/counts.js'
+import { NEVER } from '../../engine/expiry.js'
+import { partitionsOf } from '../../kafka-client/admin.js'
+import type { Cluster } from '../../kafka-client/cluster.js'
+import { endsOf, stableEndsOf, startsOf } from '../../kafka-client/offsets.js'
+import type { Position } from '../../kafka-client/partitions.js'
+import { Reader, readLatest } from '../../kafka-client/reader.js'
+import type { ServiceStatus } from '../service.js'
+import { least, ProgressView } from './progress.js'
+import type { TopicNames } from './topics.js'
+
+/** One partition of the ping topic. */
+interface InputLag extends Position {
+  readonly end: number
+  /** Microseconds since 1970, or minus infinity. */
+  readonly watermark: number
+}
+
+export type Lag = Pick<ServiceStatus, 'heldBackBy' | 'lagRecords' | 'lagSeconds'> & { readonly inputs: InputLag[] }
+
+/** The progress of every task now, without waiting for open transactions. */
+export async function readProgress(cluster: Cluster, names: TopicNames): Promise<ProgressView> {
+  const partitions = (await partitionsOf(cluster, names.byClient)).length
+  const ends = await stableEndsOf(cluster, [{ topic: names.progress, partition: 0 }])
+  return new ProgressView(partitions, await readLatest(cluster, names.progress, ends))
+}
+
+/** `inputs` is the partition count of the ping topic. */
+export function totalsOf(progress: ProgressView, inputs: number): Pick<ServiceStatus, 'tally' | 'watermark'> {
+  const counting = [...progress.ofStage('decode', inputs), ...progress.ofStage('fold')]
+  const watermark = least(progress.marks('fold'), 'watermark')
+  return {
+    tally: counting.map(({ tally }) => tally).reduce(addTallies),
+    watermark: watermark === NEVER ? null : watermark,
+  }
+}
+
+/** What has not been folded yet, and how long the first such record of the slowest partition has waited. */
+export async function lagOf(cluster: Cluster, progress: ProgressView, topic: string): Promise<Lag> {
+  const partitions = await partitionsOf(cluster, topic)
+  const [starts, ends] = [await startsOf(cluster, partitions), await endsOf(cluster, partitions)]
+  const inputs = ends.map(({ partition, offset: end }) => ({
+    topic,
+    partition,
+    offset: Math.min(Math.max(progress.foldedUpTo(partition), starts[partition].offset), end),
+    end,
+    watermark: progress.of({ stage: 'decode', partition }).mark.watermark,
+  }))
+  const behind = inputs.filter(({ offset, end }) => offset < end)
+  if (behind.length === 0) return { inputs, heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
+  const slowest = behind.reduce((a, b) => (b.watermark < a.watermark ? b : a))
+  const [{ records }] = await new Reader(cluster, [slowest], { waitMs: 0, maxBytes: 1, ahead: false }).poll()
+  const sentAt = records[0]?.timestamp ?? -1
+  return {
+    inputs,
+    heldBackBy: `${topic} partition ${slowest.partition}`,
+    lagRecords: behind.reduce((sum, { offset, end }) => sum + end - offset, 0),
+    lagSeconds: sentAt < 0 ? 0 : Math.max(Date.now() - sentAt, 0) / 1000,
+  }
+}

@@ -1,0 +1,214 @@
+// An instance's copy of all tables, from which it answers queries and the sink writes files. It has the keys that a
+// table view reads in an embedded state (engine/keys.ts): groups come from the aggregate tasks' changelog, so that their
+// values are computed as they are there, and clients' rows from their topics, each after its header.
+
+import { randomBytes } from 'node:crypto'
+import { join } from 'node:path'
+import type { Window } from '../../api/period.js'
+import type { ClientKey, Table } from '../../api/table.js'
+import { isWindowed } from '../../api/table.js'
+import type { Topology } from '../../api/topology.js'
+import { firstLiveWindow, NEVER } from '../../engine/expiry.js'
+import { groupIdOfKey, groupKey, rowKey, rowsKey, splitGroupId, versionKey } from '../../engine/keys.js'
+import type { WindowSets } from '../../engine/tables.js'
+import { addWindow } from '../../engine/tables.js'
+import { numbered } from '../../kafka-client/admin.js'
+import type { KafkaRecord } from '../../kafka-client/batch-reader.js'
+import type { Cluster } from '../../kafka-client/cluster.js'
+import type { Fetched } from '../../kafka-client/fetch.js'
+import { endsOf } from '../../kafka-client/offsets.js'
+import { nameOf, type Position } from '../../kafka-client/partitions.js'
+import { Reader } from '../../kafka-client/reader.js'
+import { under } from '../../state/keys.js'
+import type { ChangeWriter, Store } from '../../state/store.js'
+import { TableView } from '../../tasks/table-view.js'
+import type { Notifier } from '../../util/concurrency.js'
+import { pause } from '../../util/concurrency.js'
+import type { Application, KafkaServiceOptions } from './application.js'
+import { avroIn } from './avro-values.js'
+import { type ProgressView, SINK } from './progress.js'
+import { Replica } from './replica.js'
+import { parseKey, windowNamed } from './table-topics.js'
+import type { TopicNames } from './topics.js'
+
+const PACE_MS = 50
+const NOTE_CURRENT_EVERY_MS = 10_000
+const GROUPS = groupKey('')
+
+/** The copy's tables, with the windows that the tasks' progress tells of. */
+class MirrorView extends TableView {
+  /** Undefined until Kafka has been reached. */
+  progress: ProgressView | undefined
+
+  override async windows(topology: Topology): Promise<Map<Window, string>> {
+    const versions = await super.windows(topology)
+    // A window can have had pings and yet no row, or have lost its last so long ago that no tombstone is left.
+    for (const { windows } of this.progress?.ofStage('fold') ?? []) {
+      const touched = windows.find((entry) => entry.topology === topology.name)?.firstDays ?? []
+      for (const window of touched) if (!versions.has(window)) versions.set(window, 'no rows')
+    }
+    const firstLive = firstLiveWindow(topology, this.progress?.of(SINK).sealedThrough ?? NEVER)
+    return new Map([...versions].filter(([window]) => window >= firstLive).sort(([a], [b]) => a - b))
+  }
+}
+
+export class Mirror {
+  readonly tables: MirrorView
+  /** Offsets left to read since it last began to follow; undefined once it has caught up. */
+  restore: { done: number; total: number } | undefined
+  readonly #replica: Replica
+  readonly #options: KafkaServiceOptions
+  readonly #notifier: Notifier
+  /** Each table by its name, with its topology. */
+  readonly #tables: ReadonlyMap<string, readonly [Table, Topology]>
+  #following = false
+
+  private constructor(replica: Replica, options: KafkaServiceOptions, notifier: Notifier) {
+    const { topologies } = options
+    this.#replica = replica
+    this.#options = options
+    this.#notifier = notifier
+    this.#tables = new Map(
+      topologies.flatMap((topology) => topology.tables.map((table) => [table.name, [table, topology]] as const)),
+    )
+    this.tables = new MirrorView(replica.store, topologies, { isStored: () => true, avroIn })
+  }
+
+  /** Its store's lock also keeps a second instance out of the state folder. */
+  static async open(options: KafkaServiceOptions, notifier: Notifier): Promise<Mirror> {
+    return new Mirror(await Replica.open(join(options.folder, 'mirror')), options, notifier)
+  }
+
+  get store(): Store {
+    return this.#replica.store
+  }
+
+  /** Whether what it holds is known to be this application's. */
+  get isVouchedFor(): boolean {
+    return this.#following || this.#replica.isNew
+  }
+
+  get isCurrent(): boolean {
+    return this.#following && !this.restore
+  }
+
+  /** Ends only by failing. */
+  async follow(
+    cluster: Cluster,
+    application: Application,
+    progress: ProgressView,
+    signal: AbortSignal,
+  ): Promise<never> {
+    const { names, partitions } = application
+    const tables = [...this.#tables.values()].map(([table]) => table)
+    const topics = tables.flatMap(({ kind, name }) => (kind === 'client' ? names.table(name) : []))
+    const all = [names.rollUpChangelog, ...topics].flatMap((topic) => numbered(topic, partitions))
+    this.tables.progress = progress
+    // Format 1 kept groups as their topics have them, with the topics' schemas.
+    const outdated = ['schema', ...tables.flatMap(({ kind, name }) => (kind === 'group' ? rowsKey(name) : []))]
+    for (const key of outdated) await this.#replica.removeAll(under(key))
+    for (;;) {
+      this.#following = false
+      const { ends, emptiedBecause } = await this.#replica.resume(cluster, application, all)
+      if (emptiedBecause) this.#options.events.log('info', `the tables are read again, because ${emptiedBecause}`)
+      this.#following = true
+      await this.#read(cluster, application, ends, signal)
+    }
+  }
+
+  /** Resolves once it holds all that was committed before the call. */
+  async catchUp(cluster: Cluster, signal: AbortSignal): Promise<void> {
+    await this.#notifier.until(() => this.#following, signal)
+    const ends = await endsOf(cluster, this.#replica.positions)
+    await this.#notifier.until(() => this.#following && this.#left(ends) === 0, signal)
+  }
+
+  close(): Promise<void> {
+    this.#following = false
+    return this.#replica.close()
+  }
+
+  /** Returns if it falls so far behind that it must start over. */
+  async #read(
+    cluster: Cluster,
+    { names, tombstoneMs }: Application,
+    firstEnds: Position[],
+    signal: AbortSignal,
+  ): Promise<void> {
+    const mayLagMs = Math.max(tombstoneMs, 6 * NOTE_CURRENT_EVERY_MS)
+    const reader = new Reader(cluster, this.#replica.positions, { maxBytes: 1 << 20 })
+    const total = this.#left(firstEnds)
+    let goal = { ends: firstEnds, at: Date.now() }
+    let notedAt = 0
+    do {
+      const left = this.#left(firstEnds)
+      this.restore = left > 0 ? { done: total - left, total } : undefined
+      this.#notifier.announce()
+      const fetched = await reader.poll()
+      await this.#apply(fetched, names)
+      this.#notifier.announce()
+      if (this.#left(goal.ends) === 0 && Date.now() - notedAt > NOTE_CURRENT_EVERY_MS) {
+        const { at: currentAt } = goal
+        const sealedThrough = this.tables.progress?.of(SINK).sealedThrough ?? NEVER
+        await this.#replica.apply((changes) =>
+          this.tables.forgetSealed(sealedThrough, changes).then(() => ({ currentAt })),
+        )
+        notedAt = Date.now()
+        goal = { at: Date.now(), ends: await endsOf(cluster, firstEnds) }
+      }
+      if (fetched.every(({ next, stable }) => next >= stable)) await pause(PACE_MS, signal)
+    } while (this.restore || Date.now() - this.#replica.currentAt <= mayLagMs)
+  }
+
+  #left(ends: readonly Position[]): number {
+    const reached = new Map(this.#replica.positions.map((position) => [nameOf(position), position.offset]))
+    return ends.reduce((sum, end) => sum + Math.max(end.offset - (reached.get(nameOf(end)) ?? 0), 0), 0)
+  }
+
+  async #apply(fetched: readonly Fetched[], names: TopicNames): Promise<void> {
+    const reached = fetched.map(({ topic, partition, next }) => ({ topic, partition, offset: next }))
+    if (this.#left(reached) === 0) return
+    await this.#replica.apply((changes) => {
+      const changed: WindowSets = new Map()
+      for (const { topic, records } of fetched) {
+        if (topic === names.rollUpChangelog) this.#copyGroups(records, changes, changed)
+        else this.#copyRows(topic.slice(names.appId.length + 1), records, changes, changed)
+      }
+      // Unlike a count, this version cannot come again in a mirror that was rebuilt with other rows.
+      const version = randomBytes(16)
+      for (const [topology, windows] of changed)
+        for (const window of windows) changes.put(versionKey(topology, window), version)
+      return { positions: reached }
+    })
+  }
+
+  #copyGroups(records: readonly KafkaRecord[], changes: ChangeWriter, changed: WindowSets): void {
+    for (const record of records) {
+      const key = String(record.key)
+      if (!key.startsWith(GROUPS)) continue
+      const { table, window } = splitGroupId(groupIdOfKey(key))
+      const [, topology] = this.#tables.get(table) ?? []
+      if (topology) addWindow(changed, topology.name, window)
+      if (record.value) changes.put(key, record.value)
+      else changes.remove(key)
+    }
+  }
+
+  /** It passes over what only another program can have written. */
+  #copyRows(name: string, records: readonly KafkaRecord[], changes: ChangeWriter, changed: WindowSets): void {
+    const [table, topology] = this.#tables.get(name) as [Table, Topology]
+    const unit = isWindowed(table) ? topology.period.unit : undefined
+    const columns = ['client_id', ...(topology.per === 'ping' ? ['document_id'] : []), ...(unit ? [unit] : [])]
+    const windows = new Map<string, Window | null>()
+    for (const { key, value } of records) {
+      const named = parseKey(key, columns)
+      if (!named) continue
+      if (unit && !windows.has(named[unit])) windows.set(named[unit], windowNamed(named[unit]))
+      const window = unit ? windows.get(named[unit]) : 0
+      if (typeof window !== 'number') continue
+      if (value) changes.put(rowKey(name, window, named as ClientKey), value)
+      else changes.remove(rowKey(name, window, named as ClientKey))
+    }
+    for (const window of windows.values()) if (window !== null) addWindow(changed, topology.name, window)
+  }
+}

@@ -1,0 +1,229 @@
+import pLimit from 'p-limit'
+import { dayOfMicros } from '../../api/time.js'
+import type { Rejection, Upload } from '../../decode/records.js'
+import { EMPTY_TALLY } from '../../engine/counts.js'
+import { NEVER } from '../../engine/expiry.js'
+import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
+import type { TableSource } from '../../engine/tables.js'
+import { numbered, partitionCounts } from '../../kafka-client/admin.js'
+import { Cluster } from '../../kafka-client/cluster.js'
+import { endsOf } from '../../kafka-client/offsets.js'
+import { claimStateFolder } from '../../state/state-folder.js'
+import type { Store } from '../../state/store.js'
+import { Problems } from '../../tasks/problems.js'
+import { Notifier, newController, pause } from '../../util/concurrency.js'
+import type { Service, ServiceStatus } from '../service.js'
+import type { KafkaServiceOptions } from './application.js'
+import { setUpApplication } from './application.js'
+import { partitionOfText } from './blocks.js'
+import { untilCaughtUp } from './caught-up.js'
+import { recentDeadLetters } from './dead-letters.js'
+import { Membership } from './group/membership.js'
+import { Tasks } from './group/tasks.js'
+import type { Instance } from './instance.js'
+import { type Lag, lagOf, totalsOf } from './lag.js'
+import { Mirror } from './mirror.js'
+import { least, ProgressBoard } from './progress.js'
+import { pingBlockPool } from './stages/ping-block-pool.js'
+import { Supervisor } from './supervisor.js'
+import { TableTopics } from './table-topics.js'
+import { Uploads } from './uploads.js'
+
+const QUERY_TIMEOUT_MS = 3000
+const CHECK_FOLDER_MS = 5000
+const SUMMARY_LOOK_MS = 60_000
+
+/** One instance of an application on Kafka. It waits for Kafka in the background, and is not ready until then. */
+export class KafkaService implements Service {
+  readonly tables: TableSource
+  readonly store: Store
+  readonly stopped: Promise<void>
+  readonly #options: KafkaServiceOptions
+  readonly #mirror: Mirror
+  readonly #notifier: Notifier
+  readonly #problems: Problems
+  readonly #supervisor: Supervisor
+  readonly #uploads: Uploads
+  readonly #stopping = newController()
+  #running: { readonly instance: Instance; readonly tasks: Tasks } | undefined
+  #failure: { readonly error: unknown } | undefined
+  #queries: Cluster | undefined
+  #lag: Omit<Lag, 'inputs'> = { heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
+
+  private constructor(options: KafkaServiceOptions, mirror: Mirror, notifier: Notifier) {
+    this.tables = mirror.tables
+    this.store = mirror.store
+    this.#options = options
+    this.#mirror = mirror
+    this.#notifier = notifier
+    this.#problems = new Problems(options.events.log)
+    this.#supervisor = new Supervisor(options.connection, this.#problems)
+    this.#uploads = new Uploads(options.connection, options.topic)
+    this.stopped = this.#live()
+    // Its owner may ask later than it fails.
+    this.stopped.catch(() => {})
+  }
+
+  static async start(options: KafkaServiceOptions): Promise<KafkaService> {
+    claimStateFolder(options.folder, 'kafka')
+    const notifier = new Notifier()
+    const mirror = await Mirror.open(options, notifier)
+    const service = new KafkaService(options, mirror, notifier)
+    // The folder may be from before a reset, and nothing should be read from it until that is known.
+    await notifier.atMost(CHECK_FOLDER_MS, () => mirror.isVouchedFor, service.#stopping.signal)
+    return service
+  }
+
+  submit(upload: Upload): Promise<void> {
+    return this.#uploads.submit(upload)
+  }
+
+  async status(): Promise<ServiceStatus> {
+    const problems = this.#problems.lines
+    if (!this.#running) {
+      return { ready: false, tally: EMPTY_TALLY, watermark: null, ...this.#lag, restore: null, stateBytes: 0, problems }
+    }
+    const { instance, tasks } = this.#running
+    const lag = await this.#query((cluster) => lagOf(cluster, instance.board, this.#options.topic))
+    if (lag) this.#lag = { heldBackBy: lag.heldBackBy, lagRecords: lag.lagRecords, lagSeconds: lag.lagSeconds }
+    const { leases } = tasks
+    const restores = [this.#mirror, ...leases].flatMap(({ restore }) => restore ?? [])
+    const isRestored = this.#mirror.isCurrent && restores.length === 0
+    return {
+      ready: lag !== undefined && tasks.hasJoined && isRestored,
+      ...totalsOf(instance.board, instance.application.inputs),
+      ...this.#lag,
+      restore:
+        restores.length === 0 ? null : restores.reduce((a, b) => ({ done: a.done + b.done, total: a.total + b.total })),
+      problems,
+      stateBytes: leases.reduce(
+        (sum, { replica }) => sum + (replica?.store.sizeInBytes() ?? 0),
+        this.store.sizeInBytes(),
+      ),
+    }
+  }
+
+  /** Only the instance that folds a client knows its document ids, and whether it was deleted. */
+  client(clientId: string): Promise<ClientReport | undefined> {
+    const partition = partitionOfText(clientId, this.#running?.instance.application.partitions ?? 1)
+    const store = this.#running?.tasks.storeOf({ stage: 'fold', partition })
+    return store ? reportOnClient(store, this.#options.topologies, clientId) : this.#mirror.tables.client(clientId)
+  }
+
+  async recentDeadLetters(): Promise<readonly Rejection[]> {
+    const names = this.#running?.instance.application.names
+    return (names && (await this.#query((cluster) => recentDeadLetters(cluster, names)))) ?? []
+  }
+
+  /** The tables can be read until this is called, even after the service has stopped by itself. */
+  async stop(): Promise<void> {
+    this.#stopping.abort()
+    await this.stopped.catch(() => {})
+    await this.#mirror.close()
+  }
+
+  /** Undefined if Kafka does not answer soon. */
+  async #query<Answer>(ask: (cluster: Cluster) => Promise<Answer>): Promise<Answer | undefined> {
+    this.#queries ??= new Cluster(this.#options.connection, { patienceMs: 300 })
+    const cluster = this.#queries
+    const hangUp = (): void => {
+      cluster.close()
+      if (this.#queries === cluster) this.#queries = undefined
+    }
+    const timer = setTimeout(hangUp, QUERY_TIMEOUT_MS)
+    const answer = await ask(cluster).catch(() => undefined)
+    clearTimeout(timer)
+    if (this.#stopping.signal.aborted) hangUp()
+    return answer
+  }
+
+  readonly #fail = (error: unknown): void => {
+    this.#failure ??= { error }
+    this.#stopping.abort()
+  }
+
+  async #live(): Promise<void> {
+    try {
+      const instance = await this.#connect()
+      if (instance) await this.#work(instance).finally(() => instance.decodePool.close())
+    } catch (error) {
+      this.#fail(error)
+    }
+    this.#stopping.abort()
+    await this.#uploads.close()
+    this.#queries?.close()
+    if (this.#failure) throw this.#failure.error
+  }
+
+  async #connect(): Promise<Instance | undefined> {
+    const options = this.#options
+    const supervisor = this.#supervisor
+    const { signal } = this.#stopping
+    // A job should fail on a wrong address, where a service waits.
+    if (options.untilCaughtUp) await supervisor.once(signal, (cluster) => partitionCounts(cluster, [options.topic]))
+    return supervisor.connected('starting', signal, async (cluster) => {
+      const application = await setUpApplication(cluster, options)
+      const { partitions, inputs } = application
+      const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
+      return {
+        options,
+        topologies: options.topologies,
+        problems: this.#problems,
+        onMove: () => this.#notifier.announce(),
+        application,
+        supervisor,
+        notifier: this.#notifier,
+        mirror: this.#mirror,
+        board: new ProgressBoard(application.names.progress, partitions, this.#notifier),
+        tableTopics: new TableTopics(options.topologies, application),
+        decodePool: pingBlockPool(options, application),
+        inFoldTurn: pLimit(1),
+        stopAt,
+        ending: { phase: 'reading' },
+      }
+    })
+  }
+
+  /** Only the sink's owner hears of a seal in time, so every instance also keeps its summaries once a day. */
+  async #keepSummaries({ board }: Instance, signal: AbortSignal): Promise<void> {
+    const today = (): number => dayOfMicros(least(board.marks('roll-up'), 'watermark'))
+    for (let keptOn = NEVER; !signal.aborted; await pause(SUMMARY_LOOK_MS, signal)) {
+      if (today() === keptOn || !this.#mirror.isCurrent) continue
+      keptOn = today()
+      await this.#options.events.sealing?.()
+    }
+  }
+
+  async #work(instance: Instance): Promise<void> {
+    const { application, board, supervisor } = instance
+    const { signal } = this.#stopping
+    const tasks = new Tasks(instance, this.#fail)
+    const membership = new Membership(instance, tasks)
+    this.#running = { instance, tasks }
+    // The board and the mirror outlast the tasks, whose last commits need them.
+    const following = newController()
+    const keep = (name: string, until: AbortSignal, work: (cluster: Cluster) => Promise<unknown>): Promise<unknown> =>
+      supervisor.connected(name, until, work).catch(this.#fail)
+    const followers = [
+      keep('following progress', following.signal, (cluster) => board.follow(cluster)),
+      keep('following the tables', following.signal, (cluster) =>
+        this.#mirror.follow(cluster, application, board, following.signal),
+      ),
+    ]
+    if (!instance.stopAt) followers.push(this.#keepSummaries(instance, following.signal).catch(this.#fail))
+    // Emptying a stale mirror would take many times as long beside the tasks.
+    await this.#notifier.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})
+    const attending = keep('attending the group', signal, (cluster) => membership.attend(cluster, signal))
+    if (instance.stopAt) {
+      await keep('catching up', signal, (cluster) => untilCaughtUp(cluster, instance, tasks, signal))
+      this.#stopping.abort()
+    }
+    await attending
+
+    const held = tasks.ids
+    await tasks.stop()
+    await membership.leave(held)
+    following.abort()
+    await Promise.all(followers)
+  }
+}

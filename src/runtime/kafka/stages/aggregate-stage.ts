@@ -1,0 +1,68 @@
+import type { Window } from '../../../api/period.js'
+import type { Deltas } from '../../../engine/contributions.js'
+import { addDelta } from '../../../engine/contributions.js'
+import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
+import { AggregateTask } from '../../../tasks/aggregate-task.js'
+import { fromStored } from '../../../util/exact-sum.js'
+import { deltaBlockCodec } from '../blocks.js'
+import { restoreStore } from '../changelog.js'
+import type { Lease } from '../lease.js'
+import { least, type Mark, marksOf, type TaskProgress } from '../progress.js'
+import { Input, type Intake } from './input.js'
+
+const COMMIT_BYTES = 16 << 20
+
+/** One commit's deltas, combined as they come. */
+class DeltaIntake implements Intake {
+  readonly lingerMs = 10_000
+  readonly deltas: Deltas = new Map()
+  readonly frontiers = new Map<string, Window>()
+  readonly marks: Mark[]
+  sealedThrough: number
+  #bytes = 0
+
+  constructor({ inputs, sealedThrough }: TaskProgress, folds: number) {
+    this.marks = marksOf(inputs, folds)
+    this.sealedThrough = sealedThrough
+  }
+
+  get isFull(): boolean {
+    return this.#bytes >= COMMIT_BYTES
+  }
+
+  get expectsMore(): boolean {
+    return this.marks.some(({ behind }) => behind)
+  }
+
+  take(records: readonly KafkaRecord[]): void {
+    for (const { value } of records) {
+      const { source, mark, sealedThrough, frontiers, deltas } = deltaBlockCodec.decode(value as Buffer)
+      for (const { group, sums } of deltas) addDelta(this.deltas, group, fromStored(sums))
+      for (const { topology, window } of frontiers) {
+        this.frontiers.set(topology, Math.max(window, this.frontiers.get(topology) ?? window))
+      }
+      this.sealedThrough = Math.max(this.sealedThrough, sealedThrough)
+      if (mark) this.marks[source] = mark
+      this.#bytes += (value as Buffer).length
+    }
+  }
+}
+
+/** From a partition of `<app>.deltas` to the sums of groups and the group tables. */
+export async function runAggregate(lease: Lease): Promise<never> {
+  const { application } = lease.instance
+  const store = await restoreStore(lease)
+  const input = await Input.open(lease, application.names.deltas)
+  const task = lease.run(new AggregateTask(lease.instance, lease.checkpoint, store))
+  for (;;) {
+    const intake = new DeltaIntake(lease.progress, application.partitions)
+    await input.gather(intake)
+    const { deltas, frontiers, sealedThrough, marks: inputs } = intake
+    if (input.offset > lease.progress.mark.offset) {
+      const times = { watermark: least(inputs, 'watermark'), lateBefore: least(inputs, 'lateBefore') }
+      const mark = lease.nextMark({ offset: input.offset, ...times })
+      await lease.process(task, { deltas, frontiers, sealedThrough }, () => ({ mark, inputs }))
+    }
+    if (task.isSweepDue(sealedThrough)) await lease.process(task, { sealedThrough }, () => ({}))
+  }
+}

@@ -1,0 +1,107 @@
+import type { TopicPlan } from '../../kafka-client/admin.js'
+import { PingmillError, UsageError } from '../../util/errors.js'
+
+const OWN = [
+  'by-client',
+  'deltas',
+  'fold-changelog',
+  'roll-up-changelog',
+  'progress',
+  'catalog',
+  'windows',
+  'dead-letters',
+]
+
+/** The names that an application takes on a cluster. Its consumer group is named `appId`. */
+export class TopicNames {
+  readonly appId: string
+  readonly byClient: string
+  readonly deltas: string
+  readonly foldChangelog: string
+  readonly rollUpChangelog: string
+  readonly progress: string
+  readonly catalog: string
+  readonly windows: string
+  readonly deadLetters: string
+
+  constructor(appId: string) {
+    this.appId = appId
+    this.byClient = `${appId}.by-client`
+    this.deltas = `${appId}.deltas`
+    this.foldChangelog = `${appId}.fold-changelog`
+    this.rollUpChangelog = `${appId}.roll-up-changelog`
+    this.progress = `${appId}.progress`
+    this.catalog = `${appId}.catalog`
+    this.windows = `${appId}.windows`
+    this.deadLetters = `${appId}.dead-letters`
+  }
+
+  /** All but the tables' topics. */
+  get own(): string[] {
+    return OWN.map((name) => `${this.appId}.${name}`)
+  }
+
+  table(name: string): string {
+    if (OWN.includes(name)) throw new UsageError(`a table cannot be named ${name} on Kafka; give it another name`)
+    return `${this.appId}.${name}`
+  }
+}
+
+export const DEFAULT_PARTITIONS = 4
+/** The advice when an application's topics cannot be used as they are. */
+export const START_OVER = 'use another --app-id, or run pingmill reset'
+
+const MINUTE_MS = 60_000
+const HOUR_MS = 60 * MINUTE_MS
+const DAY_MS = 24 * HOUR_MS
+
+/** The most that hosted clusters commonly allow. */
+const LARGE_RECORDS = { 'max.message.bytes': 8 << 20 }
+const LEAST_RECORD_BYTES = 1 << 20
+const UNCOMPACTED = { ...LARGE_RECORDS, 'cleanup.policy': 'delete' }
+/** The lag bounds how long a deleted client's records stay. */
+const COMPACTED = { ...LARGE_RECORDS, 'cleanup.policy': 'compact', 'max.compaction.lag.ms': DAY_MS }
+/** Kept until they are read, however long that takes; the task that reads them then deletes them. */
+const HANDED_ON = {
+  ...UNCOMPACTED,
+  'retention.ms': -1,
+  'retention.bytes': -1,
+  'segment.bytes': 64 << 20,
+  'segment.ms': HOUR_MS,
+}
+
+/** For a topic of pings that does not exist yet. How long it keeps them is left to the cluster. */
+export function pingTopicPlan(name: string, partitions = DEFAULT_PARTITIONS): TopicPlan {
+  return { name, partitions, config: UNCOMPACTED }
+}
+
+export function ownTopicPlans(names: TopicNames, tables: readonly string[], partitions: number): TopicPlan[] {
+  const compacted = [names.foldChangelog, names.rollUpChangelog, ...tables.map((table) => names.table(table))]
+  return [
+    ...[names.byClient, names.deltas].map((name) => ({ name, partitions, config: HANDED_ON })),
+    ...compacted.map((name) => ({ name, partitions, config: COMPACTED })),
+    ...[names.catalog, names.windows].map((name) => ({ name, partitions: 1, config: COMPACTED })),
+    // Read whole at each start, so compacted often.
+    { name: names.progress, partitions: 1, config: { ...COMPACTED, 'segment.ms': 10 * MINUTE_MS } },
+    { name: names.deadLetters, partitions: 1, config: { ...UNCOMPACTED, 'retention.ms': 35 * DAY_MS } },
+  ]
+}
+
+/** Refuses a topic that would lose, misplace or refuse records. */
+export function checkTopic(plan: TopicPlan, partitions: number, config: ReadonlyMap<string, string>): void {
+  const refuse = (problem: string, advice: string): never => {
+    throw new PingmillError(`the topic ${plan.name} ${problem}; ${advice}`)
+  }
+  if (partitions !== plan.partitions) {
+    refuse(`has ${partitions} partitions and needs ${plan.partitions}`, START_OVER)
+  }
+  const maxBytes = Number(config.get('max.message.bytes'))
+  if (maxBytes < LEAST_RECORD_BYTES)
+    refuse(`has max.message.bytes=${maxBytes}`, `raise it to ${LEAST_RECORD_BYTES} or more`)
+  const binding = plan.config === HANDED_ON ? ['cleanup.policy', 'retention.ms', 'retention.bytes'] : ['cleanup.policy']
+  for (const name of binding) {
+    const wanted = plan.config?.[name]
+    if (config.get(name) === String(wanted)) continue
+    refuse(`has ${name}=${config.get(name)}, which can lose records`, `set it to ${wanted}`)
+  }
+}

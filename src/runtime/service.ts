@@ -1,0 +1,69 @@
+import { availableParallelism } from 'node:os'
+import type { Topology } from '../api/topology.js'
+import type { Limits, Rejection, Upload } from '../decode/records.js'
+import type { Tally } from '../engine/counts.js'
+import type { ClientReport } from '../engine/stored-client.js'
+import type { TableSource } from '../engine/tables.js'
+import type { Destination } from '../sinks/base-destination.js'
+import type { Store } from '../state/store.js'
+import type { Log } from '../tasks/problems.js'
+import type { SinkEvents } from '../tasks/sink-task.js'
+
+export interface ServiceOptions {
+  /** The state folder. */
+  readonly folder: string
+  readonly topologies: readonly Topology[]
+  readonly destinations: readonly Destination[]
+  readonly limits: Limits
+  /** May be infinite. */
+  readonly retentionDays: number
+  /** How long the watermark must be past a window's close before its files are written. */
+  readonly graceSeconds: number
+  /** Stop at the end that the input has at the start, after writing the open windows too. */
+  readonly untilCaughtUp?: boolean | undefined
+  readonly events: ServiceEvents
+}
+
+/** More would only wait for the folds, which run in the main thread. */
+export const DECODING_THREADS = Math.min(Math.max(availableParallelism() - 1, 1), 4)
+
+export interface ServiceStatus {
+  /** Restored, connected and able to store pings. */
+  readonly ready: boolean
+  /** Since the state was made, over all instances. */
+  readonly tally: Tally
+  /** Microseconds since 1970; null before the first ping. */
+  readonly watermark: number | null
+  /** In words, such as `pings partition 3`; null when every input is caught up. */
+  readonly heldBackBy: string | null
+  readonly lagRecords: number
+  readonly lagSeconds: number
+  /** Changelog records restored and to restore; null when no restore is running. */
+  readonly restore: { readonly done: number; readonly total: number } | null
+  readonly stateBytes: number
+  /** What is failing now and being tried again, a line each. */
+  readonly problems?: readonly string[]
+}
+
+/** What a running service tells its owner. */
+export interface ServiceEvents extends SinkEvents {
+  readonly log: Log
+  committed(seconds: number): void
+}
+
+/** A running pingmill, embedded or on Kafka, as HTTP and the command line see it. */
+export interface Service {
+  readonly tables: TableSource
+  /** Where summaries of windows outlive a restart. Only for a service whose windows' versions do too. */
+  readonly store?: Pick<Store, 'scan' | 'write'>
+  /** Resolves once the upload is durable. Rejects, and soon, when it cannot be stored. */
+  submit(upload: Upload): Promise<void>
+  status(): Promise<ServiceStatus>
+  client(clientId: string): Promise<ClientReport | undefined>
+  /** A few, newest first. */
+  recentDeadLetters(): Promise<readonly Rejection[]>
+  /** Resolves when the service has stopped, and rejects if it could not go on. */
+  readonly stopped: Promise<void>
+  /** Commits, then lets go of everything. */
+  stop(): Promise<void>
+}

@@ -1,0 +1,39 @@
+import { MICROS_PER_DAY } from '../api/time.js'
+import type { PingBatch } from '../decode/by-client.js'
+import type { Rejection } from '../decode/records.js'
+import { addTallies, EMPTY_TALLY } from '../engine/counts.js'
+import { observeTimes } from '../engine/watermark.js'
+import type { Checkpoint, TaskContext } from './task.js'
+import { Task } from './task.js'
+
+/** What a decode task needs of decoded records. Their pings and dead letters pass through it untouched. */
+export type Decoded = Pick<PingBatch, 'times' | 'ignored'> & { readonly rejected: readonly Pick<Rejection, 'reason'>[] }
+
+/** Says which pings are late, counts the records that go no further, and keeps one input's watermark. */
+export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], readonly Batch[]> {
+  readonly #retention: number
+
+  /** `retentionDays` may be infinite. */
+  constructor(context: TaskContext, checkpoint: Checkpoint, retentionDays: number) {
+    super(context, checkpoint, 'running')
+    this.#retention = retentionDays * MICROS_PER_DAY
+  }
+
+  /** A ping submitted before this time is late. It goes by the watermark of all inputs: one's own says nothing. */
+  lateBefore({ watermark, sealedThrough }: Pick<Checkpoint, 'watermark' | 'sealedThrough'>): number {
+    return Math.max(watermark - this.#retention, sealedThrough)
+  }
+
+  async process(batches: readonly Batch[]): Promise<readonly Batch[]> {
+    const counted = { ...EMPTY_TALLY, rejected: {} as Record<string, number> }
+    let { latest } = this.checkpoint
+    for (const { times, ignored, rejected } of batches) {
+      this.update(observeTimes(this.checkpoint, times))
+      for (const time of times) if (time > latest) latest = time
+      for (const count of ignored.values()) counted.ignored += count
+      for (const { reason } of rejected) counted.rejected[reason] = (counted.rejected[reason] ?? 0) + 1
+    }
+    this.update({ latest, tally: addTallies(this.checkpoint.tally, counted) })
+    return batches
+  }
+}

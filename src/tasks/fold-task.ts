@@ -1,0 +1,159 @@
+import type { Block } from '../decode/block.js'
+import type { BlockSchema, Sections } from '../decode/block-schema.js'
+import { sectionsAcross } from '../decode/block-schema.js'
+import type { ClientPings } from '../decode/by-client.js'
+import { clientsOf, SortedBlock, sortedByClient } from '../decode/by-client.js'
+import type { DeltaBatch } from '../engine/aggregate.js'
+import type { Deltas } from '../engine/contributions.js'
+import { addTallies } from '../engine/counts.js'
+import { NEVER } from '../engine/expiry.js'
+import { foldPings } from '../engine/fold.js'
+import { METADATA_KEY } from '../engine/keys.js'
+import type { Adoption } from '../engine/metadata.js'
+import { metadataCodec, reconcileTopologies } from '../engine/metadata.js'
+import type { SortedRuns } from '../engine/sorted-runs.js'
+import { clientsInRuns } from '../engine/sorted-runs.js'
+import type { SweepStep } from '../engine/sweep.js'
+import { sweepClients } from '../engine/sweep.js'
+import type { WindowSets } from '../engine/tables.js'
+import type { StoreReader } from '../state/store.js'
+import type { Checkpoint, TaskContext, Transaction } from './task.js'
+import { Task } from './task.js'
+
+/** A block that is sorted by client, with the fields that its pings were decoded for. */
+export interface FoldBlock extends Block {
+  readonly schema: BlockSchema
+}
+
+/** `sealedThrough` is the latest that the runtime knows of. */
+export type FoldInput = { readonly sealedThrough: number } & (
+  | { readonly kind: 'blocks'; readonly blocks: readonly FoldBlock[] }
+  /** The next clients of a shuffle log: about `mostPings` of their pings, or fewer if they change much. */
+  | { readonly kind: 'runs'; readonly log: SortedRuns; readonly mostPings: number }
+  /** The next step of the task's own work, when `isSweepDue`. */
+  | { readonly kind: 'sweep' }
+)
+
+export interface FoldOutput extends DeltaBatch {
+  /** The windows that accepted pings fell in. */
+  readonly touched: WindowSets
+  /** How many pings it took. */
+  readonly pings: number
+  /** Whether the last client of a shuffle log's portion may have more pings, so that the next must wait for the store. */
+  readonly endsWithinClient: boolean
+}
+
+/** Bounds the memory of a commit from a shuffle log, and that of its deltas with it. */
+const MOST_BYTES_WRITTEN = 24 << 20
+/** A client's pings are all held as objects while it is folded. */
+const MOST_PINGS_OF_A_CLIENT = 20_000
+
+/** Owns a share of the clients and their store: it drops duplicates, folds, deletes, and expires their states. */
+export class FoldTask extends Task<FoldInput, FoldOutput> {
+  readonly #store: StoreReader
+  readonly #sections = new WeakMap<BlockSchema, Sections>()
+  #adoption: Adoption | undefined
+  /** The pass over all clients that is under way. */
+  #sweep: SweepStep | undefined
+  /** The clients of the shuffle log that is being folded. */
+  #runs: Generator<ClientPings> | undefined
+
+  private constructor(context: TaskContext, checkpoint: Checkpoint, store: StoreReader, adoption?: Adoption) {
+    super(context, checkpoint, adoption ? 'adopting' : 'expiring')
+    this.#store = store
+    this.#adoption = adoption
+  }
+
+  /** Refuses topologies that cannot go on from the store. While the task is `adopting`, give it only sweeps. */
+  static async open(context: TaskContext, checkpoint: Checkpoint, store: StoreReader): Promise<FoldTask> {
+    const [stored] = await store.getMany([METADATA_KEY])
+    const latest = checkpoint.latest === NEVER ? null : checkpoint.latest
+    const adoption = reconcileTopologies(stored && metadataCodec.decode(stored), context.topologies, latest)
+    for (const notice of adoption.notices) context.problems.tell('info', notice)
+    return new FoldTask(
+      context,
+      checkpoint,
+      store,
+      stored?.equals(metadataCodec.encode(adoption.after)) ? undefined : adoption,
+    )
+  }
+
+  isSweepDue(sealedThrough: number): boolean {
+    if (this.state === 'adopting') return true
+    const isDue = this.#sweep !== undefined || sealedThrough > this.checkpoint.sweptThrough
+    this.moveTo(isDue ? 'expiring' : 'running')
+    return isDue
+  }
+
+  async process(input: FoldInput, transaction: Transaction): Promise<FoldOutput> {
+    const sealedThrough = Math.max(input.sealedThrough, this.checkpoint.sealedThrough)
+    this.update({ sealedThrough })
+    const output = { sealedThrough, touched: new Map(), frontiers: new Map(), pings: 0, endsWithinClient: false }
+    if (input.kind === 'sweep') return { ...output, deltas: await this.#sweepOnce(transaction) }
+
+    const clients =
+      input.kind === 'blocks' ? this.#clientsIn(input.blocks) : this.#portionOf(input, transaction, output)
+    const { topologies, inFoldTurn } = this.context
+    const fold = (): ReturnType<typeof foldPings> =>
+      foldPings(this.#store, topologies, clients, sealedThrough, transaction)
+    const { counts, deltas, touched } = await (inFoldTurn ? inFoldTurn(fold) : fold())
+    this.update({ tally: addTallies(this.checkpoint.tally, { ...counts, rejected: {} }) })
+    const frontiers = new Map(
+      [...touched].map(([name, windows]) => [name, [...windows].reduce((a, b) => Math.max(a, b))]),
+    )
+    return { ...output, deltas, touched, frontiers, pings: counts.accepted + counts.duplicates + counts.ignored }
+  }
+
+  /** Lets go of a shuffle log's file. */
+  closeRuns(): void {
+    this.#runs?.return(undefined)
+    this.#runs = undefined
+  }
+
+  #clientsIn(blocks: readonly FoldBlock[]): Iterable<ClientPings> {
+    const sorted = blocks.map((block) => {
+      const sections = this.#sections.get(block.schema) ?? sectionsAcross(block.schema, this.context.topologies)
+      this.#sections.set(block.schema, sections)
+      return new SortedBlock(block, sections)
+    })
+    this.update({ latest: sorted.reduce((time, { latest }) => Math.max(time, latest), this.checkpoint.latest) })
+    return clientsOf(sortedByClient(sorted))
+  }
+
+  *#portionOf(
+    { log, mostPings }: FoldInput & { kind: 'runs' },
+    transaction: Transaction,
+    portion: { endsWithinClient: boolean },
+  ): Generator<ClientPings> {
+    this.#runs ??= clientsInRuns(log, this.context.topologies, MOST_PINGS_OF_A_CLIENT)
+    let size = 0
+    do {
+      const { done, value: pings } = this.#runs.next()
+      if (done) return
+      size += pings.length
+      portion.endsWithinClient = pings.length === MOST_PINGS_OF_A_CLIENT
+      yield pings
+    } while (!portion.endsWithinClient && size < mostPings && transaction.bytes < MOST_BYTES_WRITTEN)
+  }
+
+  /** A bounded step of the pass that recomputes changed topologies, or else of the one that expires. */
+  async #sweepOnce(transaction: Transaction): Promise<Deltas> {
+    const adoption = this.#adoption
+    const step = this.#sweep ?? {
+      cursor: undefined,
+      sealedThrough: this.checkpoint.sealedThrough,
+      stale: adoption?.stale,
+    }
+    const { deltas, cursor } =
+      adoption?.stale.size === 0
+        ? { deltas: new Map(), cursor: undefined }
+        : await sweepClients(this.#store, this.context.topologies, step, transaction)
+    this.#sweep = cursor === undefined ? undefined : { ...step, cursor }
+    if (adoption) transaction.put(METADATA_KEY, metadataCodec.encode(this.#sweep ? adoption.during : adoption.after))
+    if (this.#sweep) return deltas
+    if (!adoption) this.update({ sweptThrough: step.sealedThrough })
+    this.#adoption = undefined
+    this.moveTo('expiring')
+    return deltas
+  }
+}

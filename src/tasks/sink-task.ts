@@ -1,0 +1,118 @@
+import { dayOfMicros, MICROS_PER_DAY } from '../api/time.js'
+import { NEVER } from '../engine/expiry.js'
+import { recordKey } from '../sinks/ledger.js'
+import { outputWindows } from '../sinks/output-windows.js'
+import type { PublishSummary } from '../sinks/publication.js'
+import { describeFailure } from '../sinks/publication.js'
+import type { PublishOptions, SinkOptions } from '../sinks/sink.js'
+import { Sink } from '../sinks/sink.js'
+import type { Checkpoint, TaskContext } from './task.js'
+import { FIRST_CHECKPOINT, Task } from './task.js'
+
+/** What a sink task tells the program that runs it. */
+export interface SinkEvents {
+  /** A window that closed at this time has been written, for the first time or again. */
+  windowWritten?(output: string, closedAt: number): void
+  /** Windows are about to be sealed, and their rows to expire. The task waits for this. */
+  sealing?(): Promise<void>
+}
+
+export interface SinkTaskOptions extends Omit<SinkOptions, 'topologies'> {
+  /** How long the watermark must be past a window's close before its files are written. */
+  readonly graceSeconds?: number
+  readonly events?: SinkEvents
+  /** Microseconds since 1970. This machine's clock, if absent. */
+  now?(): number
+}
+
+/** How far the tables have come. All that was committed before these times passed must be in them. */
+export interface SinkInput extends Pick<PublishOptions, 'watermark' | 'only' | 'isFinal'> {
+  /** No ping that was submitted before this time can reach a table any more. */
+  readonly lateBefore: number
+}
+
+export interface SinkOutput {
+  /** Undefined if nothing was due. */
+  readonly published?: PublishSummary
+  /** Why windows are being withheld, a line each. */
+  readonly failures: readonly string[]
+  /** For the runtime to commit, which lets the other tasks expire those windows. */
+  readonly sealedThrough: number
+}
+
+/** Even when nothing has changed, so that a file which was lost or damaged is written again. */
+const MICROS_BETWEEN_REPAIRS = 5 * 60_000_000
+
+/** Windows close at midnight, so a finer time would only start sweeps that find nothing. */
+const midnightBefore = (time: number): number => dayOfMicros(time) * MICROS_PER_DAY
+
+/** Writes windows as they close or are corrected, repairs their files, and seals them once no ping can reach them. */
+export class SinkTask extends Task<SinkInput, SinkOutput> {
+  readonly #options: SinkTaskOptions
+  readonly #sink: Sink
+  #lastPass = { plan: '', at: NEVER, failures: [] as string[] }
+  /** What the ledger said of each window when it was last told of. */
+  #announced: ReadonlyMap<string, string> | undefined
+
+  constructor(context: TaskContext, { sealedThrough }: Pick<Checkpoint, 'sealedThrough'>, options: SinkTaskOptions) {
+    super(context, { ...FIRST_CHECKPOINT, sealedThrough }, 'running')
+    this.#options = options
+    this.#sink = new Sink({ ...options, topologies: context.topologies })
+  }
+
+  /** Refuses a destination whose manifest is not ours to replace. */
+  check(): Promise<void> {
+    return this.#sink.check()
+  }
+
+  /** No transaction can hold a file, so it commits to its ledger before it puts files in place, and repairs after a crash. */
+  async process({ lateBefore, ...publishing }: SinkInput): Promise<SinkOutput> {
+    const { topologies, problems } = this.context
+    const { sealedThrough } = this.checkpoint
+    const { source, graceSeconds = 0, events, now = () => Date.now() * 1000 } = this.#options
+    const graceMicros = graceSeconds * 1e6
+    const closedBy = publishing.watermark - graceMicros
+    const sealBy = midnightBefore(Math.min(lateBefore, closedBy))
+
+    // 1. Find what is due. If that is as it was, ask the destinations nothing, since each question to S3 is a request.
+    const due = (await outputWindows(topologies, source)).filter(({ closesAt }) => closesAt <= closedBy)
+    const plan = JSON.stringify([sealBy, due.map(({ output, window, stamp }) => [output, window, stamp])])
+    const at = now()
+    const isRepairDue = Math.abs(at - this.#lastPass.at) >= MICROS_BETWEEN_REPAIRS
+    if (publishing.only === 'closed' && plan === this.#lastPass.plan && !isRepairDue)
+      return { sealedThrough, failures: this.#lastPass.failures }
+
+    // 2. Write the files. A window that its output cannot describe whole is withheld.
+    this.#announced ??= await this.#ledgerNow()
+    const published = await this.#sink.publish({ ...publishing, graceMicros })
+    const failures = published.failures.map(describeFailure)
+    problems.set('outputs', 'error', failures)
+
+    // 3. Tell of the windows that changed. After a failure the ledger is ahead of the files, so it is compared with what was last told.
+    const [before, after] = [this.#announced, await this.#ledgerNow()]
+    this.#announced = after
+    for (const window of due) {
+      if (after.get(recordKey(window)) !== before.get(recordKey(window)))
+        events?.windowWritten?.(window.output, window.closesAt)
+    }
+
+    // 4. Seal the windows that are past retention and whose files are current.
+    if (sealBy > sealedThrough) {
+      await events?.sealing?.()
+      const { through } = await this.#sink.seal(sealBy)
+      this.update({ sealedThrough: Math.max(sealedThrough, midnightBefore(through)) })
+    }
+    this.#lastPass = { plan, at, failures }
+    return { published, failures, sealedThrough: this.checkpoint.sealedThrough }
+  }
+
+  /** For when the task moves to another instance, which then has them. */
+  forgetProblems(): void {
+    this.context.problems.set('outputs', 'error', [])
+  }
+
+  async #ledgerNow(): Promise<Map<string, string>> {
+    const records = await this.#options.ledger.load()
+    return new Map(records.map((record) => [recordKey(record), `${record.stamp} ${record.final}`]))
+  }
+}

@@ -1,0 +1,125 @@
+import type { Window } from '../api/period.js'
+import { Rows } from '../api/rows.js'
+import type { ClientTable, GroupTable, Row, RowOf, Table } from '../api/table.js'
+import { isWindowed } from '../api/table.js'
+import type { Topology } from '../api/topology.js'
+import { decodeGroup } from '../engine/aggregate.js'
+import { firstLiveWindow, NEVER } from '../engine/expiry.js'
+import {
+  groupIdOfKey,
+  groupKey,
+  rowKey,
+  rowsKey,
+  splitGroupId,
+  versionsKey,
+  windowOfPart,
+  windowRange,
+} from '../engine/keys.js'
+import { ownerOf } from '../engine/state-entry.js'
+import type { ClientReport } from '../engine/stored-client.js'
+import { entriesIn, openEntry, rowsByTable } from '../engine/stored-client.js'
+import type { TableSource } from '../engine/tables.js'
+import { clientRows, groupKeyOf, groupValue, isFiled, valueCodec } from '../engine/tables.js'
+import type { KeyRange } from '../state/keys.js'
+import { partsOf, under } from '../state/keys.js'
+import type { ChangeWriter, Entry, StoreReader } from '../state/store.js'
+
+export interface TableViewOptions {
+  /** The client tables that the store has rows of. The others are derived from the clients' states, which it must then have. */
+  isStored(topology: Topology, table: ClientTable): boolean
+  /** The Avro in a stored row, if something comes before it. */
+  avroIn?(stored: Buffer): Buffer
+}
+
+/** The running tables that a store holds: an embedded state, or on Kafka an instance's copy of the topics. */
+export class TableView implements TableSource {
+  readonly #store: StoreReader
+  readonly #topologies: readonly Topology[]
+  readonly #options: TableViewOptions
+
+  constructor(store: StoreReader, topologies: readonly Topology[], options: TableViewOptions = { isStored: isFiled }) {
+    this.#store = store
+    this.#topologies = topologies
+    this.#options = options
+  }
+
+  async windows(topology: Topology): Promise<Map<Window, string>> {
+    const versions = await this.#scan(under(versionsKey(topology.name))).toArray()
+    return new Map(versions.map(([key, version]) => [windowOfPart(partsOf(key)[2]), version.toString('hex')]))
+  }
+
+  /** A group's `value()` runs as it is read, so a pass over rows throws if that does. */
+  rows<T extends Table>(table: T, first: Window, until: Window): Rows<RowOf<T>> {
+    return this.#rows(table, first, until) as Rows<RowOf<T>>
+  }
+
+  /** A client's stored rows, or undefined if it has none. */
+  async client(clientId: string): Promise<ClientReport | undefined> {
+    const found: [Topology, Table, Row][] = []
+    for (const topology of this.#topologies) {
+      const windows = [...(await this.windows(topology)).keys()]
+      for (const table of topology.tables.filter((each) => each.kind === 'client')) {
+        for (const window of isWindowed(table) ? windows : [0]) {
+          const own = this.#stored(table, under(rowKey(table.name, window, { client_id: clientId })))
+          await own.forEach((row) => void found.push([topology, table, row]))
+        }
+      }
+    }
+    return found.length > 0 ? { client_id: clientId, deleted: false, tables: rowsByTable(found) } : undefined
+  }
+
+  /** Removes the versions of the windows that closed by this time, which are then no longer listed. */
+  async forgetSealed(sealedThrough: number, changes: ChangeWriter): Promise<void> {
+    for (const topology of this.#topologies) {
+      const sealed = windowRange(versionsKey(topology.name), NEVER, firstLiveWindow(topology, sealedThrough))
+      for await (const keys of this.#store.scanKeys(sealed)) for (const key of keys) changes.remove(key)
+    }
+  }
+
+  #rows(table: Table, first: Window, until: Window): Rows<Row> {
+    const topology = this.#topologies.find(({ tables }) => tables.some(({ name }) => name === table.name))
+    if (!topology) return Rows.of([])
+    if (table.kind === 'group') return this.#groups(table, first, until)
+    if (!this.#options.isStored(topology, table)) return this.#derived(topology, table, first, until)
+    const prefix = rowsKey(table.name)
+    return this.#stored(table, isWindowed(table) ? windowRange(prefix, first, until) : under(prefix))
+  }
+
+  #groups(table: GroupTable, first: Window, until: Window): Rows<Row> {
+    return this.#scan(windowRange(groupKey(table.name), first, until)).map(([key, bytes]) => {
+      const { window, columns } = splitGroupId(groupIdOfKey(key))
+      return { window, key: groupKeyOf(table, columns), value: groupValue(table, decodeGroup(bytes)) }
+    })
+  }
+
+  #stored(table: ClientTable, range: KeyRange): Rows<Row> {
+    const codec = valueCodec(table)
+    const { avroIn } = this.#options
+    return this.#scan(range).map(([key, bytes]): Row => {
+      const [, , window, clientId, documentId] = partsOf(key)
+      const value = codec.decode(avroIn ? avroIn(bytes) : bytes)
+      return { window: windowOfPart(window), key: ownerOf(clientId, documentId), value }
+    })
+  }
+
+  /** Each window costs a pass over all clients. */
+  #derived(topology: Topology, table: ClientTable, first: Window, until: Window): Rows<Row> {
+    const rowsIn = (only: Window | undefined): Rows<Row> =>
+      new Rows(() => entriesIn(this.#store, topology, only))
+        .flatMap((stored) => {
+          const opened = openEntry([topology], stored)
+          return opened ? clientRows(topology, table, opened[0].owner, opened[1].states) : []
+        })
+        .filter(({ window }) => window === (only ?? window))
+    if (table.carried) return rowsIn(undefined)
+    const windows = (): Promise<Map<Window, string>> => this.windows(topology)
+    return new Rows(async function* () {
+      for (const window of (await windows()).keys())
+        if (window >= first && window < until) yield* rowsIn(window).batches()
+    })
+  }
+
+  #scan(range: KeyRange): Rows<Entry> {
+    return new Rows(() => this.#store.scan(range))
+  }
+}

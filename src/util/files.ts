@@ -1,0 +1,27 @@
+import { close, fsync, open } from 'node:fs'
+import { createRequire } from 'node:module'
+import { dirname, join } from 'node:path'
+import { promisify } from 'node:util'
+import { codeOf } from './errors.js'
+
+const [openFile, syncFile, closeFile] = [promisify(open), promisify(fsync), promisify(close)]
+
+const root = dirname(createRequire(import.meta.url).resolve('pingmill/package.json'))
+
+/** A path inside this package, the same whether the caller runs from source or from the bundle. */
+export function packageFile(path: string): string {
+  return join(root, path)
+}
+
+/** A new or removed name survives a power cut only once its folder is synced. Windows cannot do that. */
+export async function syncFolder(folder: string): Promise<void> {
+  if (process.platform === 'win32') return
+  const descriptor = await openFile(folder, 'r')
+  try {
+    await syncFile(descriptor)
+  } catch (error) {
+    if (codeOf(error) !== 'EINVAL' && codeOf(error) !== 'ENOTSUP') throw error
+  } finally {
+    await closeFile(descriptor)
+  }
+}
