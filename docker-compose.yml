@@ -3,7 +3,7 @@ name: pingmill
 
 services:
   kafka:
-    image: apache/kafka:4.1.1
+    image: apache/kafka:4.2.0
     restart: unless-stopped
     ports:
       - 127.0.0.1:9092:9092

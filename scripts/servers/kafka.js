@@ -4,15 +4,13 @@ import { join } from 'node:path'
 import { cached } from '../cache.js'
 import { copyJars, JAVA_FLAGS, JavaServer, run } from './java.js'
 
-export const KAFKA_VERSION = '4.4.0'
+/** 4.3 and 4.4 can leave a transaction hanging (KAFKA-20734). */
+export const KAFKA_VERSION = '4.2.0'
 const CLUSTER_ID = 'cGluZ21pbGwtbG9jYWwtMQ'
-const ARTIFACTS = [
-  `org.apache.kafka:kafka_2.13:${KAFKA_VERSION}`,
-  'org.slf4j:slf4j-api:2.0.17',
-  'org.slf4j:slf4j-simple:2.0.17',
-]
+const LOGGING = ['org.slf4j:slf4j-api:2.0.17', 'org.slf4j:slf4j-simple:2.0.17']
 
-export const fetchKafka = () => cached(`kafka-${KAFKA_VERSION}`, (folder) => copyJars(folder, ARTIFACTS))
+export const fetchKafka = (version = KAFKA_VERSION) =>
+  cached(`kafka-${version}`, (folder) => copyJars(folder, [`org.apache.kafka:kafka_2.13:${version}`, ...LOGGING]))
 
 function propertiesOf(nodes, index, folder) {
   const { port, controllerPort } = nodes[index]
@@ -41,8 +39,9 @@ function propertiesOf(nodes, index, folder) {
  * Starts a broker for each `{ port, controllerPort }` of `nodes`, keeping the data that `folder` already holds.
  * `properties` add to server.properties, or override it.
  */
-export async function startKafka(folder, nodes, properties = {}) {
-  const java = ['-Xmx512m', '-Dorg.slf4j.simpleLogger.showDateTime=true', '-cp', join(await fetchKafka(), 'lib', '*')]
+export async function startKafka(folder, nodes, properties = {}, version = KAFKA_VERSION) {
+  const jars = join(await fetchKafka(version), 'lib', '*')
+  const java = ['-Xmx512m', '-Dorg.slf4j.simpleLogger.showDateTime=true', '-cp', jars]
   const startNode = async (_node, index) => {
     const home = join(folder, `broker-${index + 1}`)
     const file = join(home, 'server.properties')
