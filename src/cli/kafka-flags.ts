@@ -1,18 +1,22 @@
+import { createPrivateKey } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { Cluster } from '../kafka-client/cluster.js'
-import { type KafkaConnection, SASL_MECHANISMS } from '../kafka-client/connection.js'
+import { type KafkaConnection, type OAuthLogin, SASL_MECHANISMS } from '../kafka-client/connection.js'
 import { httpUrlOf } from '../util/addresses.js'
 import { causeOf, UsageError } from '../util/errors.js'
-import { commaList, trimmed } from './flag-values.js'
+import { commaList, nonEmpty, trimmed } from './flag-values.js'
 
 const ADVICE: KafkaConnection['advice'] = {
   unreachable: 'check that it runs, and --brokers, --tls and the --sasl flags',
   login: 'check --sasl-mechanism, --sasl-username and --sasl-password',
   tls: 'check --tls-ca, --tls-cert and --tls-key',
+  timeout: 'lower --transaction-timeout',
   rights: 'grant this user the rights listed in docs/kafka.md',
   topic: 'create it yourself as docs/topics.md describes',
 }
+
+type Pairs = Readonly<Record<string, string>>
 
 export interface ConnectionFlags {
   readonly brokers?: readonly string[]
@@ -20,9 +24,20 @@ export interface ConnectionFlags {
   readonly tlsCa?: string
   readonly tlsCert?: string
   readonly tlsKey?: string
+  readonly tlsKeyPassphrase?: string
   readonly saslMechanism?: (typeof SASL_MECHANISMS)[number]
   readonly saslUsername?: string
   readonly saslPassword?: string
+  readonly oauthTokenUrl?: string
+  readonly oauthClientId?: string
+  readonly oauthClientSecret?: string
+  readonly oauthScope?: string
+  readonly oauthTokenCommand?: string
+  readonly oauthExtension?: Pairs
+  readonly clientId?: string
+  /** In seconds. */
+  readonly transactionTimeout?: number
+  readonly topicConfig?: Pairs
 }
 
 function parseBrokers(text: string): string[] {
@@ -40,6 +55,15 @@ function parseName(given: string): string {
   throw new InvalidArgumentError('Use letters, digits, ".", "_" and "-".')
 }
 
+/** For a flag that may be repeated. A comma starts another pair only before `NAME=`, since a value may be a list. */
+function parsePairs(text: string, earlier: Pairs = {}): Pairs {
+  const pairs = trimmed(text)
+    .split(/[,;\s]+(?=[\w.-]+\s*=)/)
+    .map((pair) => /^([\w.-]+)\s*=\s*(.*)$/.exec(pair)?.slice(1))
+  if (pairs.includes(undefined)) throw new InvalidArgumentError('Give NAME=VALUE.')
+  return { ...earlier, ...Object.fromEntries(pairs as string[][]) }
+}
+
 export function parseUrl(given: string): string {
   const text = trimmed(given)
   if (httpUrlOf(text)) return text
@@ -47,7 +71,11 @@ export function parseUrl(given: string): string {
 }
 
 /** A flag that is listed under "Kafka" in the help. */
-export function kafkaFlag(names: string, description: string, parse?: (text: string) => unknown): Option {
+export function kafkaFlag<Value>(
+  names: string,
+  description: string,
+  parse?: (text: string, earlier?: Value) => Value,
+): Option {
   const option = new Option(names, description).helpGroup('Kafka:')
   return parse ? option.argParser(parse) : option
 }
@@ -60,7 +88,10 @@ export const appIdFlag = (): Option =>
 export const registryFlag = (): Option =>
   kafkaFlag('--registry <url>', 'a schema registry; may hold user:password@', parseUrl)
 
-/** `--brokers`, and the flags for TLS and SASL. */
+export const topicConfigFlag = (): Option =>
+  kafkaFlag('--topic-config <name=value>', 'a setting for the topics that it creates; may be repeated', parsePairs)
+
+/** `--brokers`, and the flags for TLS and SASL. No secret has a parser that can fail, since the error would quote it. */
 export function addConnectionFlags(command: Command, { required = true } = {}): Command {
   const options = [
     kafkaFlag(
@@ -72,9 +103,17 @@ export function addConnectionFlags(command: Command, { required = true } = {}): 
     kafkaFlag('--tls-ca <file>', 'PEM certificates to trust', trimmed),
     kafkaFlag('--tls-cert <file>', 'a PEM client certificate', trimmed),
     kafkaFlag('--tls-key <file>', "the client certificate's PEM key", trimmed),
+    kafkaFlag('--tls-key-passphrase <text>', 'better given as PINGMILL_TLS_KEY_PASSPHRASE'),
     kafkaFlag('--sasl-mechanism <name>', 'how to log in; plain unless given').choices(SASL_MECHANISMS),
     kafkaFlag('--sasl-username <name>', 'log in as this user', trimmed),
     kafkaFlag('--sasl-password <text>', 'better given as PINGMILL_SASL_PASSWORD'),
+    kafkaFlag('--oauth-token-url <url>', 'log in with OAuth client credentials, at this endpoint', trimmed),
+    kafkaFlag('--oauth-client-id <id>', 'the client to ask a token for', trimmed),
+    kafkaFlag('--oauth-client-secret <text>', 'better given as PINGMILL_OAUTH_CLIENT_SECRET'),
+    kafkaFlag('--oauth-scope <scope>', 'the scope to ask for', trimmed),
+    kafkaFlag('--oauth-token-command <command>', 'log in with the token that this shell command prints'),
+    kafkaFlag('--oauth-extension <name=value>', 'a SASL extension; may be repeated', parsePairs),
+    kafkaFlag('--client-id <id>', "the name for brokers' logs and quotas (default: pingmill)", nonEmpty),
   ]
   for (const option of options) command.addOption(option)
   return command
@@ -92,20 +131,63 @@ function readPem(flag: string, path: string | undefined): string | undefined {
   return text
 }
 
-export function connectionFrom(flags: ConnectionFlags): KafkaConnection {
-  const { brokers = [], saslMechanism, saslUsername: username, saslPassword: password } = flags
-  if (!flags.tlsCert !== !flags.tlsKey) throw new UsageError('give --tls-cert and --tls-key together')
-  const logsIn = Boolean(saslMechanism || username || password)
-  if (logsIn && !(username && password)) throw new UsageError('SASL needs both --sasl-username and --sasl-password')
+function tlsFrom(flags: ConnectionFlags): KafkaConnection['tls'] {
+  const { tlsKey, tlsKeyPassphrase: passphrase } = flags
+  if (!flags.tlsCert !== !tlsKey) throw new UsageError('give --tls-cert and --tls-key together')
+  if (passphrase && !tlsKey) throw new UsageError('--tls-key-passphrase needs --tls-key')
   const ca = readPem('--tls-ca', flags.tlsCa)
   const cert = readPem('--tls-cert', flags.tlsCert)
-  const key = readPem('--tls-key', flags.tlsKey)
+  const key = readPem('--tls-key', tlsKey)
+  if (key?.includes('ENCRYPTED')) {
+    if (!passphrase) throw new UsageError(`--tls-key ${tlsKey} is encrypted; give --tls-key-passphrase`)
+    try {
+      createPrivateKey({ key, passphrase })
+    } catch {
+      throw new UsageError(`--tls-key-passphrase does not open ${tlsKey}`)
+    }
+  }
+  return ca || cert ? { ca, cert, key, passphrase } : flags.tls
+}
+
+function oauthFrom(flags: ConnectionFlags): OAuthLogin {
+  const { oauthTokenUrl: tokenUrl, oauthClientId: clientId, oauthClientSecret: clientSecret } = flags
+  const { oauthScope: scope, oauthTokenCommand: command, saslMechanism = 'oauthbearer' } = flags
+  if (saslMechanism !== 'oauthbearer' || flags.saslUsername || flags.saslPassword) {
+    throw new UsageError('log in with either the --oauth flags or --sasl-username and --sasl-password')
+  }
+  const login = { mechanism: saslMechanism, extensions: flags.oauthExtension }
+  if (command && !(tokenUrl || clientId || clientSecret || scope)) return { ...login, command }
+  if (command || !(tokenUrl && clientId && clientSecret)) {
+    const credentials = '--oauth-token-url, --oauth-client-id and --oauth-client-secret'
+    throw new UsageError(`OAuth needs either --oauth-token-command, or ${credentials}`)
+  }
+  if (!httpUrlOf(tokenUrl)) {
+    throw new UsageError('--oauth-token-url must be an address such as https://login.example.com/token')
+  }
+  return { ...login, tokenUrl, clientId, clientSecret, scope }
+}
+
+function saslFrom(flags: ConnectionFlags): KafkaConnection['sasl'] {
+  const { saslMechanism: mechanism, saslUsername: username, saslPassword: password } = flags
+  const hasOAuthFlag = Object.entries(flags).some(([name, value]) => name.startsWith('oauth') && value)
+  if (hasOAuthFlag || mechanism === 'oauthbearer') return oauthFrom(flags)
+  if (username && password) return { mechanism: mechanism ?? 'plain', username, password }
+  if (mechanism || username || password) throw new UsageError('SASL needs both --sasl-username and --sasl-password')
+  return undefined
+}
+
+export function connectionFrom(flags: ConnectionFlags): KafkaConnection {
+  const { brokers = [], clientId = 'pingmill', transactionTimeout, topicConfig } = flags
+  const [tls, sasl] = [tlsFrom(flags), saslFrom(flags)]
   return {
     brokers,
-    clientId: 'pingmill',
-    advice: ADVICE,
-    tls: ca || cert ? { ca, cert, key } : flags.tls,
-    sasl: username && password ? { mechanism: saslMechanism ?? 'plain', username, password } : undefined,
+    tls,
+    sasl,
+    clientId,
+    transactionTimeoutMs: transactionTimeout && Math.round(transactionTimeout * 1000),
+    topicConfig,
+    advice: sasl?.mechanism === 'oauthbearer' ? { ...ADVICE, login: 'check the --oauth flags' } : ADVICE,
+    onWarning: (message) => console.error(`pingmill: ${message}`),
   }
 }
 

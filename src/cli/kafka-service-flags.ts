@@ -1,5 +1,4 @@
-// The flags that only `serve` has on Kafka.
-import type { Command } from 'commander'
+import { type Command, InvalidArgumentError } from 'commander'
 import type { KafkaSettings } from '../runtime/kafka/application.js'
 import { UsageError } from '../util/errors.js'
 import { seconds, wholeNumber } from './flag-values.js'
@@ -10,6 +9,7 @@ import {
   connectionFrom,
   kafkaFlag,
   registryFlag,
+  topicConfigFlag,
   topicFlag,
 } from './kafka-flags.js'
 
@@ -21,6 +21,12 @@ export interface KafkaServiceFlags extends ConnectionFlags {
   readonly replicationFactor?: number
   readonly sessionTimeout: number
   readonly idleAfter: number
+}
+
+function transactionTimeout(text: string): number {
+  const length = seconds(text)
+  if (length >= 1 && length <= 86_400) return length
+  throw new InvalidArgumentError('Give a time from 1s to 24h.')
 }
 
 export function addKafkaServiceFlags(command: Command): void {
@@ -40,6 +46,8 @@ export function addKafkaServiceFlags(command: Command): void {
       'of the topics that it creates (default: 3, or one for each broker)',
       wholeNumber(1, 100),
     ),
+    topicConfigFlag(),
+    kafkaFlag('--transaction-timeout <time>', 'how long a commit may take (default: 60s)', transactionTimeout),
     kafkaFlag('--session-timeout <time>', 'how long a silent instance keeps its tasks', seconds).default(30, '30s'),
     kafkaFlag(
       '--idle-after <time>',
@@ -57,10 +65,10 @@ export function addKafkaServiceFlags(command: Command): void {
   })
 }
 
-export function kafkaSettingsFrom(flags: KafkaServiceFlags): KafkaSettings {
+export function kafkaSettingsFrom(flags: KafkaServiceFlags, onWarning: (message: string) => void): KafkaSettings {
   const { topic, appId, registry, partitions, replicationFactor } = flags
   return {
-    connection: connectionFrom(flags),
+    connection: { ...connectionFrom(flags), onWarning },
     topic,
     appId,
     registry,

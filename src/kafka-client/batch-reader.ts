@@ -1,5 +1,7 @@
+import { crc32c } from '@node-rs/crc32'
 import { PingmillError } from '../util/errors.js'
 import { decompress } from './compression.js'
+import { nameOf, type Position } from './partitions.js'
 
 /** Where each field of a record batch's header starts (message format 2). */
 export const AT = {
@@ -43,6 +45,33 @@ export interface KafkaRecord {
 export interface AbortedTransaction {
   readonly producerId: bigint
   readonly firstOffset: number
+}
+
+/** A batch that is not as its producer wrote it. */
+export class CorruptBatch extends PingmillError {
+  override name = 'CorruptBatch'
+  readonly position: Position
+
+  constructor(position: Position) {
+    const advice = 'if it fails again, the disk of its leader is damaged: make another replica the leader'
+    super(`the batch at offset ${position.offset} of ${nameOf(position)} fails its checksum; ${advice}`)
+    this.position = position
+  }
+}
+
+export interface Batches {
+  /** May be empty. */
+  readonly records: readonly KafkaRecord[]
+  /** The offset to read next. It comes from the batches' headers, so it passes markers and emptied batches. */
+  readonly next: number
+  /** The leader epoch that goes with `next` in a `Position`. */
+  readonly epoch: number | undefined
+  /** The leader epoch of the first batch, if there was one. */
+  readonly firstEpoch: number | undefined
+}
+
+function isIntact(batch: Buffer): boolean {
+  return batch.length >= AT.records && crc32c(batch.subarray(AT.attributes)) === batch.readUInt32BE(AT.crc)
 }
 
 const NO_HEADERS: ReadonlyMap<string, string> = new Map()
@@ -100,27 +129,34 @@ function readRecords(batch: Buffer, body: Buffer, from: number, into: KafkaRecor
   }
 }
 
-/**
- * The committed records of a fetch, from offset `from` on, and the offset to fetch next.
- * That offset comes from the batches' headers, so it passes markers and batches that compaction has emptied.
- */
+/** The records of a fetch from a position on, without the aborted ones, and only one producer's if it is given. */
 export async function readBatches(
   bytes: Buffer,
-  from: number,
+  position: Position,
   aborted: readonly AbortedTransaction[],
-): Promise<{ records: KafkaRecord[]; next: number }> {
+  onlyProducer?: bigint,
+): Promise<Batches> {
   const upcoming = aborted.toSorted((a, b) => b.firstOffset - a.firstOffset)
   const aborting = new Set<bigint>()
   const records: KafkaRecord[] = []
-  let next = from
+  let { offset: next, epoch } = position
+  let firstEpoch: number | undefined
   for (let at = 0, inflated = 0; at + AT.leaderEpoch <= bytes.length && inflated < MAX_INFLATED_BYTES; ) {
     const end = at + AT.leaderEpoch + bytes.readInt32BE(at + AT.length)
     if (end > bytes.length) break
-    const batch = bytes.subarray(at, end)
-    at = end
-    if (batch[AT.magic] !== MAGIC) {
+    const batch = bytes.subarray(at, Math.max(at, end))
+    if (batch[AT.magic] < MAGIC) {
       throw new PingmillError(`offset ${next} is in a format from before Kafka 0.11; copy the topic to a new one`)
     }
+    if (!isIntact(batch)) {
+      // The batches before it are delivered, and the next fetch starts with this one.
+      if (at > 0) break
+      throw new CorruptBatch(position)
+    }
+    const leaderEpoch = batch.readInt32BE(AT.leaderEpoch)
+    epoch = leaderEpoch < 0 ? undefined : leaderEpoch
+    if (at === 0) firstEpoch = epoch
+    at = end
     const baseOffset = Number(batch.readBigInt64BE(AT.baseOffset))
     const lastOffset = baseOffset + batch.readInt32BE(AT.lastOffsetDelta)
     next = Math.max(next, lastOffset + 1)
@@ -135,9 +171,10 @@ export async function readBatches(
       if (aborting.has(producerId)) continue
     }
     if (attributes & CONTROL || batch.readInt32BE(AT.count) === 0) continue
+    if (onlyProducer !== undefined && batch.readBigInt64BE(AT.producerId) !== onlyProducer) continue
     const body = await decompress(attributes & CODEC_BITS, batch.subarray(AT.records), baseOffset)
     inflated += body.length
-    readRecords(batch, body, from, records)
+    readRecords(batch, body, position.offset, records)
   }
-  return { records, next }
+  return { records, next, epoch, firstEpoch }
 }

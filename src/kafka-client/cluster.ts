@@ -1,11 +1,18 @@
-import { setTimeout as sleep } from 'node:timers/promises'
-import { allEnded } from '../util/concurrency.js'
-import { causeOf, PingmillError } from '../util/errors.js'
+import { allEnded, newController, pause } from '../util/concurrency.js'
+import { causeOf } from '../util/errors.js'
 import { groupBy } from '../util/group-by.js'
 import { type KafkaConnection, withAdvice } from './connection.js'
-import { ConnectionLost, isForbidden, isPassing, KafkaUnavailable, throwIfFailed, typeOf } from './failures.js'
-import { errorOfCode } from './kafkajs.js'
-import { Link } from './link.js'
+import {
+  backoffMs,
+  ConnectionLost,
+  errorOfCode,
+  isForbidden,
+  isPassing,
+  KafkaUnavailable,
+  throwIfFailed,
+  typeOf,
+} from './failures.js'
+import { Link, Throttles } from './link.js'
 import type { TopicPartition } from './partitions.js'
 
 const UNKNOWN_TOPIC = 3
@@ -21,12 +28,15 @@ interface Metadata {
   topicMetadata: {
     topic: string
     topicErrorCode: number
-    partitionMetadata: { partitionId: number; leader: number }[]
+    partitionMetadata: { partitionId: number; leader: number; replicas: number[] }[]
   }[]
 }
 
 export interface Layout {
+  /** The addresses of the brokers that are up. */
   readonly brokers: readonly string[]
+  /** Also counts those that are down, if they hold a replica of these topics. */
+  readonly brokerCount: number
   readonly controller: string | undefined
   /** For each topic that exists, the address of each partition's leader, if it has one. */
   readonly topics: ReadonlyMap<string, readonly (string | undefined)[]>
@@ -36,11 +46,12 @@ export interface Layout {
 export class Cluster {
   readonly connection: KafkaConnection
   readonly #patienceMs: number
-  readonly #closing = new AbortController()
+  readonly #closing = newController()
   readonly #links = new Set<Link>()
-  readonly #idle = new Map<string, Link[]>()
+  readonly #idle = new Map<string, Set<Link>>()
   readonly #leaders = new Map<string, readonly (string | undefined)[]>()
   readonly #coordinators = new Map<string, string>()
+  readonly #throttles = new Throttles()
   #addresses: string[]
 
   /** Connects on first use. A request that keeps failing for `patienceMs` throws `KafkaUnavailable`. */
@@ -50,23 +61,39 @@ export class Cluster {
     this.#addresses = [...connection.brokers]
   }
 
+  /** How long, in all, brokers have told these connections to wait. */
+  get throttledMs(): number {
+    return this.#throttles.totalMs
+  }
+
+  /** How much longer some broker wants no request of a kind, such as `Produce`. */
+  throttleLeftMs(api: string): number {
+    return this.#throttles.leftMs(api)
+  }
+
+  /** Waits, unless the cluster is closed meanwhile. */
+  async pause(ms: number): Promise<void> {
+    await pause(ms, this.#closing.signal)
+    this.#closing.signal.throwIfAborted()
+  }
+
   /** One attempt, on a connection of its own: a broker answers the requests of a connection one after another. */
   async at<Result>(address: string, use: (link: Link) => Promise<Result>): Promise<Result> {
     this.#closing.signal.throwIfAborted()
-    const idle = this.#idle.get(address) ?? []
+    const idle = this.#idle.get(address) ?? new Set()
     this.#idle.set(address, idle)
-    for (const link of this.#links) if (!link.usable) this.#links.delete(link)
-    let link = idle.pop()
-    while (link && !link.usable) link = idle.pop()
-    if (!link) {
-      link = new Link(address, this.connection)
+    for (const links of [this.#links, idle]) for (const link of links) if (!link.usable) links.delete(link)
+    let link = [...idle].findLast(({ isMuted }) => !isMuted)
+    if (link) idle.delete(link)
+    else {
+      link = new Link(address, this.connection, this.#throttles)
       this.#links.add(link)
       await link.open()
     }
     try {
       return await use(link)
     } finally {
-      idle.push(link)
+      idle.add(link)
     }
   }
 
@@ -85,13 +112,20 @@ export class Cluster {
     throw failure
   }
 
+  /** One attempt, with the controller. */
+  async atController<Result>(use: (link: Link) => Promise<Result>): Promise<Result> {
+    const { controller } = await this.layout()
+    return controller ? this.at(controller, use) : this.atAny(use)
+  }
+
   /** Repeats a request to the coordinator of a group or a transactional id, as `retrying` does. */
   atCoordinator<Result>(kind: Coordinated, id: string, use: (link: Link) => Promise<Result>): Promise<Result> {
     return this.retrying(async () => {
       let address = this.#coordinators.get(`${kind} ${id}`)
       if (!address) {
         const asked = { groupId: id, coordinatorType: COORDINATOR_TYPES[kind] }
-        const { coordinator } = await this.atAny((link) => link.call<Found>('GroupCoordinator', asked))
+        const subject = { right: 'Describe', [kind === 'group' ? 'group' : 'transactionalId']: id } as const
+        const { coordinator } = await this.atAny((link) => link.call<Found>('GroupCoordinator', asked, { subject }))
         address = `${coordinator.host}:${coordinator.port}`
         this.#coordinators.set(`${kind} ${id}`, address)
       }
@@ -107,15 +141,18 @@ export class Cluster {
     const addresses = new Map(answer.brokers.map(({ nodeId, host, port }) => [nodeId, `${host}:${port}`]))
     this.#addresses = [...new Set([...this.#addresses, ...addresses.values()])]
     const topics = new Map<string, (string | undefined)[]>()
+    const nodes = new Set(addresses.keys())
     for (const { topic, topicErrorCode, partitionMetadata } of answer.topicMetadata) {
       if (topicErrorCode === UNKNOWN_TOPIC) continue
-      throwIfFailed(topicErrorCode)
+      throwIfFailed(topicErrorCode, { right: 'Describe', topic })
+      for (const { replicas } of partitionMetadata) for (const node of replicas) nodes.add(node)
       const inOrder = partitionMetadata.toSorted((a, b) => a.partitionId - b.partitionId)
       const leaders = inOrder.map(({ leader }) => addresses.get(leader))
       topics.set(topic, leaders)
       this.#leaders.set(topic, leaders)
     }
-    return { brokers: [...addresses.values()], controller: addresses.get(answer.controllerId), topics }
+    const controller = addresses.get(answer.controllerId)
+    return { brokers: [...addresses.values()], brokerCount: nodes.size, controller, topics }
   }
 
   /** One attempt to sort partitions by the address of their leader. */
@@ -142,15 +179,12 @@ export class Cluster {
   /** Repeats `attempt` while it fails for a passing reason, looking up leaders and coordinators anew. */
   async retrying<Result>(attempt: () => Promise<Result>): Promise<Result> {
     let deadline: number | undefined
-    for (let pause = 3; ; pause = Math.min(pause * 1.5, 500)) {
+    for (let failures = 1; ; failures++) {
       try {
         return await attempt()
       } catch (error) {
         this.#closing.signal.throwIfAborted()
-        if (isForbidden(error)) {
-          const message = `Kafka refused a request (${causeOf(error)})`
-          throw new PingmillError(withAdvice(message, this.connection.advice?.rights), { cause: error })
-        }
+        if (isForbidden(error)) error.message = withAdvice(error.message, this.connection.advice?.rights)
         if (!isPassing(error)) throw error
         if (typeOf(error) !== 'CONCURRENT_TRANSACTIONS') {
           this.#leaders.clear()
@@ -158,7 +192,7 @@ export class Cluster {
         }
         deadline ??= Date.now() + this.#patienceMs
         if (Date.now() >= deadline) throw this.#unavailable(error)
-        await sleep(pause)
+        await this.pause(Math.min(backoffMs(failures, 3, 1000), deadline - Date.now()))
       }
     }
   }

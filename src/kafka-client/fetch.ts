@@ -1,22 +1,19 @@
 import { PingmillError } from '../util/errors.js'
-import { type AbortedTransaction, type KafkaRecord, readBatches } from './batch-reader.js'
+import { type AbortedTransaction, type Batches, readBatches } from './batch-reader.js'
 import { throwIfFailed } from './failures.js'
 import { Decoder, fetchRequest } from './kafkajs.js'
 import type { Link } from './link.js'
 import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 
+const READ_UNCOMMITTED = 0
 const READ_COMMITTED = 1
 const OFFSET_OUT_OF_RANGE = 1
 const RESPONSE_BYTES = 16 << 20
 
-export interface Fetched extends TopicPartition {
-  /** Committed records only. May be empty. */
-  readonly records: readonly KafkaRecord[]
-  /** The offset to read next. */
-  readonly next: number
+export interface Fetched extends TopicPartition, Batches {
   /** The partition's real end at the time. */
   readonly end: number
-  /** Where the first open transaction began, or else `end`. Nothing beyond it could be read. */
+  /** Where the first open transaction began, or else `end`. No committed read goes beyond it. */
   readonly stable: number
   /** The raw batches. They share their memory with `records` and the other partitions of the same answer. */
   readonly bytes: Buffer
@@ -27,6 +24,10 @@ export interface FetchOptions {
   readonly waitMs?: number
   /** For each partition. A larger batch still comes whole. */
   readonly maxBytes?: number
+  /** Also gives the records of open and aborted transactions. */
+  readonly uncommitted?: boolean
+  /** Gives only this producer's records. */
+  readonly producerId?: bigint
 }
 
 /** A position that the partition does not hold: retention has passed it, or the topic was made anew. */
@@ -49,7 +50,7 @@ interface Answer extends TopicPartition {
 }
 
 /** Leaves the batches as bytes, where kafkajs would lose their headers and with them the empty ones. */
-async function decode(bytes: Buffer): Promise<Answer[]> {
+async function decode(bytes: Buffer): Promise<{ throttleTime: number; answers: Answer[] }> {
   const decoder = new Decoder(bytes)
   const int64 = (): string => decoder.readInt64().toString()
   const readPartition = (topic: string): Answer => {
@@ -59,17 +60,17 @@ async function decode(bytes: Buffer): Promise<Answer[]> {
     return { topic, partition, errorCode, end, stable, aborted, bytes: decoder.readBytes() ?? Buffer.alloc(0) }
   }
   const readTopic = (topic: string): Answer[] => decoder.readArray(() => readPartition(topic))
-  const [_throttle, errorCode, _session] = [decoder.readInt32(), decoder.readInt16(), decoder.readInt32()]
+  const [throttleTime, errorCode, _session] = [decoder.readInt32(), decoder.readInt16(), decoder.readInt32()]
   throwIfFailed(errorCode)
-  return decoder.readArray(() => readTopic(decoder.readString())).flat()
+  return { throttleTime, answers: decoder.readArray(() => readTopic(decoder.readString())).flat() }
 }
 
 /** One fetch from the leader of the partitions, with an answer for each. */
 export async function fetchFrom(link: Link, positions: readonly Position[], options: FetchOptions): Promise<Fetched[]> {
-  const { waitMs = 500, maxBytes = 2 << 20 } = options
+  const { waitMs = 500, maxBytes = 2 << 20, uncommitted, producerId } = options
   const request = fetchRequest({
     replicaId: -1,
-    isolationLevel: READ_COMMITTED,
+    isolationLevel: uncommitted ? READ_UNCOMMITTED : READ_COMMITTED,
     maxWaitTime: waitMs,
     minBytes: 1,
     maxBytes: RESPONSE_BYTES,
@@ -77,15 +78,15 @@ export async function fetchFrom(link: Link, positions: readonly Position[], opti
   })
   const asked = new Map(positions.map((position) => [nameOf(position), position]))
   let answers: Answer[] = []
-  // Over a quota, a broker answers for no partition, and then holds the next request back for as long as it takes.
-  while (answers.length === 0) answers = await link.send({ request, response: { decode, parse: async (all) => all } })
+  // Over a quota, a broker answers for no partition, and says how long to wait.
+  while (answers.length === 0) ({ answers } = await link.send({ request, response: { decode } }))
   const fetched: Fetched[] = []
   for (const answer of answers) {
     const { topic, partition, errorCode, end, stable, aborted, bytes } = answer
     const position = asked.get(nameOf(answer)) as Position
     if (errorCode === OFFSET_OUT_OF_RANGE) throw new OffsetOutOfRange(position)
-    throwIfFailed(errorCode)
-    fetched.push({ topic, partition, end, stable, bytes, ...(await readBatches(bytes, position.offset, aborted)) })
+    throwIfFailed(errorCode, { right: 'Read', topic })
+    fetched.push({ topic, partition, end, stable, bytes, ...(await readBatches(bytes, position, aborted, producerId)) })
   }
   return fetched
 }

@@ -1,7 +1,13 @@
 import type { Cluster } from './cluster.js'
-import { typeOf } from './failures.js'
+import { backoffMs, typeOf } from './failures.js'
 import { MemberAssignment, MemberMetadata } from './kafkajs.js'
 import { byTopic, type Position, type TopicPartition } from './partitions.js'
+
+/** Joins closer together than this are one run. */
+const SETTLED_MS = 10_000
+/** An ordinary start or change of members takes up to this many joins, which are not slowed. */
+const FREE_JOINS = 4
+const WARN_EVERY_JOINS = 20
 
 export interface GroupOptions {
   readonly groupId: string
@@ -28,6 +34,7 @@ export class GroupMember {
   readonly #cluster: Cluster
   readonly #options: GroupOptions
   #generation = -1
+  #joins = { inRun: 0, lastAt: Number.NEGATIVE_INFINITY }
 
   constructor(cluster: Cluster, options: GroupOptions) {
     this.#cluster = cluster
@@ -46,6 +53,7 @@ export class GroupMember {
   async join(note: Buffer, assignor: Assignor): Promise<TopicPartition[] | undefined> {
     const { protocol, topics, sessionTimeoutMs } = this.#options
     const metadata = MemberMetadata.encode({ version: 0, topics: [...topics], userData: note })
+    await this.#backOff()
     try {
       const joined = await this.#call<Joined>('JoinGroup', {
         sessionTimeout: sessionTimeoutMs,
@@ -61,7 +69,7 @@ export class GroupMember {
         ([topic, partitions]) => partitions.map((partition) => ({ topic, partition })),
       )
     } catch (error) {
-      if (typeOf(error) === 'MEMBER_ID_REQUIRED') this.id = (error as { memberId: string }).memberId
+      if (typeOf(error) === 'MEMBER_ID_REQUIRED') this.id = (error as { cause: { memberId: string } }).cause.memberId
       else this.#throwUnlessRebalance(error)
       return undefined
     }
@@ -74,7 +82,8 @@ export class GroupMember {
 
   commitOffsets(positions: readonly Position[]): Promise<boolean> {
     const topics = byTopic(positions, ({ partition, offset }) => ({ partition, offset }))
-    return this.#whileStable(this.#call('OffsetCommit', { topics, retentionTime: -1 }))
+    const names = topics.map(({ topic }) => topic).join(' or ')
+    return this.#whileStable(this.#call('OffsetCommit', { topics, retentionTime: -1 }, names))
   }
 
   /** Another `id` removes a member that is known to be dead, without waiting for its session to end. */
@@ -83,6 +92,18 @@ export class GroupMember {
     await this.#call('LeaveGroup', { memberId: id }).catch((error) => {
       if (typeOf(error) !== 'UNKNOWN_MEMBER_ID' && typeOf(error) !== 'GROUP_ID_NOT_FOUND') throw error
     })
+  }
+
+  /** Slows a run of rebalances, but never so much that the group drops the member for joining late. */
+  async #backOff(): Promise<void> {
+    const { groupId, sessionTimeoutMs } = this.#options
+    const inRun = performance.now() - this.#joins.lastAt < SETTLED_MS ? this.#joins.inRun + 1 : 1
+    if (inRun % WARN_EVERY_JOINS === 0) {
+      this.#cluster.connection.onWarning?.(`the group ${groupId} has rebalanced ${inRun} times without settling`)
+    }
+    if (inRun > FREE_JOINS)
+      await this.#cluster.pause(backoffMs(inRun - FREE_JOINS, 50, Math.min(sessionTimeoutMs / 4, 5000)))
+    this.#joins = { inRun, lastAt: performance.now() }
   }
 
   async #whileStable(request: Promise<unknown>): Promise<boolean> {
@@ -101,12 +122,13 @@ export class GroupMember {
     else if (type !== 'REBALANCE_IN_PROGRESS' && type !== 'ILLEGAL_GENERATION') throw error
   }
 
-  #call<Answer>(api: string, parameters: object): Promise<Answer> {
+  #call<Answer>(api: string, parameters: object, topic?: string): Promise<Answer> {
     const { groupId, sessionTimeoutMs } = this.#options
     const generation = { generationId: this.#generation, groupGenerationId: this.#generation }
     const all = { groupId, memberId: this.id, ...generation, ...parameters }
     const timeoutMs = sessionTimeoutMs + 10_000
-    return this.#cluster.atCoordinator('group', groupId, (link) => link.call<Answer>(api, all, { timeoutMs }))
+    const subject = { right: 'Read', group: groupId, topic } as const
+    return this.#cluster.atCoordinator('group', groupId, (link) => link.call<Answer>(api, all, { timeoutMs, subject }))
   }
 }
 

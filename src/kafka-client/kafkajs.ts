@@ -10,7 +10,8 @@ const inner = <Module>(path: string): Module => require(`kafkajs/src/${path}`)
 
 export interface Exchange<Answer> {
   readonly request: { apiKey: number; apiVersion: number; apiName: string; encode(): Promise<{ buffer: Buffer }> }
-  readonly response: { decode(bytes: Buffer): Promise<Answer>; parse(answer: Answer): Promise<Answer> }
+  /** `parse` throws the error codes in an answer. */
+  readonly response: { decode(bytes: Buffer): Promise<Answer>; parse?(answer: Answer): Promise<Answer> }
 }
 
 interface Connection {
@@ -21,14 +22,19 @@ interface Connection {
 
 export interface Broker {
   readonly connectionPool: { readonly pool: readonly [Connection, Connection] }
+  readonly versions: Record<number, { minVersion: number; maxVersion: number } | undefined>
   connect(): Promise<void>
   lookupRequest<Answer>(apiKey: number, versions: unknown): (parameters: object) => Exchange<Answer>
 }
 
-interface Encoder {
+export interface Encoder {
   readonly buffer: Buffer
   writeInt16(value: number): Encoder
   writeInt32(value: number): Encoder
+  writeInt64(value: string): Encoder
+  writeBoolean(value: boolean): Encoder
+  writeUVarInt(value: number): Encoder
+  writeUVarIntString(value: string): Encoder
   writeString(value: string | null): Encoder
   writeBytes(value: Buffer): Encoder
 }
@@ -38,7 +44,10 @@ export interface Decoder {
   readInt32(): number
   readInt64(): { toString(): string }
   readString(): string
-  readBytes(): Buffer | null
+  readUVarInt(): number
+  /** Reads the length too, unless it is given. */
+  readBytes(length?: number): Buffer | null
+  forward(bytes: number): void
   readArray<Item>(read: (decoder: Decoder) => Item): Item[]
 }
 
@@ -51,9 +60,9 @@ export const Encoder = inner<new (initialSize?: number) => Encoder>('protocol/en
 export const Decoder = inner<new (bytes: Buffer) => Decoder>('protocol/decoder')
 export const API_KEYS = inner<Record<string, number>>('protocol/requests/apiKeys')
 export const { requests: REQUESTS } = inner<{ requests: Record<string, unknown> }>('protocol/requests')
-export const { createErrorFromCode: errorOfCode } = inner<{ createErrorFromCode(code: number): Error }>(
-  'protocol/error',
-)
+export const { errorCodes: OLDER_ERRORS } = inner<{
+  errorCodes: readonly { type: string; code: number; retriable: boolean; message: string }[]
+}>('protocol/error')
 export const { MemberMetadata, MemberAssignment } =
   inner<typeof import('kafkajs').AssignerProtocol>('consumer/assignerProtocol')
 export const fetchRequest = inner<(parameters: object) => Exchange<never>['request']>(
@@ -73,9 +82,14 @@ const ConnectionPool = inner<new (options: object) => unknown>('network/connecti
 const ignore = (): void => {}
 const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore, namespace: (): object => logger }
 
-/** A broker that is not connected yet. `onSocket` is given its socket when it opens. */
-export function brokerAt(address: string, connection: KafkaConnection, onSocket: (socket: Socket) => void): Broker {
-  const { tls, sasl, clientId } = connection
+/** A broker that is not connected yet. `sasl` is in kafkajs's form. `onSocket` is given its socket when it opens. */
+export function brokerAt(
+  address: string,
+  connection: KafkaConnection,
+  sasl: object | undefined,
+  onSocket: (socket: Socket) => void,
+): Broker {
+  const { tls, clientId } = connection
   const colon = address.lastIndexOf(':')
   const socketFactory = (request: SocketRequest): Socket => {
     const socket = openSocket(request)
@@ -91,6 +105,8 @@ export function brokerAt(address: string, connection: KafkaConnection, onSocket:
     sasl,
     clientId,
     connectionTimeout: 10_000,
+    // kafkajs logs in again before a request that comes this close to the end of a session (KIP-368).
+    reauthenticationThreshold: 2000,
     // kafkajs's own timeout check polls every 100 ms on every connection.
     enforceRequestTimeout: false,
     requestTimeout: 0,

@@ -8,8 +8,8 @@ const READ_COMMITTED = 1
 const LATEST = -1
 const EARLIEST = -2
 
-type Listed = { responses: { topic: string; partitions: { partition: number; offset: string }[] }[] }
-type Deleted = { topics: { partitions: { errorCode: number }[] }[] }
+type Listed = { responses: { topic: string; partitions: { partition: number; errorCode: number; offset: string }[] }[] }
+type Deleted = { topics: { topic: string; partitions: { errorCode: number }[] }[] }
 
 function listOffsets(
   cluster: Cluster,
@@ -20,11 +20,14 @@ function listOffsets(
   return cluster.retrying(async () => {
     const answers = await cluster.atLeaders(partitions, (link, led) => {
       const topics = byTopic(led, ({ partition }) => ({ partition, timestamp }))
-      return link.call<Listed>('ListOffsets', { isolationLevel, topics })
+      return link.call<Listed>('ListOffsets', { isolationLevel, topics }, { unchecked: true })
     })
     const offsets = new Map<string, number>()
     for (const { topic, partitions: listed } of answers.flatMap(({ responses }) => responses)) {
-      for (const { partition, offset } of listed) offsets.set(nameOf({ topic, partition }), Number(offset))
+      for (const { partition, errorCode, offset } of listed) {
+        throwIfFailed(errorCode, { right: 'Describe', topic })
+        offsets.set(nameOf({ topic, partition }), Number(offset))
+      }
     }
     return partitions.map((at) => ({
       topic: at.topic,
@@ -54,7 +57,9 @@ export async function deleteBefore(cluster: Cluster, positions: readonly Positio
   const ask = async (link: Link, led: Position[]): Promise<void> => {
     const topics = byTopic(led, ({ partition, offset }) => ({ partition, offset }))
     const answer = await link.call<Deleted>('DeleteRecords', { topics }, { unchecked: true })
-    for (const { partitions } of answer.topics) for (const { errorCode } of partitions) throwIfFailed(errorCode)
+    for (const { topic, partitions } of answer.topics) {
+      for (const { errorCode } of partitions) throwIfFailed(errorCode, { right: 'Delete', topic })
+    }
   }
   await cluster.retrying(() => cluster.atLeaders(positions, ask))
 }

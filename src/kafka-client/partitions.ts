@@ -8,6 +8,8 @@ export interface TopicPartition {
 export interface Position extends TopicPartition {
   /** The next offset to read. */
   readonly offset: number
+  /** The leader epoch of the batch before `offset`, by which a log that lost its tail is noticed (KIP-320). */
+  readonly epoch?: number
 }
 
 export function nameOf({ topic, partition }: TopicPartition): string {

@@ -1,7 +1,7 @@
 import pLimit from 'p-limit'
 import { Outbox, type OutgoingRecord, type PartitionBatches } from './batch-writer.js'
 import type { Cluster } from './cluster.js'
-import { ConnectionLost, throwIfFailed } from './failures.js'
+import { ConnectionLost, KafkaUnavailable, throwIfFailed } from './failures.js'
 import { API_KEYS, Decoder, Encoder, type Exchange, murmur2 } from './kafkajs.js'
 import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 
@@ -26,9 +26,25 @@ interface Sealed extends TopicPartition {
   readonly count: number
 }
 
+type Receipts = { throttleTime: number; receipts: Receipt[] }
+
 interface Receipt extends TopicPartition {
   readonly errorCode: number
   readonly baseOffset: number
+}
+
+/** A produce quota would have kept a transaction open past its timeout. Nothing was committed; a smaller one may be. */
+export class CommitTooLarge extends KafkaUnavailable {
+  override name = 'CommitTooLarge'
+  /** The size of the commit's batches, and how much of that the brokers had taken. */
+  readonly bytes: number
+  readonly sentBytes: number
+
+  constructor(bytes: number, sentBytes: number) {
+    super(`a produce quota keeps a commit of ${bytes} bytes from ending within the transaction timeout`)
+    this.bytes = bytes
+    this.sentBytes = sentBytes
+  }
 }
 
 /** The partition that Kafka's Java client gives a key. */
@@ -37,7 +53,7 @@ export function partitionFor(key: Buffer | string, partitions: number): number {
 }
 
 /** A Produce request of whole batches. kafkajs's takes single records, and spends microseconds on each. */
-function produce(transactionalId: string | null, batches: readonly Sealed[]): Exchange<Receipt[]> {
+function produce(transactionalId: string | null, batches: readonly Sealed[]): Exchange<Receipts> {
   const encode = async (): Promise<{ buffer: Buffer }> => {
     const topics = byTopic(batches, (batch) => batch)
     const encoder = new Encoder(batches.reduce((size, { bytes }) => size + bytes.length + 300, 300))
@@ -49,7 +65,7 @@ function produce(transactionalId: string | null, batches: readonly Sealed[]): Ex
     }
     return encoder
   }
-  const decode = async (bytes: Buffer): Promise<Receipt[]> => {
+  const decode = async (bytes: Buffer): Promise<Receipts> => {
     const decoder = new Decoder(bytes)
     const readReceipt = (topic: string): Receipt => {
       const [partition, errorCode] = [decoder.readInt32(), decoder.readInt16()]
@@ -57,11 +73,14 @@ function produce(transactionalId: string | null, batches: readonly Sealed[]): Ex
       return { topic, partition, errorCode, baseOffset: Number(baseOffset.toString()) }
     }
     const readTopic = (topic: string): Receipt[] => decoder.readArray(() => readReceipt(topic))
-    return decoder.readArray(() => readTopic(decoder.readString())).flat()
+    return {
+      receipts: decoder.readArray(() => readTopic(decoder.readString())).flat(),
+      throttleTime: decoder.readInt32(),
+    }
   }
   return {
     request: { apiKey: API_KEYS.Produce, apiVersion: 7, apiName: 'Produce', encode },
-    response: { decode, parse: async (receipts) => receipts },
+    response: { decode },
   }
 }
 
@@ -71,6 +90,7 @@ function produce(transactionalId: string | null, batches: readonly Sealed[]): Ex
  * After a failure its sequence numbers are in doubt, and it must be dropped.
  */
 export class Appender {
+  throttledMs = 0
   readonly #cluster: Cluster
   readonly #identity: ProducerIdentity
   readonly #options: ProducerOptions
@@ -82,11 +102,12 @@ export class Appender {
     this.#options = options
   }
 
-  /** Gives the offset after the last record in each partition. */
-  async append(partitions: readonly PartitionBatches[]): Promise<Position[]> {
+  /** Gives the offset after the last record in each partition. No throttle is waited out past `deadline`. */
+  async append(partitions: readonly PartitionBatches[], deadline = Number.POSITIVE_INFINITY): Promise<Position[]> {
     const ends = new Map<string, Position>()
     const queues = await Promise.all(partitions.map((partition) => this.#sealed(partition)))
-    for (;;) {
+    const total = queues.flat().reduce((sum, { bytes }) => sum + bytes.length, 0)
+    for (let sent = 0; ; ) {
       const round = new Set<Sealed>()
       let bytes = 0
       for (const queue of queues) {
@@ -96,7 +117,10 @@ export class Appender {
         bytes += batch.bytes.length
       }
       if (round.size === 0) return [...ends.values()]
+      const waitMs = this.#cluster.throttleLeftMs('Produce')
+      if (waitMs > 0 && performance.now() + waitMs > deadline) throw new CommitTooLarge(total, sent)
       await this.#cluster.retrying(() => this.#deliver(round, ends))
+      sent += bytes
     }
   }
 
@@ -120,14 +144,16 @@ export class Appender {
   /** Takes each batch that was written out of `waiting`. */
   async #deliver(waiting: Set<Sealed>, ends: Map<string, Position>): Promise<void> {
     await this.#cluster.atLeaders([...waiting], async (link, batches) => {
-      const receipts = await link.send(produce(this.#identity.transactionalId ?? null, batches))
+      const { transactionalId } = this.#identity
+      const { receipts, throttleTime } = await link.send(produce(transactionalId ?? null, batches))
+      this.throttledMs += throttleTime
       for (const { topic, partition, errorCode, baseOffset } of receipts) {
         const batch = batches.find((sent) => sent.topic === topic && sent.partition === partition)
         if (!batch || errorCode !== 0) continue
         waiting.delete(batch)
         ends.set(nameOf(batch), { topic, partition, offset: baseOffset + batch.count })
       }
-      for (const { errorCode } of receipts) throwIfFailed(errorCode)
+      for (const { errorCode, topic } of receipts) throwIfFailed(errorCode, { right: 'Write', topic, transactionalId })
     })
     if (waiting.size > 0) throw new ConnectionLost('a broker left a partition out of its answer')
   }
@@ -158,8 +184,12 @@ export class Sender {
   }
 
   async #newAppender(): Promise<Appender> {
+    // Since Kafka 2.8, Write on any topic will also do.
+    const subject = { right: 'IdempotentWrite' } as const
     const { producerId, producerEpoch } = await this.#cluster.retrying(() =>
-      this.#cluster.atAny((link) => link.call<ProducerIdentity>('InitProducerId', { transactionalId: null })),
+      this.#cluster.atAny((link) =>
+        link.call<ProducerIdentity>('InitProducerId', { transactionalId: null }, { subject }),
+      ),
     )
     return new Appender(this.#cluster, { producerId, producerEpoch }, this.#options)
   }

@@ -1,7 +1,8 @@
 import type { Cluster } from './cluster.js'
-import { type Fetched, type FetchOptions, fetchFrom } from './fetch.js'
+import { type Fetched, type FetchOptions, fetchFrom, OffsetOutOfRange } from './fetch.js'
 import { endsOf, startsOf } from './offsets.js'
 import { nameOf, type Position, type TopicPartition } from './partitions.js'
+import { checkPositions } from './truncation.js'
 
 interface Flight {
   readonly positions: readonly Position[]
@@ -21,6 +22,8 @@ export class Reader {
   /** The partitions that no fetch is under way for. */
   readonly #resting: Map<string, Position>
   readonly #dropped = new Set<string>()
+  /** The partitions whose first position has been checked against the log. */
+  readonly #checked = new Set<string>()
   #wake = (): void => {}
 
   constructor(cluster: Cluster, positions: readonly Position[], options: ReaderOptions = {}) {
@@ -29,7 +32,10 @@ export class Reader {
     this.#resting = new Map(positions.map((position) => [nameOf(position), position]))
   }
 
-  /** The next answer from any leader; within `waitMs` if there is nothing to read. Throws `OffsetOutOfRange`. */
+  /**
+   * The next answer from any leader; within `waitMs` if there is nothing to read.
+   * Throws `OffsetOutOfRange`, `LogTruncated` or `CorruptBatch`, and then stays where it was.
+   */
   poll(): Promise<Fetched[]> {
     return this.#cluster.retrying(async () => {
       await this.#launch()
@@ -38,14 +44,14 @@ export class Reader {
       for (const position of flight.positions) this.#resting.set(nameOf(position), position)
       if (!flight.result || 'error' in flight.result) throw flight.result?.error
       const fetched = flight.result.fetched.filter((part) => !this.#dropped.has(nameOf(part)))
-      for (const { topic, partition, next } of fetched) {
+      for (const { topic, partition, next, epoch } of fetched) {
         const name = nameOf({ topic, partition })
         // A broker fills its answer in the order asked, so those that were served go to the back.
         if (next !== this.#resting.get(name)?.offset) this.#resting.delete(name)
-        this.#resting.set(name, { topic, partition, offset: next })
+        this.#resting.set(name, { topic, partition, offset: next, epoch })
       }
       // A failure to look up the leaders comes again at the next poll, which can report it.
-      const hasMore = fetched.some(({ next, stable }) => next < stable)
+      const hasMore = fetched.some(({ next, stable, end }) => next < (this.#options.uncommitted ? end : stable))
       if (hasMore && this.#options.ahead !== false) await this.#launch().catch(() => {})
       return fetched
     })
@@ -63,6 +69,22 @@ export class Reader {
     }
   }
 
+  /** Records written after a truncation have a later epoch, so a position needs checking only when the epoch changes. */
+  async #fetch(leader: string, positions: readonly Position[]): Promise<Fetched[]> {
+    const fetched = await this.#cluster
+      .at(leader, (link) => fetchFrom(link, positions, this.#options))
+      .catch(async (error) => {
+        if (error instanceof OffsetOutOfRange) await checkPositions(this.#cluster, [error.position])
+        throw error
+      })
+    const firstEpochs = new Map(fetched.map((part) => [nameOf(part), part.firstEpoch]))
+    const isInDoubt = (at: Position): boolean =>
+      !this.#checked.has(nameOf(at)) || (firstEpochs.get(nameOf(at)) ?? at.epoch) !== at.epoch
+    await checkPositions(this.#cluster, positions.filter(isInDoubt))
+    for (const position of positions) this.#checked.add(nameOf(position))
+    return fetched
+  }
+
   async #launch(): Promise<void> {
     for (const name of this.#dropped) this.#resting.delete(name)
     for (const [leader, positions] of await this.#cluster.byLeader([...this.#resting.values()])) {
@@ -73,12 +95,10 @@ export class Reader {
         this.#wake()
       }
       this.#flights.add(flight)
-      this.#cluster
-        .at(leader, (link) => fetchFrom(link, positions, this.#options))
-        .then(
-          (fetched) => land({ fetched }),
-          (error) => land({ error }),
-        )
+      this.#fetch(leader, positions).then(
+        (fetched) => land({ fetched }),
+        (error) => land({ error }),
+      )
     }
   }
 }
@@ -95,9 +115,12 @@ export async function* readToEnd(
   const stops = new Map((ends ?? (await endsOf(cluster, partitions))).map((end) => [nameOf(end), end.offset]))
   const stopOf = (partition: TopicPartition): number => stops.get(nameOf(partition)) ?? 0
   const starts = await startsOf(cluster, partitions)
-  const unread = starts
-    .map((start, index) => ({ ...start, ...partitions[index] }))
-    .filter((position) => position.offset < stopOf(position))
+  const positions = starts.map((start, index) => ({ ...start, ...partitions[index] }))
+  const unread = positions.filter((position) => position.offset < stopOf(position))
+  await checkPositions(
+    cluster,
+    positions.filter((position) => position.offset >= stopOf(position)),
+  )
   const reader = new Reader(cluster, unread, options)
   for (let left = unread.length; left > 0; ) {
     for (const fetched of await reader.poll()) {

@@ -1,6 +1,6 @@
 import { createHook } from 'node:async_hooks'
 import { randomBytes } from 'node:crypto'
-import { writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { test } from 'uvu'
@@ -10,7 +10,14 @@ import { connectionFrom } from '../../src/cli/kafka-flags.js'
 import * as admin from '../../src/kafka-client/admin.js'
 import { Cluster } from '../../src/kafka-client/cluster.js'
 import { isFenced } from '../../src/kafka-client/failures.js'
+import { GroupMember } from '../../src/kafka-client/group.js'
+import { Link } from '../../src/kafka-client/link.js'
 import { deleteBefore, endsOf, startsOf } from '../../src/kafka-client/offsets.js'
+import {
+  describeTransaction,
+  oldestOpenTransaction,
+  readOpenTransaction,
+} from '../../src/kafka-client/open-transactions.js'
 import { partitionFor, Sender } from '../../src/kafka-client/producer.js'
 import { Reader, readToEnd } from '../../src/kafka-client/reader.js'
 import { TransactionalProducer } from '../../src/kafka-client/transactions.js'
@@ -30,6 +37,7 @@ import {
   startSchemaRegistry,
 } from '../support/kafka.js'
 import { scratch } from '../support/scratch.js'
+import { failureOf, recordsAt, valuesIn } from './support/client.js'
 import { setFetchQuota } from './support/quota.js'
 import { stockAnswer, stockFetch, stockProducer } from './support/stock-client.js'
 
@@ -54,7 +62,7 @@ const secured = ({ port, controllerPort }) => ({
     'org.apache.kafka.common.security.plain.PlainLoginModule required user_mill="grist";',
 })
 const properties = (ports) => ({ ...secured(ports), 'quota.window.num': 2 })
-const [kafka, registry] = await Promise.all([startBrokers({ properties }), startSchemaRegistry()])
+const [kafka, registry] = await Promise.all([startBrokers({ folder, properties }), startSchemaRegistry()])
 const { brokers } = kafka
 const cluster = new Cluster(connectionFrom({ brokers }), { patienceMs: 120_000 })
 test.after(() => Promise.all([cluster.close(), kafka.stop(), registry.stop()]))
@@ -71,11 +79,6 @@ async function recordsOf(...partitions) {
 }
 
 const valuesOf = async (...partitions) => (await recordsOf(...partitions)).map(({ value }) => String(value))
-const failureOf = (work) =>
-  work.then(
-    () => assert.unreachable('it did not fail'),
-    (error) => error,
-  )
 
 /** Leaves a transaction open that holds the messages. */
 async function openTransaction(id, topic, ...messages) {
@@ -230,6 +233,7 @@ test('a fetch over a quota waits for its records, though the broker first answer
       const [{ records }] = await new Reader(cluster, [start]).poll()
       assert.is(records[0].value.length, 800_000)
     }
+    assert.ok(cluster.throttledMs > 0)
   } finally {
     await setFetchQuota(cluster, undefined)
   }
@@ -246,6 +250,100 @@ test('fencing aborts an open transaction, and stops the producer before', async 
   for (const value of after) await owner.commit([{ ...at, key: null, value }])
   assert.equal(await valuesOf(at), ['before', ...after])
   await failureOf(open.end('commit'))
+})
+
+test('the oldest open transaction is found with its id and age, and its records can be read', async () => {
+  const at = await newTopic('upstream')
+  await new Sender(cluster).send(recordsAt(at, 'plain'))
+  assert.is(await oldestOpenTransaction(cluster, at), undefined)
+  const before = Date.now()
+  const older = await openTransaction('older', at.topic, { value: 'a1', timestamp: String(before - 86_400_000) })
+  const begun = Date.now()
+  const newer = await openTransaction('newer', at.topic, { value: 'b1' })
+  await older.send({ value: 'a2', timestamp: String(before - 86_400_000) })
+  const asked = Date.now()
+  const oldest = await oldestOpenTransaction(cluster, at)
+  assert.equal([oldest.transactionalId, oldest.firstOffset], ['older', 1])
+  assert.ok(oldest.ageMs >= asked - begun && oldest.ageMs <= Date.now() - before)
+  const held = []
+  for await (const records of readOpenTransaction(cluster, oldest))
+    held.push(...records.map(({ value }) => String(value)))
+  assert.equal(held, ['a1', 'a2'])
+  const { state, partitions } = await describeTransaction(cluster, 'older')
+  assert.equal([state, partitions], ['Ongoing', [at]])
+  assert.is(await describeTransaction(cluster, 'never-used'), undefined)
+  assert.equal(await (await TransactionalProducer.fence(cluster, 'older')).hangingIn([at]), [])
+  assert.equal(await valuesIn(cluster, at, { uncommitted: true }), ['plain', 'a1', 'b1', 'a2'])
+  await newer.end('abort')
+  await failureOf(older.end('commit'))
+})
+
+test("a commit tells the broker's time, whatever this host's clock says", async () => {
+  const at = await newTopic('clock')
+  const producer = await TransactionalProducer.fence(cluster, 'clock')
+  assert.is(await producer.brokerTime(), undefined)
+  const { now: trueNow } = Date
+  Date.now = () => trueNow() - 86_400_000
+  try {
+    await producer.commit(recordsAt(at, 'tick'))
+    await recordsOf(at)
+    const { now, errorMs } = await producer.brokerTime()
+    assert.ok(Math.abs(now - trueNow()) <= errorMs + 1000)
+  } finally {
+    Date.now = trueNow
+  }
+})
+
+test('a batch that was damaged on disk is reported, after the sound ones before it', async () => {
+  const at = await newTopic('damaged')
+  for (const value of ['sound', 'count=1', 'after']) await new Sender(cluster).send(recordsAt(at, value))
+  const log = join(folder, 'broker-1', 'data', 'damaged-0', `${'0'.repeat(20)}.log`)
+  writeFileSync(log, readFileSync(log, 'latin1').replace('count=1', 'count=9'), { encoding: 'latin1', flag: 'r+' })
+  const reader = new Reader(cluster, [{ ...at, offset: 0 }])
+  assert.is(String((await reader.poll())[0].records.map(({ value }) => value)), 'sound')
+  const { name, message } = await failureOf(reader.poll())
+  assert.is(name, 'CorruptBatch')
+  assert.match(message, 'offset 1 of damaged/0 fails its checksum')
+})
+
+test('a topic that is made anew has another id, which is the one that the broker stores', async () => {
+  await newTopic('remade')
+  const idOf = async () => (await admin.topicIds(cluster, ['never-made', 'remade'])).get('remade')
+  const first = await idOf()
+  await new Sender(cluster).send(recordsAt({ topic: 'remade', partition: 0 }, 'one'))
+  assert.match(
+    readFileSync(join(folder, 'broker-1', 'data', 'remade-0', 'partition.metadata'), 'utf8'),
+    `topic_id: ${first}`,
+  )
+  await admin.deleteTopics(cluster, ['remade'])
+  await eventually('it is gone', async () => (await admin.topicIds(cluster, ['remade'])).size === 0)
+  await admin.ensureTopics(cluster, [{ name: 'remade', partitions: 3 }])
+  assert.match(await idOf(), /^[\w-]{22}$/)
+  assert.is.not(await idOf(), first)
+})
+
+test('a broker that lacks the newer requests gives no ids and no transactions, and no error', async () => {
+  const at = await newTopic('older-broker')
+  const { supports } = Link.prototype
+  Link.prototype.supports = () => false
+  try {
+    assert.equal([...(await admin.topicIds(cluster, [at.topic, 'never-made']))], [[at.topic, undefined]])
+    assert.is(await (await TransactionalProducer.fence(cluster, 'older-broker')).hangingIn([at]), undefined)
+  } finally {
+    Link.prototype.supports = supports
+  }
+})
+
+test('a member that keeps joining is slowed, and warns', async () => {
+  const warnings = []
+  const own = new Cluster({ brokers, onWarning: (message) => warnings.push(message) }, { patienceMs: 120_000 })
+  const pauses = []
+  own.pause = async (ms) => pauses.push(ms)
+  const member = new GroupMember(own, { groupId: 'restless', protocol: 'p', topics: [], sessionTimeoutMs: 8000 })
+  for (let joins = 1; joins <= 20; joins++) await member.join(Buffer.alloc(0), () => new Map([[member.id, []]]))
+  own.close()
+  assert.ok(pauses.slice(-10).every((ms) => ms >= 1000 && ms <= 2000))
+  assert.equal(warnings, ['the group restless has rebalanced 20 times without settling'])
 })
 
 test('an idle connection sets no timers', async () => {

@@ -47,7 +47,12 @@ export async function reservePort() {
  * A new cluster: `{ brokers, servers, stop() }`. Each of `servers` has `stop(signal)` and `start()`.
  * `properties` is given the first broker's ports and adds to server.properties.
  */
-export async function startBrokers({ count = 1, folder = scratch(), properties = (_ports) => ({}), version = undefined } = {}) {
+export async function startBrokers({
+  count = 1,
+  folder = scratch(),
+  properties = (_ports) => ({}),
+  version = undefined,
+} = {}) {
   const nodes = []
   while (nodes.length < count) nodes.push({ port: await reservePort(), controllerPort: await reservePort() })
   return startKafka(folder, nodes, properties(nodes[0]), version)

@@ -30,7 +30,8 @@ export async function openService(flags: ServiceFlags, parts: ServiceParts): Pro
   }
   if (flags.brokers) {
     const { KafkaService } = await import('../../runtime/kafka/service.js')
-    return KafkaService.start({ ...options, ...kafkaSettingsFrom(flags) })
+    const warn = (message: string): void => parts.events.log('warn', message)
+    return KafkaService.start({ ...options, ...kafkaSettingsFrom(flags, warn) })
   }
   return (await import('../../runtime/embedded/service.js')).EmbeddedService.open(options)
 }

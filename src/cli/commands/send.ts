@@ -4,7 +4,14 @@ import type { InputProblem } from '../../sources/files/read-inputs.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
 import { headerName, wholeNumber } from '../flag-values.js'
 import { addLimitFlags } from '../flags.js'
-import { addConnectionFlags, insteadOfBrokers, kafkaFlag, parseUrl, topicFlag } from '../kafka-flags.js'
+import {
+  addConnectionFlags,
+  insteadOfBrokers,
+  kafkaFlag,
+  parseUrl,
+  topicConfigFlag,
+  topicFlag,
+} from '../kafka-flags.js'
 import type { SendingFlags } from '../sending/send-job.js'
 import { printable } from '../terminal.js'
 
@@ -48,6 +55,7 @@ export function registerSend(program: Command): void {
     .argument('<input...>', 'files, folders, or - for standard input')
   addConnectionFlags(addSendingFlags(command), { required: false })
     .addOption(topicFlag())
+    .addOption(topicConfigFlag())
     .addOption(
       kafkaFlag('--partitions <count>', 'of the topic, if it must be created (default: 4)', wholeNumber(1, 1000)),
     )

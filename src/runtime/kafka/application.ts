@@ -10,7 +10,7 @@ import type { Table } from '../../api/table.js'
 import { blockSchemaOf } from '../../decode/block-schema.js'
 import type { StateMetadata } from '../../engine/metadata.js'
 import { reconcileTopologies } from '../../engine/metadata.js'
-import { configsOf, ensureTopics, hasTopic, numbered, partitionCounts } from '../../kafka-client/admin.js'
+import { configsOf, ensureTopics, hasTopic, limitOf, numbered, partitionCounts } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import type { KafkaConnection } from '../../kafka-client/connection.js'
 import { endsOf } from '../../kafka-client/offsets.js'
@@ -159,7 +159,7 @@ export async function setUpApplication(cluster: Cluster, options: KafkaServiceOp
   const counts = await ensureTopics(cluster, [pingTopicPlan(topic, partitions), ...plans], options.replicationFactor)
   const configs = await configsOf(cluster, own)
   for (const plan of plans) checkTopic(plan, counts.get(plan.name) ?? 0, configs.get(plan.name) ?? new Map())
-  const leastOf = (name: string): number => Math.min(...[...configs.values()].map((all) => Number(all.get(name))))
+  const leastOf = (name: string): number => Math.min(...[...configs.values()].map((all) => limitOf(all.get(name))))
 
   const headers = await headersOf(tables, names, options.registry)
   const layout = blockSchemaOf(topologies)

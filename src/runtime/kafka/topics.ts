@@ -58,32 +58,42 @@ const DAY_MS = 24 * HOUR_MS
 /** The most that hosted clusters commonly allow. */
 const LARGE_RECORDS = { 'max.message.bytes': 8 << 20 }
 const LEAST_RECORD_BYTES = 1 << 20
-const UNCOMPACTED = { ...LARGE_RECORDS, 'cleanup.policy': 'delete' }
+const UNCOMPACTED = { config: { 'cleanup.policy': 'delete' }, advised: LARGE_RECORDS }
 /** The lag bounds how long a deleted client's records stay. */
-const COMPACTED = { ...LARGE_RECORDS, 'cleanup.policy': 'compact', 'max.compaction.lag.ms': DAY_MS }
+const COMPACTED = {
+  config: { 'cleanup.policy': 'compact' },
+  advised: { ...LARGE_RECORDS, 'max.compaction.lag.ms': DAY_MS },
+}
 /** Kept until they are read, however long that takes; the task that reads them then deletes them. */
 const HANDED_ON = {
-  ...UNCOMPACTED,
-  'retention.ms': -1,
-  'retention.bytes': -1,
-  'segment.bytes': 64 << 20,
-  'segment.ms': HOUR_MS,
+  config: { ...UNCOMPACTED.config, 'retention.ms': -1, 'retention.bytes': -1 },
+  advised: { ...LARGE_RECORDS, 'segment.bytes': 64 << 20, 'segment.ms': HOUR_MS },
 }
 
 /** For a topic of pings that does not exist yet. How long it keeps them is left to the cluster. */
 export function pingTopicPlan(name: string, partitions = DEFAULT_PARTITIONS): TopicPlan {
-  return { name, partitions, config: UNCOMPACTED }
+  return { name, partitions, ...UNCOMPACTED }
 }
 
 export function ownTopicPlans(names: TopicNames, tables: readonly string[], partitions: number): TopicPlan[] {
   const compacted = [names.foldChangelog, names.rollUpChangelog, ...tables.map((table) => names.table(table))]
   return [
-    ...[names.byClient, names.deltas].map((name) => ({ name, partitions, config: HANDED_ON })),
-    ...compacted.map((name) => ({ name, partitions, config: COMPACTED })),
-    ...[names.catalog, names.windows].map((name) => ({ name, partitions: 1, config: COMPACTED })),
+    ...[names.byClient, names.deltas].map((name) => ({ name, partitions, ...HANDED_ON })),
+    ...compacted.map((name) => ({ name, partitions, ...COMPACTED })),
+    ...[names.catalog, names.windows].map((name) => ({ name, partitions: 1, ...COMPACTED })),
     // Read whole at each start, so compacted often.
-    { name: names.progress, partitions: 1, config: { ...COMPACTED, 'segment.ms': 10 * MINUTE_MS } },
-    { name: names.deadLetters, partitions: 1, config: { ...UNCOMPACTED, 'retention.ms': 35 * DAY_MS } },
+    {
+      name: names.progress,
+      partitions: 1,
+      ...COMPACTED,
+      advised: { ...COMPACTED.advised, 'segment.ms': 10 * MINUTE_MS },
+    },
+    {
+      name: names.deadLetters,
+      partitions: 1,
+      ...UNCOMPACTED,
+      advised: { ...LARGE_RECORDS, 'retention.ms': 35 * DAY_MS },
+    },
   ]
 }
 
@@ -98,9 +108,7 @@ export function checkTopic(plan: TopicPlan, partitions: number, config: Readonly
   const maxBytes = Number(config.get('max.message.bytes'))
   if (maxBytes < LEAST_RECORD_BYTES)
     refuse(`has max.message.bytes=${maxBytes}`, `raise it to ${LEAST_RECORD_BYTES} or more`)
-  const binding = plan.config === HANDED_ON ? ['cleanup.policy', 'retention.ms', 'retention.bytes'] : ['cleanup.policy']
-  for (const name of binding) {
-    const wanted = plan.config?.[name]
+  for (const [name, wanted] of Object.entries(plan.config ?? {})) {
     if (config.get(name) === String(wanted)) continue
     refuse(`has ${name}=${config.get(name)}, which can lose records`, `set it to ${wanted}`)
   }

@@ -1,7 +1,7 @@
 import { numbered, partitionCounts, partitionsOf } from '../../../kafka-client/admin.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { Cluster } from '../../../kafka-client/cluster.js'
-import type { KafkaConnection } from '../../../kafka-client/connection.js'
+import type { KafkaAccess } from '../../../kafka-client/connection.js'
 import type { Fetched } from '../../../kafka-client/fetch.js'
 import { endsOf, startsOf } from '../../../kafka-client/offsets.js'
 import type { TopicPartition } from '../../../kafka-client/partitions.js'
@@ -14,7 +14,7 @@ import { TopicNames } from '../topics.js'
 import { noSuchApplication, requireTopic } from './applications.js'
 import type { TableRecord } from './table-records.js'
 
-export interface SubscribeOptions extends Omit<KafkaConnection, 'advice'> {
+export interface SubscribeOptions extends KafkaAccess {
   /** `pingmill` unless given. */
   readonly appId?: string
   /** Is asked only about a schema that the application's catalog lacks. */
