@@ -58,9 +58,10 @@ export class TestDriver {
     for (const [at, each] of topologies.entries()) validateTopology(each, topologies.slice(0, at))
     const started = microsOf(now)
     const folder = mkdtempSync(join(tmpdir(), 'pingmill-driver-'))
-    const problems = new Problems(
-      (level, message) => level === 'warn' && process.emitWarning(message, 'PingmillWarning'),
-    )
+    // The driver throws for every other problem.
+    const problems = new Problems((_level, message, details) => {
+      if (details?.problem === 'row-left-out') process.emitWarning(message, 'PingmillWarning')
+    })
     const context = { topologies, problems }
     const runtime = await EmbeddedRuntime.open({ ...context, folder: join(folder, 'state'), retentionDays: retention })
     const destinations = await openDestinations([join(folder, 'out')])
@@ -87,7 +88,7 @@ export class TestDriver {
     const given = { ...(uri !== undefined && { uri }), ...(country !== undefined && { geo_country: country }) }
     const attributes = Object.keys(given).length > 0 ? given : undefined
     const raw = { bytes, origin: 'the test driver', time: this.#now, attributes }
-    const [error] = (await runtime.commit(await runtime.decode([raw], this.#now))).errors
+    const [error] = (await runtime.commit(await runtime.decode([raw], this.#now))).described
     if (error) throw new PingmillError(error)
   }
 

@@ -148,7 +148,7 @@ class Fold {
         const view = ping.viewFor(reader) as Ping
         for (const window of checkedWindows(topology, topology.windows(view))) add(window, ping, view)
       } catch (error) {
-        this.#changes.mistakes.pingLeftOut(topology, ping.clientId, ping.documentId, error)
+        this.#leaveOut(topology, ping, error)
       }
     }
     return isSorted ? arrivals : arrivals.sort((a, b) => a.window - b.window)
@@ -165,7 +165,7 @@ class Fold {
           // The first try may have changed the view that it was given.
           bytes = this.#foldAndSave(due, [{ ...arrival, view: undefined }], bytes)
         } catch (error) {
-          this.#changes.mistakes.pingLeftOut(due.topology, arrival.ping.clientId, arrival.ping.documentId, error)
+          this.#leaveOut(due.topology, arrival.ping, error)
         }
       }
     }
@@ -189,6 +189,10 @@ class Fold {
       if (changed.at(-1) !== current) changed = withState(changed, current)
     }
     return this.writer.save(due, before, states, changed)
+  }
+
+  #leaveOut(topology: Topology, { clientId, documentId, submitted }: DecodedPing, error: unknown): void {
+    this.#changes.mistakes.pingLeftOut(topology, ownerOf(clientId, documentId), [dayOfMicros(submitted)], error)
   }
 
   async #erase(clientId: string): Promise<void> {

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto'
 import canonicalJson from 'fast-json-stable-stringify'
-import { type AvroSchema, bundledSchema } from '../api/schema.js'
+import type { AvroSchema } from '../api/schema.js'
 import type { Topology } from '../api/topology.js'
-import { type Codec, codecFor } from '../state/avro.js'
+import type { Codec } from '../state/avro.js'
+import { versionedCodec } from '../state/versioned.js'
 import { PingmillError } from '../util/errors.js'
 
 export interface TopologyMetadata {
@@ -32,7 +33,7 @@ export interface Adoption {
   readonly notices: readonly string[]
 }
 
-export const metadataCodec: Codec<StateMetadata> = codecFor(bundledSchema('catalog'))
+export const metadataCodec: Codec<StateMetadata> = versionedCodec('catalog')
 
 function withoutDocs(schema: AvroSchema): unknown {
   return JSON.parse(JSON.stringify(schema), (key, member) => (key === 'doc' ? undefined : member))

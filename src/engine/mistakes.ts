@@ -6,48 +6,66 @@
 //   value() or files() throws for a file            the sink withholds the file, and a job fails
 //   any other row throws or does not fit            it is left out of its topic, with a warning
 
-import type { Table } from '../api/table.js'
+import type { ClientKey, Table } from '../api/table.js'
+import type { Day } from '../api/time.js'
 import type { Topology } from '../api/topology.js'
 import { causeOf } from '../util/errors.js'
+
+/** Records that should be in some table and are not. Tasks keep these in their checkpoints, for good. */
+export interface Loss {
+  readonly kind: string
+  /** What lost them: a topology, or an input. */
+  readonly subject: string
+  readonly count: number
+  /** What happened to the latest, in words. */
+  readonly message: string
+  /** The days on which they were submitted, or may have been. */
+  readonly days: readonly Day[]
+}
+
+/** One loss for each kind and subject. */
+export function addLosses(earlier: readonly Loss[], later: readonly Loss[]): readonly Loss[] {
+  const all = [...earlier]
+  for (const loss of later) {
+    const at = all.findIndex(({ kind, subject }) => kind === loss.kind && subject === loss.subject)
+    if (at < 0) all.push(loss)
+    else all[at] = { ...loss, count: all[at].count + loss.count, days: [...new Set([...all[at].days, ...loss.days])] }
+  }
+  return all
+}
+
+export function lostByKind(losses: readonly Loss[]): Record<string, number> {
+  const counts: Record<string, number> = {}
+  for (const { kind, count } of losses) counts[kind] = (counts[kind] ?? 0) + count
+  return counts
+}
 
 const MOST_DESCRIBED = 10
 
 const oneLine = (error: unknown): string => JSON.stringify(causeOf(error).slice(0, 500)).slice(1, -1)
 
-/** The mistakes that a commit met, or a whole job. */
+/** What one commit had to leave out. */
 export class Mistakes {
-  /** How often each topology has left pings out. */
-  readonly losses = new Map<string, number>()
+  losses: readonly Loss[] = []
   /** The first few of those losses, in words. */
-  readonly described: { readonly topology: string; readonly message: string }[] = []
+  readonly described: string[] = []
   /** For each table that had a row left out, why the first was. */
   readonly warnings = new Map<string, string>()
 
-  /** The losses in words, with a line for those that are not described. Each fails a job. */
-  get errors(): string[] {
-    const more = [...this.losses.values()].reduce((sum, count) => sum + count, 0) - this.described.length
-    return [
-      ...this.described.map(({ message }) => message),
-      ...(more > 0 ? [`topologies failed ${more} more times`] : []),
-    ]
+  lose(loss: Loss): void {
+    this.losses = addLosses(this.losses, [loss])
+    if (this.described.length < MOST_DESCRIBED) this.described.push(loss.message)
   }
 
-  pingLeftOut({ name }: Topology, clientId: string, documentId: string | undefined, error: unknown): void {
-    this.losses.set(name, (this.losses.get(name) ?? 0) + 1)
-    if (this.described.length === MOST_DESCRIBED) return
-    const ping = documentId === undefined ? '' : `document ${JSON.stringify(documentId)} of `
-    const message = `topology ${name} failed on ${ping}client ${JSON.stringify(clientId)}: ${oneLine(error)}`
-    this.described.push({ topology: name, message })
+  /** `days` are the ping's own, or the windows of a state that could not be recomputed. */
+  pingLeftOut({ name }: Topology, { client_id, document_id }: ClientKey, days: readonly Day[], error: unknown): void {
+    const ping = document_id === undefined ? '' : `document ${JSON.stringify(document_id)} of `
+    const message = `topology ${name} failed on ${ping}client ${JSON.stringify(client_id)}: ${oneLine(error)}`
+    this.lose({ kind: 'pings-left-out', subject: name, count: 1, message, days })
   }
 
   rowLeftOut({ name }: Table, error: unknown): void {
     if (!this.warnings.has(name))
       this.warnings.set(name, `a row of table ${name} cannot be published: ${oneLine(error)}`)
-  }
-
-  add({ losses, described, warnings }: Mistakes): void {
-    for (const [name, count] of losses) this.losses.set(name, (this.losses.get(name) ?? 0) + count)
-    this.described.push(...described.slice(0, MOST_DESCRIBED - this.described.length))
-    for (const [name, message] of warnings) if (!this.warnings.has(name)) this.warnings.set(name, message)
   }
 }

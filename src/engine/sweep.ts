@@ -69,7 +69,12 @@ export async function sweepClients(
       writer.save(address, before, live, isStale ? live : [])
       writer.tombstone(address, before.states.slice(0, -live.length), { carriedToo: false })
     } catch (error) {
-      changes.mistakes.pingLeftOut(address.topology, entry.clientId, entry.documentId, error)
+      changes.mistakes.pingLeftOut(
+        address.topology,
+        address.owner,
+        live.map(({ window }) => window),
+        error,
+      )
     }
     return true
   }

@@ -1,8 +1,7 @@
 import type { Window } from '../api/period.js'
-import { bundledSchema } from '../api/schema.js'
-import { codecFor } from '../state/avro.js'
 import { keyOf, under } from '../state/keys.js'
 import type { Store } from '../state/store.js'
+import { versionedCodec } from '../state/versioned.js'
 import { PingmillError } from '../util/errors.js'
 import type { FileRecord } from './manifest.js'
 import { firstDayOf, type Manifest, type ManifestEntry } from './manifest.js'
@@ -36,7 +35,7 @@ export function recordKey({ output, window }: Pick<WindowRecord, 'output' | 'win
 
 export class StoreLedger implements Ledger {
   readonly #store: Pick<Store, 'scan' | 'write'>
-  readonly #codec = codecFor<WindowRecord>(bundledSchema('window'))
+  readonly #codec = versionedCodec<WindowRecord>('window')
 
   constructor(store: Pick<Store, 'scan' | 'write'>) {
     this.#store = store

@@ -2,12 +2,18 @@ import { MICROS_PER_DAY } from '../api/time.js'
 import type { PingBatch } from '../decode/by-client.js'
 import type { Rejection } from '../decode/records.js'
 import { addTallies, EMPTY_TALLY } from '../engine/counts.js'
+import type { Loss } from '../engine/mistakes.js'
+import { addLosses } from '../engine/mistakes.js'
 import { observeTimes } from '../engine/watermark.js'
-import type { Checkpoint, TaskContext } from './task.js'
+import type { Checkpoint, TaskContext, Transaction } from './task.js'
 import { Task } from './task.js'
 
 /** What a decode task needs of decoded records. Their pings and dead letters pass through it untouched. */
-export type Decoded = Pick<PingBatch, 'times' | 'ignored'> & { readonly rejected: readonly Pick<Rejection, 'reason'>[] }
+export interface Decoded extends Pick<PingBatch, 'times' | 'ignored'> {
+  readonly rejected: readonly Pick<Rejection, 'reason'>[]
+  /** What the source knows to be missing before or among these records. */
+  readonly losses?: readonly Loss[]
+}
 
 /** Says which pings are late, counts the records that go no further, and keeps one input's watermark. */
 export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], readonly Batch[]> {
@@ -24,10 +30,12 @@ export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], re
     return Math.max(watermark - this.#retention, sealedThrough)
   }
 
-  async process(batches: readonly Batch[]): Promise<readonly Batch[]> {
+  async process(batches: readonly Batch[], { mistakes }: Transaction): Promise<readonly Batch[]> {
     const counted = { ...EMPTY_TALLY, rejected: {} as Record<string, number> }
     let { latest } = this.checkpoint
-    for (const { times, ignored, rejected } of batches) {
+    for (const { times, ignored, rejected, losses = [] } of batches) {
+      for (const loss of losses) mistakes.lose(loss)
+      this.update({ losses: addLosses(this.checkpoint.losses, losses) })
       this.update(observeTimes(this.checkpoint, times))
       for (const time of times) if (time > latest) latest = time
       for (const count of ignored.values()) counted.ignored += count

@@ -11,6 +11,7 @@ import { foldPings } from '../engine/fold.js'
 import { METADATA_KEY } from '../engine/keys.js'
 import type { Adoption } from '../engine/metadata.js'
 import { metadataCodec, reconcileTopologies } from '../engine/metadata.js'
+import { addLosses } from '../engine/mistakes.js'
 import type { SortedRuns } from '../engine/sorted-runs.js'
 import { clientsInRuns } from '../engine/sorted-runs.js'
 import type { SweepStep } from '../engine/sweep.js'
@@ -86,6 +87,14 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
   }
 
   async process(input: FoldInput, transaction: Transaction): Promise<FoldOutput> {
+    const output = await this.#step(input, transaction)
+    // A decode task may share the transaction, and keeps its own losses.
+    const own = transaction.mistakes.losses.filter(({ kind }) => kind === 'pings-left-out')
+    this.update({ losses: addLosses(this.checkpoint.losses, own) })
+    return output
+  }
+
+  async #step(input: FoldInput, transaction: Transaction): Promise<FoldOutput> {
     const sealedThrough = Math.max(input.sealedThrough, this.checkpoint.sealedThrough)
     this.update({ sealedThrough })
     const output = { sealedThrough, touched: new Map(), frontiers: new Map(), pings: 0, endsWithinClient: false }

@@ -86,7 +86,14 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
     this.#announced ??= await this.#ledgerNow()
     const published = await this.#sink.publish({ ...publishing, graceMicros })
     const failures = published.failures.map(describeFailure)
-    problems.set('outputs', 'error', failures)
+    problems.set(
+      'outputs',
+      published.failures.map((failure, at) => ({
+        kind: 'output-failed',
+        subject: `${failure.output} ${failure.window}`,
+        message: failures[at],
+      })),
+    )
 
     // 3. Tell of the windows that changed. After a failure the ledger is ahead of the files, so it is compared with what was last told.
     const [before, after] = [this.#announced, await this.#ledgerNow()]
@@ -108,7 +115,7 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
 
   /** For when the task moves to another instance, which then has them. */
   forgetProblems(): void {
-    this.context.problems.set('outputs', 'error', [])
+    this.context.problems.set('outputs', [])
   }
 
   async #ledgerNow(): Promise<Map<string, string>> {

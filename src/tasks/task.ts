@@ -5,6 +5,7 @@ import type { Topology } from '../api/topology.js'
 import type { Tally } from '../engine/counts.js'
 import { EMPTY_TALLY } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
+import type { Loss } from '../engine/mistakes.js'
 import type { TableWriter } from '../engine/tables.js'
 import type { InputTime } from '../engine/watermark.js'
 import type { Problems } from './problems.js'
@@ -44,6 +45,7 @@ export interface Checkpoint extends InputTime {
   readonly sealedThrough: number
   /** What only the windows that closed by this time needed has left its store. */
   readonly sweptThrough: number
+  readonly losses: readonly Loss[]
 }
 
 export const FIRST_CHECKPOINT: Checkpoint = {
@@ -53,6 +55,7 @@ export const FIRST_CHECKPOINT: Checkpoint = {
   recent: [],
   sealedThrough: NEVER,
   sweptThrough: NEVER,
+  losses: [],
 }
 
 /** A runtime's side of one commit. Nothing that is written to it is seen, by the task or by anyone, until `commit`. */
@@ -111,7 +114,7 @@ export async function commit<Input, Output>(
     await forward(output)
     // 3. The runtime makes all of that durable.
     await transaction.commit()
-    // 4. Only now are the topologies' mistakes told, since a commit that fails is done again.
+    // 4. Only now is what it left out told, since a commit that fails is done again.
     task.context.problems.met(transaction.mistakes)
     return output
   } catch (error) {

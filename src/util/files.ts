@@ -1,6 +1,6 @@
-import { close, fsync, open } from 'node:fs'
+import { close, fsync, open, renameSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { dirname, join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import { codeOf } from './errors.js'
 
@@ -24,4 +24,11 @@ export async function syncFolder(folder: string): Promise<void> {
   } finally {
     await closeFile(descriptor)
   }
+}
+
+/** Puts a small file in place whole, and synced. Its draft's name starts with a dot. */
+export function replaceFile(path: string, text: string): void {
+  const draft = join(dirname(path), `.${basename(path)}`)
+  writeFileSync(draft, text, { flush: true })
+  renameSync(draft, path)
 }

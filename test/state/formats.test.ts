@@ -80,7 +80,7 @@ test('every schema has a record among the fixtures', () => {
     )
     .map((line) => `${JSON.parse(line).name}.avsc`)
   assert.equal(
-    readdirSync(packageFile('schemas')).filter((file) => !kept.includes(file)),
+    readdirSync(packageFile('schemas')).filter((file) => file.endsWith('.avsc') && !kept.includes(file)),
     [],
   )
 })

@@ -114,6 +114,8 @@ export interface Status extends Totals {
   readonly restore: { readonly done: number; readonly total: number } | null
   readonly stateBytes: number
   readonly problems: readonly string[]
+  readonly problemKinds: readonly string[]
+  readonly lostBy: Readonly<Record<string, number>>
   /** By HTTP status, since this process started. */
   readonly refusedUploads: Readonly<Record<string, number>>
   readonly openWindows: readonly OpenWindow[]

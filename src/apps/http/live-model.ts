@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import pLimit from 'p-limit'
-import type { ServiceEvents } from '../../runtime/service.js'
+import type { ServiceEvents } from '../../runtime/common/service.js'
 import type { Destination } from '../../sinks/destination.js'
 import { causeOf } from '../../util/errors.js'
 import {

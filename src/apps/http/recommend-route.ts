@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import { clientProfiles } from '../../../topologies/top-addons.js'
-import type { Service } from '../../runtime/service.js'
+import type { Service } from '../../runtime/common/service.js'
 import { type Profile, UnknownAddonError } from '../recommender/index.js'
 import { DEFAULT_LIMIT } from '../recommender/settings.js'
 import type { LiveModel } from './live-model.js'

@@ -1,4 +1,4 @@
-import type { ServiceEvents } from '../../runtime/service.js'
+import type { ServiceEvents } from '../../runtime/common/service.js'
 
 const MS_BETWEEN_LINES = 10_000
 const LONGEST_PATH = 200

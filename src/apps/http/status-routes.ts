@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs'
 import type { FastifyInstance } from 'fastify'
 import type { Topology } from '../../api/topology.js'
 import { countsOf } from '../../engine/counts.js'
-import type { Service } from '../../runtime/service.js'
+import { lostByKind } from '../../engine/mistakes.js'
+import type { Service } from '../../runtime/common/service.js'
 import { packageFile } from '../../util/files.js'
 import type { OpenWindow, Status } from '../dashboard/shapes.js'
 import { describeLetter } from './letter-preview.js'
@@ -55,13 +56,15 @@ export function addStatusRoutes(
   refusals: RefusedUploads,
 ): void {
   app.get('/api/status', async (): Promise<Status> => {
-    const { tally, watermark, problems = [], ...rest } = await service.status()
+    const { tally, watermark, problems, losses, ...rest } = await service.status()
     return {
       ...countsOf(tally),
       rejectedBy: tally.rejected,
       watermark: watermark === null ? null : isoTime(watermark),
       ...rest,
-      problems,
+      problems: problems.map(({ message }) => message),
+      problemKinds: [...new Set(problems.map(({ kind }) => kind))],
+      lostBy: lostByKind(losses),
       refusedUploads: refusals.counts,
       openWindows: await openWindows(service, topologies, watermark),
     }

@@ -2,7 +2,7 @@ import type { Period, Window } from '../../api/period.js'
 import type { Row, Table } from '../../api/table.js'
 import { parseDate } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
-import type { Service } from '../../runtime/service.js'
+import type { Service } from '../../runtime/common/service.js'
 import { compareText, jsonText } from '../../util/text.js'
 import { HttpError, limitIn, refuseUnknown } from './requests.js'
 

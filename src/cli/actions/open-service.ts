@@ -1,5 +1,5 @@
 import type { Topology } from '../../api/topology.js'
-import type { Service, ServiceEvents } from '../../runtime/service.js'
+import type { Service, ServiceEvents } from '../../runtime/common/service.js'
 import { limitsOf, type TableOptions } from '../../setup/options.js'
 import type { Destination } from '../../sinks/destination.js'
 import { type KafkaServiceFlags, kafkaSettingsFrom } from '../kafka-service-flags.js'

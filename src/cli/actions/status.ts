@@ -1,14 +1,17 @@
 import { type Counts, countsOf, type Tally } from '../../engine/counts.js'
 import { membersOf } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
+import { openProblems } from '../../runtime/common/control.js'
 import { pingTopicOf } from '../../runtime/kafka/application.js'
+import { ControlTopic } from '../../runtime/kafka/control-topic.js'
 import { lagOf, readProgress, totalsOf } from '../../runtime/kafka/lag.js'
 import { SINK } from '../../runtime/kafka/progress.js'
 import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
+import type { Problem } from '../../tasks/problems.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 import { withCluster } from '../kafka-flags.js'
-import { aligned, counted, jsonLine, print, withCommas } from '../terminal.js'
+import { aligned, counted, jsonLine, print, printable, withCommas } from '../terminal.js'
 
 interface StatusFlags extends ConnectionFlags {
   /** Without it, the status is the application's. */
@@ -22,6 +25,8 @@ interface Status extends Counts {
   readonly rejectedBy: Tally['rejected']
   readonly watermark: string | null
   readonly sealedThrough: string | null
+  readonly problems: readonly string[]
+  readonly problemKinds: readonly string[]
 }
 
 interface KafkaStatus extends Status {
@@ -38,14 +43,22 @@ function isoTime(micros: number | null): string | null {
   return micros === null || !Number.isFinite(micros) ? null : new Date(Math.floor(micros / 1000)).toISOString()
 }
 
-function statusOf(tally: Tally, watermark: number | null, sealedThrough: number): Status {
+function statusOf(tally: Tally, watermark: number | null, sealedThrough: number, problems: readonly Problem[]): Status {
   const times = { watermark: isoTime(watermark), sealedThrough: isoTime(sealedThrough) }
-  return { ...countsOf(tally), rejectedBy: tally.rejected, ...times }
+  return {
+    ...countsOf(tally),
+    rejectedBy: tally.rejected,
+    ...times,
+    problems: problems.map(({ message }) => message),
+    problemKinds: [...new Set(problems.map(({ kind }) => kind))],
+  }
 }
 
 async function ofState(folder: string): Promise<Status> {
   const { readState } = await import('../../runtime/embedded/read-state.js')
-  return readState(folder, [], async ({ progress }) => statusOf(progress, progress.watermark, progress.sealedThrough))
+  return readState(folder, [], async ({ progress, control }) =>
+    statusOf(progress, progress.watermark, progress.sealedThrough, openProblems(control, progress.losses)),
+  )
 }
 
 async function ofApplication(cluster: Cluster, appId: string): Promise<KafkaStatus> {
@@ -54,12 +67,13 @@ async function ofApplication(cluster: Cluster, appId: string): Promise<KafkaStat
   if (topic === undefined) throw await noSuchApplication(cluster, appId)
   const progress = await readProgress(cluster, names)
   const { inputs, ...lag } = await lagOf(cluster, progress, topic)
-  const { tally, watermark } = totalsOf(progress, inputs.length)
+  const { tally, watermark, losses } = totalsOf(progress, inputs.length)
+  const problems = openProblems(await ControlTopic.open(cluster, names), losses)
   return {
     appId,
     topic,
     instances: (await membersOf(cluster, appId)).length,
-    ...statusOf(tally, watermark, progress.of(SINK).sealedThrough),
+    ...statusOf(tally, watermark, progress.of(SINK).sealedThrough, problems),
     ...lag,
     partitions: inputs.map(({ partition, offset, end, watermark }) => ({
       partition,
@@ -81,6 +95,7 @@ function describe(status: Status): string[] {
     ...aligned(rows, (column) => column === 0).map((line) => `  ${line}`),
     status.watermark ? `The watermark is at ${status.watermark}.` : 'There is no watermark yet.',
     ...(status.sealedThrough ? [`Windows that closed by ${status.sealedThrough} are sealed.`] : []),
+    ...status.problems.map((message) => `Problem: ${printable(message)}`),
   ]
 }
 

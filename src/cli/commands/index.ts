@@ -9,7 +9,7 @@ import { registerReset } from './reset.js'
 import { registerRun } from './run.js'
 import { registerSend } from './send.js'
 import { registerServe } from './serve.js'
-import { registerStatus } from './status.js'
+import { registerAcknowledge, registerStatus } from './status.js'
 import { registerSubscribe } from './subscribe.js'
 import { registerTrain } from './train.js'
 
@@ -22,6 +22,7 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   registerSend,
   registerSubscribe,
   registerStatus,
+  registerAcknowledge,
   registerReset,
   registerDeadLetters,
   registerTrain,

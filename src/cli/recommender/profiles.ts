@@ -42,7 +42,7 @@ export function withProfiles<Result>(flags: ProfileFlags, read: Reader<Result>):
 }
 
 export async function profileOfClient(state: string, clientId: string): Promise<Profile> {
-  if (inspectStateFolder(state) === 'kafka') {
+  if (inspectStateFolder(state)?.transport === 'kafka') {
     throw new PingmillError(
       `the state in ${state} is one instance's share of a Kafka application; ask the service for /api/recommend?client=ID instead`,
     )

@@ -131,7 +131,9 @@ async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems
 export function runBatchJob(job: BatchJob): Promise<JobResult> {
   const runIn = async (folder: string): Promise<JobResult> => {
     // Errors are in the result.
-    const problems = new Problems((level, message) => level === 'error' || job.notify?.(message))
+    const problems = new Problems((level, message, details) => {
+      if (level !== 'error' && details?.problem !== 'output-failed') job.notify?.(message)
+    })
     const runtime = await EmbeddedRuntime.open({ ...job, folder, problems, isBrief: true })
     try {
       return await runOn(runtime, job, problems)

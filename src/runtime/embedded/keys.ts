@@ -13,6 +13,7 @@ import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { type Codec, codecFor } from '../../state/avro.js'
 import { escapePart, extended } from '../../state/keys.js'
 import type { StoreReader } from '../../state/store.js'
+import { versionedCodec } from '../../state/versioned.js'
 import type { Checkpoint } from '../../tasks/task.js'
 import { FIRST_CHECKPOINT } from '../../tasks/task.js'
 
@@ -41,7 +42,7 @@ export interface Progress extends Tally, Omit<Checkpoint, 'tally'> {
   readonly commits: number
 }
 
-export const progressCodec: Codec<Progress> = codecFor(bundledSchema('progress'))
+export const progressCodec: Codec<Progress> = versionedCodec('progress')
 
 export async function progressIn(store: StoreReader): Promise<Progress> {
   const [stored] = await store.getMany([PROGRESS_KEY])

@@ -5,12 +5,15 @@ import { inspectStateFolder } from '../../state/state-folder.js'
 import { Store } from '../../state/store.js'
 import { TableView } from '../../tasks/table-view.js'
 import { PingmillError } from '../../util/errors.js'
+import type { ControlRecords } from '../common/control.js'
+import { ControlFiles } from './control-files.js'
 import type { Progress } from './keys.js'
 import { databaseFolder, progressIn } from './keys.js'
 
 export interface StateSnapshot {
   readonly progress: Progress
   readonly tables: TableSource
+  readonly control: ControlRecords
   client(clientId: string): Promise<ClientReport | undefined>
 }
 
@@ -20,7 +23,7 @@ export async function readState<Result>(
   topologies: readonly Topology[],
   read: (snapshot: StateSnapshot) => Promise<Result>,
 ): Promise<Result> {
-  const transport = inspectStateFolder(folder)
+  const transport = inspectStateFolder(folder)?.transport
   if (!transport)
     throw new PingmillError(`${folder} holds no state; make one with pingmill run INPUT --out DIR --state ${folder}`)
   if (transport === 'kafka')
@@ -31,6 +34,7 @@ export async function readState<Result>(
   try {
     return await read({
       progress: await progressIn(store),
+      control: await ControlFiles.open(folder),
       tables: new TableView(store, topologies),
       client: (clientId) => reportOnClient(store, topologies, clientId),
     })

@@ -9,7 +9,8 @@ import type { Limits, RawRecord } from '../../decode/records.js'
 import { DEFAULT_LIMITS } from '../../decode/records.js'
 import { addTallies, countsOf, EMPTY_TALLY } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
-import type { Mistakes } from '../../engine/mistakes.js'
+import type { Loss, Mistakes } from '../../engine/mistakes.js'
+import { addLosses } from '../../engine/mistakes.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
 import { claimStateFolder } from '../../state/state-folder.js'
 import { Store, type StoreOptions } from '../../state/store.js'
@@ -17,10 +18,14 @@ import { AggregateTask } from '../../tasks/aggregate-task.js'
 import { DecodeTask } from '../../tasks/decode-task.js'
 import type { FoldOutput } from '../../tasks/fold-task.js'
 import { FoldTask } from '../../tasks/fold-task.js'
+import { problemOfLoss } from '../../tasks/problems.js'
 import { TableView } from '../../tasks/table-view.js'
 import type { TaskContext } from '../../tasks/task.js'
 import { commit } from '../../tasks/task.js'
 import { PingmillError } from '../../util/errors.js'
+import type { ControlRecords } from '../common/control.js'
+import { acknowledgedIn } from '../common/control.js'
+import { ControlFiles } from './control-files.js'
 import { holdDeadLetter } from './dead-letters.js'
 import type { Progress } from './keys.js'
 import { databaseFolder, positionKey, progressIn } from './keys.js'
@@ -39,6 +44,7 @@ export interface RuntimeOptions extends TaskContext, Pick<StoreOptions, 'isBrief
 
 /** Decoded records, and how far they reach in their source. */
 export interface InputBatch extends PingBatch {
+  readonly losses?: readonly Loss[]
   readonly position?: readonly [source: string, position: Buffer]
 }
 
@@ -61,6 +67,7 @@ export class EmbeddedRuntime implements TransactionTarget {
   readonly store: Store
   readonly topologies: readonly Topology[]
   readonly tables: TableView
+  readonly control: ControlRecords
   readonly #options: RuntimeOptions
   readonly #schema: BlockSchema
   readonly #inTurn = pLimit(1)
@@ -69,7 +76,8 @@ export class EmbeddedRuntime implements TransactionTarget {
   #log: ShuffleLog
   #pool: DecodePool | undefined
 
-  private constructor(store: Store, options: RuntimeOptions) {
+  private constructor(store: Store, control: ControlRecords, options: RuntimeOptions) {
+    this.control = control
     this.store = store
     this.topologies = options.topologies
     this.tables = new TableView(store, options.topologies)
@@ -81,7 +89,8 @@ export class EmbeddedRuntime implements TransactionTarget {
   static async open(options: RuntimeOptions): Promise<EmbeddedRuntime> {
     const { folder, isBrief } = options
     claimStateFolder(folder, 'embedded')
-    const runtime = new EmbeddedRuntime(await Store.open(databaseFolder(folder), { isBrief }), options)
+    const control = await ControlFiles.open(folder)
+    const runtime = new EmbeddedRuntime(await Store.open(databaseFolder(folder), { isBrief }), control, options)
     try {
       await runtime.#startTasks()
       return runtime
@@ -204,6 +213,7 @@ export class EmbeddedRuntime implements TransactionTarget {
     return {
       ...decode.checkpoint,
       ...addTallies(decode.checkpoint.tally, fold.checkpoint.tally),
+      losses: addLosses(decode.checkpoint.losses, fold.checkpoint.losses),
       commits: this.#progress.commits + 1,
       sealedThrough: fold.checkpoint.sealedThrough,
       sweptThrough: Math.min(fold.checkpoint.sweptThrough, aggregate.checkpoint.sweptThrough),
@@ -224,12 +234,14 @@ export class EmbeddedRuntime implements TransactionTarget {
     const context = this.#options
     const progress = await progressIn(store)
     const { accepted, duplicates, ignored, rejected } = progress
-    // The stored counts are those of both tasks that count, so only one starts from them.
-    const checkpoint = { ...progress, tally: EMPTY_TALLY }
-    const counted = { ...checkpoint, tally: { accepted, duplicates, ignored, rejected } }
+    // The stored counts and losses are those of both tasks that count, so only one starts from them.
+    const checkpoint = { ...progress, tally: EMPTY_TALLY, losses: [] }
+    const counted = { ...progress, tally: { accepted, duplicates, ignored, rejected } }
     const fold = await FoldTask.open(context, checkpoint, store)
     const decode = new DecodeTask<InputBatch>(context, counted, context.retentionDays ?? Number.POSITIVE_INFINITY)
     this.#progress = progress
+    context.problems.acknowledged = acknowledgedIn(this.control)
+    context.problems.set('losses', progress.losses.map(problemOfLoss))
     this.#tasks = { decode, fold, aggregate: new AggregateTask(context, checkpoint, store) }
     while (fold.state === 'adopting') await this.#sweep()
 

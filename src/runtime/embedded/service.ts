@@ -4,13 +4,14 @@ import type { ClientReport } from '../../engine/stored-client.js'
 import type { TableSource } from '../../engine/tables.js'
 import { StoreLedger } from '../../sinks/ledger.js'
 import type { Store } from '../../state/store.js'
-import { Problems } from '../../tasks/problems.js'
+import { Problems, problemOfLoss } from '../../tasks/problems.js'
 import { SinkTask } from '../../tasks/sink-task.js'
 import { newController } from '../../util/concurrency.js'
 import { causeOf } from '../../util/errors.js'
-import { periodically } from '../retry.js'
-import type { Service, ServiceOptions, ServiceStatus } from '../service.js'
-import { DECODING_THREADS } from '../service.js'
+import { watchProblems } from '../common/control.js'
+import { periodically } from '../common/retry.js'
+import type { Service, ServiceOptions, ServiceStatus } from '../common/service.js'
+import { DECODING_THREADS } from '../common/service.js'
 import { LetterFiles } from './dead-letters.js'
 import { EmbeddedRuntime } from './runtime.js'
 import { SpoolSource } from './spool-source.js'
@@ -74,8 +75,11 @@ export class EmbeddedService implements Service {
   }
 
   async status(): Promise<ServiceStatus> {
-    const { accepted, duplicates, ignored, rejected, watermark } = this.#runtime.progress
+    const { accepted, duplicates, ignored, rejected, watermark, losses } = this.#runtime.progress
+    const { problems } = this.#options
+    problems.set('losses', losses.map(problemOfLoss))
     const { spool, lagRecords, lagSeconds } = this.#source
+    this.#showSpoolFailure()
     return {
       ready: spool.failure === undefined && !this.#stopping.signal.aborted,
       tally: { accepted, duplicates, ignored, rejected },
@@ -86,7 +90,8 @@ export class EmbeddedService implements Service {
       restore: null,
       // A store that has failed may be closed at any moment, to be opened again.
       stateBytes: this.#isClosed || this.#runtime.hasFailed ? 0 : this.store.sizeInBytes(),
-      problems: [...(spool.failure ? [spool.failure] : []), ...this.#options.problems.lines],
+      problems: problems.open,
+      losses,
     }
   }
 
@@ -114,6 +119,10 @@ export class EmbeddedService implements Service {
     const writing = periodically({ name: 'writing files', problems, signal }, WRITE_PAUSE_MS, () => this.#write())
     try {
       await Promise.all([
+        watchProblems(
+          { name: 'serve', control: this.#runtime.control, problems, losses: () => this.#runtime.progress.losses },
+          signal,
+        ),
         periodically({ name: 'committing', problems, signal }, FOLLOW_PAUSE_MS, () => this.#follow()),
         periodically({ name: 'pruning the spool', problems, signal }, WRITE_PAUSE_MS, () => this.#tidy()),
       ])
@@ -167,5 +176,14 @@ export class EmbeddedService implements Service {
   async #tidy(): Promise<void> {
     await this.#source.prune(this.#retainedFrom)
     await this.#source.spool.probe()
+    this.#showSpoolFailure()
+  }
+
+  #showSpoolFailure(): void {
+    const { failure } = this.#source.spool
+    this.#options.problems.set(
+      'the spool',
+      failure ? [{ kind: 'retrying', subject: 'the spool', message: failure }] : [],
+    )
   }
 }

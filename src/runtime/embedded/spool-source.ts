@@ -11,7 +11,7 @@ import { countUnread, firstUnreadDay, readChunk, submissionTimeOf } from '../../
 import type { Codec } from '../../state/avro.js'
 import { codecFor } from '../../state/avro.js'
 import type { Problems } from '../../tasks/problems.js'
-import type { ServiceOptions } from '../service.js'
+import type { ServiceOptions } from '../common/service.js'
 import { DRIFTED_KEY, timestampCodec } from './keys.js'
 import type { EmbeddedRuntime, InputBatch } from './runtime.js'
 import { EMPTY_BATCH } from './runtime.js'
@@ -121,12 +121,12 @@ export class SpoolSource {
     return this.spool.prune(Math.min(dayOfMicros(endedBy), firstUnreadDay(this.spool, this.#position)))
   }
 
-  async #decode({ records, damaged }: Chunk): Promise<InputBatch[]> {
+  async #decode({ records, damaged, next }: Chunk): Promise<InputBatch[]> {
     const batches = await this.#runtime.decode(records, this.#options.now())
     if (damaged.length === 0) return batches
-    const damage = `${damaged[0].origin} has changed on disk, and is a dead letter; check the disk, and send it from a copy`
-    this.#options.problems.set('the spool', 'error', [damage])
-    return [...batches, { ...EMPTY_BATCH, rejected: damaged }]
+    const message = `${damaged[0].origin} has changed on disk, and is a dead letter; check the disk, and send it from a copy`
+    const loss = { kind: 'spool-damaged', subject: 'the spool', count: damaged.length, message, days: [next.day] }
+    return [...batches, { ...EMPTY_BATCH, rejected: damaged, losses: [loss] }]
   }
 
   async #recover(): Promise<void> {

@@ -3,6 +3,7 @@
 //   {"id": ...}          the first of these tells this application from an earlier one of the same name
 //   {"settings": true}   the format, the ping topic, and the topologies of the last start
 //   {"layout": digest}   the fields that blocks of `<app>.by-client` hold
+//   {"control": ...}     the control records; see control.ts
 
 import { randomUUID } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
@@ -16,9 +17,10 @@ import type { KafkaConnection } from '../../kafka-client/connection.js'
 import { endsOf } from '../../kafka-client/offsets.js'
 import { Sender } from '../../kafka-client/producer.js'
 import { readLatest } from '../../kafka-client/reader.js'
+import { singleObjectHeader } from '../../state/versioned.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
-import type { ServiceOptions } from '../service.js'
-import { confluentHeader, singleObjectHeader } from './avro-values.js'
+import type { ServiceOptions } from '../common/service.js'
+import { confluentHeader } from './avro-values.js'
 import { digestOf, layoutKey } from './blocks.js'
 import { Registry } from './registry.js'
 import { schemaKey } from './schema-catalog.js'
@@ -41,7 +43,7 @@ export interface KafkaSettings {
 export interface KafkaServiceOptions extends KafkaSettings, ServiceOptions {}
 
 /** The version of the changelogs' keys and values. Other records name their own schema. */
-const FORMAT = 1
+const FORMAT = 2
 const SETTINGS_KEY = stringify({ settings: true })
 
 interface Settings {
@@ -105,7 +107,7 @@ async function checkStart(
     )
   }
   if (!stored) return reconcileTopologies(undefined, topologies, null).after
-  if (stored.format !== FORMAT) {
+  if (stored.format > FORMAT) {
     throw new PingmillError(`${appId} has format ${stored.format}, and this pingmill reads ${FORMAT}; upgrade pingmill`)
   }
   const published = new Set([...catalog.keys()].map((key) => JSON.parse(key).table))

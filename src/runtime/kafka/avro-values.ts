@@ -1,29 +1,18 @@
 // A value on a topic is Avro after a header that names its schema: a registry's id in Confluent's framing, or the
 // schema's fingerprint in Avro's single-object encoding.
+
 import type avro from 'avsc'
-import { type AvroSchema, bundledSchema } from '../../api/schema.js'
+import type { AvroSchema } from '../../api/schema.js'
 import { avroType, type Codec, codecFor } from '../../state/avro.js'
+import { singleObjectHeader } from '../../state/versioned.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 
 const CONFLUENT = { first: 0x00, bytes: 5 }
 const SINGLE_OBJECT = { first: 0xc3, bytes: 10 }
-const EMPTY_FINGERPRINT = 0xc15d213aa4d7a795n
 
 export function confluentHeader(id: number): Buffer {
   const header = Buffer.alloc(CONFLUENT.bytes)
   header.writeInt32BE(id, 1)
-  return header
-}
-
-/** The marker, then the CRC-64-AVRO of the schema's canonical form. */
-export function singleObjectHeader(schema: AvroSchema): Buffer {
-  let fingerprint = EMPTY_FINGERPRINT
-  for (const byte of Buffer.from(JSON.stringify(avroType(schema).schema()))) {
-    fingerprint ^= BigInt(byte)
-    for (let bit = 0; bit < 8; bit++) fingerprint = (fingerprint >> 1n) ^ (fingerprint & 1n ? EMPTY_FINGERPRINT : 0n)
-  }
-  const header = Buffer.from([SINGLE_OBJECT.first, 0x01, ...Buffer.alloc(8)])
-  header.writeBigUInt64LE(fingerprint, 2)
   return header
 }
 
@@ -54,22 +43,6 @@ export class ValueEncoder<Value = unknown> {
 
   encode(value: Value): Buffer {
     return Buffer.concat([this.header, this.#codec.encode(value)])
-  }
-}
-
-/** For the values of pingmill's own topics, in schemas/NAME.avsc. The fingerprint before each is its version. */
-export function ownCodec<Value>(name: string): Codec<Value> {
-  const schema = bundledSchema(name)
-  const codec = codecFor<Value>(schema)
-  let encoder: ValueEncoder<Value> | undefined
-  const compiled = (): ValueEncoder<Value> => (encoder ??= new ValueEncoder(schema))
-  return {
-    encode: (value) => compiled().encode(value),
-    decode(bytes): Value {
-      const { header } = compiled()
-      if (header.equals(bytes.subarray(0, header.length))) return codec.decode(bytes.subarray(header.length))
-      throw new PingmillError(`a ${name} record was written by a newer pingmill or another program; upgrade pingmill`)
-    },
   }
 }
 

@@ -6,8 +6,8 @@ import type { BlockSchema } from '../../decode/block-schema.js'
 import type { DeltaBatch } from '../../engine/aggregate.js'
 import { type GroupId, splitGroupId } from '../../engine/keys.js'
 import type { Codec } from '../../state/avro.js'
+import { versionedCodec } from '../../state/versioned.js'
 import { allZero, type StoredSums, toStored } from '../../util/exact-sum.js'
-import { ownCodec } from './avro-values.js'
 import type { Mark } from './progress.js'
 
 /** schemas/ping-block.avsc. */
@@ -19,7 +19,7 @@ export interface PingBlock extends Block {
   readonly pings: Buffer
 }
 
-export const pingBlockCodec: Codec<PingBlock> = ownCodec('ping-block')
+export const pingBlockCodec: Codec<PingBlock> = versionedCodec('ping-block')
 
 export function digestOf(layout: BlockSchema): string {
   return createHash('sha256').update(JSON.stringify(layout)).digest('hex').slice(0, 16)
@@ -39,7 +39,7 @@ export interface DeltaBlock {
   readonly deltas: readonly { readonly group: GroupId; readonly sums: StoredSums }[]
 }
 
-export const deltaBlockCodec: Codec<DeltaBlock> = ownCodec('delta-block')
+export const deltaBlockCodec: Codec<DeltaBlock> = versionedCodec('delta-block')
 
 /** In UTF-16 code units, each of which takes at most three bytes. */
 const BLOCK_LENGTH = 80_000

@@ -28,6 +28,6 @@ export async function untilCaughtUp(
   const isWrittenElsewhere = (): boolean => isSettled() && !tasks.has(SINK) && covers(board.of(SINK).inputs)
   await notifier.until(() => ending.phase === 'written' || isWrittenElsewhere(), signal)
   await instance.mirror.catchUp(cluster, signal)
-  instance.options.events.log('info', 'caught up', countsOf(totalsOf(board, instance.application.inputs).tally))
+  instance.options.events.log('info', 'caught up', { ...countsOf(totalsOf(board, instance.application.inputs).tally) })
   instance.problems.throwIfFailed()
 }

@@ -2,6 +2,7 @@ import type { DecodePool } from '../../decode/decode-pool.js'
 import type { Position } from '../../kafka-client/partitions.js'
 import type { TaskContext } from '../../tasks/task.js'
 import type { Notifier } from '../../util/concurrency.js'
+import type { ControlRecords } from '../common/control.js'
 import type { Application, KafkaServiceOptions } from './application.js'
 import type { Mirror } from './mirror.js'
 import type { ProgressBoard } from './progress.js'
@@ -13,6 +14,7 @@ export interface Instance extends TaskContext {
   readonly options: KafkaServiceOptions
   readonly application: Application
   readonly board: ProgressBoard
+  readonly control: ControlRecords
   readonly mirror: Mirror
   readonly tableTopics: TableTopics
   readonly decodePool: DecodePool<Uint8Array>

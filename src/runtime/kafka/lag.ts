@@ -1,12 +1,14 @@
 // Where an application stands, from its topics alone.
+
 import { addTallies } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
+import { addLosses } from '../../engine/mistakes.js'
 import { partitionsOf } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf, stableEndsOf, startsOf } from '../../kafka-client/offsets.js'
 import type { Position } from '../../kafka-client/partitions.js'
 import { Reader, readLatest } from '../../kafka-client/reader.js'
-import type { ServiceStatus } from '../service.js'
+import type { ServiceStatus } from '../common/service.js'
 import { least, ProgressView } from './progress.js'
 import type { TopicNames } from './topics.js'
 
@@ -27,11 +29,15 @@ export async function readProgress(cluster: Cluster, names: TopicNames): Promise
 }
 
 /** `inputs` is the partition count of the ping topic. */
-export function totalsOf(progress: ProgressView, inputs: number): Pick<ServiceStatus, 'tally' | 'watermark'> {
+export function totalsOf(
+  progress: ProgressView,
+  inputs: number,
+): Pick<ServiceStatus, 'tally' | 'watermark' | 'losses'> {
   const counting = [...progress.ofStage('decode', inputs), ...progress.ofStage('fold')]
   const watermark = least(progress.marks('fold'), 'watermark')
   return {
     tally: counting.map(({ tally }) => tally).reduce(addTallies),
+    losses: counting.map(({ losses }) => losses).reduce(addLosses),
     watermark: watermark === NEVER ? null : watermark,
   }
 }

@@ -46,8 +46,8 @@ export class Lease {
   }
 
   get checkpoint(): Checkpoint {
-    const { tally, latest, sealedThrough, sweptThrough, mark } = this.#progress
-    return { tally, latest, sealedThrough, sweptThrough, watermark: mark.watermark, recent: mark.recent }
+    const { tally, latest, sealedThrough, sweptThrough, losses, mark } = this.#progress
+    return { tally, latest, sealedThrough, sweptThrough, losses, watermark: mark.watermark, recent: mark.recent }
   }
 
   /** Fences first: only then has the earlier owner's last transaction ended, so that its progress can be trusted. */
@@ -86,8 +86,8 @@ export class Lease {
         this.commit(outbox, progress),
       )
       return commit(task, input, transaction, (output) => {
-        const { tally, latest, sealedThrough, sweptThrough } = task.checkpoint
-        progress = { tally, latest, sealedThrough, sweptThrough, ...forward(output, transaction) }
+        const { tally, latest, sealedThrough, sweptThrough, losses } = task.checkpoint
+        progress = { tally, latest, sealedThrough, sweptThrough, losses, ...forward(output, transaction) }
       })
     })
   }

@@ -5,6 +5,7 @@ import stringify from 'fast-json-stable-stringify'
 import type { Window } from '../../api/period.js'
 import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
+import type { Loss } from '../../engine/mistakes.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { KafkaUnavailable } from '../../kafka-client/failures.js'
 import { endsOf, startsOf } from '../../kafka-client/offsets.js'
@@ -12,8 +13,8 @@ import type { TopicPartition } from '../../kafka-client/partitions.js'
 import { Reader } from '../../kafka-client/reader.js'
 import { TRANSACTION_TIMEOUT_MS } from '../../kafka-client/transactions.js'
 import type { Codec } from '../../state/avro.js'
+import { versionedCodec } from '../../state/versioned.js'
 import type { Notifier } from '../../util/concurrency.js'
-import { ownCodec } from './avro-values.js'
 import type { TopicNames } from './topics.js'
 
 export const STAGES = ['decode', 'fold', 'roll-up', 'sink'] as const
@@ -45,6 +46,7 @@ export interface TaskProgress {
   readonly windows: readonly { readonly topology: string; readonly firstDays: readonly Window[] }[]
   readonly sealedThrough: number
   readonly sweptThrough: number
+  readonly losses: readonly Loss[]
 }
 
 export const NO_MARK: Mark = { commits: 0, offset: 0, watermark: NEVER, recent: [], lateBefore: NEVER, behind: false }
@@ -58,9 +60,10 @@ const NO_PROGRESS: TaskProgress = {
   windows: [],
   sealedThrough: NEVER,
   sweptThrough: NEVER,
+  losses: [],
 }
 
-export const taskProgressCodec: Codec<TaskProgress> = ownCodec('task-progress')
+export const taskProgressCodec: Codec<TaskProgress> = versionedCodec('task-progress')
 
 export function taskName({ stage, partition }: TaskId): string {
   return `${stage}-${partition}`

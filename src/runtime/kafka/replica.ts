@@ -1,12 +1,12 @@
 import { mkdirSync } from 'node:fs'
-import { bundledSchema } from '../../api/schema.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf, startsOf } from '../../kafka-client/offsets.js'
 import { nameOf, type Position, type TopicPartition } from '../../kafka-client/partitions.js'
-import { type Codec, codecFor } from '../../state/avro.js'
+import type { Codec } from '../../state/avro.js'
 import type { KeyRange } from '../../state/keys.js'
 import type { StoreBatch } from '../../state/store.js'
 import { type ChangeWriter, Store } from '../../state/store.js'
+import { versionedCodec } from '../../state/versioned.js'
 import type { Application } from './application.js'
 
 interface ReplicaPosition {
@@ -29,7 +29,7 @@ export interface ReplicaBatch extends Omit<StoreBatch, 'write'> {
 
 const POSITION_KEY = 'replica'
 const EVERY_KEY = { from: '\u0000', until: '\u{10ffff}' }
-const codec: Codec<ReplicaPosition> = codecFor(bundledSchema('replica'))
+const codec: Codec<ReplicaPosition> = versionedCodec('replica')
 
 /** A local store that follows compacted partitions. It may lag them, but never leads. */
 export class Replica {

@@ -1,8 +1,11 @@
+import { hostname } from 'node:os'
+import { resolve } from 'node:path'
 import pLimit from 'p-limit'
 import { dayOfMicros } from '../../api/time.js'
 import type { Rejection, Upload } from '../../decode/records.js'
 import { EMPTY_TALLY } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
+import type { Loss } from '../../engine/mistakes.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
 import type { TableSource } from '../../engine/tables.js'
 import { numbered, partitionCounts } from '../../kafka-client/admin.js'
@@ -10,13 +13,15 @@ import { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf } from '../../kafka-client/offsets.js'
 import { claimStateFolder } from '../../state/state-folder.js'
 import type { Store } from '../../state/store.js'
-import { Problems } from '../../tasks/problems.js'
+import { Problems, problemOfLoss } from '../../tasks/problems.js'
 import { Notifier, newController, pause } from '../../util/concurrency.js'
-import type { Service, ServiceStatus } from '../service.js'
+import { acknowledgedIn, watchProblems } from '../common/control.js'
+import type { Service, ServiceStatus } from '../common/service.js'
 import type { KafkaServiceOptions } from './application.js'
 import { setUpApplication } from './application.js'
 import { partitionOfText } from './blocks.js'
 import { untilCaughtUp } from './caught-up.js'
+import { ControlTopic } from './control-topic.js'
 import { recentDeadLetters } from './dead-letters.js'
 import { Membership } from './group/membership.js'
 import { Tasks } from './group/tasks.js'
@@ -33,6 +38,9 @@ const QUERY_TIMEOUT_MS = 3000
 const CHECK_FOLDER_MS = 5000
 const SUMMARY_LOOK_MS = 60_000
 
+/** A state folder has one instance at a time, so a restart keeps the name. */
+const instanceName = (folder: string): string => `${hostname()}:${resolve(folder)}`
+
 /** One instance of an application on Kafka. It waits for Kafka in the background, and is not ready until then. */
 export class KafkaService implements Service {
   readonly tables: TableSource
@@ -48,6 +56,7 @@ export class KafkaService implements Service {
   #running: { readonly instance: Instance; readonly tasks: Tasks } | undefined
   #failure: { readonly error: unknown } | undefined
   #queries: Cluster | undefined
+  readonly #controlCluster: Cluster
   #lag: Omit<Lag, 'inputs'> = { heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
 
   private constructor(options: KafkaServiceOptions, mirror: Mirror, notifier: Notifier) {
@@ -58,6 +67,7 @@ export class KafkaService implements Service {
     this.#notifier = notifier
     this.#problems = new Problems(options.events.log)
     this.#supervisor = new Supervisor(options.connection, this.#problems)
+    this.#controlCluster = this.#supervisor.connect()
     this.#uploads = new Uploads(options.connection, options.topic)
     this.stopped = this.#live()
     // Its owner may ask later than it fails.
@@ -79,23 +89,34 @@ export class KafkaService implements Service {
   }
 
   async status(): Promise<ServiceStatus> {
-    const problems = this.#problems.lines
     if (!this.#running) {
-      return { ready: false, tally: EMPTY_TALLY, watermark: null, ...this.#lag, restore: null, stateBytes: 0, problems }
+      const problems = this.#problems.open
+      return {
+        ready: false,
+        tally: EMPTY_TALLY,
+        watermark: null,
+        ...this.#lag,
+        restore: null,
+        stateBytes: 0,
+        problems,
+        losses: [],
+      }
     }
     const { instance, tasks } = this.#running
     const lag = await this.#query((cluster) => lagOf(cluster, instance.board, this.#options.topic))
     if (lag) this.#lag = { heldBackBy: lag.heldBackBy, lagRecords: lag.lagRecords, lagSeconds: lag.lagSeconds }
     const { leases } = tasks
     const restores = [this.#mirror, ...leases].flatMap(({ restore }) => restore ?? [])
+    const totals = totalsOf(instance.board, instance.application.inputs)
+    this.#problems.set('losses', totals.losses.map(problemOfLoss))
     const isRestored = this.#mirror.isCurrent && restores.length === 0
     return {
       ready: lag !== undefined && tasks.hasJoined && isRestored,
-      ...totalsOf(instance.board, instance.application.inputs),
+      ...totals,
       ...this.#lag,
       restore:
         restores.length === 0 ? null : restores.reduce((a, b) => ({ done: a.done + b.done, total: a.total + b.total })),
-      problems,
+      problems: this.#problems.open,
       stateBytes: leases.reduce(
         (sum, { replica }) => sum + (replica?.store.sizeInBytes() ?? 0),
         this.store.sizeInBytes(),
@@ -152,6 +173,7 @@ export class KafkaService implements Service {
     this.#stopping.abort()
     await this.#uploads.close()
     this.#queries?.close()
+    this.#controlCluster.close()
     if (this.#failure) throw this.#failure.error
   }
 
@@ -165,8 +187,11 @@ export class KafkaService implements Service {
       const application = await setUpApplication(cluster, options)
       const { partitions, inputs } = application
       const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
+      const control = await ControlTopic.open(this.#controlCluster, application.names)
+      this.#problems.acknowledged = acknowledgedIn(control)
       return {
         options,
+        control,
         topologies: options.topologies,
         problems: this.#problems,
         onMove: () => this.#notifier.announce(),
@@ -210,6 +235,8 @@ export class KafkaService implements Service {
         this.#mirror.follow(cluster, application, board, following.signal),
       ),
     ]
+    const losses = (): readonly Loss[] => totalsOf(board, application.inputs).losses
+    followers.push(watchProblems({ ...instance, name: instanceName(this.#options.folder), losses }, following.signal))
     if (!instance.stopAt) followers.push(this.#keepSummaries(instance, following.signal).catch(this.#fail))
     // Emptying a stale mirror would take many times as long beside the tasks.
     await this.#notifier.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})

@@ -4,7 +4,7 @@ import { ConnectionLost, KafkaUnavailable, typeOf } from '../../kafka-client/fai
 import { OffsetOutOfRange } from '../../kafka-client/fetch.js'
 import type { Problems } from '../../tasks/problems.js'
 import { PingmillError } from '../../util/errors.js'
-import { retrying } from '../retry.js'
+import { retrying } from '../common/retry.js'
 import { RegistryUnavailable } from './registry.js'
 
 const PATIENCE_MS = 5000

@@ -173,7 +173,9 @@ test('a failing destination is reported and tried again, while pings go on being
   writeFileSync(join(mill.out, 'addon_aggregates'), 'a file where a folder must go')
   await mill.send()
   await mill.waitUntil('2017-01-04T00:00Z')
-  await eventually('it is reported', async () => /addon_aggregates/.test((await mill.service.status()).problems))
+  await eventually('it is reported', async () =>
+    /addon_aggregates/.test((await mill.service.status()).problems[0]?.message),
+  )
   await mill.send({ client: 'meanwhile' })
   const { ready, tally } = await mill.service.status()
   assert.equal([ready, tally.accepted, mill.written], [true, 2, []])

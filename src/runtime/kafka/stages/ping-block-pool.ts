@@ -1,5 +1,5 @@
 import { DecodePool, type DecodeSetup } from '../../../decode/decode-pool.js'
-import { DECODING_THREADS } from '../../service.js'
+import { DECODING_THREADS } from '../../common/service.js'
 
 /** Of `<app>.by-client`. */
 export interface BlockTopic {

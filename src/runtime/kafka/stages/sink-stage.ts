@@ -3,9 +3,9 @@ import { readLatest } from '../../../kafka-client/reader.js'
 import { DestinationError } from '../../../sinks/destination.js'
 import type { Ledger, WindowRecord } from '../../../sinks/ledger.js'
 import type { Codec } from '../../../state/avro.js'
+import { versionedCodec } from '../../../state/versioned.js'
 import { SinkTask } from '../../../tasks/sink-task.js'
-import { retrying } from '../../retry.js'
-import { ownCodec } from '../avro-values.js'
+import { retrying } from '../../common/retry.js'
 import type { Lease } from '../lease.js'
 import { least, marksOf } from '../progress.js'
 
@@ -15,7 +15,7 @@ const BACKLOG_EVERY_MS = 60_000
 /** How long `--until-caught-up` waits for a destination. */
 const LAST_PASS_PATIENCE_MS = 5 * 60_000
 
-const windowCodec: Codec<WindowRecord> = ownCodec('window')
+const windowCodec: Codec<WindowRecord> = versionedCodec('window')
 
 /** The sink's memory, in `<app>.windows`. Only the holder of the lease can add to it. */
 async function openLedger(lease: Lease): Promise<Ledger> {

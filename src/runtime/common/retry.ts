@@ -1,6 +1,6 @@
-import type { Problems } from '../tasks/problems.js'
-import { pause } from '../util/concurrency.js'
-import { causeOf } from '../util/errors.js'
+import type { Problems } from '../../tasks/problems.js'
+import { pause } from '../../util/concurrency.js'
+import { causeOf } from '../../util/errors.js'
 
 const FIRST_PAUSE_MS = 500
 const LONGEST_PAUSE_MS = 8000
@@ -29,7 +29,7 @@ export async function retrying<Result>(
   const recover = (): void => {
     if (failures > 0) problems.tell('info', `${name} works again`)
     failures = 0
-    problems.set(name, 'warn', [])
+    problems.set(name, [])
   }
   while (!signal.aborted) {
     const proving = provenAfterMs === undefined ? undefined : setTimeout(recover, provenAfterMs)
@@ -40,14 +40,14 @@ export async function retrying<Result>(
     } catch (error) {
       if (signal.aborted) break
       if (isRecoverable && !isRecoverable(error)) {
-        problems.set(name, 'warn', [])
+        problems.set(name, [])
         throw error
       }
-      problems.set(name, 'warn', [`${causeOf(error)}; trying again`])
+      problems.set(name, [{ kind: 'retrying', subject: name, message: `${causeOf(error)}; trying again` }])
       await pause(Math.min(FIRST_PAUSE_MS * 2 ** failures++, LONGEST_PAUSE_MS) * (0.5 + Math.random() / 2), signal)
     }
   }
-  problems.set(name, 'warn', [])
+  problems.set(name, [])
   return undefined
 }
 

@@ -1,13 +1,14 @@
 import { availableParallelism } from 'node:os'
-import type { Topology } from '../api/topology.js'
-import type { Limits, Rejection, Upload } from '../decode/records.js'
-import type { Tally } from '../engine/counts.js'
-import type { ClientReport } from '../engine/stored-client.js'
-import type { TableSource } from '../engine/tables.js'
-import type { Destination } from '../sinks/base-destination.js'
-import type { Store } from '../state/store.js'
-import type { Log } from '../tasks/problems.js'
-import type { SinkEvents } from '../tasks/sink-task.js'
+import type { Topology } from '../../api/topology.js'
+import type { Limits, Rejection, Upload } from '../../decode/records.js'
+import type { Tally } from '../../engine/counts.js'
+import type { Loss } from '../../engine/mistakes.js'
+import type { ClientReport } from '../../engine/stored-client.js'
+import type { TableSource } from '../../engine/tables.js'
+import type { Destination } from '../../sinks/base-destination.js'
+import type { Store } from '../../state/store.js'
+import type { Log, Problem } from '../../tasks/problems.js'
+import type { SinkEvents } from '../../tasks/sink-task.js'
 
 export interface ServiceOptions {
   /** The state folder. */
@@ -41,8 +42,9 @@ export interface ServiceStatus {
   /** Changelog records restored and to restore; null when no restore is running. */
   readonly restore: { readonly done: number; readonly total: number } | null
   readonly stateBytes: number
-  /** What is failing now and being tried again, a line each. */
-  readonly problems?: readonly string[]
+  readonly problems: readonly Problem[]
+  /** All that the application has ever lost, acknowledged or not. */
+  readonly losses: readonly Loss[]
 }
 
 /** What a running service tells its owner. */

@@ -1,0 +1,56 @@
+import type { Loss } from '../../engine/mistakes.js'
+import { partitionsOf } from '../../kafka-client/admin.js'
+import type { ControlRecords } from '../../runtime/common/control.js'
+import { acknowledge, openProblems } from '../../runtime/common/control.js'
+import { readState } from '../../runtime/embedded/read-state.js'
+import { pingTopicOf } from '../../runtime/kafka/application.js'
+import { ControlTopic } from '../../runtime/kafka/control-topic.js'
+import { readProgress, totalsOf } from '../../runtime/kafka/lag.js'
+import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
+import { TopicNames } from '../../runtime/kafka/topics.js'
+import { PROBLEM_KINDS } from '../../tasks/problems.js'
+import { UsageError } from '../../util/errors.js'
+import type { ConnectionFlags } from '../kafka-flags.js'
+import { withCluster } from '../kafka-flags.js'
+import { printable } from '../terminal.js'
+
+interface AcknowledgeFlags extends ConnectionFlags {
+  /** Without it, the problems are the application's. */
+  readonly state?: string
+  readonly appId: string
+}
+
+async function acknowledgeIn(
+  control: ControlRecords,
+  losses: readonly Loss[],
+  kind: string | undefined,
+): Promise<string[]> {
+  const waiting = openProblems(control, losses).filter(({ count }) => count !== undefined)
+  const chosen = waiting.filter((problem) => problem.kind === kind)
+  for (const problem of chosen) await acknowledge(control, problem)
+  if (chosen.length > 0) return chosen.map(({ message }) => `Acknowledged: ${printable(message)}`)
+  if (waiting.length === 0) return ['No problem is waiting to be acknowledged.']
+  return [
+    ...waiting.map((problem) => `${problem.kind}: ${printable(problem.message)}`),
+    'Nothing was changed. Name one of these kinds to acknowledge it.',
+  ]
+}
+
+export async function acknowledgeCommand(kind: string | undefined, flags: AcknowledgeFlags): Promise<void> {
+  if (kind !== undefined && !Object.hasOwn(PROBLEM_KINDS, kind)) {
+    throw new UsageError(
+      `there is no kind of problem named ${JSON.stringify(kind)}; "pingmill acknowledge" lists those that wait`,
+    )
+  }
+  const lines =
+    flags.state !== undefined
+      ? await readState(flags.state, [], ({ control, progress }) => acknowledgeIn(control, progress.losses, kind))
+      : await withCluster(flags, async (cluster) => {
+          const names = new TopicNames(flags.appId)
+          const topic = await pingTopicOf(cluster, names)
+          if (topic === undefined) throw await noSuchApplication(cluster, flags.appId)
+          const { losses } = totalsOf(await readProgress(cluster, names), (await partitionsOf(cluster, topic)).length)
+          return acknowledgeIn(await ControlTopic.open(cluster, names), losses, kind)
+        })
+  console.log(lines.join('\n'))
+}
