@@ -3,7 +3,7 @@ export type Path = string | readonly string[]
 
 /** What to read at a path. Plain data, so that it can be sent to a decoding thread. */
 export type FieldSpec = { readonly path: readonly string[] } & (
-  | { readonly kind: 'text' | 'integer' | 'int32' | 'number' | 'flag' }
+  | { readonly kind: 'text' | 'integer' | 'int32' | 'count' | 'number' | 'flag' }
   | { readonly kind: 'object'; readonly fields: Fields }
   | { readonly kind: 'entries' | 'items'; readonly each: FieldSpec }
 )
@@ -37,6 +37,11 @@ function int32(path: Path = ''): Field<number | null> {
   return { kind: 'int32', path: keysOf(path) }
 }
 
+/** As `integer`, but one beyond 2^53 is held at ±2^53, so that an overflow can be told from a missing value. */
+function count(path: Path = ''): Field<number | null> {
+  return { kind: 'count', path: keysOf(path) }
+}
+
 /** A finite number. */
 function number(path: Path = ''): Field<number | null> {
   return { kind: 'number', path: keysOf(path) }
@@ -62,4 +67,4 @@ function items<Value>(path: Path, each: Field<Value>): Field<readonly NonNullabl
   return { kind: 'items', path: keysOf(path), each }
 }
 
-export const field = { text, integer, int32, number, flag, object, entries, items }
+export const field = { text, integer, int32, count, number, flag, object, entries, items }

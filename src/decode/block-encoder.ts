@@ -25,12 +25,13 @@ import {
 } from './records.js'
 import { Router } from './routing.js'
 import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
+import { type Survey, Surveyor } from './survey.js'
 
 /** Both times are in microseconds since 1970. */
 export interface TimeLimits {
   /** A ping submitted before this is rejected as late, unless it is a deletion request. */
   readonly lateBefore?: number
-  /** A ping submitted more than a day after this is rejected. The default is this machine's clock. */
+  /** A ping submitted more than a day after this is rejected, unless it is a deletion request. The default is this machine's clock. */
   readonly now?: number
 }
 
@@ -38,11 +39,12 @@ export interface TimeLimits {
 export interface EncodedBatch<Encoded = Block> {
   /** By partition; those that have no ping are left out. */
   readonly blocks: ReadonlyMap<number, Encoded>
-  /** When each ping was submitted, in input order. */
+  /** When each ping was submitted, in input order, but for deletion requests from the future. */
   readonly times: number[]
   readonly rejected: readonly NumberedRejection[]
   /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
   readonly ignored: Map<string, number>
+  readonly survey: Survey
   /** About how many bytes it takes. */
   readonly weight: number
 }
@@ -70,6 +72,7 @@ export class BlockEncoder {
   readonly #scanner: Scanner
   readonly #envelopes: EnvelopeReader
   readonly #router: Router
+  readonly #surveyor = new Surveyor()
   readonly #partitionOf: (clientId: string) => number
   readonly #blocks = new Map<number, BlockWriter>()
   #times: number[] = []
@@ -84,7 +87,7 @@ export class BlockEncoder {
     this.#limits = limits
     this.#scanner = new Scanner(plan, limits)
     this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
-    this.#router = new Router(projections, plan)
+    this.#router = new Router(projections, plan, this.#surveyor)
     this.#partitionOf = partitionOf
   }
 
@@ -115,6 +118,7 @@ export class BlockEncoder {
     else if (!isBlank(this.lines.subarray(start, end)))
       verdict = this.#addDumpLine(this.lines.subarray(start, end), fileTime)
     if (verdict) this.reject(verdict, this.lines.subarray(start, end), index)
+    else if (this.#surveyor.wantsRecord) this.#surveyor.describeFirst(this.lines.subarray(start, end), index)
     return newline + 1
   }
 
@@ -125,12 +129,14 @@ export class BlockEncoder {
     else if (splitDumpLine(bytes)) verdict = this.#addDumpLine(bytes, time)
     else verdict = this.#addRecord(this.#scanner.scanBody(bytes), time)
     if (verdict) this.reject(verdict, bytes, index)
+    else if (this.#surveyor.wantsRecord) this.#surveyor.describeFirst(bytes, index)
     return verdict
   }
 
   reject(reason: RejectionReason, record: Uint8Array, index: number): void {
     const bytes = new Uint8Array(record.subarray(0, DEAD_LETTER_BYTES))
     this.#scanner.discard()
+    if (reason === 'not-json') this.#surveyor.describeFirst(bytes, index)
     this.#rejected.push({ reason, index, bytes })
     this.#weight += bytes.length + OVERHEAD_BYTES
   }
@@ -143,6 +149,7 @@ export class BlockEncoder {
       times: this.#times,
       rejected: this.#rejected,
       ignored: this.#ignored,
+      survey: this.#surveyor.take(),
       weight: this.#weight,
     }
     this.#times = []
@@ -200,6 +207,7 @@ export class BlockEncoder {
 
   #addScanned(row: number, envelope: Envelope): Verdict {
     const routing = this.#router.route(envelope)
+    this.#surveyor.meet(envelope, typeof routing !== 'string')
     if (typeof routing === 'string') {
       this.#scanner.discard()
       this.#ignored.set(routing, (this.#ignored.get(routing) ?? 0) + 1)
@@ -213,15 +221,18 @@ export class BlockEncoder {
     if (documentId === null) return 'no-document-id'
     if (clientId.length > LONGEST_ID || documentId.length > LONGEST_ID) return 'too-large'
     if (submitted === null || submitted < Number.MIN_SAFE_INTEGER) return 'no-time'
-    if (this.#isInFuture(submitted)) return 'future-time'
+    const isEarly = this.#isInFuture(submitted)
+    if (isEarly && routing.type !== DELETION_REQUEST) return 'future-time'
     if (submitted < (this.#timeLimits.lateBefore ?? submitted) && routing.type !== DELETION_REQUEST) return 'late'
 
     const block = this.#blockFor(this.#partitionOf(clientId))
     const sizeBefore = block.size
-    const header = { type: routing.type, clientId, documentId, submitted }
+    // A wrong clock must close no window, and a deletion does not depend on its time.
+    const header = { type: routing.type, clientId, documentId, submitted: isEarly ? 0 : submitted }
     block.add(header, envelope.country, this.#scanner.tape, row, routing.writers)
     this.#weight += block.size - sizeBefore
-    this.#times.push(submitted)
+    if (!isEarly) this.#times.push(submitted)
+    routing.watch.see(this.#scanner.tape, row)
     this.#scanner.keepStrings()
     return undefined
   }

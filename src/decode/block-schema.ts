@@ -83,7 +83,8 @@ function sharedSectionReader(fields: Fields): SectionReader {
 }
 
 function conformValue(value: unknown, from: FieldSpec | undefined, to: FieldSpec): unknown {
-  if (from?.kind !== to.kind || stringify(from.path) !== stringify(to.path)) return 'each' in to ? [] : null
+  const isOfKind = from?.kind === to.kind || (from?.kind === 'integer' && to.kind === 'count')
+  if (!from || !isOfKind || stringify(from.path) !== stringify(to.path)) return 'each' in to ? [] : null
   if ('fields' in to && 'fields' in from) return value && conform(value as Values, from.fields, to.fields)
   if (!('each' in to && 'each' in from)) return value
   const each = (item: unknown): unknown => conformValue(item, from.each, to.each)

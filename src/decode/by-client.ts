@@ -4,6 +4,7 @@ import { type Block, SUBMITTED_AT, viewOf } from './block.js'
 import type { Sections } from './block-schema.js'
 import { DecodedPing } from './decoded-ping.js'
 import type { Rejection } from './records.js'
+import type { Survey } from './survey.js'
 
 /** Pings of any clients, each client's in input order. */
 export type PingList = readonly DecodedPing[] | SortedBlock
@@ -139,6 +140,7 @@ export interface PingBatch<Pings extends PingList = PingList> {
   readonly rejected: readonly Rejection[]
   /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
   readonly ignored: ReadonlyMap<string, number>
+  readonly survey?: Survey
   /** About how much memory its pings and rejections hold. */
   readonly heldBytes: number
 }

@@ -4,6 +4,7 @@ import type { Block } from './block.js'
 import { BlockEncoder, type EncodedBatch, type TimeLimits } from './block-encoder.js'
 import type { Limits, Projection, RawRecord, Rejection } from './records.js'
 import { checkLimits } from './scanner.js'
+import { withOrigin } from './survey.js'
 
 export interface DecodedBatch<Encoded = Block> extends EncodedBatch<Encoded> {
   readonly rejected: readonly (Rejection & { readonly index: number })[]
@@ -84,6 +85,7 @@ export class DecodePool<Encoded = Block> {
         : this.#reclaim(await this.#decoder.run('decode', this.#columnsOf(records), options))
     return batches.map((batch) => ({
       ...batch,
+      survey: withOrigin(batch.survey, (index) => records[index].origin),
       rejected: batch.rejected.map((rejection) => ({ ...rejection, origin: records[rejection.index].origin })),
     }))
   }

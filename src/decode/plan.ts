@@ -39,11 +39,19 @@ export class PlanNode {
     return member
   }
 
+  /** Every value on the way gets a scalar cell too, which shows if it has a wrong type. */
   want(spec: FieldSpec): void {
-    const node = spec.path.reduce<PlanNode>((parent, key) => parent.member(key), this)
+    let node: PlanNode = this
+    for (const key of spec.path) {
+      node = node.member(key)
+      node.asScalar()
+    }
     if (spec.kind === 'object') node.wantMembers(spec.fields)
-    else if ('each' in spec) node.asList(spec.kind).each.want(spec.each)
-    else node.asScalar()
+    else if ('each' in spec) {
+      const { each } = node.asList(spec.kind)
+      each.asScalar()
+      each.want(spec.each)
+    } else node.asScalar()
   }
 
   wantMembers(fields: Fields): void {

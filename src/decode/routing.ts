@@ -3,12 +3,15 @@ import { type SectionWriter, sectionWriterFor } from './block-writer.js'
 import type { Envelope } from './envelope.js'
 import type { PlanNode } from './plan.js'
 import type { Projection } from './records.js'
+import { printable, type Surveyor } from './survey.js'
+import type { TypeWatch } from './type-watch.js'
 
 /** Which projections read one kind of ping. */
 interface Routing {
   readonly type: string
   /** For each projection, what writes its section; undefined if it does not read this kind. */
   readonly writers: readonly (SectionWriter | undefined)[]
+  readonly watch: TypeWatch
 }
 
 const MOST_LABELS = 32
@@ -24,21 +27,20 @@ function matches(kind: PingKind, { format, type, app }: Envelope): boolean {
   return format === 'glean' ? hyphenated(kind.app) === hyphenated(app) : kind.app === app
 }
 
-/** A ping's own words, made fit for a line of a log. */
-function printable(name: string): string {
-  return name.slice(0, LONGEST_NAME).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, '?')
-}
-
 /** Gives a ping's routing or, if no projection reads it, the label to count it under. */
 export class Router {
   readonly #projections: readonly Projection[]
   readonly #writers: readonly SectionWriter[]
+  readonly #plan: PlanNode
+  readonly #surveyor: Surveyor
   readonly #readsGlean: boolean
   readonly #labels = new Set<string>()
   /** The answers so far. A stream has few kinds, so a short list beats making a key for each ping. */
   #recent: (Pick<Envelope, 'format' | 'type' | 'app'> & { readonly answer: Routing | string })[] = []
 
-  constructor(projections: readonly Projection[], plan: PlanNode) {
+  constructor(projections: readonly Projection[], plan: PlanNode, surveyor: Surveyor) {
+    this.#plan = plan
+    this.#surveyor = surveyor
     this.#projections = projections
     this.#writers = projections.map(({ fields }) => sectionWriterFor(fields, plan))
     this.#readsGlean = projections.some(({ reads }) => reads.some(({ format }) => format === 'glean'))
@@ -61,7 +63,9 @@ export class Router {
       reads.some((kind) => matches(kind, envelope)) ? this.#writers[at] : undefined,
     )
     const deletes = type === DELETION_REQUEST && (envelope.format === 'telemetry' || this.#readsGlean)
-    return deletes || writers.some(Boolean) ? { type, writers } : undefined
+    if (!deletes && !writers.some(Boolean)) return undefined
+    const wanted = this.#projections.map(({ fields }, at) => writers[at] && fields)
+    return { type, writers, watch: this.#surveyor.watchFor(type, wanted, this.#plan) }
   }
 
   #label({ format, type, app }: Envelope): string {

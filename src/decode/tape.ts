@@ -83,6 +83,14 @@ export class Tape {
     return value !== null && (value | 0) === value ? value : null
   }
 
+  count(cell: number): number | null {
+    const value = this.integer(cell)
+    if (value !== null) return value
+    const spelling = this.spelling(cell)
+    if (spelling === null || (this.text(cell) !== null && !SIGNED_DIGITS.test(spelling))) return null
+    return spelling.startsWith('-') ? -(2 ** 53) : 2 ** 53
+  }
+
   flag(cell: number): boolean | null {
     if (cell === FALSE || cell === TRUE) return cell === TRUE
     const value = this.number(cell)

@@ -62,7 +62,7 @@ const path = fc.array(key, { maxLength: 2 })
 const fieldsOf = (spec) => fc.dictionary(fc.constantFrom('x', 'y', 'z', 'w', '"\n', '__proto__'), spec)
 
 function specOf(depth) {
-  const scalar = fc.record({ path, kind: fc.constantFrom('text', 'integer', 'int32', 'number', 'flag') })
+  const scalar = fc.record({ path, kind: fc.constantFrom('text', 'integer', 'int32', 'count', 'number', 'flag') })
   if (depth === 0) return scalar
   const inner = specOf(depth - 1)
   return fc.oneof(

@@ -11,6 +11,10 @@ const RULES = {
   text: (value) => (typeof value === 'string' ? value.toWellFormed() : null),
   integer,
   int32: (value) => (integer(value) >= -(2 ** 31) && integer(value) < 2 ** 31 ? integer(value) : null),
+  count(value) {
+    if (typeof value !== 'number' && !(typeof value === 'string' && /^[+-]?[0-9]+$/.test(value))) return null
+    return integer(value) ?? Math.sign(Number(value)) * 2 ** 53
+  },
   number: (value) => (Number.isFinite(value) ? value + 0 : null),
   flag: (value) => (value === true || value === 1 ? true : value === false || value === 0 ? false : null),
   object: (value, { fields }) => (isObject(value) ? fieldsOf(value, fields) : null),

@@ -1,6 +1,7 @@
 import type { Sections } from '../../decode/block-schema.js'
 import type { PingBatch } from '../../decode/by-client.js'
 import { SortedBlock } from '../../decode/by-client.js'
+import { withOrigin } from '../../decode/survey.js'
 import { type Fault, type InputProblem, problemWith } from './faults.js'
 import type { Input } from './find-inputs.js'
 import { digestOf, type Position, positionCodec, START } from './position.js'
@@ -51,6 +52,7 @@ export class InputProgress {
     const rejected = batch.rejected
       .slice(this.#repeatsOpenRecord(piece) ? 1 : 0)
       .map(({ reason, index, bytes }) => ({ reason, origin: `${name}:${this.#linesBeforeSplit + index}`, bytes }))
+    const survey = withOrigin(batch.survey, (index) => `${name}:${this.#linesBeforeSplit + index}`)
     if (cursor)
       this.#cursor = { ...cursor, line: this.#linesBeforeSplit + cursor.line, openRecord: this.#openRecordAfter(piece) }
     if (piece.isLast) this.#linesBeforeSplit = this.#cursor.line
@@ -67,6 +69,7 @@ export class InputProgress {
       times: batch.times,
       rejected,
       ignored: batch.ignored,
+      survey,
       position: position && [path, positionCodec.encode(position)],
       bytesRead: this.#reached - reachedBefore,
       heldBytes: batch.weight,
