@@ -14,7 +14,7 @@ import {
   type WindowView,
   weeks,
 } from '../src/api/index.js'
-import { type AddonDay, addonDayFields, type ChannelDay, foldAddonDay } from './addon-day.js'
+import { type AddonDay, addonDayFields, type ChannelDay, foldAddonDay, knownDay } from './addon-day.js'
 import { mainPingsFrom } from './firefox.js'
 
 const DAYS_THAT_A_PROFILE_IS_NEW = 14
@@ -60,7 +60,7 @@ function addonRow(day: AddonDay, own: ChannelDay, sideLoaded: boolean): AddonRow
     count: (sideLoaded ? own.sideLoaded : own.selfInstalled).length,
     user_type: Math.sign(own.sideLoaded.length) - Math.sign(own.selfInstalled.length),
     profile_creation_date: day.creationDay,
-    min_install_day: day.firstInstallDay,
+    min_install_day: knownDay(day.firstInstallDay),
     has_custom_theme: Number(own.customTheme) - Number(own.defaultTheme),
   }
 }

@@ -28,6 +28,11 @@ function least(a: number | null, b: number | null): number | null {
   return a === null || (b !== null && b < a) ? b : a
 }
 
+/** Built-in add-ons report an `installDay` of 0, and a state of format 1 may hold that as its first. */
+export function knownDay(installDay: number | null): number | null {
+  return installDay === 0 ? null : installDay
+}
+
 function addSorted(ids: string[], id: string): void {
   let low = 0
   for (let high = ids.length; low < high; ) {
@@ -60,7 +65,7 @@ export function foldAddonDay(before: AddonDay | undefined, ping: Ping<typeof add
   else own.customTheme = true
 
   for (const [id, addon] of ping.addons) {
-    day.firstInstallDay = least(day.firstInstallDay, addon.installDay)
+    day.firstInstallDay = least(knownDay(day.firstInstallDay), knownDay(addon.installDay))
     if (addon.isSystem === false && addon.userDisabled === false && addon.appDisabled === false) {
       addSorted(addon.foreignInstall ? own.sideLoaded : own.selfInstalled, id)
     }

@@ -11,7 +11,7 @@ import {
   parseTimestamp,
   type Topology,
 } from '../src/api/index.js'
-import { channel, creationDay, locale, version } from './firefox.js'
+import { channel, creationDay, hasOverflowed, histogram, locale, version } from './firefox.js'
 
 const CHANNELS = ['nightly', 'aurora', 'beta', 'release']
 const BUCKETS = '0 10 15 23 35 53 81 124 189 289 441 674 1030 1573 2403 3671 5608 8568 13090 20000'.split(' ')
@@ -34,10 +34,10 @@ const COLUMNS = {
   fennecTopsitesLoaderTimeMs: 'int32[]?',
 } as const
 
-const counts = { counts: field.entries('values', field.integer()) }
+const buckets = { counts: histogram('values') }
 const loaderTimes = {
-  activityStream: field.object('FENNEC_ACTIVITY_STREAM_TOPSITES_LOADER_TIME_MS', counts),
-  topsites: field.object('FENNEC_TOPSITES_LOADER_TIME_MS', counts),
+  activityStream: field.object('FENNEC_ACTIVITY_STREAM_TOPSITES_LOADER_TIME_MS', buckets),
+  topsites: field.object('FENNEC_TOPSITES_LOADER_TIME_MS', buckets),
 }
 
 const fields = {
@@ -75,10 +75,11 @@ function first(length: number, text: string): string {
 function summedOverProcesses(ping: FennecPing, name: keyof typeof loaderTimes): number[] | null {
   let sums: number[] | null = null
   for (const process of [ping.parent, ping.content, ping.gpu, ...ping.children]) {
-    const histogram = process?.[name]
-    if (!histogram) continue
+    const counts = process?.[name]?.counts
+    if (!counts) continue
+    if (hasOverflowed(counts)) return null
     sums ??= BUCKETS.map(() => 0)
-    for (const [bucket, count] of histogram.counts) {
+    for (const [bucket, count] of counts) {
       const at = PLACE_OF_BUCKET.get(bucket)
       if (at !== undefined) sums[at] += count
     }

@@ -1,5 +1,5 @@
 // What several tables read from a Firefox ping.
-import { field, type PingKind } from '../src/api/index.js'
+import { type Field, field, type PingKind } from '../src/api/index.js'
 
 export function mainPingsFrom(app: string): PingKind {
   return { type: 'main', app }
@@ -10,6 +10,17 @@ export const version = field.text('application.version')
 export const creationDay = field.integer('environment.profile.creationDate')
 export const locale = field.text('environment.settings.locale')
 export const startDate = field.text('payload.info.subsessionStartDate')
+
+export type Histogram = readonly (readonly [bucket: string, count: number])[]
+
+export function histogram(path: string): Field<Histogram> {
+  return field.entries(path, field.count())
+}
+
+/** A count beyond 2^53 comes from an overflow in Firefox, and makes the whole histogram null. */
+export function hasOverflowed(counts: Histogram): boolean {
+  return counts.some(([, count]) => !Number.isSafeInteger(count))
+}
 
 export const ACTIVE_ADDONS = 'environment.addons.activeAddons'
 

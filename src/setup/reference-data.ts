@@ -2,11 +2,11 @@
 import type { ReleaseDates } from '../../topologies/releases.js'
 import { parseDate } from '../api/time.js'
 import { fetchS3 } from '../sinks/destination.js'
-import { readJsonDocument } from '../sources/files/reference-file.js'
+import { isMissing, readJsonDocument } from '../sources/files/reference-file.js'
 import { withoutSecrets } from '../util/addresses.js'
 import { PingmillError } from '../util/errors.js'
 
-const RELEASE_FILES = ['firefox_history_major_releases.json', 'firefox_history_stability_releases.json']
+const RELEASE_FILE = /([\w-]+)_history_(?:major|stability)_releases\.json$/
 
 function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null
@@ -46,15 +46,29 @@ async function readReleaseFile(location: string): Promise<ReleaseDates> {
   return Object.fromEntries(entries)
 }
 
-export async function readReleases(folder: string): Promise<ReleaseDates[]> {
-  // People name one of the two files as often as their folder.
-  const base = RELEASE_FILES.reduce(
-    (path, name) => (path.endsWith(name) ? path.slice(0, -name.length) || '.' : path),
-    folder,
-  )
+async function readHistories(folder: string, product: string): Promise<ReleaseDates[]> {
   const histories = await Promise.all(
-    RELEASE_FILES.map((name) => readReleaseFile(`${base.replace(/[/\\]+$/, '')}/${name}`)),
+    ['major', 'stability'].map((kind) => readReleaseFile(`${folder}/${product}_history_${kind}_releases.json`)),
   )
   if (histories.flatMap(Object.values).some((date) => date >= '2014')) return histories
   throw new PingmillError(`--releases ${withoutSecrets(folder)} lists no release from 2014 or later`)
+}
+
+/** The releases of `app`, or Firefox's if it has no files: many forks keep Firefox's versions. */
+export async function readReleases(
+  location: string,
+  app: string,
+): Promise<{ releases: ReleaseDates[]; notices: string[] }> {
+  // People name one of the two files as often as their folder.
+  const named = RELEASE_FILE.exec(location)
+  const folder = (named ? location.slice(0, named.index) || '.' : location).replace(/[/\\]+$/, '')
+  const own = app.toLowerCase().replace(/[^a-z0-9-]+/g, '_')
+  const [product, isChosen] = named ? [named[1], true] : [own, own === 'firefox']
+  try {
+    return { releases: await readHistories(folder, product), notices: [] }
+  } catch (error) {
+    if (isChosen || !isMissing(error)) throw error
+  }
+  const notice = `--releases lacks ${own}_history_major_releases.json or its stability file, so start_version is Firefox's, not that of ${app}.`
+  return { releases: await readHistories(folder, 'firefox'), notices: [notice] }
 }

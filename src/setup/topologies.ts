@@ -25,12 +25,12 @@ function channelNamed(name: string): string {
 /** Reads the reference files and the user's topologies, and fails before any work if one cannot be used. */
 export async function loadTopologies(options: TableOptions, loadLibrary: LoadLibrary): Promise<Setup> {
   const localeChannels = [...new Set((options.localeChannels ?? DEFAULT_SETTINGS.localeChannels).map(channelNamed))]
-  const [allowedAddons, releases] = await Promise.all([
-    options.amo === undefined ? undefined : readAllowedAddons(options.amo),
-    options.releases === undefined ? undefined : readReleases(options.releases),
-  ])
   const { app = DEFAULT_SETTINGS.app, minInstalls = DEFAULT_SETTINGS.minInstalls } = options
-  const settings = { app, minInstalls, localeChannels, allowedAddons, releases }
+  const [allowedAddons, history] = await Promise.all([
+    options.amo === undefined ? undefined : readAllowedAddons(options.amo),
+    options.releases === undefined ? undefined : readReleases(options.releases, app),
+  ])
+  const settings = { app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
 
   const topologies = builtInTopologies(settings)
   for (const given of options.topology ?? []) {
@@ -42,7 +42,7 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
 
   const notices = [
     ...(allowedAddons ? [] : ['Without --amo, every add-on counts in the locale tables.']),
-    ...(releases ? [] : ['Without --releases, start_version is unknown in the churn table.']),
+    ...(history?.notices ?? ['Without --releases, start_version is unknown in the churn table.']),
   ]
   return { topologies, settings, notices }
 }

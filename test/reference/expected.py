@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from records import Ping, read
-from values import DAY_US, EPOCH, at, cell, compact, day_number, flag, integer, iso, micros, sunday, week_name
+from values import DAY_US, EPOCH, at, cell, compact, day_number, flag, has_overflowed, integer, iso, micros, sunday, week_name
 
 COUNTRIES = set("US DE FR RU BR IN PL ID GB CN IT JP CA ES UA MX AU VN EG AR PH NL IR CZ HU TR RO GR AT CH".split())
 DEFAULT_THEMES = {None, "{972ce4c6-7e08-4474-a285-3208198ce6fd}", "default-theme@mozilla.org"}
@@ -48,7 +48,8 @@ def start_version(versions: dict[int, str] | None, channel: str, created: int) -
 
 def sync_usage(ping: Ping) -> str:
     devices = sum(max(ping.buckets(f"WEAVE_DEVICE_COUNT_{kind}"), default=0) for kind in ("DESKTOP", "MOBILE"))
-    configured = ping.buckets("WEAVE_CONFIGURED")
+    enabled = flag(at(ping.body, "environment.services.syncEnabled"))
+    configured = ping.buckets("WEAVE_CONFIGURED") if enabled is None else {int(enabled)}
     if devices > 1:
         return "multiple"
     return "single" if devices == 1 or 1 in configured else "no" if 0 in configured else "unknown"
@@ -149,7 +150,7 @@ def addon_tables(pings: list[Ping]) -> tuple[dict[str, Rows], dict[str, Rows]]:
     for (day, client), group in by_client_day.items():
         created = min((p.created for p in group if p.created is not None), default=None)
         days = (integer(addon.get("installDay"), 32) for p in group for addon in p.addons.values())
-        first_install = min((d for d in days if d is not None), default=None)
+        first_install = min((d for d in days if d not in (None, 0)), default=None)
         for channel in {p.channel for p in group}:
             own = [p for p in group if p.channel == channel]
             theme = sum({-1 if p.text("environment.addons.theme.id") in DEFAULT_THEMES else 1 for p in own})
@@ -191,6 +192,8 @@ def histogram(payload: Any, name: str) -> list[int] | None:
     processes = [payload, at(payload, "processes.content"), at(payload, "processes.gpu")]
     found = [at(p, f"histograms.{name}") for p in processes + (children if isinstance(children, list) else [])]
     found = [h for h in found if isinstance(h, dict)]
+    if any(has_overflowed(h.get("values")) for h in found):
+        return None
     counts = [sum(integer(at(h, f"values.{key}")) or 0 for h in found) for key in BUCKETS]
     return counts if found and all(integer(n, 32) is not None for n in counts) else None
 

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from values import DAY_US, EPOCH, at, identifier, integer, micros, text
+from values import DAY_US, EPOCH, at, has_overflowed, identifier, integer, micros, text
 
 PLACEHOLDER = "c0ffeec0-ffee-c0ff-eec0-ffeec0ffeec0"
 
@@ -51,7 +51,7 @@ class Ping:
 
     def buckets(self, name: str) -> set[int]:
         values = at(self.body, f"payload.histograms.{name}.values")
-        entries = values.items() if isinstance(values, dict) else []
+        entries = values.items() if isinstance(values, dict) and not has_overflowed(values) else []
         return {int(key) for key, count in entries if integer(key) is not None and (integer(count) or 0) > 0}
 
 
@@ -117,7 +117,9 @@ def read(inputs: list[Path]) -> tuple[Counter[str], list[Ping], list[Ping]]:
         document = identifier(document)
         if kind not in (("main", "Firefox"), ("saved-session", "Fennec")) and kind[0] != "deletion-request":
             counts["ignored"] += 1
-        elif not client or client == PLACEHOLDER or not document or submitted is None or submitted > tomorrow:
+        elif not client or client == PLACEHOLDER or not document or submitted is None:
+            counts["rejected"] += 1
+        elif submitted > tomorrow and kind[0] != "deletion-request":
             counts["rejected"] += 1
         elif client in erased:
             counts["ignored"] += 1

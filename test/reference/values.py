@@ -26,6 +26,15 @@ def integer(value: Any, bits: int = 54) -> int | None:
     return int(value) if -(2 ** (bits - 1)) <= int(value) < 2 ** (bits - 1) else None
 
 
+def has_overflowed(counts: Any) -> bool:
+    """Whether one of a histogram's counts is beyond 2^53."""
+    return isinstance(counts, dict) and any(
+        abs(float(n) if isinstance(n, str) else n) >= 2**53
+        for n in counts.values()
+        if type(n) in (int, float) or (isinstance(n, str) and re.fullmatch("[+-]?[0-9]+", n))
+    )
+
+
 def flag(value: Any) -> bool | None:
     return bool(value) if value in (0, 1) else None
 

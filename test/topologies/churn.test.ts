@@ -1,6 +1,6 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { dayOf, filesAfter, mainPing, rowsAfter } from '../support/main-pings.js'
+import { dayOf, deletionRequest, filesAfter, mainPing, rowsAfter } from '../support/main-pings.js'
 
 const FIRST_WEEK = '20170101-20170107'
 
@@ -89,6 +89,36 @@ test('a later release of an older branch does not lower the version in force', a
   assert.equal(
     rows.map((row) => row.start_version),
     ['10.0', '13.0', 'newer', 'older'],
+  )
+})
+
+test('syncEnabled comes before the histogram that it replaced', async () => {
+  const configured = (bucket) => ({ WEAVE_CONFIGURED: { values: { [bucket]: 1 } } })
+  const cases = [
+    [true, {}, 'single'],
+    [false, {}, 'no'],
+    [false, configured(1), 'no'],
+    [true, configured(0), 'single'],
+    ['yes', configured(0), 'no'],
+    [undefined, configured(1), 'single'],
+    [false, { WEAVE_DEVICE_COUNT_MOBILE: { values: { 2: 1 } } }, 'multiple'],
+    [undefined, { WEAVE_DEVICE_COUNT_MOBILE: { values: { 2: 1, 3: 2 ** 64 } } }, 'unknown'],
+  ]
+  const pings = cases.map(([syncEnabled, histograms], at) => {
+    const ping = mainPing('2017-01-02', { client: `${at}`, histograms })
+    return { ...ping, environment: { ...ping.environment, services: { syncEnabled } } }
+  })
+  assert.equal(
+    (await rowsAfter(pings, 'client-weeks')).map((row) => row.sync_usage),
+    cases.map(([, , usage]) => usage),
+  )
+})
+
+test('a deletion request from a clock that runs ahead deletes', async () => {
+  const pings = [mainPing('2017-01-02'), mainPing('2017-01-02', { client: 'b' }), deletionRequest('2099-01-01', 'b')]
+  assert.equal(
+    (await rowsAfter(pings, 'client-weeks')).map((row) => row.client_id),
+    ['client'],
   )
 })
 

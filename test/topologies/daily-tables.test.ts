@@ -31,6 +31,17 @@ test("a client's day has a row for each kind of install, over all its pings", as
   ])
 })
 
+test('an installDay of 0 is unknown', async () => {
+  const builtIn = extension({ isSystem: true, installDay: 0 })
+  const pings = [17_100, 0].map((installDay, at) =>
+    mainPing('2017-01-02', { client: `${at}`, addons: { builtIn, a: extension({ installDay }) } }),
+  )
+  assert.equal(
+    (await rowsAfter(pings, 'addon-aggregates')).map(({ rows }) => rows[0].min_install_day),
+    [17_100, null],
+  )
+})
+
 test('the goals count clients without add-ons, and a profile is new for fourteen days', async () => {
   const pings = [
     mainPing('2017-01-15', { client: 'new', created: dayOf('2017-01-02'), addons: ['a', 'b', 'c'] }),
@@ -70,12 +81,14 @@ test('an Android histogram is summed over the processes, and is null past 32 bit
     childPayloads: [{ histograms: histograms(count) }],
   })
   const rows = await rowsAfter(
-    [4, 2 ** 31 - 3].map((count, at) => fennecPing({ client: `${at}`, payload: spread(count) })),
+    [4, 2 ** 31 - 3, 2 ** 64, '-18446744073709551616', 'many'].map((count, at) =>
+      fennecPing({ client: `${at}`, payload: spread(count) }),
+    ),
     'android-clients',
   )
   assert.equal(
     rows.map((row) => row.fennecTopsitesLoaderTimeMs),
-    [[0, 7, ...Array(18).fill(0)], null],
+    [[0, 7, ...Array(18).fill(0)], null, null, null, [0, 3, ...Array(18).fill(0)]],
   )
   assert.is(rows[0].fennecActivityStreamTopsitesLoaderTimeMs, null)
 })

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
 import { withoutByteOrderMark } from '../../decode/records.js'
 import { httpUrlOf, withoutSecrets } from '../../util/addresses.js'
-import { causeOf, DamagedData, PingmillError } from '../../util/errors.js'
+import { causeOf, codeOf, DamagedData, PingmillError } from '../../util/errors.js'
 import { readAll, StreamSource } from './byte-source.js'
 import { formOf, HEAD_BYTES } from './form.js'
 import { plainText } from './wrappings.js'
@@ -25,7 +25,10 @@ async function* chunksAt(
     const signal = AbortSignal.timeout(timeoutSeconds * 1000)
     try {
       const response = await fetch(location, { signal })
-      if (!response.ok) throw new Error(`the server answered ${response.status} ${response.statusText}`.trim())
+      if (!response.ok)
+        throw Object.assign(new Error(`the server answered ${response.status} ${response.statusText}`.trim()), {
+          code: response.status,
+        })
       if (response.body) yield* Readable.from(response.body as unknown as AsyncIterable<Uint8Array>)
     } catch (error) {
       if (signal.aborted) throw new Error(`it did not arrive within ${timeoutSeconds} seconds`)
@@ -68,6 +71,15 @@ function withoutPadding(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.findLastIndex((byte) => byte > 0x20) + 1)
 }
 
+/** Whether `readJsonDocument` failed for want of the file. To one who may not list a bucket, S3 answers 403 for that. */
+export function isMissing(error: unknown): boolean {
+  if (!(error instanceof Error)) return false
+  const names = [codeOf(error), error.name]
+  return (
+    ['ENOENT', '404', '403', 'NoSuchKey', 'AccessDenied'].some((name) => names.includes(name)) || isMissing(error.cause)
+  )
+}
+
 /**
  * The JSON value at a path, an http(s) URL or an `s3://` address, compressed or not, in UTF-8 or UTF-16.
  * `what` names it in errors, such as `the --amo file`.
@@ -78,10 +90,12 @@ export async function readJsonDocument(
   options: DocumentOptions = {},
 ): Promise<unknown> {
   const shown = withoutSecrets(location)
-  const unreadable = (why: string): PingmillError =>
-    new PingmillError(`cannot read ${what} ${shown}: ${why.replaceAll(location, shown).replace(/[\s\p{C}]+/gu, ' ')}`)
+  const unreadable = (why: string, cause?: unknown): PingmillError =>
+    new PingmillError(`cannot read ${what} ${shown}: ${why.replaceAll(location, shown).replace(/[\s\p{C}]+/gu, ' ')}`, {
+      cause,
+    })
   const bytes = await bytesAt(location, options).then(withoutPadding, (error) =>
-    Promise.reject(unreadable(causeOf(error))),
+    Promise.reject(unreadable(causeOf(error), error)),
   )
   const text = bytes.toString()
   try {
