@@ -17,7 +17,7 @@ export interface TableOptions extends LimitOptions {
   readonly minInstalls?: number
   readonly localeChannels?: readonly string[]
   readonly app?: string
-  /** In days. */
+  /** In days. Without it, a state keeps the one that it has. */
   readonly retention?: number
   /** Topologies to run beside the built-in ones, or the files that export them. */
   readonly topology?: readonly (Topology | string)[]

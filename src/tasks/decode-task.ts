@@ -17,17 +17,17 @@ export interface Decoded extends Pick<PingBatch, 'times' | 'ignored'> {
 
 /** Says which pings are late, counts the records that go no further, and keeps one input's watermark. */
 export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], readonly Batch[]> {
-  readonly #retention: number
+  readonly #retention: { readonly days: number }
 
-  /** `retentionDays` may be infinite. */
-  constructor(context: TaskContext, checkpoint: Checkpoint, retentionDays: number) {
+  /** The retention may be infinite, and may change while the task runs. */
+  constructor(context: TaskContext, checkpoint: Checkpoint, retention: { readonly days: number }) {
     super(context, checkpoint, 'running')
-    this.#retention = retentionDays * MICROS_PER_DAY
+    this.#retention = retention
   }
 
   /** A ping submitted before this time is late. It goes by the watermark of all inputs: one's own says nothing. */
   lateBefore({ watermark, sealedThrough }: Pick<Checkpoint, 'watermark' | 'sealedThrough'>): number {
-    return Math.max(watermark - this.#retention, sealedThrough)
+    return Math.max(watermark - this.#retention.days * MICROS_PER_DAY, sealedThrough)
   }
 
   async process(batches: readonly Batch[], { mistakes }: Transaction): Promise<readonly Batch[]> {

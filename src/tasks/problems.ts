@@ -12,6 +12,7 @@ export const PROBLEM_KINDS = {
   'row-left-out': false,
   'pings-left-out': true,
   'spool-damaged': true,
+  'retention-shortened': false,
 } as const satisfies Record<string, boolean>
 
 export type ProblemKind = keyof typeof PROBLEM_KINDS

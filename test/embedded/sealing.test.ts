@@ -62,7 +62,7 @@ for (const [harm, doHarm] of [
 test('a ping for a sealed window is late even after the retention is raised', async () => {
   const { runOn, file } = await afterFirstRun()
   await runOn(crowdAt('2017-02-20'), { retention: 10 })
-  for (const retention of [365, undefined]) {
+  for (const retention of [365, Number.POSITIVE_INFINITY]) {
     // Ten days before the watermark is February 10th, and all that closed by then is sealed.
     const pings = ['2017-01-02', '2017-02-09T23:59:59Z', '2017-02-10'].map((at) => mainPing(at))
     const { accepted, rejectedBy } = await runOn(pings, { retention })

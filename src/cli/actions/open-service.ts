@@ -6,7 +6,6 @@ import { type KafkaServiceFlags, kafkaSettingsFrom } from '../kafka-service-flag
 
 export interface ServiceFlags extends TableOptions, KafkaServiceFlags {
   readonly state: string
-  readonly retention: number
   /** In seconds. */
   readonly grace: number
   readonly untilCaughtUp?: boolean

@@ -12,7 +12,7 @@ export function registerRun(program: Command): void {
     'keep the state, so that a later or interrupted run resumes',
     nonEmpty,
   )
-  addTableFlags(command, 'unlimited')
+  addTableFlags(command, "the state's, or else unlimited")
     .option('--threads <count>', 'threads that decode (default: one for each core, up to 8)', wholeNumber(1, 64))
     .option('--commit-size <records>', 'commit after at most about this many records (default: 100000)', wholeNumber(1))
     .option('--json', 'print the result as one JSON object')

@@ -3,8 +3,6 @@ import { byteSize, headerName, nonEmpty, seconds, trimmed, wholeNumber } from '.
 import { addOutputFlags, addTableFlags, excludeFlag, flag, methodFlag, minClientsFlag } from '../flags.js'
 import { addKafkaServiceFlags } from '../kafka-service-flags.js'
 
-const DEFAULT_RETENTION_DAYS = 35
-
 function hostName(text: string): string {
   const host = trimmed(text).replace(/^\[(.*)\]$/, '$1')
   if (/^[\w.:%-]+$/.test(host)) return host
@@ -32,7 +30,7 @@ export function registerServe(program: Command): void {
     .command('serve')
     .description('collect pings, keep the tables up to date, and serve queries, a dashboard and metrics')
     .requiredOption('--state <folder>', 'where the state is kept', nonEmpty)
-  addTableFlags(addOutputFlags(command), `${DEFAULT_RETENTION_DAYS} days`)
+  addTableFlags(addOutputFlags(command), "the state's, or else 35 days")
     .addOption(flag('--grace <time>', 'how long after its close a window is written', seconds).default(3600, '1h'))
     .addOption(excludeFlag())
     .addOption(minClientsFlag())
@@ -41,7 +39,5 @@ export function registerServe(program: Command): void {
     .option('--until-caught-up', 'stop at the end of the input, after writing open windows too')
   for (const option of httpFlags()) command.addOption(option)
   addKafkaServiceFlags(command)
-  command.action(async (flags) =>
-    (await import('../actions/serve.js')).serveCommand({ retention: DEFAULT_RETENTION_DAYS, ...flags }),
-  )
+  command.action(async (flags) => (await import('../actions/serve.js')).serveCommand(flags))
 }

@@ -16,8 +16,8 @@ export interface ServiceOptions {
   readonly topologies: readonly Topology[]
   readonly destinations: readonly Destination[]
   readonly limits: Limits
-  /** May be infinite. */
-  readonly retentionDays: number
+  /** As given, and may be infinite. The one in force is the state's: see `Retention`. */
+  readonly retentionDays?: number | undefined
   /** How long the watermark must be past a window's close before its files are written. */
   readonly graceSeconds: number
   /** Stop at the end that the input has at the start, after writing the open windows too. */

@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
 import pLimit from 'p-limit'
 import type { Topology } from '../../api/topology.js'
 import type { BlockSchema } from '../../decode/block-schema.js'
@@ -12,6 +14,7 @@ import { NEVER } from '../../engine/expiry.js'
 import type { Loss, Mistakes } from '../../engine/mistakes.js'
 import { addLosses } from '../../engine/mistakes.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
+import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
 import { claimStateFolder } from '../../state/state-folder.js'
 import { Store, type StoreOptions } from '../../state/store.js'
 import { AggregateTask } from '../../tasks/aggregate-task.js'
@@ -25,6 +28,8 @@ import { commit } from '../../tasks/task.js'
 import { PingmillError } from '../../util/errors.js'
 import type { ControlRecords } from '../common/control.js'
 import { acknowledgedIn } from '../common/control.js'
+import type { RetentionOptions } from '../common/retention.js'
+import { Retention, retentionShownBy, UNLIMITED } from '../common/retention.js'
 import { ControlFiles } from './control-files.js'
 import { holdDeadLetter } from './dead-letters.js'
 import type { Progress } from './keys.js'
@@ -33,10 +38,10 @@ import { ShuffleLog } from './shuffle-log.js'
 import type { TransactionTarget } from './transaction.js'
 import { BatchTransaction } from './transaction.js'
 
-export interface RuntimeOptions extends TaskContext, Pick<StoreOptions, 'isBrief'> {
+export interface RuntimeOptions extends TaskContext, RetentionOptions, Pick<StoreOptions, 'isBrief'> {
   readonly folder: string
-  /** Unlimited if absent. */
-  readonly retentionDays?: number
+  /** Unless it is, this is a job. */
+  readonly isService?: boolean
   /** For `decode`, which works in the caller's thread unless it is given others. */
   readonly limits?: Limits
   readonly threads?: number
@@ -68,6 +73,7 @@ export class EmbeddedRuntime implements TransactionTarget {
   readonly topologies: readonly Topology[]
   readonly tables: TableView
   readonly control: ControlRecords
+  readonly retention: Retention
   readonly #options: RuntimeOptions
   readonly #schema: BlockSchema
   readonly #inTurn = pLimit(1)
@@ -78,6 +84,7 @@ export class EmbeddedRuntime implements TransactionTarget {
 
   private constructor(store: Store, control: ControlRecords, options: RuntimeOptions) {
     this.control = control
+    this.retention = new Retention(control, options)
     this.store = store
     this.topologies = options.topologies
     this.tables = new TableView(store, options.topologies)
@@ -87,12 +94,16 @@ export class EmbeddedRuntime implements TransactionTarget {
   }
 
   static async open(options: RuntimeOptions): Promise<EmbeddedRuntime> {
-    const { folder, isBrief } = options
+    const { folder, isBrief, isService = false } = options
     claimStateFolder(folder, 'embedded')
     const control = await ControlFiles.open(folder)
     const runtime = new EmbeddedRuntime(await Store.open(databaseFolder(folder), { isBrief }), control, options)
     try {
+      const before = await progressIn(runtime.store)
       await runtime.#startTasks()
+      const wasServed = existsSync(join(folder, SPOOL_FOLDER))
+      const unrecorded = wasServed ? retentionShownBy(before) : before.commits > 0 ? UNLIMITED : undefined
+      await runtime.retention.adopt({ isService, unrecorded })
       return runtime
     } catch (error) {
       await runtime.close()
@@ -238,7 +249,7 @@ export class EmbeddedRuntime implements TransactionTarget {
     const checkpoint = { ...progress, tally: EMPTY_TALLY, losses: [] }
     const counted = { ...progress, tally: { accepted, duplicates, ignored, rejected } }
     const fold = await FoldTask.open(context, checkpoint, store)
-    const decode = new DecodeTask<InputBatch>(context, counted, context.retentionDays ?? Number.POSITIVE_INFINITY)
+    const decode = new DecodeTask<InputBatch>(context, counted, this.retention)
     this.#progress = progress
     context.problems.acknowledged = acknowledgedIn(this.control)
     context.problems.set('losses', progress.losses.map(problemOfLoss))

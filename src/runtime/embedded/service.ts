@@ -55,7 +55,7 @@ export class EmbeddedService implements Service {
   /** `now` is this machine's clock unless it is given. */
   static async open(given: ServiceOptions & Partial<Pick<Options, 'now'>>): Promise<EmbeddedService> {
     const options = { now: () => Date.now() * 1000, ...given, problems: new Problems(given.events.log) }
-    const runtime = await EmbeddedRuntime.open({ ...options, threads: DECODING_THREADS })
+    const runtime = await EmbeddedRuntime.open({ ...options, isService: true, threads: DECODING_THREADS })
     try {
       const sink = new SinkTask(options, runtime.progress, {
         ...options,
@@ -109,7 +109,7 @@ export class EmbeddedService implements Service {
   }
 
   get #retainedFrom(): number {
-    return this.#options.now() - this.#options.retentionDays * MICROS_PER_DAY
+    return this.#options.now() - this.#runtime.retention.days * MICROS_PER_DAY
   }
 
   async #live(): Promise<void> {
@@ -123,6 +123,7 @@ export class EmbeddedService implements Service {
           { name: 'serve', control: this.#runtime.control, problems, losses: () => this.#runtime.progress.losses },
           signal,
         ),
+        this.#runtime.retention.watch(signal),
         periodically({ name: 'committing', problems, signal }, FOLLOW_PAUSE_MS, () => this.#follow()),
         periodically({ name: 'pruning the spool', problems, signal }, WRITE_PAUSE_MS, () => this.#tidy()),
       ])

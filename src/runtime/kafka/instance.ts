@@ -3,6 +3,7 @@ import type { Position } from '../../kafka-client/partitions.js'
 import type { TaskContext } from '../../tasks/task.js'
 import type { Notifier } from '../../util/concurrency.js'
 import type { ControlRecords } from '../common/control.js'
+import type { Retention } from '../common/retention.js'
 import type { Application, KafkaServiceOptions } from './application.js'
 import type { Mirror } from './mirror.js'
 import type { ProgressBoard } from './progress.js'
@@ -15,6 +16,7 @@ export interface Instance extends TaskContext {
   readonly application: Application
   readonly board: ProgressBoard
   readonly control: ControlRecords
+  readonly retention: Retention
   readonly mirror: Mirror
   readonly tableTopics: TableTopics
   readonly decodePool: DecodePool<Uint8Array>

@@ -16,6 +16,7 @@ import type { Store } from '../../state/store.js'
 import { Problems, problemOfLoss } from '../../tasks/problems.js'
 import { Notifier, newController, pause } from '../../util/concurrency.js'
 import { acknowledgedIn, watchProblems } from '../common/control.js'
+import { Retention, retentionShownBy } from '../common/retention.js'
 import type { Service, ServiceStatus } from '../common/service.js'
 import type { KafkaServiceOptions } from './application.js'
 import { setUpApplication } from './application.js'
@@ -26,9 +27,9 @@ import { recentDeadLetters } from './dead-letters.js'
 import { Membership } from './group/membership.js'
 import { Tasks } from './group/tasks.js'
 import type { Instance } from './instance.js'
-import { type Lag, lagOf, totalsOf } from './lag.js'
+import { type Lag, lagOf, readProgress, totalsOf } from './lag.js'
 import { Mirror } from './mirror.js'
-import { least, ProgressBoard } from './progress.js'
+import { least, ProgressBoard, SINK } from './progress.js'
 import { pingBlockPool } from './stages/ping-block-pool.js'
 import { Supervisor } from './supervisor.js'
 import { TableTopics } from './table-topics.js'
@@ -189,9 +190,14 @@ export class KafkaService implements Service {
       const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
       const control = await ControlTopic.open(this.#controlCluster, application.names)
       this.#problems.acknowledged = acknowledgedIn(control)
+      const progress = await readProgress(cluster, application.names)
+      const reached = { ...progress.of(SINK), watermark: least(progress.marks('fold'), 'watermark') }
+      const retention = new Retention(control, { ...options, problems: this.#problems })
+      await retention.adopt({ isService: true, unrecorded: retentionShownBy(reached) })
       return {
         options,
         control,
+        retention,
         topologies: options.topologies,
         problems: this.#problems,
         onMove: () => this.#notifier.announce(),
@@ -237,6 +243,7 @@ export class KafkaService implements Service {
     ]
     const losses = (): readonly Loss[] => totalsOf(board, application.inputs).losses
     followers.push(watchProblems({ ...instance, name: instanceName(this.#options.folder), losses }, following.signal))
+    followers.push(instance.retention.watch(following.signal))
     if (!instance.stopAt) followers.push(this.#keepSummaries(instance, following.signal).catch(this.#fail))
     // Emptying a stale mirror would take many times as long beside the tasks.
     await this.#notifier.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})

@@ -1,0 +1,122 @@
+// Retention belongs to the state. What it seals is gone, so neither a flag that is left out nor a typo may shorten it.
+
+import { MICROS_PER_DAY } from '../../api/time.js'
+import { NEVER } from '../../engine/expiry.js'
+import type { Problems } from '../../tasks/problems.js'
+import type { Checkpoint } from '../../tasks/task.js'
+import type { ControlRecords } from './control.js'
+import { periodically } from './retry.js'
+
+export const SERVICE_RETENTION_DAYS = 35
+export const UNLIMITED: number = Number.POSITIVE_INFINITY
+
+const KIND = 'settings'
+const NAME = 'retention'
+const WARNING_MS = 3_600_000
+const LOOK_EVERY_MS = 1000
+
+interface RetentionRecord {
+  /** Null is unlimited. */
+  readonly days: number | null
+  /** One that a service was given, and when first, in milliseconds since 1970. */
+  readonly shorter?: { readonly days: number; readonly since: number }
+}
+
+export interface RetentionOptions {
+  readonly problems: Problems
+  /** As given to this start. Without it, the state keeps the one that it has. */
+  readonly retentionDays?: number | undefined
+  /** Microseconds since 1970; this machine's clock unless it is given. */
+  now?(): number
+}
+
+export interface RetentionStart {
+  /** A job takes a shorter retention at once, and a service after a warning. */
+  readonly isService: boolean
+  /** For a state that has been used and has no record of its retention, as in format 1. */
+  readonly unrecorded: number | undefined
+}
+
+const inWords = (days: number): string => (days === UNLIMITED ? 'unlimited' : `${days} day${days === 1 ? '' : 's'}`)
+
+/** What a service of format 1 ran with, by how far behind its watermark it has sealed; never less than its default. */
+export function retentionShownBy({
+  watermark,
+  sealedThrough,
+}: Pick<Checkpoint, 'watermark' | 'sealedThrough'>): number | undefined {
+  if (watermark === NEVER) return undefined
+  const days = Math.floor((watermark - sealedThrough) / MICROS_PER_DAY)
+  // The sink may be a day behind.
+  return days <= SERVICE_RETENTION_DAYS + 1 ? SERVICE_RETENTION_DAYS : days
+}
+
+export class Retention {
+  readonly #control: ControlRecords
+  readonly #options: RetentionOptions
+
+  constructor(control: ControlRecords, options: RetentionOptions) {
+    this.#control = control
+    this.#options = options
+  }
+
+  /** The one in force, which may be infinite, and may change while the tasks run. */
+  get days(): number {
+    return this.#record?.days ?? UNLIMITED
+  }
+
+  /** Records what this start was given. Call it once nothing can refuse the start. */
+  async adopt({ isService, unrecorded }: RetentionStart): Promise<void> {
+    const { retentionDays: given, problems } = this.#options
+    const stored = this.#record
+    const was = stored ? this.days : (unrecorded ?? given ?? (isService ? SERVICE_RETENTION_DAYS : UNLIMITED))
+    const wanted = given ?? was
+    const waiting = stored?.shorter
+    if (waiting && waiting.days !== wanted) {
+      problems.tell('info', `The change of --retention from ${inWords(was)} to ${inWords(waiting.days)} is cancelled.`)
+    }
+    if (isService && wanted < was) {
+      await this.#store(was, waiting?.days === wanted ? waiting : { days: wanted, since: this.#nowMs })
+      await this.review()
+    } else await this.#change(was, wanted)
+  }
+
+  /** Warns of a shorter retention for its hour, and then applies it. Only an instance that was given it does either. */
+  async review(): Promise<void> {
+    const { retentionDays: given, problems } = this.#options
+    const waiting = this.#record?.shorter
+    const appliesAt = waiting && waiting.days === given ? waiting.since + WARNING_MS : undefined
+    if (appliesAt !== undefined && this.#nowMs >= appliesAt) await this.#change(this.days, given as number)
+    if (given === undefined || given >= this.days) return problems.set(NAME, [])
+    const shorter = `--retention ${inWords(given)} is shorter than the state's, which is ${inWords(this.days)}`
+    const message =
+      appliesAt === undefined
+        ? `${shorter}, and another start has cancelled the change; start this instance without the flag, or again with it`
+        : `${shorter}. From ${new Date(appliesAt).toISOString()} it applies, and older windows are sealed for good; a start without the flag cancels that`
+    problems.set(NAME, [{ kind: 'retention-shortened', subject: '--retention', message }])
+  }
+
+  watch(signal: AbortSignal): Promise<void> {
+    const { problems } = this.#options
+    return periodically({ name: 'changing the retention', problems, signal }, LOOK_EVERY_MS, () => this.review())
+  }
+
+  get #record(): RetentionRecord | undefined {
+    return this.#control.all<RetentionRecord>(KIND).get(NAME)
+  }
+
+  get #nowMs(): number {
+    const { now } = this.#options
+    return now ? Math.floor(now() / 1000) : Date.now()
+  }
+
+  async #change(was: number, days: number): Promise<void> {
+    await this.#store(days)
+    if (days !== was)
+      this.#options.problems.tell('info', `--retention was ${inWords(was)}, and is now ${inWords(days)}.`)
+  }
+
+  async #store(days: number, shorter?: RetentionRecord['shorter']): Promise<void> {
+    const record: RetentionRecord = { days: days === UNLIMITED ? null : days, shorter }
+    if (JSON.stringify(record) !== JSON.stringify(this.#record)) await this.#control.put(KIND, NAME, record)
+  }
+}
