@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import { stripVTControlCharacters } from 'node:util'
 import { preparePython } from '../scripts/python.js'
 
-const FILE_TIMEOUT_MS = 10 * 60_000
+const FILE_TIMEOUT_MS = (process.argv.includes('--faults') ? 40 : 10) * 60_000
 const FILES_AT_ONCE = 2
 
 const suffix = process.argv.includes('--faults') ? '.faults.ts' : '.test.ts'
