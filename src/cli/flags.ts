@@ -31,6 +31,8 @@ export function addLimitFlags(command: Command): Command {
   return command
     .option('--max-record-size <size>', 'reject a record that is larger once decompressed (default: 8MiB)', byteSize)
     .option('--max-depth <levels>', 'reject a record that is nested deeper (default: 512)', wholeNumber(1, 65_536))
+    .option('--ping-at <path>', 'where a wrapper holds its ping, if not in payload, message or log', nonEmpty)
+    .option('--glean-table <name>', 'the BigQuery table of Glean rows, such as firefox_desktop.baseline', nonEmpty)
 }
 
 export function addTableFlags(command: Command, defaultRetention: string): Command {

@@ -1,18 +1,11 @@
 import { DELETION_REQUEST } from '../api/ping.js'
 import { MICROS_PER_DAY } from '../api/time.js'
-import { BLANK, NOT_JSON, TOO_DEEP, TOO_LARGE } from '../kernels/scanner/layout.js'
+import { BLANK } from '../kernels/scanner/layout.js'
 import type { Block } from './block.js'
 import { BlockWriter } from './block-writer.js'
 import { sortBlock } from './by-client.js'
-import {
-  type Attributes,
-  type Envelope,
-  EnvelopeReader,
-  LONGEST_ID,
-  normalId,
-  PLACEHOLDER_CLIENT_ID,
-  planForProjections,
-} from './envelope.js'
+import { type Envelope, LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID, planForProjections } from './envelope.js'
+import { PingFinder } from './ping-finder.js'
 import {
   DEAD_LETTER_BYTES,
   isBlank,
@@ -21,11 +14,11 @@ import {
   type RawRecord,
   type Rejection,
   type RejectionReason,
-  splitDumpLine,
 } from './records.js'
 import { Router } from './routing.js'
 import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
 import { type Survey, Surveyor } from './survey.js'
+import { holdsSeveralObjects, objectsIn } from './wrappers.js'
 
 /** Both times are in microseconds since 1970. */
 export interface TimeLimits {
@@ -62,15 +55,14 @@ const CARRIAGE_RETURN = 0x0d
 const OVERHEAD_BYTES = 256
 const FULL_BATCH_BYTES = 2 << 20
 
-function reasonFor(outcome: number): RejectionReason {
-  return outcome === TOO_LARGE ? 'too-large' : outcome === TOO_DEEP ? 'too-deep' : 'not-json'
-}
+/** What `addLine` returns for a line of objects back to back, of which it adds none. */
+export const SEVERAL_OBJECTS = -1
 
 /** Writes each record into a block as a ping, or counts it as ignored, or rejects it. */
 export class BlockEncoder {
   readonly #limits: Limits
   readonly #scanner: Scanner
-  readonly #envelopes: EnvelopeReader
+  readonly #finder: PingFinder
   readonly #router: Router
   readonly #surveyor = new Surveyor()
   readonly #partitionOf: (clientId: string) => number
@@ -86,7 +78,7 @@ export class BlockEncoder {
     const plan = planForProjections(projections)
     this.#limits = limits
     this.#scanner = new Scanner(plan, limits)
-    this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
+    this.#finder = new PingFinder(plan, this.#scanner, limits)
     this.#router = new Router(projections, plan, this.#surveyor)
     this.#partitionOf = partitionOf
   }
@@ -106,28 +98,33 @@ export class BlockEncoder {
     return this.#weight >= FULL_BATCH_BYTES || this.#scanner.keptBytes >= FULL_TAPE_BYTES
   }
 
-  /** Adds the line at `start` of `lines`, unless it is blank, and returns where the next one starts. */
+  /** Adds the line at `start` of `lines`, unless it is blank, and returns where the next one starts, or `SEVERAL_OBJECTS`. */
   addLine(start: number, index: number, fileTime: number): number {
     const outcome = this.#scanner.scanLine(start)
     const newline = this.#scanner.endOfLine
     if (outcome === BLANK) return newline + 1
     const end = this.lines[newline - 1] === CARRIAGE_RETURN ? newline - 1 : newline
+    const fits = end - start <= this.#limits.maxRecordBytes
+    const envelope = outcome > 0 && fits ? this.#finder.plainEnvelope(outcome) : undefined
     let verdict: Verdict
-    if (end - start > this.#limits.maxRecordBytes) verdict = 'too-large'
-    else if (outcome !== NOT_JSON) verdict = this.#addRecord(outcome, undefined)
-    else if (!isBlank(this.lines.subarray(start, end)))
-      verdict = this.#addDumpLine(this.lines.subarray(start, end), fileTime)
+    if (envelope) verdict = this.#addScanned(outcome, envelope)
+    else {
+      const bytes = this.lines.subarray(start, end)
+      if (outcome < 0 && holdsSeveralObjects(bytes)) return SEVERAL_OBJECTS
+      if (fits && outcome < 0 && isBlank(bytes)) return newline + 1
+      verdict = fits ? this.#addRecord({ bytes, fileTime }, outcome) : 'too-large'
+    }
     if (verdict) this.reject(verdict, this.lines.subarray(start, end), index)
     else if (this.#surveyor.wantsRecord) this.#surveyor.describeFirst(this.lines.subarray(start, end), index)
     return newline + 1
   }
 
   /** Adds one record, and returns why if it is rejected. */
-  add({ bytes, attributes, time }: Omit<RawRecord, 'origin'>, index: number): Verdict {
-    let verdict: Verdict
-    if (attributes) verdict = this.#addPing(this.#scanner.scanBody(bytes), attributes, time)
-    else if (splitDumpLine(bytes)) verdict = this.#addDumpLine(bytes, time)
-    else verdict = this.#addRecord(this.#scanner.scanBody(bytes), time)
+  add(record: Omit<RawRecord, 'origin'>, index: number): Verdict {
+    return this.#settle(this.#addRecord(record), record.bytes, index)
+  }
+
+  #settle(verdict: Verdict, bytes: Uint8Array, index: number): Verdict {
     if (verdict) this.reject(verdict, bytes, index)
     else if (this.#surveyor.wantsRecord) this.#surveyor.describeFirst(bytes, index)
     return verdict
@@ -171,7 +168,16 @@ export class BlockEncoder {
     this.setTimeLimits(options)
     try {
       for (let at = 0; at < records.length; at++) {
-        this.add(records[at], first + at)
+        const record = records[at]
+        const verdict = this.#addRecord(record)
+        // Attributes belong to one ping, so their body is never cut up.
+        const mayBeSeveral = (verdict === 'not-json' || verdict === 'too-large') && !record.attributes
+        if (mayBeSeveral && holdsSeveralObjects(record.bytes)) {
+          for (const bytes of objectsIn(record.bytes)) {
+            this.add({ bytes, time: record.time }, first + at)
+            if (this.isFull) batches.push(this.take(options.keepOrder))
+          }
+        } else this.#settle(verdict, record.bytes, first + at)
         if (this.isFull) batches.push(this.take(options.keepOrder))
       }
     } finally {
@@ -181,28 +187,10 @@ export class BlockEncoder {
     return batches
   }
 
-  // Below, `scanned` is what the scanner returned: a row of the tape, or a failure of layout.ts.
-
-  #addRecord(scanned: number, time: RawRecord['time']): Verdict {
-    const edge = scanned > 0 ? this.#envelopes.edgeMessage(scanned) : undefined
-    if (!edge) return this.#addPing(scanned, undefined, time)
-    this.#scanner.discard()
-    return this.#addPing(this.#scanner.scanBody(edge.body), edge.attributes, time)
-  }
-
-  #addPing(scanned: number, attributes: Attributes | undefined, time: RawRecord['time']): Verdict {
-    return scanned > 0
-      ? this.#addScanned(scanned, this.#envelopes.ofPing(scanned, attributes, time))
-      : reasonFor(scanned)
-  }
-
-  #addDumpLine(bytes: Uint8Array, time: RawRecord['time']): Verdict {
-    const line = splitDumpLine(bytes)
-    if (!line) return 'not-json'
-    const scanned = this.#scanner.scan(line.json)
-    return scanned > 0
-      ? this.#addScanned(scanned, this.#envelopes.ofDumpLine(scanned, line.id, time))
-      : reasonFor(scanned)
+  /** `scanned` is the scanner's outcome, if it has just scanned the record. */
+  #addRecord(record: Omit<RawRecord, 'origin'>, scanned?: number): Verdict {
+    const found = this.#finder.find(record, scanned)
+    return typeof found === 'string' ? found : this.#addScanned(found.row, found.envelope)
   }
 
   #addScanned(row: number, envelope: Envelope): Verdict {
@@ -220,6 +208,7 @@ export class BlockEncoder {
     if (clientId === PLACEHOLDER_CLIENT_ID) return 'placeholder-client-id'
     if (documentId === null) return 'no-document-id'
     if (clientId.length > LONGEST_ID || documentId.length > LONGEST_ID) return 'too-large'
+    if (Number.isNaN(submitted)) return 'unreadable-time'
     if (submitted === null || submitted < Number.MIN_SAFE_INTEGER) return 'no-time'
     const isEarly = this.#isInFuture(submitted)
     if (isEarly && routing.type !== DELETION_REQUEST) return 'future-time'

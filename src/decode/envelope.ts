@@ -2,11 +2,16 @@
 
 import { field } from '../api/fields.js'
 import { DUMP_2014 } from '../api/ping.js'
-import { parseTimestamp } from '../api/time.js'
-import { ABSENT, EMPTY, FALSE, STRING, TAG_MASK } from '../kernels/scanner/layout.js'
+import { ABSENT, CONTAINER, EMPTY, FALSE, STRING, TAG_MASK } from '../kernels/scanner/layout.js'
+import { columnsFor } from './bigquery.js'
 import { type PlanNode, planFor } from './plan.js'
 import type { Projection, RawRecord } from './records.js'
+import { EARLIEST_NUMERIC_TIME, microsOfTimestamp, serverTime } from './server-time.js'
 import type { Tape } from './tape.js'
+import { type Attributes, bytesOfBody, type Content, USUAL_PLACES } from './wrappers.js'
+
+/** What a scanned record seems to be. A wrapper is anything else that has a value where pings are often held. */
+type Shape = 'ping' | 'row' | 'Glean row' | 'edge message' | 'wrapper' | 'other'
 
 /** A ping's kind, ids and time as its record gives them: nothing here is normalised or checked. */
 export interface Envelope {
@@ -17,7 +22,10 @@ export interface Envelope {
   /** Used if `clientId` names nobody. */
   readonly otherClientId: string | null
   readonly documentId: string | null
+  /** NaN if a server's time is there and cannot be read. */
   readonly submitted: number | null
+  /** Whether `submitted` is a server's own time. */
+  readonly isStamped: boolean
   readonly country: string | null
 }
 
@@ -30,8 +38,6 @@ interface ServerFacts {
   readonly namespace: string | null
   readonly type: string | null
 }
-
-export type Attributes = { readonly [name in 'uri' | 'submission_timestamp' | 'geo_country']?: string | null }
 
 const PATHS = {
   type: 'type',
@@ -51,58 +57,67 @@ const PATHS = {
   decodedCountry: 'metadata.geo.country',
   decodedNamespace: 'metadata.document_namespace',
   decodedType: 'metadata.document_type',
+  gleanClient: 'client_info',
+  gleanInfo: 'ping_info',
+  rowClientId: 'client_id',
+  rowCreationDate: 'creation_date',
+  rowExtras: 'additional_properties',
+  rowSample: 'sample_id',
   attributes: 'attributeMap',
   edgeUri: 'attributeMap.uri',
   edgeTime: 'attributeMap.submission_timestamp',
   edgeCountry: 'attributeMap.geo_country',
-  edgeBody: 'payload',
+  edgeDocumentId: 'attributeMap.document_id',
+  edgeNamespace: 'attributeMap.document_namespace',
+  edgeType: 'attributeMap.document_type',
+  payload: 'payload',
+  message: 'message',
+  log: 'log',
 }
 
 const TELEMETRY_URI_PARTS = '/submit/telemetry/id/type/app/version/channel/build'.split('/').length
 const GLEAN_URI_PARTS = '/submit/namespace/type/version/id'.split('/').length
-const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
+
+/** The other names that BigQuery has for the Glean metrics that are read, as paths. A ping that has one is a row. */
+function metricColumnsIn(plan: PlanNode): string[][] {
+  const kinds = [...(plan.object?.members.get('metrics')?.object?.members ?? [])]
+  const others = (key: string): string[] => columnsFor(key).filter((name) => name !== key)
+  return kinds.flatMap(([kind, { object }]) => [
+    ...others(kind).map((name) => ['metrics', name]),
+    ...[...(object?.members.keys() ?? [])].flatMap(others).map((name) => ['metrics', kind, name]),
+  ])
+}
 
 /** The plan that serves these projections and the envelope. Every thread makes the same one from them. */
 export function planForProjections(projections: readonly Projection[]): PlanNode {
   const envelope = Object.fromEntries(Object.entries(PATHS).map(([name, path]) => [name, field.text(path)]))
-  return planFor([envelope, ...projections.map(({ fields }) => fields)])
+  const plan = planFor([envelope, ...projections.map(({ fields }) => fields)])
+  for (const path of metricColumnsIn(plan)) cellPathTo(plan, path)
+  return plan
 }
 
 /** The cells to follow from a record's row to the scalar at `path`, or to the row of the object there. */
-function cellPathTo(plan: PlanNode, path: string, part: 'scalar' | 'object' = 'scalar'): number[] {
+function cellPathTo(plan: PlanNode, path: readonly string[], part: 'scalar' | 'object' = 'scalar'): number[] {
   const cellPath = []
   let node = plan
-  for (const key of path.split('.')) {
+  for (const key of path) {
     cellPath.push(node.asObject().cell)
     node = node.member(key)
   }
   return [...cellPath, part === 'scalar' ? node.asScalar() : node.asObject().cell]
 }
 
-function microsOfTimestamp(text: string | null | undefined): number | null {
-  const micros = text ? parseTimestamp(text) : null
-  return micros === null ? null : Number(micros)
-}
-
-/** Nanoseconds are above 2^53, so whole ones are cut as text. */
-function microsOfNanoseconds(text: string | null): number | null {
-  if (text === null) return null
-  if (/^\d{4,}$/.test(text)) return Number(text.slice(0, -3))
-  const nanos = NUMBER.test(text) ? Number(text) : Number.NaN
-  if (!Number.isFinite(nanos)) return null
-  return nanos > 0 ? Number(BigInt(Math.trunc(nanos)) / 1000n) : Math.floor(Math.trunc(nanos) / 1000) + 0
-}
-
-function edgeFacts({ uri, submission_timestamp, geo_country }: Attributes): ServerFacts {
-  const parts = (uri ?? '').split('/')
+/** What the attributes lack comes from the body's own envelope. */
+function edgeFacts(attributes: Attributes, own: ServerFacts): ServerFacts {
+  const parts = (attributes.uri ?? '').split('/')
   const isGlean = parts.length === GLEAN_URI_PARTS
   const documentId = isGlean ? parts[5].split('?')[0] : parts.length === TELEMETRY_URI_PARTS ? parts[3] : ''
   return {
-    documentId: documentId || undefined,
-    submitted: microsOfTimestamp(submission_timestamp),
-    country: geo_country ?? null,
-    namespace: isGlean ? parts[2] : null,
-    type: isGlean ? parts[3] : null,
+    documentId: documentId || attributes.document_id || own.documentId,
+    submitted: serverTime(attributes.submission_timestamp) ?? own.submitted,
+    country: attributes.geo_country ?? own.country,
+    namespace: isGlean ? parts[2] : (attributes.document_namespace ?? own.namespace),
+    type: isGlean ? parts[3] : (attributes.document_type ?? own.type),
   }
 }
 
@@ -110,32 +125,53 @@ export class EnvelopeReader {
   readonly #tape: Tape
   readonly #to: Record<keyof typeof PATHS, number[]>
   readonly #toMeta: number[]
+  readonly #toMetricColumns: number[][]
 
   constructor(plan: PlanNode, tape: Tape) {
     this.#tape = tape
-    const cellPaths = Object.entries(PATHS).map(([name, path]) => [name, cellPathTo(plan, path)])
+    const cellPaths = Object.entries(PATHS).map(([name, path]) => [name, cellPathTo(plan, path.split('.'))])
     this.#to = Object.fromEntries(cellPaths)
-    this.#toMeta = cellPathTo(plan, 'meta', 'object')
+    this.#toMeta = cellPathTo(plan, ['meta'], 'object')
+    this.#toMetricColumns = metricColumnsIn(plan).map((path) => cellPathTo(plan, path))
   }
 
-  /** The attributes and body of the record at `row`, if it is an edge message. */
-  edgeMessage(row: number): { attributes: Attributes; body: Buffer } | undefined {
+  shapeOf(row: number): Shape {
     const to = this.#to
-    if (this.#cell(row, to.attributes) === ABSENT) return undefined
-    if ((this.#cell(row, to.edgeBody) & TAG_MASK) !== STRING) return undefined
-    const attributes = {
-      uri: this.#text(row, to.edgeUri),
-      submission_timestamp: this.#text(row, to.edgeTime),
-      geo_country: this.#text(row, to.edgeCountry),
+    if (this.#has(row, to.attributes) && this.#isText(row, to.payload)) return 'edge message'
+    if (this.#has(row, to.rowCreationDate)) return 'row'
+    const hasType = this.#has(row, to.type)
+    if (hasType && this.#has(row, to.clientId)) return 'ping'
+    if (this.#has(row, to.gleanClient) || this.#has(row, to.gleanInfo))
+      return this.#isGleanRow(row) ? 'Glean row' : 'ping'
+    const isOfApp = hasType && this.#has(row, to.app)
+    if (this.#has(row, to.rowClientId) && (isOfApp || (hasType && this.#has(row, to.decodedDocumentId)))) return 'row'
+    if (isOfApp || (hasType && (this.#has(row, to.creationDate) || this.#has(row, to.metaClientId)))) return 'ping'
+    for (const place of USUAL_PLACES) {
+      if (this.#cell(row, to[place]) === CONTAINER || this.#isText(row, to[place])) return 'wrapper'
     }
-    return { attributes, body: Buffer.from(this.#text(row, to.edgeBody) ?? '', 'base64') }
+    return this.#has(row, to.clientId) ? 'ping' : 'other'
   }
 
-  /** `attributes` are those of the edge message whose body is at `row`. */
+  edgeMessage(row: number): Content {
+    const to = this.#to
+    const attributes: Record<string, string> = {}
+    const keep = (name: keyof Attributes, text: string | null): void => {
+      if (text !== null) attributes[name] = text
+    }
+    keep('uri', this.#text(row, to.edgeUri))
+    keep('submission_timestamp', this.#timeText(row, to.edgeTime))
+    keep('geo_country', this.#text(row, to.edgeCountry))
+    keep('document_id', this.#text(row, to.edgeDocumentId))
+    keep('document_namespace', this.#text(row, to.edgeNamespace))
+    keep('document_type', this.#text(row, to.edgeType))
+    return { attributes, bytes: bytesOfBody(this.#text(row, to.payload) ?? '') }
+  }
+
+  /** `attributes` are those of the wrapper whose body is at `row`. */
   ofPing(row: number, attributes: Attributes | undefined, arrived: RawRecord['time']): Envelope {
     const to = this.#to
-    const hasMeta = this.#cell(row, this.#toMeta) !== 0
-    const server = attributes ? edgeFacts(attributes) : hasMeta ? this.#metaFacts(row) : this.#decodedFacts(row)
+    const own = this.#cell(row, this.#toMeta) !== 0 ? this.#metaFacts(row) : this.#decodedFacts(row)
+    const server = attributes ? edgeFacts(attributes, own) : own
     const ownType = this.#text(row, to.type)
     const isGlean = ownType === null && server.namespace !== null && server.namespace !== 'telemetry'
     return {
@@ -146,6 +182,7 @@ export class EnvelopeReader {
       otherClientId: this.#text(row, to.metaClientId),
       documentId: server.documentId === undefined ? this.#text(row, to.id) : server.documentId,
       submitted: server.submitted ?? arrived ?? microsOfTimestamp(this.#text(row, to.creationDate)),
+      isStamped: server.submitted !== null,
       country: server.country,
     }
   }
@@ -159,17 +196,38 @@ export class EnvelopeReader {
       otherClientId: null,
       documentId,
       submitted: arrived ?? null,
+      isStamped: false,
       country: null,
     }
   }
 
+  /** A row and a decoded ping have the same outer keys, so a row is told by any trace that the table has left. */
+  #isGleanRow(row: number): boolean {
+    const to = this.#to
+    if (this.#cell(row, to.decodedTime) === ABSENT && this.#cell(row, to.decodedDocumentId) === ABSENT) return false
+    return (
+      !this.#isText(row, to.decodedType) ||
+      this.#text(row, to.decodedTime)?.['YYYY-MM-DD'.length] !== 'T' ||
+      this.#cell(row, to.rowExtras) !== ABSENT ||
+      this.#isText(row, to.rowSample) ||
+      this.#toMetricColumns.some((cellPath) => this.#cell(row, cellPath) !== ABSENT)
+    )
+  }
+
+  #metaTime(row: number): number | null {
+    const to = this.#to
+    // Whole nanoseconds, the usual form, are read without making a string.
+    const micros = this.#tape.leadingDigits(this.#cell(row, to.metaNanoseconds), 3)
+    if (micros !== null && micros >= EARLIEST_NUMERIC_TIME) return micros
+    const time = serverTime(this.#timeText(row, to.metaNanoseconds))
+    if (time) return time
+    const date = this.#timeText(row, to.metaDate)
+    return serverTime(date?.replace(/^(\d{4})-?(\d\d)-?(\d\d)$/, '$1-$2-$3T00:00')) ?? time
+  }
+
   #metaFacts(row: number): ServerFacts {
     const to = this.#to
-    const submitted =
-      // Whole nanoseconds, the usual form, are read without making a string.
-      this.#tape.leadingDigits(this.#cell(row, to.metaNanoseconds), 3) ??
-      microsOfNanoseconds(this.#spelling(row, to.metaNanoseconds)) ??
-      microsOfTimestamp(this.#spelling(row, to.metaDate)?.replace(/^(\d{4})(\d\d)(\d\d)$/, '$1-$2-$3T00:00'))
+    const submitted = this.#metaTime(row)
     const documentId = this.#documentId(row, to.metaDocumentId)
     return { documentId, submitted, country: this.#text(row, to.metaCountry), namespace: null, type: null }
   }
@@ -179,7 +237,7 @@ export class EnvelopeReader {
     const to = this.#to
     return {
       documentId: this.#documentId(row, to.decodedDocumentId),
-      submitted: microsOfTimestamp(this.#text(row, to.decodedTime)),
+      submitted: serverTime(this.#timeText(row, to.decodedTime)),
       country: this.#text(row, to.decodedCountry),
       namespace: this.#text(row, to.decodedNamespace),
       type: this.#text(row, to.decodedType),
@@ -204,8 +262,18 @@ export class EnvelopeReader {
     return this.#tape.text(this.#cell(row, cellPath))
   }
 
-  #spelling(row: number, cellPath: number[]): string | null {
-    return this.#tape.spelling(this.#cell(row, cellPath))
+  #has(row: number, cellPath: number[]): boolean {
+    return this.#cell(row, cellPath) !== ABSENT
+  }
+
+  #isText(row: number, cellPath: number[]): boolean {
+    return (this.#cell(row, cellPath) & TAG_MASK) === STRING
+  }
+
+  /** Null if there is no time, and empty if what is there is neither text nor a number. */
+  #timeText(row: number, cellPath: number[]): string | null {
+    const cell = this.#cell(row, cellPath)
+    return cell === ABSENT || cell === EMPTY ? null : (this.#tape.spelling(cell) ?? '')
   }
 }
 

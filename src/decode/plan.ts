@@ -8,6 +8,8 @@ export interface RowShape {
 
 /** What is wanted of the JSON value at one path, and where in its row each part goes. */
 export class PlanNode {
+  /** Of the fields that end here. */
+  readonly kinds = new Set<FieldSpec['kind']>()
   scalarCell?: number
   object?: { readonly cell: number; readonly row: RowShape; readonly members: Map<string, PlanNode> }
   entries?: { readonly cell: number; readonly each: PlanNode }
@@ -46,6 +48,7 @@ export class PlanNode {
       node = node.member(key)
       node.asScalar()
     }
+    node.kinds.add(spec.kind)
     if (spec.kind === 'object') node.wantMembers(spec.fields)
     else if ('each' in spec) {
       const { each } = node.asList(spec.kind)

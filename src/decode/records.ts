@@ -15,7 +15,9 @@ export type RejectionReason =
   | 'no-client-id'
   | 'placeholder-client-id'
   | 'no-document-id'
+  | 'no-ping-type'
   | 'no-time'
+  | 'unreadable-time'
   | 'future-time'
   | 'late'
   | 'damaged'
@@ -28,10 +30,21 @@ export interface Rejection {
   readonly bytes: Uint8Array
 }
 
+/** What the name of a BigQuery table says of the Glean pings in it. */
+export interface GleanTable {
+  readonly namespace: string
+  readonly type: string
+}
+
+/** How far a record is read, and what the user has said of its form. */
 export interface Limits {
   /** The size of a record once it is decompressed. */
   readonly maxRecordBytes: number
   readonly maxDepth: number
+  /** The keys that lead to the ping in a wrapper. */
+  readonly pingAt?: readonly string[]
+  /** For the Glean rows that do not say which table they are from. */
+  readonly gleanTable?: GleanTable
 }
 
 export const DEFAULT_LIMITS: Limits = { maxRecordBytes: 8 << 20, maxDepth: 512 }
@@ -44,6 +57,8 @@ export interface RawRecord {
   readonly attributes?: Readonly<Record<string, string>>
   /** When it arrived, in microseconds since 1970. It is the submission time if the record names none. */
   readonly time?: number
+  /** When its file was modified, which is the only time that a 2014 dump line has. */
+  readonly fileTime?: number
 }
 
 /** How much of a rejected record is kept. */
@@ -64,7 +79,7 @@ export function isBlank(bytes: Uint8Array): boolean {
   return withoutByteOrderMark(bytes).every((byte) => byte === 0x20 || (byte >= TAB && byte <= 0x0d))
 }
 
-/** The two parts of a line of Mozilla's 2014 dumps, if it is one. */
+/** The two parts of a line of Mozilla's 2014 dumps, if it looks like one. */
 export function splitDumpLine(bytes: Uint8Array): { id: string; json: Uint8Array } | undefined {
   const line = withoutByteOrderMark(bytes)
   if (line[DUMP_ID_LENGTH] !== TAB) return undefined

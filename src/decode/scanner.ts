@@ -1,15 +1,15 @@
 import { readFileSync } from 'node:fs'
-import { gunzipSync } from 'node:zlib'
 import * as layout from '../kernels/scanner/layout.js'
-import { codeOf, UsageError } from '../util/errors.js'
+import { UsageError } from '../util/errors.js'
 import { packageFile } from '../util/files.js'
 import type { PlanNode } from './plan.js'
-import { isGzip, type Limits } from './records.js'
+import type { Limits } from './records.js'
 import { Tape, unescaped } from './tape.js'
 
 interface Kernel {
   readonly memory: WebAssembly.Memory
   firstFreeAddress(): number
+  sawPairsAddress(): number
   bucketOf(key: number, length: number): number
   placeTape(cells: number, offsets: number, text: number, capacity: number): void
   rewind(cells: number, strings: number): void
@@ -49,6 +49,7 @@ export class Scanner {
   readonly #kernel: Kernel
   readonly #limits: Limits
   readonly #document: Buffer
+  readonly #sawPairs: Buffer
   readonly #linesAddress: number
   readonly #root: number
   readonly #zeroCells: number
@@ -77,6 +78,7 @@ export class Scanner {
     this.#linesAddress = lines
     this.lines = this.#bytes(lines, linesBytes)
     this.#document = this.#bytes(document, limits.maxRecordBytes)
+    this.#sawPairs = this.#bytes(this.#kernel.sawPairsAddress(), 1)
     const words = capacity >> 2
     this.tape = new Tape(
       new Int32Array(buffer, cells, words),
@@ -105,16 +107,9 @@ export class Scanner {
     return this.#kernel.scanDocument(start, start + bytes.length, this.#root, this.#limits.maxDepth)
   }
 
-  /** Like `scan`, but `bytes` may be gzipped. */
-  scanBody(bytes: Uint8Array): number {
-    if (!isGzip(bytes)) return this.scan(bytes)
-    let inflated: Buffer
-    try {
-      inflated = gunzipSync(bytes, { maxOutputLength: this.#limits.maxRecordBytes })
-    } catch (error) {
-      return codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? layout.TOO_LARGE : layout.NOT_JSON
-    }
-    return this.scan(inflated)
+  /** Whether the record just scanned may have a map written as pairs where an object is wanted. */
+  get sawPairs(): boolean {
+    return this.#sawPairs[0] === 1
   }
 
   /** Takes back the rows that have been scanned. Their strings stay, so that a repeat of one gets the same index. */

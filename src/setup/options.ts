@@ -1,11 +1,16 @@
 import type { Topology } from '../api/topology.js'
-import { DEFAULT_LIMITS, type Limits } from '../decode/records.js'
+import { DEFAULT_LIMITS, type GleanTable, type Limits } from '../decode/records.js'
+import { UsageError } from '../util/errors.js'
 
 export interface LimitOptions {
   /** In bytes, once decompressed. 8 MiB unless given. */
   readonly maxRecordSize?: number
   /** 512 unless given. */
   readonly maxDepth?: number
+  /** Where a wrapper holds its ping, such as `event.body`. */
+  readonly pingAt?: string
+  /** The BigQuery table that Glean rows are from, such as `firefox_desktop.baseline`. */
+  readonly gleanTable?: string
 }
 
 /** Each is named for its flag. */
@@ -29,9 +34,28 @@ export interface OutputOptions {
   readonly s3Acl?: string
 }
 
-export function limitsOf({ maxRecordSize, maxDepth }: LimitOptions): Limits {
+/** Takes jq's `.a[0].b` and JSONPath's `$.a[0].b` as well as `a.0.b`. */
+function keysOf(path: string): string[] {
+  const keys = path
+    .replace(/\[(\d+)\]/g, '.$1')
+    .replace(/^\$?\./, '')
+    .split('.')
+  if (keys.includes('')) throw new UsageError('--ping-at takes keys joined by dots, such as event.body')
+  return keys
+}
+
+/** Takes the full name too: `moz-fx-data-shared-prod.firefox_desktop_stable.baseline_v1`. */
+function gleanTableOf(name: string): GleanTable {
+  const [, namespace, type] = /^(?:[\w-]+[.:])?([\w-]+?)(?:_stable|_live)?\.([\w-]+?)(?:_v\d+)?$/.exec(name) ?? []
+  if (!type) throw new UsageError('--glean-table takes a dataset and a table, such as firefox_desktop.baseline')
+  return { namespace: namespace.replaceAll('_', '-'), type: type.replaceAll('_', '-') }
+}
+
+export function limitsOf({ maxRecordSize, maxDepth, pingAt, gleanTable }: LimitOptions): Limits {
   return {
     maxRecordBytes: maxRecordSize ?? DEFAULT_LIMITS.maxRecordBytes,
     maxDepth: maxDepth ?? DEFAULT_LIMITS.maxDepth,
+    pingAt: pingAt === undefined ? undefined : keysOf(pingAt),
+    gleanTable: gleanTable === undefined ? undefined : gleanTableOf(gleanTable),
   }
 }

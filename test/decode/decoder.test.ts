@@ -84,7 +84,7 @@ test('with no server time, the submission date, the arrival and the creation dat
   assert.is(outcomeOf(withMeta('"Timestamp":1.4844384e18')).submitted, midnight)
   assert.is(outcomeOf(withMeta('"Timestamp":"soon","submissionDate":"20170115"'), { time: 5 }).submitted, midnight)
   assert.is(outcomeOf(withMeta('"submissionDate":20170115')).submitted, midnight)
-  assert.is(outcomeOf(withMeta('"submissionDate":"20170230"'), { time: 5 }).submitted, 5)
+  assert.is(outcomeOf(withMeta('"submissionDate":null'), { time: 5 }).submitted, 5)
   assert.is(outcomeOf(mainPing('a'), { attributes: {}, time: 5 }).submitted, 5)
   assert.is(outcomeOf(edgeMessage(null, mainPing('a'))).submitted, CREATED)
   assert.is(outcomeOf(mainPing('a')).submitted, CREATED)
@@ -116,7 +116,7 @@ test('a record is rejected for the first rule that it breaks', () => {
     ['placeholder-client-id', mainPing(undefined, { clientId: 'C0FFEEC0-ffee-c0ff-eec0-ffeec0ffeec0' })],
     ['no-document-id', mainPing(' ', { creationDate: undefined })],
     ['no-time', mainPing('a', { creationDate: '2017-01-05' })],
-    ['no-time', withMeta('"Timestamp":-1e300')],
+    ['unreadable-time', withMeta('"Timestamp":-1e300')],
     ['future-time', withMeta('"Timestamp":1e300')],
   ]
   for (const [index, [reason, value]] of cases.entries()) assert.is(outcomeOf(value), reason, `case ${index}`)

@@ -23,6 +23,8 @@ const LAYOUTS = {
   'JSON lines with CRLF, blank lines and padding': `\r\n${lines.join(' \r\n\t\r\n\f\n ')}\r\n\r\n`,
   'JSON lines from files that each had a byte-order mark': `\ufeff${lines.join('\n\ufeff')}\n`,
   'JSON lines ended by carriage returns': `${lines.join('\r')}\r`,
+  'objects back to back': lines.join(''),
+  'lines of objects back to back': lines.map((line, at) => line + ['', ' ', '\r\n'][at % 3]).join(''),
   'an array on one line': JSON.stringify(pings),
   'an array with an item on each line': `[\n${lines.join(',\n')}\n]\n`,
   'an array with leading commas': `[${lines.join('\n,')}\n]`,
@@ -200,8 +202,8 @@ test("2014 dump lines take their file's modification time, and other pings do no
     ['main', 1_483_610_400],
   ])
   assert.equal(
-    (await recordsIn(path)).map(({ time }) => time),
-    [1.4e15, undefined, 1.4e15],
+    (await recordsIn(path)).map(({ fileTime }) => fileTime),
+    [1.4e15, 1.4e15, 1.4e15],
   )
 })
 

@@ -2,7 +2,7 @@
 import { BLANK, ELEMENT_WIDTH, NOT_JSON } from './layout'
 import { skipContainer } from './skip'
 import { allowNewlines, byteAt, lineEnd, NEWLINE, OPEN_ARRAY, OPEN_OBJECT, skipSpace } from './syntax'
-import { fail, failure, newRow, stringCount } from './tape'
+import { fail, failure, newRow, SAW_PAIRS, stringCount } from './tape'
 import { scanContainer } from './walk'
 
 export { placeTape, rewind } from './tape'
@@ -16,6 +16,10 @@ let stoppedAt: usize = 0
 /** The host owns the memory from here on. */
 export function firstFreeAddress(): usize {
   return __heap_base
+}
+
+export function sawPairsAddress(): usize {
+  return SAW_PAIRS
 }
 
 // These are functions because JavaScript calls one faster than it reads an exported global.
@@ -32,6 +36,7 @@ function scanRecord(start: usize, plan: usize, maxDepth: i32): i32 {
   const at = skipSpace((load<u32>(start) & 0xffffff) === BYTE_ORDER_MARK ? start + 3 : start)
   stoppedAt = at
   fail(NOT_JSON)
+  store<u8>(SAW_PAIRS, 0)
   if (byteAt(at) === NEWLINE) return BLANK
   if (byteAt(at) === OPEN_ARRAY) skipContainer(at, maxDepth)
   const row = byteAt(at) === OPEN_OBJECT ? newRow(load<i32>(plan, ELEMENT_WIDTH * 4)) : 0

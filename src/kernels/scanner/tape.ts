@@ -6,6 +6,9 @@ const RECENT_BITS = 14
 /** The index of the last string seen with each hash. Entries are checked on use, so they never need clearing. */
 const RECENT = memory.data(4 << RECENT_BITS, 16)
 
+/** A byte that is 1 if the last scan met an array of containers where the plan wants only an object. */
+export const SAW_PAIRS = memory.data(1)
+
 let cells: usize = 0
 /** In bytes, of each of the three. */
 let capacity: usize = 0

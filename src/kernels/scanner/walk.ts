@@ -21,7 +21,7 @@ import {
   skipRestOfString,
   skipSpace,
 } from './syntax'
-import { cellAt, fail, intern, lastHash, newRow, setCell, stringEquals } from './tape'
+import { cellAt, fail, intern, lastHash, newRow, SAW_PAIRS, setCell, stringEquals } from './tape'
 
 /** Past this many keys, looking for a repeat among them is left to the host, which has a hash table. */
 const MOST_KEYS_COMPARED = 64
@@ -201,7 +201,12 @@ export function scanContainer(at: usize, node: usize, row: i32, room: i32): usiz
     if (!end) return 0
   }
   const listCell = word(node, isArray ? layout.ITEMS_CELL : layout.ENTRIES_CELL)
-  if (listCell < 0) return end ? end : skipContainer(at, room)
+  if (listCell < 0) {
+    if (end) return end
+    const wantsObject = (word(node, layout.OBJECT_CELL) & word(node, layout.ENTRIES_CELL)) >= 0
+    if (isArray && wantsObject && isContainer(skipSpace(at + 1))) store<u8>(SAW_PAIRS, 1)
+    return skipContainer(at, room)
+  }
   return scanElements(at, <usize>word(node, isArray ? layout.ITEM_NODE : layout.ENTRY_NODE), row + listCell, room)
 }
 

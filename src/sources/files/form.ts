@@ -1,4 +1,5 @@
 // Tells from the start of a text how its records are laid out, or what it is if it holds none.
+import { prefixOf } from '../../decode/wrappers.js'
 
 /** `lines` are one record each; `documents` are objects over many lines, alone or in arrays. */
 export type Form = 'lines' | 'documents' | { readonly seemsToBe: string }
@@ -72,7 +73,7 @@ export function formOf(head: Buffer): Form {
     .map((line) => line.trim())
     .filter((line) => line !== '')
     .slice(0, MOST_LINES_JUDGED)
-  if (lines.length === 0) return 'lines'
+  if (2 * lines.filter((line) => prefixOf(line) !== undefined).length >= lines.length) return 'lines'
   const holdsJson = STARTS_JSON.test(text.trimStart()) || lines.some((line) => STARTS_JSON.test(line) || line === '{')
   if (!/^[[{]\s*["{}[\]]/.test(text.trimStart()) && !lines.some((line) => /^\{"[ -~]{4}/.test(line))) {
     if (isBinary(head)) return { seemsToBe: 'binary data' }

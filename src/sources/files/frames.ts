@@ -2,6 +2,7 @@
 
 import { DEAD_LETTER_BYTES, isBlank } from '../../decode/records.js'
 import { READ_BYTES } from '../../decode/scanner.js'
+import { ObjectFollower, objectsIn } from '../../decode/wrappers.js'
 import { type ByteSource, peek, skipTo } from './byte-source.js'
 import { documentFrames, type RecordFrame } from './document-frames.js'
 import { type Fault, faultOf } from './faults.js'
@@ -74,8 +75,47 @@ export async function skipLine(source: ByteSource, buffer: Buffer, stop = Number
   return false
 }
 
-function lineFrame(bytes: Buffer, end: number, { tooLarge = false, isOpen = false }): RecordFrame {
-  return { kind: 'record', bytes, tooLarge, isOpen, linesBefore: 0, lines: isOpen ? 0 : 1, end, inArray: false }
+/** How a record that is all or part of a line ends: at the next object, at a newline, or with the text. */
+type Ending = 'object' | 'newline' | 'open'
+
+function lineFrame(bytes: Buffer, end: number, ending: Ending, tooLarge: boolean): RecordFrame {
+  const lines = ending === 'newline' ? 1 : 0
+  return { kind: 'record', bytes, tooLarge, isOpen: ending === 'open', linesBefore: 0, lines, end, inArray: false }
+}
+
+/**
+ * The records of a line that is at `offset` of its text: one, or objects back to back. `line` has its newline if it
+ * ends in one. If its ending is not yet known, the last record is left out.
+ */
+export function* recordsOfLine(
+  line: Buffer,
+  offset: number,
+  maxRecordBytes: number,
+  ending: Ending | undefined,
+): Generator<RecordFrame> {
+  let end = offset
+  for (const part of objectsIn(line)) {
+    end += part.length
+    const ownEnding = end < offset + line.length ? 'object' : ending
+    let length = part.length - Number(ownEnding === 'newline')
+    if (part[length - 1] === CARRIAGE_RETURN) length--
+    if (ownEnding) yield lineFrame(part.subarray(0, length), end, ownEnding, length > maxRecordBytes)
+  }
+}
+
+/** Reads to the end of a record that is too large to hold, and of which `start` has been read. */
+async function skipRecord(source: ByteSource, start: Buffer, buffer: Buffer): Promise<Ending> {
+  const follower = new ObjectFollower()
+  follower.nextStart(start, 0)
+  while (true) {
+    const read = buffer.subarray(0, await source.read(buffer.subarray(0, SHORT_READ_BYTES)))
+    if (read.length === 0) return 'open'
+    const newline = read.indexOf(NEWLINE)
+    const next = follower.nextStart(newline < 0 ? read : read.subarray(0, newline), 0)
+    if (next < 0 && newline < 0) continue
+    source.unread(read.subarray(next < 0 ? newline + 1 : next))
+    return next < 0 ? 'newline' : 'object'
+  }
 }
 
 /**
@@ -89,13 +129,15 @@ export async function* lineFrames(
   stop = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<Frame> {
   let held = 0
-  while (source.offset - held < stop) {
+  /** A line of objects back to back belongs whole to the split in which it starts. */
+  let isWithinLine = false
+  while (isWithinLine || source.offset - held < stop) {
     const readFrom = source.offset
     const wanted = Math.min(READ_BYTES, Math.max(stop - readFrom, SHORT_READ_BYTES))
     const count = await source.read(buffer.subarray(held, held + wanted))
     if (count === 0) {
-      const bytes = buffer.subarray(0, buffer[held - 1] === CARRIAGE_RETURN ? held - 1 : held)
-      if (!isBlank(bytes)) yield lineFrame(bytes, source.offset, { isOpen: true })
+      const line = buffer.subarray(0, held)
+      if (!isBlank(line)) yield* recordsOfLine(line, readFrom - held, maxRecordBytes, 'open')
       return
     }
 
@@ -106,13 +148,24 @@ export async function* lineFrames(
       const length = held + newline + 1
       yield { kind: 'lines', length, offset: readFrom - held }
       held = fresh.copy(buffer, 0, newline + 1)
+      isWithinLine = false
     } else if (held + count <= maxRecordBytes + '\r'.length) {
       held += count
     } else {
-      const start = Buffer.from(buffer.subarray(0, Math.min(held + count, DEAD_LETTER_BYTES)))
-      const isOpen = !(await skipLine(source, buffer))
-      held = 0
-      yield lineFrame(start, source.offset, { tooLarge: true, isOpen })
+      const line = buffer.subarray(0, held + count)
+      const offset = readFrom - held
+      let framed = 0
+      for (const frame of recordsOfLine(line, offset, maxRecordBytes, undefined)) {
+        framed = frame.end - offset
+        yield frame
+      }
+      isWithinLine = framed > 0
+      held = isWithinLine ? line.copy(buffer, 0, framed) : 0
+      if (isWithinLine) continue
+      const start = Buffer.from(line.subarray(0, DEAD_LETTER_BYTES))
+      const ending = await skipRecord(source, line, buffer)
+      isWithinLine = ending === 'object'
+      yield lineFrame(start, source.offset, ending, true)
     }
   }
 }

@@ -1,24 +1,15 @@
-import {
-  DEAD_LETTER_BYTES,
-  isBlank,
-  type Limits,
-  type RawRecord,
-  splitDumpLine,
-  withoutByteOrderMark,
-} from '../../decode/records.js'
+import { DEAD_LETTER_BYTES, isBlank, type Limits, type RawRecord, withoutByteOrderMark } from '../../decode/records.js'
 import { READ_BYTES } from '../../decode/scanner.js'
 import { PingmillError } from '../../util/errors.js'
 import { openStream } from './byte-source.js'
 import { type InputProblem, problemWith } from './faults.js'
 import type { Input } from './find-inputs.js'
-import { framesOf } from './frames.js'
+import { framesOf, recordsOfLine } from './frames.js'
 
 export interface FileRecord extends RawRecord {
   /** The record is past the size limit, and `bytes` is only its start. */
   readonly tooLarge: boolean
 }
-
-const [NEWLINE, CARRIAGE_RETURN] = Buffer.from('\n\r')
 
 function fail({ message }: InputProblem): never {
   throw new PingmillError(message)
@@ -26,13 +17,13 @@ function fail({ message }: InputProblem): never {
 
 function* linesIn(run: Buffer): Generator<Buffer> {
   for (let start = 0; start < run.length; ) {
-    const newline = run.indexOf(NEWLINE, start)
-    yield run.subarray(start, run[newline - 1] === CARRIAGE_RETURN ? newline - 1 : newline)
+    const newline = run.indexOf('\n', start)
+    yield run.subarray(start, newline + 1)
     start = newline + 1
   }
 }
 
-/** The records of the inputs, in any form, not decoded. Only a 2014 dump line has a `time`: its file's. */
+/** The records of the inputs, in any form, not decoded. */
 export async function* readRecords(
   inputs: readonly Input[],
   { maxRecordBytes }: Limits,
@@ -43,8 +34,7 @@ export async function* readRecords(
     let line = 0
     const record = (text: Uint8Array, atLine: number, tooLarge: boolean): FileRecord => {
       const bytes = Buffer.from(tooLarge ? text.subarray(0, DEAD_LETTER_BYTES) : withoutByteOrderMark(text))
-      const time = splitDumpLine(bytes) && Math.floor(input.modified * 1000)
-      return { bytes, origin: `${input.name}:${atLine}`, time, tooLarge }
+      return { bytes, origin: `${input.name}:${atLine}`, fileTime: Math.floor(input.modified * 1000), tooLarge }
     }
     const start = { offset: 0, inArray: false }
 
@@ -56,7 +46,10 @@ export async function* readRecords(
       } else {
         for (const text of linesIn(buffer.subarray(0, frame.length))) {
           line++
-          if (!isBlank(text)) yield record(text, line, text.length > maxRecordBytes)
+          if (isBlank(text)) continue
+          for (const { bytes, tooLarge } of recordsOfLine(text, 0, maxRecordBytes, 'newline')) {
+            yield record(bytes, line, tooLarge)
+          }
         }
       }
     }

@@ -1,11 +1,11 @@
 // A split is the unit of work of a decoding thread: a range of a file of JSON lines, or the whole of any other input.
-import { BlockEncoder, type EncodedBatch } from '../../decode/block-encoder.js'
-import { type Limits, type Projection, splitDumpLine } from '../../decode/records.js'
+import { BlockEncoder, type EncodedBatch, SEVERAL_OBJECTS } from '../../decode/block-encoder.js'
+import type { Limits, Projection } from '../../decode/records.js'
 import type { WorkerPool } from '../../util/worker-pool.js'
 import { type ByteSource, FileSource } from './byte-source.js'
 import type { RecordFrame } from './document-frames.js'
 import { type Fault, faultOf } from './faults.js'
-import { type Cursor, type Frame, framesOf, lineFrames, skipLine } from './frames.js'
+import { type Cursor, type Frame, framesOf, lineFrames, recordsOfLine, skipLine } from './frames.js'
 
 export interface DecodeSettings {
   readonly projections: readonly Projection[]
@@ -90,34 +90,58 @@ export class SplitReader {
       return { batch: encoder.take(), cursor: { ...cursor }, endsOpen, reached: source.offset, isLast }
     }
 
+    const addRecord = (frame: RecordFrame): void => {
+      if (this.#addRecord(frame, cursor.line + frame.linesBefore + 1, time) && frame.isOpen) endsOpen = true
+      else Object.assign(cursor, { offset: frame.end, line: cursor.line + frame.lines, inArray: frame.inArray })
+    }
+
     for await (const frame of frames) {
       if (frame.kind === 'fault') fault = frame.fault
-      else if (frame.kind === 'lines') {
+      else if (frame.kind === 'record') addRecord(frame)
+      else {
         const end = frame.offset + frame.length
         while (cursor.offset < end) {
-          this.#addLines(cursor, frame.offset, frame.length, time)
+          for (const record of this.#addLines(cursor, frame.offset, frame.length, time)) {
+            addRecord(record)
+            if (encoder.isFull) yield piece(false)
+          }
           if (encoder.isFull) yield piece(false)
         }
-      } else if (this.#addRecord(frame, cursor.line + frame.linesBefore + 1, time) && frame.isOpen) {
-        endsOpen = true
-      } else {
-        Object.assign(cursor, { offset: frame.end, line: cursor.line + frame.lines, inArray: frame.inArray })
       }
       if (encoder.isFull || cursor.offset - batchStart >= MOST_TEXT_PER_BATCH) yield piece(false)
     }
     yield { ...piece(true), fault: fault ?? faultOf(source) }
   }
 
-  /** Moves `cursor` through the run of lines at `offset`, until it ends or the batch is full. */
-  #addLines(cursor: { offset: number; line: number }, offset: number, length: number, time: number): void {
+  /**
+   * Moves `cursor` through the run of lines at `offset`, until it ends, the batch is full, or a line holds objects
+   * back to back. Those it gives, since they may fill more than one batch.
+   */
+  #addLines(
+    cursor: { offset: number; line: number },
+    offset: number,
+    length: number,
+    time: number,
+  ): Iterable<RecordFrame> {
+    const encoder = this.#encoder
     let at = cursor.offset - offset
-    while (at < length && !this.#encoder.isFull) at = this.#encoder.addLine(at, ++cursor.line, time)
+    while (at < length && !encoder.isFull) {
+      const next = encoder.addLine(at, cursor.line + 1, time)
+      if (next === SEVERAL_OBJECTS) {
+        cursor.offset = offset + at
+        const line = encoder.lines.subarray(at, encoder.lines.indexOf('\n', at) + 1)
+        return recordsOfLine(line, cursor.offset, this.#maxRecordBytes, 'newline')
+      }
+      cursor.line++
+      at = next
+    }
     cursor.offset = offset + at
+    return []
   }
 
   /** Adds one record, and says whether it was rejected. */
   #addRecord({ bytes, tooLarge }: RecordFrame, line: number, fileTime: number): boolean {
     if (tooLarge) this.#encoder.reject('too-large', bytes, line)
-    return tooLarge || this.#encoder.add({ bytes, time: splitDumpLine(bytes) && fileTime }, line) !== undefined
+    return tooLarge || this.#encoder.add({ bytes, fileTime }, line) !== undefined
   }
 }

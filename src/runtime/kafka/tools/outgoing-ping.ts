@@ -1,15 +1,14 @@
-import { type Envelope, EnvelopeReader, normalId, planForProjections } from '../../../decode/envelope.js'
-import { type Limits, type RawRecord, splitDumpLine } from '../../../decode/records.js'
+import { type Envelope, normalId, planForProjections } from '../../../decode/envelope.js'
+import { PingFinder } from '../../../decode/ping-finder.js'
+import type { Limits, RawRecord } from '../../../decode/records.js'
 import { Scanner } from '../../../decode/scanner.js'
 
-/** A record that is ready to be sent. An edge message is taken apart into its attributes and its body. */
+/** A record that is ready to be sent. A wrapper is taken apart into attributes and a body. */
 export interface OutgoingPing extends RawRecord {
   /** Undefined if the record is not JSON within the limits. */
   readonly envelope?: Envelope
   /** The client id as the engine will know it. */
   readonly clientId: string | null
-  /** Whether the record or its attributes hold the time at which a server took it. */
-  readonly isStamped: boolean
 }
 
 /** Where pings go: a topic or a collector. */
@@ -22,33 +21,21 @@ export interface PingSender {
 
 /** Reads the envelope of any record, also of the kinds that no table reads. */
 export class PingInspector {
-  readonly #scanner: Scanner
-  readonly #envelopes: EnvelopeReader
+  readonly #finder: PingFinder
 
   constructor(limits: Limits) {
     const plan = planForProjections([])
-    this.#scanner = new Scanner(plan, limits)
-    this.#envelopes = new EnvelopeReader(plan, this.#scanner.tape)
+    this.#finder = new PingFinder(plan, new Scanner(plan, limits), limits)
   }
 
   inspect(record: RawRecord): OutgoingPing {
-    const { attributes, time } = record
-    const dump = attributes ? undefined : splitDumpLine(record.bytes)
-    this.#scanner.discard()
-    const row = this.#scanner.scanBody(dump?.json ?? record.bytes)
-    if (row <= 0) return { ...record, clientId: null, isStamped: false }
-
-    const edge = attributes || dump ? undefined : this.#envelopes.edgeMessage(row)
-    if (edge) {
-      const given = Object.entries(edge.attributes).filter(([, text]) => text !== null)
-      return this.inspect({ ...record, bytes: edge.body, attributes: { uri: '', ...Object.fromEntries(given) } })
-    }
-    const envelope = dump
-      ? this.#envelopes.ofDumpLine(row, dump.id, time)
-      : this.#envelopes.ofPing(row, attributes, time)
-    // The time of arrival shows through only where the envelope has none.
-    const isStamped = !dump && !Number.isNaN(this.#envelopes.ofPing(row, attributes, Number.NaN).submitted)
-    return { ...record, envelope, isStamped, clientId: normalId(envelope.clientId) ?? normalId(envelope.otherClientId) }
+    const found = this.#finder.find(record)
+    if (typeof found === 'string') return { ...record, clientId: null }
+    const { bytes, time, envelope } = found
+    // On Kafka, the `uri` header is what marks the others as attributes.
+    const attributes = found.attributes && { uri: '', ...found.attributes }
+    const clientId = normalId(envelope.clientId) ?? normalId(envelope.otherClientId)
+    return { origin: record.origin, bytes, attributes, time, envelope, clientId }
   }
 }
 

@@ -30,7 +30,7 @@ function isoMicros(micros: number): string {
  */
 function timingOf(ping: OutgoingPing): Pick<OutgoingRecord, 'headers' | 'timestamp'> {
   const { envelope, attributes, time } = ping
-  if (ping.isStamped) return { headers: attributes }
+  if (envelope?.isStamped) return { headers: attributes }
   if (!envelope || envelope.type === DUMP_2014) {
     return { headers: attributes, timestamp: time && Math.min(Math.floor(time / 1000), Date.now()) }
   }
