@@ -1,6 +1,7 @@
 import { MICROS_PER_DAY } from '../api/time.js'
 import type { PingBatch } from '../decode/by-client.js'
 import type { Rejection } from '../decode/records.js'
+import { countTimes } from '../engine/beginning.js'
 import { addTallies, EMPTY_TALLY } from '../engine/counts.js'
 import type { Loss } from '../engine/mistakes.js'
 import { addLosses } from '../engine/mistakes.js'
@@ -38,6 +39,7 @@ export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], re
       this.update({ losses: addLosses(this.checkpoint.losses, losses) })
       this.update(observeTimes(this.checkpoint, times))
       for (const time of times) if (time > latest) latest = time
+      this.update({ beginning: countTimes(this.checkpoint.beginning, times) })
       for (const count of ignored.values()) counted.ignored += count
       for (const { reason } of rejected) counted.rejected[reason] = (counted.rejected[reason] ?? 0) + 1
     }

@@ -71,9 +71,10 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
     const latest = checkpoint.latest === NEVER ? null : checkpoint.latest
     const adoption = reconcileTopologies(stored && metadataCodec.decode(stored), context.topologies, latest)
     for (const notice of adoption.notices) context.problems.tell('info', notice)
+    const added = adoption.after.topologies.flatMap(({ name, since }) => (since === null ? [] : [[name, since]]))
     return new FoldTask(
       context,
-      checkpoint,
+      { ...checkpoint, added: Object.fromEntries(added) },
       store,
       stored?.equals(metadataCodec.encode(adoption.after)) ? undefined : adoption,
     )

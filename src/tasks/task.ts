@@ -2,6 +2,8 @@
 
 import type { LimitFunction } from 'p-limit'
 import type { Topology } from '../api/topology.js'
+import type { Beginning } from '../engine/beginning.js'
+import { NOT_BEGUN } from '../engine/beginning.js'
 import type { Tally } from '../engine/counts.js'
 import { EMPTY_TALLY } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
@@ -46,6 +48,9 @@ export interface Checkpoint extends InputTime {
   /** What only the windows that closed by this time needed has left its store. */
   readonly sweptThrough: number
   readonly losses: readonly Loss[]
+  readonly beginning: Beginning
+  /** For each topology that was added to its store later, the latest submission time that it met before. */
+  readonly added: Readonly<Record<string, number>>
 }
 
 export const FIRST_CHECKPOINT: Checkpoint = {
@@ -56,6 +61,8 @@ export const FIRST_CHECKPOINT: Checkpoint = {
   sealedThrough: NEVER,
   sweptThrough: NEVER,
   losses: [],
+  beginning: NOT_BEGUN,
+  added: {},
 }
 
 /** A runtime's side of one commit. Nothing that is written to it is seen, by the task or by anyone, until `commit`. */

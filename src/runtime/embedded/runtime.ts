@@ -225,6 +225,7 @@ export class EmbeddedRuntime implements TransactionTarget {
       ...decode.checkpoint,
       ...addTallies(decode.checkpoint.tally, fold.checkpoint.tally),
       losses: addLosses(decode.checkpoint.losses, fold.checkpoint.losses),
+      added: fold.checkpoint.added,
       commits: this.#progress.commits + 1,
       sealedThrough: fold.checkpoint.sealedThrough,
       sweptThrough: Math.min(fold.checkpoint.sweptThrough, aggregate.checkpoint.sweptThrough),

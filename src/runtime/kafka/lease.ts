@@ -46,8 +46,18 @@ export class Lease {
   }
 
   get checkpoint(): Checkpoint {
-    const { tally, latest, sealedThrough, sweptThrough, losses, mark } = this.#progress
-    return { tally, latest, sealedThrough, sweptThrough, losses, watermark: mark.watermark, recent: mark.recent }
+    const { tally, latest, sealedThrough, sweptThrough, losses, beginning, added, mark } = this.#progress
+    return {
+      tally,
+      latest,
+      sealedThrough,
+      sweptThrough,
+      losses,
+      beginning,
+      added,
+      watermark: mark.watermark,
+      recent: mark.recent,
+    }
   }
 
   /** Fences first: only then has the earlier owner's last transaction ended, so that its progress can be trusted. */
@@ -86,8 +96,17 @@ export class Lease {
         this.commit(outbox, progress),
       )
       return commit(task, input, transaction, (output) => {
-        const { tally, latest, sealedThrough, sweptThrough, losses } = task.checkpoint
-        progress = { tally, latest, sealedThrough, sweptThrough, losses, ...forward(output, transaction) }
+        const { tally, latest, sealedThrough, sweptThrough, losses, beginning, added } = task.checkpoint
+        progress = {
+          tally,
+          latest,
+          sealedThrough,
+          sweptThrough,
+          losses,
+          beginning,
+          added,
+          ...forward(output, transaction),
+        }
       })
     })
   }

@@ -3,6 +3,7 @@
 
 import stringify from 'fast-json-stable-stringify'
 import type { Window } from '../../api/period.js'
+import { type Beginning, NOT_BEGUN } from '../../engine/beginning.js'
 import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { Loss } from '../../engine/mistakes.js'
@@ -47,6 +48,8 @@ export interface TaskProgress {
   readonly sealedThrough: number
   readonly sweptThrough: number
   readonly losses: readonly Loss[]
+  readonly beginning: Beginning
+  readonly added: Readonly<Record<string, number>>
 }
 
 export const NO_MARK: Mark = { commits: 0, offset: 0, watermark: NEVER, recent: [], lateBefore: NEVER, behind: false }
@@ -61,6 +64,8 @@ const NO_PROGRESS: TaskProgress = {
   sealedThrough: NEVER,
   sweptThrough: NEVER,
   losses: [],
+  beginning: NOT_BEGUN,
+  added: {},
 }
 
 export const taskProgressCodec: Codec<TaskProgress> = versionedCodec('task-progress')

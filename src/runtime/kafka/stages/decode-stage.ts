@@ -70,7 +70,10 @@ export async function runDecode(lease: Lease): Promise<never> {
   const layout = digestOf(blockSchemaOf(options.topologies))
   const stop = stopAt && (stopAt[id.partition]?.offset ?? 0)
   const input = await Input.open(lease, options.topic, { foreign: true, stopAt: stop, maxBytes: FETCH_BYTES })
-  const task = lease.run(new DecodeTask<DecodedFetch>(instance, lease.checkpoint, instance.retention))
+  const { checkpoint } = lease
+  const isTrimmed = lease.progress.mark.commits === 0 && input.offset > 0
+  const beginning = isTrimmed ? { ...checkpoint.beginning, trimmedAt: Date.now() * 1000 } : checkpoint.beginning
+  const task = lease.run(new DecodeTask<DecodedFetch>(instance, { ...checkpoint, beginning }, instance.retention))
   for (;;) {
     const intake = new DecodeIntake(lease, task)
     await input.gather(intake)

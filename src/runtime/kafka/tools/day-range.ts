@@ -2,6 +2,7 @@ import type { Window } from '../../../api/period.js'
 import { DELETION_REQUEST, type PingHeader } from '../../../api/ping.js'
 import { type Day, MICROS_PER_DAY } from '../../../api/time.js'
 import type { Output, Topology } from '../../../api/topology.js'
+import { spanOf } from '../../../engine/coverage.js'
 
 /** The submission days that a replay counts. Both ends are included, and either may be open. */
 export class DayRange {
@@ -19,11 +20,8 @@ export class DayRange {
   }
 
   /** Whether the range holds every day on which a ping for this window of an output could be submitted. */
-  covers({ period, carryOver }: Topology, output: Output, window: Window): boolean {
-    const isCarried = carryOver && output.reads.some(({ carried }) => carried)
-    const firstDay = window - (isCarried ? (carryOver.windows - 1) * period.days : 0)
-    const lastWindow = period.windowOf(window + output.period.days - 1)
-    const close = Math.max(output.period.closeOf(window), period.closeOf(lastWindow))
-    return firstDay * MICROS_PER_DAY >= this.#start && close <= this.#end
+  covers(topology: Topology, output: Output, window: Window): boolean {
+    const { from, until } = spanOf(topology, output, window)
+    return from >= this.#start && until <= this.#end
   }
 }
