@@ -104,19 +104,13 @@ export function contentAfterPrefix(record: Uint8Array): Content | undefined {
   return { bytes: line.subarray(prefix.length, closesArray ? end : undefined), time }
 }
 
-const [SPACE, QUOTE, BACKSLASH, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from(' "\\{}')
-
-/** Damage to one record can put `}{` outside its strings, but hardly a key after that. */
-function mayBeKeyAt(bytes: Uint8Array, from: number): boolean {
-  let at = from
-  while (bytes[at] <= SPACE) at++
-  return at >= bytes.length || bytes[at] === QUOTE
-}
+const [SPACE, QUOTE, COLON, BACKSLASH, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from(' ":\\{}')
 
 /** Follows strings and braces through objects that stand back to back, in text that may come in parts. */
 export class ObjectFollower {
   #depth = 0
   #hasClosed = false
+  #lastByte = 0
   #inString = false
   #escaped = false
 
@@ -131,9 +125,11 @@ export class ObjectFollower {
       const byte = bytes[at++]
       if (byte <= SPACE) continue
       const followsObject = this.#hasClosed
-      this.#hasClosed = byte === CLOSE_OBJECT && --this.#depth === 0
+      // A brace that stands where a value should is damage within a record, and not its end.
+      this.#hasClosed = byte === CLOSE_OBJECT && this.#lastByte !== COLON && --this.#depth === 0
+      this.#lastByte = byte
       if (byte === QUOTE) this.#inString = true
-      else if (byte === OPEN_OBJECT && followsObject && mayBeKeyAt(bytes, at)) return at - 1
+      else if (byte === OPEN_OBJECT && followsObject) return at - 1
       else if (byte === OPEN_OBJECT) this.#depth++
     }
     return -1
