@@ -2,6 +2,8 @@ import { availableParallelism } from 'node:os'
 import type { JobResult } from './runtime/embedded/job.js'
 import { limitsOf, type OutputOptions, type TableOptions } from './setup/options.js'
 import { type FileBatch, findInputs, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
+import { bytesMissingFrom } from './sources/spool/spool-lines.js'
+import { counted } from './util/text.js'
 
 /** Each is named for its flag of `pingmill run`. */
 export interface RunOptions extends TableOptions, OutputOptions {
@@ -18,7 +20,10 @@ export interface RunOptions extends TableOptions, OutputOptions {
   readonly onFolded?: (done: number, total: number) => void
 }
 
-export type RunResult = JobResult
+export interface RunResult extends JobResult {
+  /** The files of which nothing was read, since they do not hold pings in a form that pingmill knows. */
+  readonly skipped: readonly { readonly file: string; readonly seemsToBe: string }[]
+}
 
 /** More cannot help, since one thread folds what they decode. */
 const MOST_THREADS_BY_DEFAULT = 8
@@ -59,15 +64,17 @@ export async function run(options: RunOptions): Promise<RunResult> {
 
     const size = inputs.some(({ isStream }) => isStream) ? 0 : inputs.reduce((sum, input) => sum + input.size, 0)
     const errors: string[] = []
-    let filesWithoutPings = 0
+    const skipped: RunResult['skipped'][number][] = []
+    let firstDamaged: string | undefined
     async function* watched(batches: AsyncIterable<FileBatch>): AsyncIterable<FileBatch> {
       for (const notice of notices) notify(notice)
       let bytesRead = 0
       for await (const batch of batches) {
-        if (batch.problem?.kind === 'not-pings') {
-          filesWithoutPings++
-          notify(batch.problem.message)
-        } else if (batch.problem) errors.push(batch.problem.message)
+        const { problem } = batch
+        if (problem?.kind === 'not-pings') skipped.push({ file: problem.input, seemsToBe: problem.what })
+        if (problem?.losesData) errors.push(problem.message)
+        else if (problem) notify(problem.message)
+        firstDamaged ??= batch.rejected.find(({ reason }) => reason === 'damaged')?.origin
         bytesRead += batch.bytesRead
         onProgress?.(bytesRead, size)
         yield batch
@@ -92,9 +99,20 @@ export async function run(options: RunOptions): Promise<RunResult> {
           }),
         ),
     })
-    if (inputs.length > 0 && filesWithoutPings === inputs.length) errors.push('no input holds pings')
+    if (firstDamaged) {
+      const lines = counted(result.rejectedBy.damaged, 'line')
+      errors.push(
+        `${lines} of a spool changed on disk, first ${firstDamaged}; see the dead letters, and use a good copy`,
+      )
+    }
+    for (const { name, path } of inputs) {
+      const missing = await bytesMissingFrom(path)
+      if (missing > 0)
+        errors.push(`${name} lacks its last ${counted(missing, 'byte')} of acknowledged uploads; use a good copy`)
+    }
+    if (inputs.length > 0 && skipped.length === inputs.length) errors.push('no input holds pings')
     else if (result.total.read === 0) notify(`There is no record in ${options.inputs.join(', ')}.`)
-    return { ...result, errors: [...errors, ...result.errors] }
+    return { ...result, skipped, errors: [...errors, ...result.errors] }
   } finally {
     await threads.close()
   }

@@ -2,6 +2,7 @@
 import {
   bundledSchema,
   clientTable,
+  counted,
   csv,
   type Day,
   days,
@@ -15,7 +16,7 @@ import {
   weeks,
 } from '../src/api/index.js'
 import { type AddonDay, addonDayFields, type ChannelDay, foldAddonDay, knownDay } from './addon-day.js'
-import { mainPingsFrom } from './firefox.js'
+import { mainPingsFrom, otherAppHint } from './firefox.js'
 
 const DAYS_THAT_A_PROFILE_IS_NEW = 14
 
@@ -141,14 +142,23 @@ export function addonAggregates({ app }: { app: string }): Topology {
         name: 'addon_aggregates',
         period: days(),
         reads: [aggregates, okrs],
-        whenEmpty: `no main ping from ${app} had an enabled add-on other than a system one; --app names another application`,
+        whenEmpty: `there was no main ping from ${app}`,
+        async whyEmpty(evidence) {
+          let clients = 0
+          await evidence.rows(okrs).forEach(({ value }) => {
+            clients = Math.max(clients, value.n_clients)
+          })
+          if (clients === 0) return otherAppHint(app, evidence)
+          return `of up to ${counted(clients, 'client')} a day, none had an add-on whose isSystem, userDisabled and appDisabled were all false`
+        },
         files: aggregateFiles,
       },
       {
         name: 'addon_okrs',
         period: weeks(),
         reads: [okrs],
-        whenEmpty: `there was no main ping from ${app}; --app names another application`,
+        whenEmpty: `there was no main ping from ${app}`,
+        whyEmpty: (evidence) => otherAppHint(app, evidence),
         files: okrFiles,
       },
     ],

@@ -2,6 +2,7 @@
 import {
   bundledSchema,
   clientTable,
+  counted,
   days,
   defineTopology,
   field,
@@ -126,6 +127,10 @@ export const androidClients: Topology = defineTopology({
       period: days(),
       reads: [pings],
       whenEmpty: `there was no saved-session ping from Fennec on ${CHANNELS.join(', ')}`,
+      whyEmpty: (evidence) =>
+        evidence.pings === 0
+          ? undefined
+          : `of ${counted(evidence.pings, 'saved-session ping')}, none had both a buildId from 2010 on and one of the channels ${CHANNELS.join(', ')}`,
       files: ({ name, rows }) => [
         parquet(
           ({ channel }) => `android_clients/v1/channel=${channel}/submission=${name}`,

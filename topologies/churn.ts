@@ -3,6 +3,7 @@ import {
   bundledSchema,
   clientTable,
   compareText,
+  counted,
   csv,
   type Day,
   defineTopology,
@@ -17,7 +18,7 @@ import {
   type Window,
   weeks,
 } from '../src/api/index.js'
-import { channel, creationDay, mainPingsFrom, normalizedChannel, startDate, version } from './firefox.js'
+import { channel, creationDay, mainPingsFrom, normalizedChannel, otherAppHint, startDate, version } from './firefox.js'
 import { type ReleaseDates, startVersion, versionsInForce } from './releases.js'
 import { syncFields, syncUsageOf } from './sync-usage.js'
 
@@ -164,7 +165,11 @@ export function churn({ app, releases }: { app: string; releases?: readonly Rele
         name: 'churn',
         period,
         reads: [cohorts],
-        whenEmpty: `no main ping from ${app} was submitted within ${DAYS_TO_SUBMIT} days of the week that it started in; --app names another application`,
+        whenEmpty: `no main ping from ${app} was submitted within ${DAYS_TO_SUBMIT} days of the week that it started in`,
+        whyEmpty: (evidence) =>
+          evidence.pings === 0
+            ? otherAppHint(app, evidence)
+            : `of ${counted(evidence.pings, 'main ping')}, none had a subsessionStartDate in the week of its submission, or in one that ended up to ${DAYS_TO_SUBMIT} days before`,
         files: ({ name, rows }) => [
           csv(
             `churn/churn-${name}.by_activity.csv.gz`,

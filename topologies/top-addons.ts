@@ -12,17 +12,14 @@ import {
   type Topology,
   weeks,
 } from '../src/api/index.js'
-import { mainPingsFrom } from './firefox.js'
+import { hasLocale, type LocaleRules, whyNoLocales } from './empty-locales.js'
+import { mainPingsFrom, otherAppHint } from './firefox.js'
 import { fresher, type Profile, profileFields, profileOf } from './profile.js'
 
 const WEEKS_THAT_A_PROFILE_COUNTS = 26
 
-export interface TopAddonsSettings {
+export interface TopAddonsSettings extends LocaleRules {
   readonly app: string
-  readonly localeChannels: readonly string[]
-  readonly minInstalls: number
-  /** Every add-on, if absent. */
-  readonly allowedAddons?: ReadonlySet<string>
 }
 
 interface Ranking {
@@ -53,7 +50,9 @@ const reportingClients = groupTable({
   schema: bundledSchema('reporting-clients'),
 })
 
-function rankings(installs: Rows<Row<{ locale: string; addon_id: string }, { installs: number }>>): Rows<Ranking> {
+type Installs = Rows<Row<{ locale: string; addon_id: string }, { installs: number }>>
+
+function rankings(installs: Installs): Rows<Ranking> {
   return installs
     .runsOf(({ key }) => key.locale)
     .map(([locale, rows]) => ({
@@ -80,6 +79,20 @@ async function lowerQuartile(locales: Rows<Ranking>): Promise<number> {
   return 0
 }
 
+/** The most installs that a locale has in a week with files. */
+async function largestTotal(installs: Installs, reporting: Rows<Row>): Promise<number> {
+  const weeks = new Set(await reporting.map(({ window }) => window).toArray())
+  let largest = 0
+  await installs
+    .filter(({ window }) => weeks.has(window))
+    .runsOf(({ window, key }) => `${window} ${key.locale}`)
+    .forEach(([, rows]) => {
+      const total = rows.reduce((sum, { value }) => sum + value.installs, 0)
+      largest = Math.max(largest, total)
+    })
+  return largest
+}
+
 function localeFiles(week: string, locales: Rows<Ranking>): OutputFile[] {
   return [
     json(
@@ -96,14 +109,17 @@ function localeFiles(week: string, locales: Rows<Ranking>): OutputFile[] {
   ]
 }
 
-export function topAddons({ app, localeChannels, minInstalls, allowedAddons }: TopAddonsSettings): Topology {
+export function topAddons(settings: TopAddonsSettings): Topology {
+  const { app, localeChannels, minInstalls, allowedAddons } = settings
+  const allowed = (installs: Installs): Installs =>
+    installs.filter(({ key }) => allowedAddons?.has(key.addon_id) ?? true)
   const localeAddons = groupTable({
     name: 'locale-addons',
     carried: true,
     by: ['locale', 'addon_id'],
     sums: ['installs'],
     contributes({ channel, locale, addons }: Profile) {
-      if (channel === null || !localeChannels.includes(channel) || !locale || locale === 'null') return []
+      if (channel === null || !localeChannels.includes(channel) || !hasLocale(locale)) return []
       return addons.filter(({ vetted }) => vetted).map(({ id }) => [{ locale, addon_id: id }, { installs: 1 }])
     },
     value: ({ installs }) => ({ installs: Number(installs) }),
@@ -126,10 +142,14 @@ export function topAddons({ app, localeChannels, minInstalls, allowedAddons }: T
         period: weeks(),
         reads: [localeAddons, reportingClients],
         dependsOn: { minInstalls, allowed: allowedAddons && [...allowedAddons].sort() },
-        whenEmpty: `no locale reached ${minInstalls} installs among main pings from ${app} on ${localeChannels.join(' or ')}; --min-installs, --locale-channels and --app change that`,
+        whenEmpty: `there was no main ping from ${app}`,
+        async whyEmpty(evidence) {
+          const largest = await largestTotal(allowed(evidence.rows(localeAddons)), evidence.rows(reportingClients))
+          return (await whyNoLocales(settings, largest, evidence.states)) ?? otherAppHint(app, evidence)
+        },
         async files({ name, rows }) {
           if ((await rows(reportingClients).toArray()).length === 0) return []
-          const locales = rankings(rows(localeAddons).filter(({ key }) => allowedAddons?.has(key.addon_id) ?? true))
+          const locales = rankings(allowed(rows(localeAddons)))
           const threshold = Math.max(minInstalls, await lowerQuartile(locales))
           return localeFiles(
             name,

@@ -15,8 +15,22 @@ export interface WindowView {
   rows<T extends Table>(table: T): Rows<RowOf<T>>
 }
 
+/** What an output is given to find out why a run left it without rows. */
+export interface Evidence<State = unknown> {
+  /** How many pings of the topology's types this run has read. */
+  readonly pings: number
+  /** What this run ignored, under labels such as `main from Thunderbird`. */
+  readonly ignored: Readonly<Record<string, number>>
+  /** The topology's stored states, of all clients. */
+  readonly states: Rows<{ readonly window: Window; readonly state: State }>
+  /** The table's rows in all unsealed windows. */
+  rows<T extends Table>(table: T): Rows<RowOf<T>>
+  /** False if the state would refuse another `--app`. */
+  readonly canChangeApp: boolean
+}
+
 /** Files that are written when a window closes. */
-export interface Output {
+export interface Output<State = unknown> {
   /** Names it in the manifest. */
   readonly name: string
   /** The topology's own, or a longer one. */
@@ -26,6 +40,8 @@ export interface Output {
   readonly dependsOn?: unknown
   /** What to tell a user whose run gave it no rows. */
   readonly whenEmpty?: string
+  /** Finds out what to tell that user. Where it gives nothing, `whenEmpty` stands. */
+  whyEmpty?(evidence: Evidence<State>): string | undefined | Promise<string | undefined>
   files(view: WindowView): readonly OutputFile[] | Promise<readonly OutputFile[]>
 }
 
@@ -48,7 +64,7 @@ export interface Topology<F extends Fields = Fields, State = unknown> {
   readonly tables: readonly Table<State>[]
   /** JSON of the settings that the tables use. When they change, every stored state contributes anew. */
   readonly dependsOn?: unknown
-  readonly outputs?: readonly Output[]
+  readonly outputs?: readonly Output<State>[]
   /** @internal pingmill's own tests cover its rows, so a row that nothing reads is not computed just to check it. */
   readonly builtIn?: boolean
 }

@@ -2,6 +2,7 @@
 import { type RunOptions, type RunResult, run } from '../run.js'
 import type { JobResult } from '../runtime/embedded/job.js'
 import { DEAD_LETTERS_FOLDER, REPORT_PATH } from '../sinks/paths.js'
+import { describeMistyped } from '../tasks/findings.js'
 import { PingmillError } from '../util/errors.js'
 import { ProgressBar } from './progress-bar.js'
 import { exitOnSignals } from './signals.js'
@@ -9,6 +10,9 @@ import { counted, pathUnder, printable, withCommas } from './terminal.js'
 import { tuneV8 } from './tune-v8.js'
 
 const KINDS_SHOWN = 3
+
+/** A replay has no files to skip. */
+type Reported = JobResult & Partial<RunResult>
 
 function breakdown(counts: Readonly<Record<string, number>>): string {
   const sorted = Object.entries(counts)
@@ -40,7 +44,18 @@ function outputLine({ written, unchanged, removed, rows, whyEmpty }: JobResult['
   return `${counted(rows, 'row')} in ${counted(written + unchanged, 'file')}${detail}`
 }
 
-function describeJob(result: JobResult, out: readonly string[]): string {
+function skippedLines({ skipped = [] }: Reported): string[] {
+  if (skipped.length === 0) return []
+  const files = skipped.map(({ file, seemsToBe }) => `  ${printable(file)} seems to be ${seemsToBe}`)
+  return [`Skipped ${counted(skipped.length, 'file')}:`, ...files]
+}
+
+function warningLines({ wrongTypes, unrecognised }: JobResult): string[] {
+  const warnings = [...(unrecognised ? [unrecognised] : []), ...wrongTypes.map(describeMistyped)]
+  return warnings.map((warning) => `Warning: ${printable(warning)}.`)
+}
+
+function describeJob(result: Reported, out: readonly string[]): string {
   const earlier = result.total.read - result.read
   const left = result.leftFromEarlier > 0 ? `, with ${withCommas(result.leftFromEarlier)} left from an earlier run` : ''
   const places = result.outputs.map((output) => [`${output.name}/`, outputLine(output)])
@@ -50,6 +65,8 @@ function describeJob(result: JobResult, out: readonly string[]): string {
   return [
     `Read ${counted(result.read, 'record')} in ${result.seconds.toFixed(1)} s${earlier > 0 ? `, after ${withCommas(earlier)} in earlier runs` : ''}:`,
     ...countLines(result),
+    ...skippedLines(result),
+    ...warningLines(result),
     `Wrote to ${out.join(' and ')}:`,
     ...places.map(([name, text]) => `  ${name.padEnd(width)}  ${text}`),
     `Open ${pathUnder(out[0], REPORT_PATH)} in a browser for the charts.`,
@@ -57,9 +74,10 @@ function describeJob(result: JobResult, out: readonly string[]): string {
 }
 
 /** Prints the result of `run` or `replay`, and throws if the job counts as failed. */
-export function reportJob(result: JobResult, { out, json }: { out: readonly string[]; json?: boolean }): void {
+export function reportJob(result: Reported, { out, json }: { out: readonly string[]; json?: boolean }): void {
   if (json) {
     console.log(JSON.stringify(result))
+    for (const line of warningLines(result)) console.error(line)
     for (const { name, whyEmpty } of result.outputs) if (whyEmpty) console.error(`${name} is empty: ${whyEmpty}.`)
   } else console.log(describeJob(result, out))
 

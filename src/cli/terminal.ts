@@ -2,14 +2,7 @@
 import { causeOf, codeOf } from '../util/errors.js'
 import { jsonText } from '../util/text.js'
 
-/** Not `toLocaleString`, whose first call loads locale data for longer than a small run takes. */
-export function withCommas(count: number): string {
-  return String(count).replace(/\B(?=(\d{3})+$)/g, ',')
-}
-
-export function counted(count: number, noun: string): string {
-  return `${withCommas(count)} ${noun}${count === 1 ? '' : 's'}`
-}
+export { counted, withCommas } from '../util/text.js'
 
 /** A ping's text must not move the cursor or start a line of its own. */
 export function printable(text: string): string {

@@ -10,6 +10,7 @@ import {
   DEAD_LETTER_BYTES,
   isBlank,
   type Limits,
+  NO_TIME,
   type Projection,
   type RawRecord,
   type Rejection,
@@ -216,8 +217,7 @@ export class BlockEncoder {
 
     const block = this.#blockFor(this.#partitionOf(clientId))
     const sizeBefore = block.size
-    // A wrong clock must close no window, and a deletion does not depend on its time.
-    const header = { type: routing.type, clientId, documentId, submitted: isEarly ? 0 : submitted }
+    const header = { type: routing.type, clientId, documentId, submitted: isEarly ? NO_TIME : submitted }
     block.add(header, envelope.country, this.#scanner.tape, row, routing.writers)
     this.#weight += block.size - sizeBefore
     if (!isEarly) this.#times.push(submitted)

@@ -61,6 +61,12 @@ export interface RawRecord {
   readonly fileTime?: number
 }
 
+/** The label of the pings that a replay ignores for their day. */
+export const OUTSIDE_RANGE = 'outside the range'
+
+/** Stands in a block for the submission time of a deletion request from the future, which must close no window. */
+export const NO_TIME = 0
+
 /** How much of a rejected record is kept. */
 export const DEAD_LETTER_BYTES = 1 << 20
 

@@ -18,7 +18,7 @@ const MOST_LABELS = 32
 const MOST_REMEMBERED = 64
 const LONGEST_NAME = 40
 
-const hyphenated = (name: string): string => name.replaceAll('_', '-')
+export const hyphenated = (name: string): string => name.replaceAll('_', '-')
 
 function matches(kind: PingKind, { format, type, app }: Envelope): boolean {
   if ((kind.format ?? 'telemetry') !== format || type === null || hyphenated(kind.type) !== hyphenated(type))

@@ -10,7 +10,7 @@ import type { Checkpoint, TaskContext, Transaction } from './task.js'
 import { Task } from './task.js'
 
 /** What a decode task needs of decoded records. Their pings and dead letters pass through it untouched. */
-export interface Decoded extends Pick<PingBatch, 'times' | 'ignored'> {
+export interface Decoded extends Pick<PingBatch, 'times' | 'ignored' | 'survey'> {
   readonly rejected: readonly Pick<Rejection, 'reason'>[]
   /** What the source knows to be missing before or among these records. */
   readonly losses?: readonly Loss[]
@@ -44,6 +44,7 @@ export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], re
       for (const { reason } of rejected) counted.rejected[reason] = (counted.rejected[reason] ?? 0) + 1
     }
     this.update({ latest, tally: addTallies(this.checkpoint.tally, counted) })
+    this.context.problems.saw(batches)
     return batches
   }
 }

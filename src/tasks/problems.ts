@@ -1,6 +1,7 @@
 // The one way in which anything that is wrong shows: in the log, in the status, in a metric, and in a job's exit code.
 import type { Loss, Mistakes } from '../engine/mistakes.js'
 import { PingmillError } from '../util/errors.js'
+import { describeMistyped, Findings, type Noticed } from './findings.js'
 
 export type LogLevel = 'info' | 'warn' | 'error'
 export type Log = (level: LogLevel, message: string, details?: Readonly<Record<string, unknown>>) => void
@@ -13,6 +14,8 @@ export const PROBLEM_KINDS = {
   'pings-left-out': true,
   'spool-damaged': true,
   'retention-shortened': false,
+  'no-pings': true,
+  'wrong-type': false,
 } as const satisfies Record<string, boolean>
 
 export type ProblemKind = keyof typeof PROBLEM_KINDS
@@ -44,6 +47,7 @@ export function isOpen(problem: Problem, acknowledged: Acknowledged): boolean {
 /** All that is wrong in one process. A problem is listed, and logged once a minute, until it is mended or acknowledged. */
 export class Problems {
   acknowledged: Acknowledged = () => undefined
+  readonly findings = new Findings()
   readonly #log: Log
   readonly #bySource = new Map<string, readonly Problem[]>()
   readonly #loggedAt = new Map<string, number>()
@@ -85,6 +89,20 @@ export class Problems {
       if (!this.#bySource.has(`table ${subject}`))
         this.set(`table ${subject}`, [{ kind: 'row-left-out', subject, message }])
     }
+  }
+
+  /** Takes what the decoder noticed of some records. */
+  saw(batches: readonly Noticed[]): void {
+    for (const batch of batches) this.findings.add(batch)
+    const { whyNoPings, mistypedLately } = this.findings
+    const problems = mistypedLately.map(
+      (field): Problem => ({
+        kind: 'wrong-type',
+        subject: `${field.type} ${field.path}`,
+        message: describeMistyped(field),
+      }),
+    )
+    this.set('the input', whyNoPings ? [{ kind: 'no-pings', subject: 'the input', message: whyNoPings }] : problems)
   }
 
   /** Logs each open problem that is new, or has not been logged for a minute. */

@@ -15,3 +15,12 @@ export function jsonText(value: unknown): string {
 export function propertyKey(name: string): string {
   return name === '__proto__' ? '["__proto__"]' : JSON.stringify(name)
 }
+
+/** Not `toLocaleString`, whose first call loads locale data for longer than a small run takes. */
+export function withCommas(count: number): string {
+  return String(count).replace(/\B(?=(\d{3})+$)/g, ',')
+}
+
+export function counted(count: number, noun: string): string {
+  return `${withCommas(count)} ${noun}${count === 1 ? '' : 's'}`
+}

@@ -111,9 +111,9 @@ test('an empty table says why, and which flag changes it', async () => {
   const fork = linesFile([mainPing('2017-01-02', { app: 'Water\u001bfox', addons: ['a'] })])
   const { stdout } = await pingmill(['run', fork, '--out', newOut()])
   assert.match(stdout, /1 ignored \(1 main from Water[^\p{Cc}]+fox/u)
-  assert.match(stdout, /churn\/ +empty: no main ping from Firefox .*--app/)
+  assert.match(stdout, /churn\/ +empty: there was no main ping from Firefox, .*--app/)
   const { stdout: few, stderr } = await pingmill(['run', pings, '--out', newOut()])
-  assert.match(few, /locale\/ +empty: no locale reached 2000 installs .*--min-installs/)
+  assert.match(few, /locale\/ +empty: no locale reached 2,000 installs, .*--min-installs/)
   assert.match(stderr, /Without --amo.*\nWithout --releases/)
 })
 

@@ -70,6 +70,18 @@ test('a client is answered from its profile, while another process holds the sta
   }
 })
 
+test('recommend reports the exclusions and the ids of a batch that match nothing', async () => {
+  const exclude = fileWith(`guid,name\nfirebug\n${idOf('WOT')},WOT\n`)
+  const input = `["${idOf('Firebug')}", "unknown"]\n["Firebug"]\n[]\n`
+  const { stderr } = await succeeding(['recommend', '--batch', '--exclude', exclude, ...model], { input })
+  assert.equal(stderr.trimEnd().split('\n'), [
+    `Exclusions that match no add-on in the model: "guid,name", "${idOf('WOT')},WOT".`,
+    'Ids that match no add-on in the model: "unknown", "Firebug".',
+    '1 of 3 lines had no known id, and got the most popular add-ons.',
+    '--batch takes exact ids, not names or another letter case as in "Firebug".',
+  ])
+})
+
 test('a batch gets a line for each line, skipping unknown ids, and stops at a bad one', async () => {
   const input = `\ufeff["${idOf('Firebug')}", "unknown"]\r\n\n["Firebug"]\n[]\n{}\n[]\n`
   const { status, stdout, stderr } = await pingmill(['recommend', '--batch', '--limit', 1, ...model], { input })

@@ -36,7 +36,8 @@ export async function read(path, { positions = new Map(), batches = Number.POSIT
       all.rejected.push(`${letter.origin.replace(path, '')} ${letter.reason}`)
     }
     for (const count of batch.ignored.values()) all.ignored += count
-    if (batch.problem) all.problems.push({ ...batch.problem, message: batch.problem.message.replace(path, 'FILE') })
+    if (batch.problem)
+      all.problems.push({ kind: batch.problem.kind, message: batch.problem.message.replace(path, 'FILE') })
     if (batch.position) positions.set(...batch.position)
     all.bytesRead += batch.bytesRead
     if (++all.batches === batches) break

@@ -96,6 +96,8 @@ export interface FileList {
 
 export interface Totals extends Counts {
   readonly rejectedBy: Readonly<Record<string, number>>
+  /** In a service's status: by type and application, since this process started. */
+  readonly ignoredBy?: Readonly<Record<string, number>>
 }
 
 export interface OpenWindow {

@@ -56,10 +56,11 @@ export function addStatusRoutes(
   refusals: RefusedUploads,
 ): void {
   app.get('/api/status', async (): Promise<Status> => {
-    const { tally, watermark, problems, losses, ...rest } = await service.status()
+    const { tally, watermark, problems, losses, ignoredBy = {}, ...rest } = await service.status()
     return {
       ...countsOf(tally),
       rejectedBy: tally.rejected,
+      ignoredBy,
       watermark: watermark === null ? null : isoTime(watermark),
       ...rest,
       problems: problems.map(({ message }) => message),

@@ -31,6 +31,18 @@ export function matchesAnyOf(entries: readonly string[]): (addon: Pick<Addon, 'i
   return ({ id, name }) => listed.size > 0 && (listed.has(normalName(id)) || listed.has(normalName(name)))
 }
 
+const ENTRIES_SHOWN = 3
+
+/** The first few of `count` entries, quoted. */
+export function someOf(entries: readonly string[], count = entries.length): string {
+  const shown = entries.slice(0, ENTRIES_SHOWN).map((entry) => JSON.stringify(entry))
+  return `${shown.join(', ')}${count > shown.length ? ` and ${count - shown.length} more` : ''}`
+}
+
+export function describeUnmatchedExclusions(unmatched: readonly string[]): string {
+  return `Exclusions that match no add-on in the model: ${someOf(unmatched)}.`
+}
+
 /** Finds add-ons by what a person types. */
 export class NameIndex {
   readonly #addons: readonly Addon[]

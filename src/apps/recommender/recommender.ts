@@ -83,6 +83,10 @@ export class Recommender {
     return this.#names.find(idOrName).length > 0
   }
 
+  knowsId(id: string): boolean {
+    return this.#names.withId(id) !== undefined
+  }
+
   /** Whether the model has figures for that locale or its language. */
   knowsLocale(locale: string): boolean {
     return this.#localeLike(locale) !== undefined

@@ -1,6 +1,7 @@
 import type { Day } from '../../api/time.js'
 import type { Output, Topology } from '../../api/topology.js'
 import { openReport } from '../../apps/dashboard/report.js'
+import { NO_TIME } from '../../decode/records.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { loadLibrary } from '../../run.js'
 import { type JobResult, runBatchJob } from '../../runtime/embedded/job.js'
@@ -42,7 +43,7 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
     for await (const batch of reading.batches({ topologies, limits: limitsOf(flags) }, range)) {
       bytesRead += batch.bytes
       bar.show(bytesRead, 0)
-      yield { ...batch, times: batch.pings.map(({ submitted }) => submitted) }
+      yield { ...batch, times: batch.pings.map(({ submitted }) => submitted).filter((time) => time !== NO_TIME) }
     }
   }
   const job = {

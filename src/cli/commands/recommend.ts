@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import type { Query, Recommendation, Recommender } from '../../apps/recommender/index.js'
+import type { ServingOptions } from '../../apps/recommender/recommender.js'
 import type { Method } from '../../apps/recommender/scoring.js'
 import { DEFAULT_LIMIT } from '../../apps/recommender/settings.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
@@ -37,6 +38,8 @@ function idsOf(line: string): string[] | undefined {
 /** A bad line ends the batch, since answers are matched to questions only by their order. */
 async function answerBatch(recommender: Recommender, query: Query): Promise<void> {
   const { createInterface } = await import('node:readline')
+  const { UnknownIds } = await import('../recommender/unknown-ids.js')
+  const unknown = new UnknownIds(recommender)
   let number = 0
   for await (const line of createInterface({ input: process.stdin, crlfDelay: Infinity })) {
     number++
@@ -48,18 +51,18 @@ async function answerBatch(recommender: Recommender, query: Query): Promise<void
         `line ${number} of standard input is not a JSON array of add-on ids in UTF-8, such as ["uBlock0@raymondhill.net"]`,
       )
     }
+    unknown.add(installed)
     const entries = recommender.recommend({ ...query, installed }).map(({ id, name, score }) => ({ id, name, score }))
     await print(jsonLine(entries))
   }
+  for (const line of unknown.lines) console.error(printable(line))
 }
 
-async function openModel({ model, method, exclude }: RecommendFlags): Promise<Recommender> {
+async function openModel(model: string, options: ServingOptions): Promise<Recommender> {
   const { loadRecommender, MissingModelError, MODEL_FILE, openRecommender } = await import(
     '../../apps/recommender/index.js'
   )
   const { fetchS3, isS3Url } = await import('../../sinks/destination.js')
-  const { readExclusions } = await import('../recommender/exclusions.js')
-  const options = { method, exclude: await readExclusions(exclude) }
   if (!isS3Url(model)) return loadRecommender(model, options)
   const address = pathUnder(model, MODEL_FILE)
   const bytes = await fetchS3(address).catch((error) => {
@@ -91,7 +94,12 @@ async function recommend(addons: readonly string[], flags: RecommendFlags): Prom
     throw new UsageError('--batch reads its add-ons from standard input; give it none here, and no --client')
   }
   const query = await queryFor(addons, flags)
-  const recommender = await openModel(flags)
+  const { readExclusions } = await import('../recommender/exclusions.js')
+  const { describeUnmatchedExclusions } = await import('../../apps/recommender/names.js')
+  const exclude = await readExclusions(flags.exclude)
+  const recommender = await openModel(flags.model, { method: flags.method, exclude })
+  const unmatched = exclude.filter((entry) => !recommender.knowsAddon(entry))
+  if (unmatched.length > 0) console.error(printable(describeUnmatchedExclusions(unmatched)))
   if (flags.locale && addons.length === 0 && !recommender.knowsLocale(flags.locale)) {
     console.error(`The model has too few clients in locale ${printable(flags.locale)}, so everyone's add-ons stand in.`)
   }

@@ -33,7 +33,7 @@ async function send(paths: readonly string[], flags: SendingFlags): Promise<void
   const problems: InputProblem[] = []
   const onProblem = (problem: InputProblem): void => {
     problems.push(problem)
-    if (problem.kind === 'not-pings') job.bar.say(problem.message)
+    if (!problem.losesData) job.bar.say(problem.message)
   }
   async function* records(): AsyncGenerator<RawRecord> {
     for await (const record of readRecords(inputs, limitsOf(flags), onProblem)) {
@@ -43,7 +43,7 @@ async function send(paths: readonly string[], flags: SendingFlags): Promise<void
   }
   await job.send(records())
 
-  const damaged = problems.filter(({ kind }) => kind !== 'not-pings')
+  const damaged = problems.filter(({ losesData }) => losesData)
   if (damaged.length > 0) throw new PingmillError(damaged.map(({ message }) => printable(message)).join('\npingmill: '))
   if (inputs.length > 0 && problems.length === inputs.length) throw new PingmillError('no input holds pings')
 }

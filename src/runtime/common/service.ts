@@ -33,6 +33,8 @@ export interface ServiceStatus {
   readonly ready: boolean
   /** Since the state was made, over all instances. */
   readonly tally: Tally
+  /** The kinds of record that no table reads, which this process has met since its start. */
+  readonly ignoredBy?: Readonly<Record<string, number>>
   /** Microseconds since 1970; null before the first ping. */
   readonly watermark: number | null
   /** In words, such as `pings partition 3`; null when every input is caught up. */

@@ -11,11 +11,14 @@ import { StoreLedger } from '../../sinks/ledger.js'
 import type { PublishSummary } from '../../sinks/publication.js'
 import type { OutputSummary, PublishOptions } from '../../sinks/sink.js'
 import type { Store } from '../../state/store.js'
-import { Problems } from '../../tasks/problems.js'
+import type { MistypedField } from '../../tasks/findings.js'
+import { type ProblemKind, Problems } from '../../tasks/problems.js'
 import { SinkTask } from '../../tasks/sink-task.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import { commitsOf } from './commit-sizes.js'
 import { writeDeadLetters } from './dead-letters.js'
+import { whyEmpty } from './empty-outputs.js'
+import { StartingPositions } from './read-again.js'
 import type { ShuffleOptions } from './runtime.js'
 import { EmbeddedRuntime, type InputBatch } from './runtime.js'
 
@@ -48,6 +51,10 @@ export interface JobResult extends Counts {
   readonly rejectedBy: Readonly<Record<string, number>>
   /** The kinds of ping that no table reads. The rest of `ignored` are from clients that asked for deletion. */
   readonly ignoredBy: Readonly<Record<string, number>>
+  /** The fields that had a wrong type in most pings, and so read as null. */
+  readonly wrongTypes: readonly MistypedField[]
+  /** In words, the JSON objects among the pings that are none themselves. They count as ignored. */
+  readonly unrecognised?: string
   /** The counts of every job on this state. */
   readonly total: Counts
   readonly outputs: readonly (OutputSummary & { readonly whyEmpty?: string })[]
@@ -57,7 +64,8 @@ export interface JobResult extends Counts {
   readonly errors: readonly string[]
 }
 
-const IGNORED_KINDS_KEPT = 100
+/** The result has these, with the counts of the whole job. */
+const IN_THE_RESULT: readonly unknown[] = ['output-failed', 'no-pings', 'wrong-type'] satisfies ProblemKind[]
 
 function talliesSince(before: Tally, after: Tally): Tally {
   const rejected = Object.entries(after.rejected).map(([reason, count]) => [
@@ -89,15 +97,15 @@ async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems
   await sink.check()
   await flushDeadLetters()
 
-  const ignoredBy = new Map<string, number>()
+  const { findings } = problems
+  const starts = new StartingPositions(store)
   for await (const { batches, isLarge } of commitsOf(job.read(runtime), job.commitSize)) {
+    if (findings.recognised === 0) await starts.note(batches.flatMap(({ position }) => position?.[0] ?? []))
     await runtime.commit(batches, { ...job, isLarge })
     if (batches.some(({ rejected }) => rejected.length > 0)) await flushDeadLetters()
-    for (const [kind, count] of batches.flatMap(({ ignored }) => [...ignored])) {
-      const label = ignoredBy.has(kind) || ignoredBy.size < IGNORED_KINDS_KEPT ? kind : 'other kinds'
-      ignoredBy.set(label, (ignoredBy.get(label) ?? 0) + count)
-    }
   }
+  // Another --ping-at may find pings in these objects, so the next job must meet them too.
+  if (findings.recognised === 0 && findings.foreign > 0) await starts.restore()
   await runtime.foldShuffleLog(job)
 
   await store.startFlushing()
@@ -110,18 +118,24 @@ async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems
 
   const published = written.published as PublishSummary
   const tally = talliesSince(before, progress)
-  const hints = new Map(
-    topologies.flatMap(({ outputs = [] }) => outputs.map(({ name, whenEmpty }) => [name, whenEmpty])),
-  )
+  const fromDeleted = Object.values(findings.ignoredBy).reduce((left, count) => left - count, tally.ignored)
+  const ending = { runtime, findings, fromDeleted, keepsState: job.state !== undefined }
+  const outputs: JobResult['outputs'][number][] = []
+  for (const topology of topologies) {
+    for (const output of topology.outputs ?? []) {
+      const summary = published.outputs.find(({ name }) => name === output.name) as OutputSummary
+      outputs.push(summary.rows > 0 ? summary : { ...summary, whyEmpty: await whyEmpty(topology, output, ending) })
+    }
+  }
   return {
     ...countsOf(tally),
     seconds: Math.round(performance.now() - began) / 1000,
     rejectedBy: tally.rejected,
-    ignoredBy: Object.fromEntries(ignoredBy),
+    ignoredBy: findings.ignoredBy,
+    wrongTypes: findings.mistyped,
+    ...(findings.unrecognised && { unrecognised: findings.unrecognised }),
     total: countsOf(progress),
-    outputs: published.outputs.map((output) =>
-      output.rows > 0 ? output : { ...output, whyEmpty: hints.get(output.name) },
-    ),
+    outputs,
     leftFromEarlier: published.leftFromEarlier,
     errors: problems.errors,
   }
@@ -132,7 +146,7 @@ export function runBatchJob(job: BatchJob): Promise<JobResult> {
   const runIn = async (folder: string): Promise<JobResult> => {
     // Errors are in the result.
     const problems = new Problems((level, message, details) => {
-      if (level !== 'error' && details?.problem !== 'output-failed') job.notify?.(message)
+      if (level !== 'error' && !IN_THE_RESULT.includes(details?.problem)) job.notify?.(message)
     })
     const runtime = await EmbeddedRuntime.open({ ...job, folder, problems, isBrief: true })
     try {

@@ -19,6 +19,7 @@ import { FIRST_CHECKPOINT } from '../../tasks/task.js'
 
 export const PROGRESS_KEY = 'progress'
 export const SHUFFLE_LOG_KEY = 'backlog'
+export const POSITIONS_KEY = 'position'
 export const DEAD_LETTERS_KEY = 'dead'
 export const LETTER_FILES_KEY = 'letter-file'
 export const DRIFTED_KEY = 'drifted'
@@ -30,7 +31,7 @@ export function databaseFolder(stateFolder: string): string {
 }
 
 export function positionKey(source: string): string {
-  return extended('position', escapePart(source))
+  return extended(POSITIONS_KEY, escapePart(source))
 }
 
 export function deadLetterKey(number: number): string {

@@ -34,6 +34,7 @@ import { ControlFiles } from './control-files.js'
 import { holdDeadLetter } from './dead-letters.js'
 import type { Progress } from './keys.js'
 import { databaseFolder, positionKey, progressIn } from './keys.js'
+import { readAgainIfReadsChanged } from './read-again.js'
 import { ShuffleLog } from './shuffle-log.js'
 import type { TransactionTarget } from './transaction.js'
 import { BatchTransaction } from './transaction.js'
@@ -249,6 +250,7 @@ export class EmbeddedRuntime implements TransactionTarget {
     // The stored counts and losses are those of both tasks that count, so only one starts from them.
     const checkpoint = { ...progress, tally: EMPTY_TALLY, losses: [] }
     const counted = { ...progress, tally: { accepted, duplicates, ignored, rejected } }
+    await readAgainIfReadsChanged(store, progress, context)
     const fold = await FoldTask.open(context, checkpoint, store)
     const decode = new DecodeTask<InputBatch>(context, counted, this.retention)
     this.#progress = progress

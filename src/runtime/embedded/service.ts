@@ -91,6 +91,7 @@ export class EmbeddedService implements Service {
       // A store that has failed may be closed at any moment, to be opened again.
       stateBytes: this.#isClosed || this.#runtime.hasFailed ? 0 : this.store.sizeInBytes(),
       problems: problems.open,
+      ignoredBy: problems.findings.ignoredBy,
       losses,
     }
   }

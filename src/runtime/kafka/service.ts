@@ -118,6 +118,7 @@ export class KafkaService implements Service {
       restore:
         restores.length === 0 ? null : restores.reduce((a, b) => ({ done: a.done + b.done, total: a.total + b.total })),
       problems: this.#problems.open,
+      ignoredBy: this.#problems.findings.ignoredBy,
       stateBytes: leases.reduce(
         (sum, { replica }) => sum + (replica?.store.sizeInBytes() ?? 0),
         this.store.sizeInBytes(),

@@ -2,6 +2,7 @@
 import { BlockEncoder, type EncodedBatch, SEVERAL_OBJECTS } from '../../decode/block-encoder.js'
 import type { Limits, Projection } from '../../decode/records.js'
 import type { WorkerPool } from '../../util/worker-pool.js'
+import { areSpoolLines, isSpoolLine } from '../spool/spool-lines.js'
 import { type ByteSource, FileSource } from './byte-source.js'
 import type { RecordFrame } from './document-frames.js'
 import { type Fault, faultOf } from './faults.js'
@@ -47,6 +48,12 @@ export type DecodingThreads = WorkerPool<SplitJobs, DecodeSettings>
 /** A batch is handed over after this much text even if it is small, so that progress shows and can be saved. */
 const MOST_TEXT_PER_BATCH = 32 << 20
 
+const [NEWLINE, CARRIAGE_RETURN] = Buffer.from('\n\r')
+
+const bufferOf = ({ buffer, byteOffset, length }: Uint8Array): Buffer => Buffer.from(buffer, byteOffset, length)
+
+type LineCheck = (line: Buffer) => boolean
+
 /** Decodes one split at a time. */
 export class SplitReader {
   readonly #encoder: BlockEncoder
@@ -84,6 +91,8 @@ export class SplitReader {
     const cursor = { ...from, line: 0 }
     let endsOpen = false
     let fault: Fault | undefined
+    /** Set once the split has shown that it is of a spool. */
+    let isDamaged: LineCheck | undefined
     let batchStart = cursor.offset
     const piece = (isLast: boolean): Piece => {
       batchStart = cursor.offset
@@ -91,17 +100,21 @@ export class SplitReader {
     }
 
     const addRecord = (frame: RecordFrame): void => {
-      if (this.#addRecord(frame, cursor.line + frame.linesBefore + 1, time) && frame.isOpen) endsOpen = true
+      if (this.#addRecord(frame, cursor.line + frame.linesBefore + 1, time, isDamaged) && frame.isOpen) endsOpen = true
       else Object.assign(cursor, { offset: frame.end, line: cursor.line + frame.lines, inArray: frame.inArray })
     }
 
     for await (const frame of frames) {
+      if (!isDamaged && this.#isOfSpool(frame)) ({ isDamaged } = await import('../spool/spool-checks.js'))
       if (frame.kind === 'fault') fault = frame.fault
       else if (frame.kind === 'record') addRecord(frame)
       else {
         const end = frame.offset + frame.length
         while (cursor.offset < end) {
-          for (const record of this.#addLines(cursor, frame.offset, frame.length, time)) {
+          const records = isDamaged
+            ? this.#addSpoolLine(cursor, frame.offset, time, isDamaged)
+            : this.#addLines(cursor, frame.offset, frame.length, time)
+          for (const record of records) {
             addRecord(record)
             if (encoder.isFull) yield piece(false)
           }
@@ -139,9 +152,32 @@ export class SplitReader {
     return []
   }
 
+  #isOfSpool(frame: Frame): boolean {
+    if (frame.kind === 'lines') return areSpoolLines(this.#encoder.lines.subarray(0, frame.length))
+    return frame.kind === 'record' && isSpoolLine(bufferOf(frame.bytes))
+  }
+
+  /** As `#addLines`, for only the next line, which is rejected if it has changed on disk. */
+  #addSpoolLine(
+    cursor: { offset: number; line: number },
+    offset: number,
+    time: number,
+    isDamaged: LineCheck,
+  ): Iterable<RecordFrame> {
+    const { lines } = this.#encoder
+    const start = cursor.offset - offset
+    const newline = lines.indexOf(NEWLINE, start)
+    const line = lines.subarray(start, lines[newline - 1] === CARRIAGE_RETURN ? newline - 1 : newline)
+    if (!isDamaged(line)) return this.#addLines(cursor, offset, newline + 1, time)
+    this.#encoder.reject('damaged', line, ++cursor.line)
+    cursor.offset = offset + newline + 1
+    return []
+  }
+
   /** Adds one record, and says whether it was rejected. */
-  #addRecord({ bytes, tooLarge }: RecordFrame, line: number, fileTime: number): boolean {
-    if (tooLarge) this.#encoder.reject('too-large', bytes, line)
-    return tooLarge || this.#encoder.add({ bytes, fileTime }, line) !== undefined
+  #addRecord({ bytes, tooLarge }: RecordFrame, line: number, fileTime: number, isDamaged?: LineCheck): boolean {
+    const reason = tooLarge ? 'too-large' : isDamaged?.(bufferOf(bytes)) && 'damaged'
+    if (reason) this.#encoder.reject(reason, bytes, line)
+    return Boolean(reason) || this.#encoder.add({ bytes, fileTime }, line) !== undefined
   }
 }

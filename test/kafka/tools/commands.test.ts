@@ -270,4 +270,27 @@ test('reset is a dry run until --yes, and spares the pings and an application wh
   assert.match(await printed(onKafka(['reset', ...ownId, '--yes'])), 'nothing to remove')
 })
 
+test('replay and serve say what they ignored and did not understand, and fail where no record is a ping', async () => {
+  const other = await App.create(brokers, { inputs: 1 })
+  try {
+    await other.send([{ level: 'info' }])
+    const first = new RegExp(`the first, at ${other.topic}/0@0, is a JSON object with the keys "level"`)
+    const refused = await onKafka(['replay', '--topic', other.topic, '--out', scratch()])
+    assert.is(refused.status, 1)
+    assert.match(refused.stderr, first)
+    assert.match((await other.startJob().finished(1)).printed.stderr, first)
+
+    await other.send([mainPing('2017-01-02', { app: 'Thunderbird' }), mainPing('2017-01-02', { addons: 'none' })])
+    const { wrongTypes, outputs } = await replay(other.topic, '--from', '2018-01-01')
+    assert.equal(wrongTypes, [
+      { path: 'environment.addons.activeAddons', type: 'main', found: 'a string', pings: 1, of: 1 },
+    ])
+    assert.is(outputs[0].whyEmpty, '--from and --to left out 1 ping')
+    const status = await other.start().statusWhen('it has read all', ({ read }) => read === 3)
+    assert.equal([status.ignoredBy, status.problemKinds], [{ 'main from Thunderbird': 1 }, ['wrong-type']])
+  } finally {
+    await other.close()
+  }
+})
+
 test.run()

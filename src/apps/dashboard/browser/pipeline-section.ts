@@ -3,13 +3,20 @@ import { type Child, el, region, type View } from './dom.js'
 import { count, counted, percent, size, time } from './format.js'
 import { card, code, emptyNote, figures, grid, section } from './parts.js'
 
-function outcomes({ read, accepted, duplicates, ignored, rejected, rejectedBy }: Totals): Child {
+const KINDS_SHOWN = 3
+
+function outcomes({ read, accepted, duplicates, ignored, rejected, rejectedBy, ignoredBy = {} }: Totals): Child {
   const reasons = Object.entries(rejectedBy).map(([reason, records]) => `${count(records)} ${reason}`)
+  const kinds = Object.entries(ignoredBy)
+    .sort((a, b) => b[1] - a[1])
+    .slice(0, KINDS_SHOWN)
+    .map(([kind, records]) => `${count(records)} ${kind}`)
+  const lately = kinds.length > 0 ? ` Since this instance started: ${kinds.join(', ')}.` : ''
   return figures('facts', [
     ['Read', count(read)],
     ['Accepted', count(accepted)],
     ['Duplicates', count(duplicates)],
-    ['Ignored', count(ignored), 'No table reads them, or their client asked for deletion.'],
+    ['Ignored', count(ignored), `No table reads them, or their client asked for deletion.${lately}`],
     ['Rejected', count(rejected), reasons.join(', ')],
   ])
 }

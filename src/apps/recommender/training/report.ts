@@ -1,6 +1,6 @@
 import { clientsIn, countOf, type Population } from '../lists.js'
 import type { Bar } from '../model.js'
-import { normalName } from '../names.js'
+import { describeUnmatchedExclusions, normalName } from '../names.js'
 import type { Evaluation, Report } from '../report.js'
 import { needsSearch, type Settings } from '../settings.js'
 import { hashAddons } from '../taar.js'
@@ -16,8 +16,6 @@ interface Training {
   readonly evaluation: Evaluation | null
 }
 
-const EXCLUSIONS_SHOWN = 3
-
 function* notesOn({ census, vocabulary, settings, evaluation }: Training): Generator<string> {
   if (!evaluation && needsSearch(settings)) yield 'Too few clients have several add-ons to compare the methods.'
   if (census.sampled) yield `Fitted on an even sample of ${countOf(census.sets)} clients, to bound memory.`
@@ -25,9 +23,7 @@ function* notesOn({ census, vocabulary, settings, evaluation }: Training): Gener
   if (settings.exclude?.length) {
     const known = new Set(vocabulary.addons.flatMap(({ id, name }) => [normalName(id), normalName(name)]))
     const unmatched = settings.exclude.filter((entry) => !known.has(normalName(entry)))
-    const shown = unmatched.slice(0, EXCLUSIONS_SHOWN).map((entry) => JSON.stringify(entry))
-    const more = unmatched.length > shown.length ? ` and ${unmatched.length - shown.length} more` : ''
-    if (shown.length > 0) yield `Exclusions that match no add-on in the model: ${shown.join(', ')}${more}.`
+    if (unmatched.length > 0) yield describeUnmatchedExclusions(unmatched)
   }
   for (const { hash, kept, dropped } of hashAddons(vocabulary.addons).collisions) {
     yield `TAAR's files leave out ${dropped.id}: its hash, ${hash}, is also that of the more installed ${kept.id}.`

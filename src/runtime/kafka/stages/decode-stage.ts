@@ -1,11 +1,12 @@
 import { dayOfMicros } from '../../../api/time.js'
 import { blockSchemaOf } from '../../../decode/block-schema.js'
+import { withOrigin } from '../../../decode/survey.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { type OutgoingRecord, sizeOf } from '../../../kafka-client/batch-writer.js'
 import type { Decoded } from '../../../tasks/decode-task.js'
 import { DecodeTask } from '../../../tasks/decode-task.js'
 import { digestOf, pingBlockCodec } from '../blocks.js'
-import { deadLetter, rawRecordOf } from '../dead-letters.js'
+import { deadLetter, originOf, rawRecordOf } from '../dead-letters.js'
 import type { Lease } from '../lease.js'
 import { least, SINK } from '../progress.js'
 import { Input, type Intake } from './input.js'
@@ -50,7 +51,7 @@ class DecodeIntake implements Intake {
     const from = { topic: instance.options.topic, partition: id.partition }
     const raw = fetched.map((record) => rawRecordOf(record, ''))
     const options = { source: id.partition, lateBefore: lateBeforeOf(this.#lease, this.#task) }
-    for (const { blocks, rejected, ignored, times } of await instance.decodePool.decode(raw, options)) {
+    for (const { blocks, rejected, ignored, times, survey } of await instance.decodePool.decode(raw, options)) {
       const records = [
         ...[...blocks].map(([partition, value]) => ({ topic: names.byClient, partition, key: null, value })),
         ...rejected.map(({ index, reason }) =>
@@ -58,7 +59,13 @@ class DecodeIntake implements Intake {
         ),
       ]
       for (const record of records) this.#bytes += sizeOf(record)
-      this.batches.push({ records, ignored, times, rejected: rejected.map(({ reason }) => ({ reason })) })
+      this.batches.push({
+        records,
+        ignored,
+        times,
+        survey: withOrigin(survey, (index) => originOf(from, fetched[index].offset)),
+        rejected: rejected.map(({ reason }) => ({ reason })),
+      })
     }
   }
 }

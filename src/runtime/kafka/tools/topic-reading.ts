@@ -3,7 +3,7 @@ import { sectionsOf } from '../../../decode/block-schema.js'
 import type { DecodeSetup } from '../../../decode/decode-pool.js'
 import { DecodePool } from '../../../decode/decode-pool.js'
 import { DecodedPing } from '../../../decode/decoded-ping.js'
-import { DEAD_LETTER_BYTES, type RawRecord } from '../../../decode/records.js'
+import { DEAD_LETTER_BYTES, OUTSIDE_RANGE, type RawRecord } from '../../../decode/records.js'
 import { NEVER } from '../../../engine/expiry.js'
 import { partitionsOf } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
@@ -14,7 +14,6 @@ import { originOf, rawRecordOf } from '../dead-letters.js'
 import type { DayRange } from './day-range.js'
 import { type DecodedPart, mergePartitions } from './merge-partitions.js'
 
-const OUTSIDE_RANGE = 'outside the range'
 /** Shared among the partitions, since the merge holds a fetch of each. */
 const FETCH_BYTES = 16 << 20
 
@@ -60,7 +59,7 @@ export class TopicReading {
     for await (const { records } of readToEnd(this.#cluster, [start], { ends: this.#ends, maxBytes })) {
       const raw = records.map((record) => rawRecordOf(record, originOf(start, record.offset)))
       let bytes = raw.reduce((sum, record) => sum + record.bytes.length, 0)
-      for (const { blocks, times, ignored, weight, ...batch } of await pool.decode(raw, { keepOrder: true })) {
+      for (const { blocks, times, ignored, survey, weight, ...batch } of await pool.decode(raw, { keepOrder: true })) {
         for (const time of times) if (time > this.latest) this.latest = time
         const decoded = [...blocks.values()].flatMap((block) => DecodedPing.allIn(block, sections))
         const pings = decoded.filter((ping) => range.admits(ping))
@@ -68,7 +67,7 @@ export class TopicReading {
         const rejected = batch.rejected.map(({ index, ...rejection }) =>
           raw[index].attributes ? { ...rejection, bytes: withAttributes(raw[index]) } : rejection,
         )
-        yield { pings, ignored, rejected, heldBytes: weight, bytes }
+        yield { pings, ignored, survey, rejected, heldBytes: weight, bytes }
         bytes = 0
       }
     }
