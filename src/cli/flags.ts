@@ -47,8 +47,17 @@ export function addTableFlags(command: Command, defaultRetention: string): Comma
       `how long a closed window can be corrected (default: ${defaultRetention})`,
       daysOrUnlimited,
     )
+    .addOption(tablesFlag())
     .addOption(topologyFlag())
   return addLimitFlags(command)
+}
+
+export function tablesFlag(): Option {
+  return flag(
+    '--tables <list>',
+    'the built-in topologies to run (default: churn,top-addons,addon-aggregates,android-clients)',
+    commaList,
+  )
 }
 
 export function methodFlag(description: string): Option {

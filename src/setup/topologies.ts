@@ -22,6 +22,14 @@ function channelNamed(name: string): string {
   throw new UsageError(`--locale-channels takes any of ${NORMALIZED_CHANNELS.join(', ')}; not ${JSON.stringify(name)}`)
 }
 
+function chosen(all: Topology[], names: readonly string[] | undefined): Topology[] {
+  const known = all.map(({ name }) => name)
+  const unknown = names?.find((name) => !known.includes(name))
+  if (unknown !== undefined)
+    throw new UsageError(`--tables takes any of ${known.join(', ')}; not ${JSON.stringify(unknown)}`)
+  return all.filter(({ name }) => names?.includes(name) ?? true)
+}
+
 /** Reads the reference files and the user's topologies, and fails before any work if one cannot be used. */
 export async function loadTopologies(options: TableOptions, loadLibrary: LoadLibrary): Promise<Setup> {
   const localeChannels = [...new Set((options.localeChannels ?? DEFAULT_SETTINGS.localeChannels).map(channelNamed))]
@@ -32,7 +40,7 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
   ])
   const settings = { app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
 
-  const topologies = builtInTopologies(settings)
+  const topologies = chosen(builtInTopologies(settings), options.tables)
   for (const given of options.topology ?? []) {
     for (const topology of typeof given === 'string' ? await importTopologies(given, loadLibrary) : [given]) {
       validateTopology(topology, topologies)
@@ -40,9 +48,12 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
     }
   }
 
+  const runs = (name: string): boolean => options.tables?.includes(name) ?? true
   const notices = [
-    ...(allowedAddons ? [] : ['Without --amo, every add-on counts in the locale tables.']),
-    ...(history?.notices ?? ['Without --releases, start_version is unknown in the churn table.']),
+    ...(allowedAddons || !runs('top-addons') ? [] : ['Without --amo, every add-on counts in the locale tables.']),
+    ...(runs('churn')
+      ? (history?.notices ?? ['Without --releases, start_version is unknown in the churn table.'])
+      : []),
   ]
   return { topologies, settings, notices }
 }

@@ -181,4 +181,20 @@ test('a run that can never finish does not exit as a success', async () => {
   assert.is((await pingmill(['run', pings, '--out', newOut(), '--topology', stuck])).status, 13)
 })
 
+test('--tables runs only the built-in topologies that it names, and refuses a name that is none', async () => {
+  const [input, out] = [linesFile([mainPing('2017-01-02')]), join(scratch(), 'out')]
+  const { stdout, stderr } = await pingmill(['run', input, '--out', out, '--tables', 'churn', '--json'])
+  assert.equal(
+    JSON.parse(stdout).outputs.map(({ name }) => name),
+    ['churn'],
+  )
+  assert.not.match(stderr, '--amo')
+  const refused = await pingmill(['run', input, '--out', out, '--tables', 'churn,locale'])
+  assert.is(refused.status, 2)
+  assert.match(
+    refused.stderr,
+    '--tables takes any of churn, top-addons, addon-aggregates, android-clients; not "locale"',
+  )
+})
+
 test.run()
