@@ -107,7 +107,16 @@ export async function gzipped(plain: BenchCorpus): Promise<BenchCorpus> {
 
 /** The flags that `run`, `serve` and `replay` need to make the same tables as the peers. */
 export function tableFlags({ amo, releases }: BenchCorpus): string[] {
-  return ['--amo', amo, '--releases', releases, '--min-installs', String(MIN_INSTALLS)]
+  return [
+    '--tables',
+    'churn,top-addons,addon-aggregates,android-clients',
+    '--amo',
+    amo,
+    '--releases',
+    releases,
+    '--min-installs',
+    String(MIN_INSTALLS),
+  ]
 }
 
 export function describe({ name, records, bytes }: BenchCorpus): string {

@@ -4,7 +4,6 @@ import { readFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { cached } from '../scripts/cache.js'
 import { copyJars, missingJava, run } from '../scripts/servers/java.js'
-import { KAFKA_VERSION } from '../scripts/servers/kafka.js'
 import { deleteTopics, ensureTopics, partitionCounts } from '../src/kafka-client/admin.js'
 import { Cluster } from '../src/kafka-client/cluster.js'
 import { packageFile } from '../src/util/files.js'
@@ -18,13 +17,10 @@ import { type BenchOptions, type Measurement, measure, measurePingmill, reportTa
 const TOPIC = 'pings'
 const PARTITIONS = 4
 const TARGETS = { full: 2.5, slim: 1 }
-const PEER_ARTIFACTS = [
-  `org.apache.kafka:kafka-streams:${KAFKA_VERSION}`,
-  'com.fasterxml.jackson.core:jackson-databind:2.21.4',
-]
+const PEER_ARTIFACTS = ['org.apache.kafka:kafka-streams:4.4.0', 'com.fasterxml.jackson.core:jackson-databind:2.21.4']
 
 /** The peer's class path. */
-async function buildPeer(): Promise<string> {
+export async function buildPeer(): Promise<string> {
   const source = packageFile('bench/peers/StreamsPeer.java')
   const version = createHash('sha256').update(readFileSync(source)).update(String(PEER_ARTIFACTS)).digest('hex')
   const folder = await cached(`streams-peer-${version.slice(0, 8)}`, async (into: string) => {

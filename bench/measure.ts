@@ -26,10 +26,14 @@ function fromProc(path: string): string {
   }
 }
 
-function cpuSecondsOfEndedChildren(): number {
-  const fields = fromProc('self/stat').split(') ').at(-1)?.split(' ') ?? []
-  return (Number(fields[13]) + Number(fields[14])) / CLOCK_TICKS
+/** The sum of the user and system times that start at a field of /proc/PID/stat, counted from the one after the name. */
+function secondsInStat(pid: number | 'self', field: number): number {
+  const fields = fromProc(`${pid}/stat`).split(') ').at(-1)?.split(' ') ?? []
+  return (Number(fields[field]) + Number(fields[field + 1])) / CLOCK_TICKS
 }
+
+const cpuSecondsOfEndedChildren = (): number => secondsInStat('self', 13)
+export const cpuSecondsOf = (pid: number): number => secondsInStat(pid, 11)
 
 /** Runs a command to its end. It throws if the command fails. */
 export async function measure(command: string, args: readonly string[]): Promise<Measurement> {

@@ -17,7 +17,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'kafka-full': async (options) => (await import('./kafka.js')).backlog('full', options),
   'kafka-slim': async (options) => (await import('./kafka.js')).backlog('slim', options),
   'kafka-client': async (options) => (await import('./kafka-client.js')).client(options),
-  'kafka-latency': async () => (await import('./kafka-latency.js')).latency(),
+  live: async (options) => (await import('./live.js')).live(options),
   als: async (options) => (await import('./als.js')).als(options),
   collector: async () => (await import('./collector.js')).collector(),
 }

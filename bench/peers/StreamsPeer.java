@@ -16,6 +16,7 @@ import org.apache.kafka.streams.state.*;
  * The streaming speed peer: Kafka Streams with exactly-once and RocksDB, on a clean corpus.
  * It does much less than pingmill: dedupe and a simplified churn table, with no add-ons and no files.
  * `StreamsPeer BROKERS TOPIC PINGS STATE_FOLDER` ends when the last ping has passed dedupe, without a last commit.
+ * Given more counts after the folder, it prints a line as it reaches each, and runs until it is killed.
  */
 public class StreamsPeer {
   public record Meta(long Timestamp, String documentId, String geoCountry) {}
@@ -82,6 +83,11 @@ public class StreamsPeer {
         "statestore.cache.max.bytes", 128 << 20, "producer.batch.size", 256 << 10, "consumer.max.partition.fetch.bytes", 4 << 20));
     KafkaStreams streams = new KafkaStreams(builder.build(), config);
     streams.start();
+    for (int at = 4; at < args.length; at++) {
+      while (Long.parseLong(args[2]) - remaining.getCount() < Long.parseLong(args[at])) Thread.sleep(50);
+      System.out.println("reached " + args[at]);
+    }
+    if (args.length > 4) Thread.currentThread().join();
     remaining.await();
     Runtime.getRuntime().halt(0);
   }

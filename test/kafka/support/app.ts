@@ -192,9 +192,13 @@ export class App {
     await configure(eager)
   }
 
+  stopInstances() {
+    return Promise.all(this.#instances.map((instance) => instance.kill()))
+  }
+
   async close() {
     open.delete(this)
-    await Promise.all(this.#instances.map((instance) => instance.kill()))
+    await this.stopInstances()
     this.cluster.close()
   }
 }

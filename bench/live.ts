@@ -1,0 +1,171 @@
+// What a ping costs in continuous ingestion, beside Kafka Streams. Each contender first catches up on 30 days of the slim
+// corpus, and its CPU time is then taken while the next pings come at a steady rate.
+import { spawn } from 'node:child_process'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { missingJava } from '../scripts/servers/java.js'
+import { deleteTopics, numbered, partitionCounts } from '../src/kafka-client/admin.js'
+import { endsOf } from '../src/kafka-client/offsets.js'
+import { Reader } from '../src/kafka-client/reader.js'
+import { App } from '../test/kafka/support/app.js'
+import { otherClient, startBrokers } from '../test/support/kafka.js'
+import { mainPing } from '../test/support/main-pings.js'
+import { filesUnder } from '../test/support/outputs.js'
+import { hasPython } from '../test/support/python.js'
+import { type BenchCorpus, corpus, tableFlags } from './corpus.js'
+import { workFolder } from './file-runs.js'
+import { buildPeer } from './kafka.js'
+import { type BenchOptions, cpuSecondsOf, median, reportTarget } from './measure.js'
+
+const DAYS_OF_STATE = 30
+const LIVE_PINGS = 45_000
+const PINGS_A_SECOND = 1500
+const PARTITIONS = 4
+const TICK_MS = 20
+const TICKS = (LIVE_PINGS / PINGS_A_SECOND) * (1000 / TICK_MS)
+const TARGET_SECONDS = 2
+/** A process that takes less of a core than this has finished its backlog's files and compactions. */
+const IDLE_SHARE = 0.15
+
+interface Workload {
+  readonly pings: BenchCorpus
+  readonly history: readonly string[]
+  readonly live: readonly Buffer[]
+}
+
+function workloadOf(pings: BenchCorpus): Workload {
+  const files = filesUnder(pings.pings).map((file) => join(pings.pings, file))
+  const later = files.slice(DAYS_OF_STATE).flatMap((file) => readFileSync(file, 'utf8').trimEnd().split('\n'))
+  if (later.length < LIVE_PINGS) throw new Error(`the corpus has only ${later.length} pings after day ${DAYS_OF_STATE}`)
+  return {
+    pings,
+    history: files.slice(0, DAYS_OF_STATE),
+    live: later.slice(0, LIVE_PINGS).map((line) => Buffer.from(line)),
+  }
+}
+
+async function until(isDone: () => boolean | Promise<boolean>, everyMs: number): Promise<void> {
+  for (const giveUpAt = Date.now() + 600_000; !(await isDone()); await sleep(everyMs)) {
+    if (Date.now() > giveUpAt) throw new Error('a contender has stopped making progress')
+  }
+}
+
+/** The CPU time of a process that has fallen idle. */
+async function cpuOnceIdle(pid: number): Promise<number> {
+  for (;;) {
+    const before = cpuSecondsOf(pid)
+    await sleep(3000)
+    // NaN, once the process has ended, counts as idle, and what waits for it next then fails.
+    if (!(cpuSecondsOf(pid) - before >= 3 * IDLE_SHARE)) return cpuSecondsOf(pid)
+  }
+}
+
+/** Sends each tick's share of the pings when it is due, with whatever `extra` adds. */
+async function feed(app: App, { live }: Workload, started: number, extra: (tick: number) => object[]): Promise<void> {
+  const perTick = LIVE_PINGS / TICKS
+  for (let tick = 0; tick < TICKS; await sleep(TICK_MS)) {
+    const pings = []
+    for (; tick < TICKS && tick * TICK_MS <= performance.now() - started; tick++) {
+      pings.push(...live.slice(tick * perTick, (tick + 1) * perTick), ...extra(tick))
+    }
+    await app.send(pings)
+  }
+}
+
+/** Each tick adds a probe: a new client with a version of its own, and so a churn row of its own. */
+async function onPingmill(app: App, workload: Workload): Promise<{ micros: number; p99: number }> {
+  const instance = app.start({ flags: [...tableFlags(workload.pings), '--partitions', PARTITIONS, '--no-train'] })
+  await until(async () => (await instance.get('/api/status')).read === app.sent, 1000)
+  const { watermark } = await instance.get('/api/status')
+  const before = await cpuOnceIdle(instance.child.pid)
+  const reader = new Reader(app.cluster, await endsOf(app.cluster, numbered(app.names.table('churn'), PARTITIONS)))
+  const started = performance.now()
+  const delays = new Map<number, number>()
+  const watch = async (): Promise<boolean> => {
+    for (const { key } of (await reader.poll()).flatMap(({ records }) => records)) {
+      const tick = Number(/"probe-(\d+)"/.exec(String(key))?.[1] ?? -1)
+      // From when it was due, so that a sender which falls behind hides no delay.
+      if (tick >= 0 && !delays.has(tick)) delays.set(tick, performance.now() - started - tick * TICK_MS)
+    }
+    return delays.size === TICKS
+  }
+  const probe = (tick: number): object[] => [mainPing(watermark, { client: `probe-${tick}`, version: `probe-${tick}` })]
+  await Promise.all([until(watch, 0), feed(app, workload, started, probe)])
+  const micros = (1e6 * (cpuSecondsOf(instance.child.pid) - before)) / (LIVE_PINGS + TICKS)
+  return { micros, p99: [...delays.values()].sort((a, b) => a - b)[Math.ceil(0.99 * TICKS) - 1] / 1000 }
+}
+
+async function onStreams(app: App, workload: Workload, classPath: string): Promise<number> {
+  const counts = [app.sent, app.sent + LIVE_PINGS].map(String)
+  const args = [
+    '-XX:+UseParallelGC',
+    '-cp',
+    classPath,
+    'StreamsPeer',
+    String(app.brokers),
+    app.topic,
+    counts[1],
+    workFolder(),
+    ...counts,
+  ]
+  const peer = spawn('java', args, { stdio: ['ignore', 'pipe', 'pipe'] })
+  let printed = ''
+  for (const stream of [peer.stdout, peer.stderr]) stream.on('data', (text) => (printed += text))
+  const reaching = (count: string): Promise<void> =>
+    until(() => {
+      if (/Exception/.test(printed) || peer.exitCode !== null) throw new Error(`Kafka Streams failed:\n${printed}`)
+      return printed.includes(`reached ${count}`)
+    }, 100)
+  const kill = (): boolean => peer.kill('SIGKILL')
+  process.once('exit', kill)
+  try {
+    await reaching(counts[0])
+    const before = await cpuOnceIdle(peer.pid)
+    await Promise.all([reaching(counts[1]), feed(app, workload, performance.now(), () => [])])
+    return (1e6 * (cpuSecondsOf(peer.pid) - before)) / LIVE_PINGS
+  } finally {
+    kill()
+  }
+}
+
+export async function live({ runs }: BenchOptions): Promise<void> {
+  const missing = missingJava() ?? (hasPython('confluent_kafka') ? undefined : 'pip install confluent-kafka')
+  if (missing || process.platform !== 'linux') return console.log(`  skipped: ${missing ?? 'it reads /proc'}`)
+  const workload = workloadOf(await corpus('slim'))
+  const classPath = await buildPeer()
+  const kafka = await startBrokers({ folder: workFolder() })
+
+  /** On a topic of its own. All topics go afterwards, or the broker would compact them during the next one's run. */
+  const afterHistory = async <Result>(contender: (app: App) => Promise<Result>): Promise<Result> => {
+    const app = await App.create(kafka.brokers, { inputs: PARTITIONS })
+    try {
+      app.sent = await otherClient('produce', String(kafka.brokers), app.topic, 'none', ...workload.history)
+      return await contender(app)
+    } finally {
+      await app.stopInstances()
+      await deleteTopics(
+        app.cluster,
+        [...(await partitionCounts(app.cluster)).keys()].filter((name) => !name.startsWith('__')),
+      )
+      await app.close()
+    }
+  }
+  try {
+    const [ours, theirs] = [[], []]
+    for (let run = 0; run < runs; run++) {
+      ours.push(await afterHistory((app) => onPingmill(app, workload)))
+      theirs.push(await afterHistory((app) => onStreams(app, workload, classPath)))
+    }
+    const [micros, p99] = ['micros', 'p99'].map((figure) => median(ours.map((each) => each[figure])))
+    const ratio = median(theirs) / micros
+    console.log(
+      `  ${LIVE_PINGS} slim pings at ${PINGS_A_SECOND} a second, on ${DAYS_OF_STATE} days of state; CPU time leaves the broker out`,
+    )
+    console.log(`  a ping takes ${micros.toFixed(0)} µs of CPU, and in Kafka Streams ${median(theirs).toFixed(0)} µs`)
+    reportTarget(`${ratio.toFixed(2)} times as cheap as Kafka Streams`, '1', ratio >= 1)
+    reportTarget(`99% are visible within ${p99.toFixed(2)} s`, `${TARGET_SECONDS} s`, p99 <= TARGET_SECONDS)
+  } finally {
+    await kafka.stop()
+  }
+}
