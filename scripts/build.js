@@ -28,7 +28,7 @@ function licenceOf(name) {
 }
 
 /** These are only ES modules, which Node 20.11 cannot require. */
-const BUNDLED = ['hyparquet-writer', 'p-limit', 'yocto-queue']
+const BUNDLED = ['hyparquet', 'hyparquet-writer', 'p-limit', 'yocto-queue']
 
 /** Only libzstd is taken from zstddec. Its wrapper cannot wait for input, and does not look for errors. */
 function extractZstd() {

@@ -6,6 +6,7 @@ import { BlockWriter } from './block-writer.js'
 import { sortBlock } from './by-client.js'
 import { type Envelope, LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID, planForProjections } from './envelope.js'
 import { PingFinder } from './ping-finder.js'
+import type { PlanNode } from './plan.js'
 import {
   DEAD_LETTER_BYTES,
   isBlank,
@@ -61,6 +62,8 @@ export const SEVERAL_OBJECTS = -1
 
 /** Writes each record into a block as a ping, or counts it as ignored, or rejects it. */
 export class BlockEncoder {
+  /** All that is read of a record, unless `--ping-at` puts the ping elsewhere in it. */
+  readonly plan: PlanNode | undefined
   readonly #limits: Limits
   readonly #scanner: Scanner
   readonly #finder: PingFinder
@@ -77,6 +80,7 @@ export class BlockEncoder {
 
   constructor(projections: readonly Projection[], limits: Limits, partitionOf: (clientId: string) => number = () => 0) {
     const plan = planForProjections(projections)
+    this.plan = limits.pingAt ? undefined : plan
     this.#limits = limits
     this.#scanner = new Scanner(plan, limits)
     this.#finder = new PingFinder(plan, this.#scanner, limits)

@@ -27,6 +27,13 @@ export function microsOfTimestamp(text: string | null | undefined): number | nul
   return micros === null ? null : Number(micros)
 }
 
+/** ISO 8601 to the microsecond. A time that no calendar holds is given as its number. */
+export function isoTimestamp(micros: number): string {
+  const millis = Math.floor(micros / 1000)
+  const rest = String(micros - millis * 1000).padStart(3, '0')
+  return new Date(millis).toJSON()?.replace('Z', `${rest}Z`) ?? String(micros)
+}
+
 /** Microseconds since 1970 of a timestamp, or of a number of seconds, milliseconds, microseconds or nanoseconds. */
 export function serverTime(text: string | null | undefined): number | null {
   if (text === null || text === undefined) return null

@@ -75,7 +75,7 @@ export function contentAt(wrapper: unknown, path: readonly string[]): Content | 
   const attributes = attributesOf(holder) ?? attributesOf(wrapper)
   const text = isObject(value) ? JSON.stringify(value) : value
   if (typeof text !== 'string') return undefined
-  const isBody = text.includes('{') || BASE64_BODY.test(text) || attributes?.uri?.startsWith('/submit/')
+  const isBody = /\{\s*"/.test(text) || BASE64_BODY.test(text) || attributes?.uri?.startsWith('/submit/')
   return isBody ? { bytes: bytesOfBody(text), attributes, time: kafkaTimeOf(wrapper) } : undefined
 }
 

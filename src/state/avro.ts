@@ -30,10 +30,10 @@ const exactLong = avro.types.LongType.__with({
   compare: (a: number | bigint, b: number | bigint) => Number(a > b) - Number(a < b),
 })
 
-export function avroType(schema: AvroSchema): avro.Type {
+export function avroType(schema: AvroSchema, wrapUnions: false | 'auto' = false): avro.Type {
   const typeHook = (part: avro.Schema): avro.Type | undefined =>
     part === 'long' || (part as { type?: unknown } | null)?.type === 'long' ? exactLong : undefined
-  const options = { wrapUnions: false, omitRecordMethods: true, typeHook }
+  const options = { wrapUnions, omitRecordMethods: true, typeHook }
   return avro.Type.forSchema(schema as avro.Schema, options)
 }
 

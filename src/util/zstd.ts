@@ -42,8 +42,14 @@ export function isZstd(head: Buffer): boolean {
   return magic === FRAME_MAGIC || magic >>> 4 === SKIPPABLE_MAGIC_PREFIX
 }
 
-/** Inflates every frame, holding no more than its window. All that comes before a cut is given before the error. */
-export async function* inflateZstd(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
+interface Inflater {
+  inflate(chunk: Buffer): Generator<Buffer>
+  /** Throws if the data was cut off. */
+  end(): void
+  free(): void
+}
+
+function openInflater(): Inflater {
   const zstd = libzstd()
   const context = zstd.ZSTD_createDCtx()
   const structs = zstd.malloc(2 * (STRUCT_BYTES + BUFFER_BYTES))
@@ -62,18 +68,42 @@ export async function* inflateZstd(chunks: AsyncIterable<Buffer> | Iterable<Buff
     return { read, inflated: Buffer.copyBytesFrom(new Uint8Array(zstd.memory.buffer, output, written)) }
   }
 
-  try {
-    for await (let rest of chunks) {
-      for (let holdsMore = false; rest.length > 0 || holdsMore; ) {
+  return {
+    *inflate(chunk): Generator<Buffer> {
+      for (let rest = chunk, holdsMore = false; rest.length > 0 || holdsMore; ) {
         const { read, inflated } = step(rest)
         rest = rest.subarray(read)
         holdsMore = isWithinFrame && inflated.length === BUFFER_BYTES
         yield inflated
       }
-    }
-    if (isWithinFrame) throw DamagedData.cutOff('zstd')
+    },
+    end(): void {
+      if (isWithinFrame) throw DamagedData.cutOff('zstd')
+    },
+    free(): void {
+      zstd.ZSTD_freeDCtx(context)
+      zstd.free(structs)
+    },
+  }
+}
+
+/** Inflates every frame, holding no more than its window. All that comes before a cut is given before the error. */
+export async function* inflateZstd(chunks: AsyncIterable<Buffer> | Iterable<Buffer>): AsyncGenerator<Buffer> {
+  const inflater = openInflater()
+  try {
+    for await (const chunk of chunks) yield* inflater.inflate(chunk)
+    inflater.end()
   } finally {
-    zstd.ZSTD_freeDCtx(context)
-    zstd.free(structs)
+    inflater.free()
+  }
+}
+
+export function* inflateZstdSync(bytes: Buffer): Generator<Buffer> {
+  const inflater = openInflater()
+  try {
+    yield* inflater.inflate(bytes)
+    inflater.end()
+  } finally {
+    inflater.free()
   }
 }

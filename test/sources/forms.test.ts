@@ -171,7 +171,6 @@ test('a file that is not pings is named with what it seems to be, and makes no d
   const noise = Buffer.from(Array.from({ length: 200_000 }, (_, n) => Math.imul(n * n, 2654435761) >>> 24))
   const startingWith = (magic) => Buffer.concat([Buffer.from(magic, 'latin1'), noise])
   const cases = [
-    ['a Parquet file', startingWith('PAR1')],
     ['a PNG image', startingWith('\x89PNG\r\n')],
     ['compressed with xz (decompress it first)', startingWith('\xfd7zXZ\0')],
     [

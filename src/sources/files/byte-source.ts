@@ -18,22 +18,17 @@ const CHUNK_BYTES = 256 << 10
 /** An open file from `offset` up to `size`, however much it has grown since. Threads can share the descriptor. */
 export class FileSource implements ByteSource {
   failure: unknown
-  readonly #descriptor: number
-  readonly #size: number
 
   constructor(
-    descriptor: number,
+    readonly descriptor: number,
     public offset: number,
-    size: number,
-  ) {
-    this.#descriptor = descriptor
-    this.#size = size
-  }
+    readonly size: number,
+  ) {}
 
   async read(into: Buffer): Promise<number> {
-    const wanted = Math.min(into.length, this.#size - this.offset)
+    const wanted = Math.min(into.length, this.size - this.offset)
     try {
-      const count = wanted > 0 && !this.failure ? readSync(this.#descriptor, into, 0, wanted, this.offset) : 0
+      const count = wanted > 0 && !this.failure ? readSync(this.descriptor, into, 0, wanted, this.offset) : 0
       this.offset += count
       return count
     } catch (error) {

@@ -2,7 +2,9 @@
 import { prefixOf } from '../../decode/wrappers.js'
 
 /** `lines` are one record each; `documents` are objects over many lines, alone or in arrays. */
-export type Form = 'lines' | 'documents' | { readonly seemsToBe: string }
+export type Form = 'lines' | 'documents' | { readonly seemsToBe: string; readonly table?: TableFormat }
+
+export type TableFormat = 'Parquet' | 'Avro'
 
 /** How much of a text `formOf` should be given. */
 export const HEAD_BYTES = 64 << 10
@@ -11,9 +13,10 @@ const MOST_LINES_JUDGED = 400
 /** A text with no more lines than this is cheap to reject line by line, and may be a few bad records. */
 const FEW_LINES = 20
 
-const SIGNATURES: readonly (readonly [offset: number, magic: string, what: string])[] = [
-  [0, 'PAR1', 'a Parquet file'],
-  [0, 'Obj\x01', 'an Avro file'],
+const SIGNATURES: readonly (readonly [offset: number, magic: string, what: string, table?: TableFormat])[] = [
+  [0, 'PAR1', 'a Parquet file', 'Parquet'],
+  [0, 'Obj\x01', 'an Avro file', 'Avro'],
+  [0, 'PARE', 'an encrypted Parquet file'],
   [0, 'SQLite format 3\0', 'an SQLite database'],
   [0, '\x89PNG', 'a PNG image'],
   [0, '\xff\xd8\xff', 'a JPEG image'],
@@ -63,7 +66,7 @@ function isBinary(head: Buffer): boolean {
 export function formOf(head: Buffer): Form {
   const raw = head.toString('latin1')
   const signature = SIGNATURES.find(([offset, magic]) => raw.startsWith(magic, offset))
-  if (signature && !STARTS_RECORD.test(raw)) return { seemsToBe: signature[2] }
+  if (signature && !STARTS_RECORD.test(raw)) return { seemsToBe: signature[2], table: signature[3] }
 
   const text = raw.replace(/^\xef\xbb\xbf/, '')
   const endsLinesWithReturn = !text.includes('\n') && /\r\s*\{/.test(text.slice(0, text.indexOf('\r') + 16))

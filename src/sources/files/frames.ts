@@ -1,5 +1,6 @@
 // Cuts the text of an input into frames: runs of lines, or single records.
 
+import type { PlanNode } from '../../decode/plan.js'
 import { DEAD_LETTER_BYTES, isBlank } from '../../decode/records.js'
 import { READ_BYTES } from '../../decode/scanner.js'
 import { ObjectFollower, objectsIn } from '../../decode/wrappers.js'
@@ -7,11 +8,12 @@ import { type ByteSource, peek, skipTo } from './byte-source.js'
 import { documentFrames, type RecordFrame } from './document-frames.js'
 import { type Fault, faultOf } from './faults.js'
 import { formOf, HEAD_BYTES } from './form.js'
+import { rowFrames } from './tables/row-frames.js'
 import { isWrapped, plainText } from './wrappings.js'
 
 /** A place between two records of a text. */
 export interface Cursor {
-  /** In bytes of UTF-8, once decompressed. */
+  /** In bytes of UTF-8, once decompressed; in a Parquet or Avro file, in rows. */
   readonly offset: number
   /** How many newlines are before it. */
   readonly line: number
@@ -30,22 +32,25 @@ interface LineRun {
 /** A fault is the last frame of an input that stops short. */
 export type Frame = LineRun | RecordFrame | { readonly kind: 'fault'; readonly fault: Fault }
 
-/** The frames of a whole input of any form, from `from` on. */
+/** The frames of a whole input of any form, from `from` on. With a `plan`, a table's other columns may be left out. */
 export async function* framesOf(
   source: ByteSource,
   from: Omit<Cursor, 'line'>,
   buffer: Buffer,
   maxRecordBytes: number,
+  plan?: PlanNode,
 ): AsyncGenerator<Frame> {
   const text = await plainText(source)
   try {
     const form = formOf(await peek(text, HEAD_BYTES))
-    if (typeof form === 'object')
-      return yield { kind: 'fault', fault: faultOf(text) ?? { kind: 'not-pings', what: form.seemsToBe } }
-    await skipTo(text, from.offset)
-    if (form === 'lines') yield* lineFrames(text, buffer, maxRecordBytes)
-    else yield* documentFrames(text, buffer, maxRecordBytes, from.inArray)
-    const fault = faultOf(text)
+    let ownFault: Fault | undefined
+    if (typeof form !== 'object') {
+      await skipTo(text, from.offset)
+      if (form === 'lines') yield* lineFrames(text, buffer, maxRecordBytes)
+      else yield* documentFrames(text, buffer, maxRecordBytes, from.inArray)
+    } else if (form.table) ownFault = yield* rowFrames(form.table, text, from.offset, maxRecordBytes, plan)
+    else ownFault = { kind: 'not-pings', what: form.seemsToBe }
+    const fault = faultOf(text) ?? ownFault
     if (fault) yield { kind: 'fault', fault }
   } finally {
     await text.close()

@@ -78,7 +78,12 @@ export class SplitReader {
   }
 
   readWhole(source: ByteSource, time: number, from: Split['from']): AsyncGenerator<Piece> {
-    return this.#decode(framesOf(source, from, this.#encoder.lines, this.#maxRecordBytes), source, time, from)
+    return this.#decode(
+      framesOf(source, from, this.#encoder.lines, this.#maxRecordBytes, this.#encoder.plan),
+      source,
+      time,
+      from,
+    )
   }
 
   async *#decode(

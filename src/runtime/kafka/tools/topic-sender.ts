@@ -2,6 +2,7 @@ import { gzipSync } from 'node:zlib'
 import { DUMP_2014 } from '../../../api/ping.js'
 import { LONGEST_ID } from '../../../decode/envelope.js'
 import { isGzip } from '../../../decode/records.js'
+import { isoTimestamp } from '../../../decode/server-time.js'
 import { ensureTopics, shapeOf, type TopicShape } from '../../../kafka-client/admin.js'
 import { fits, type OutgoingRecord } from '../../../kafka-client/batch-writer.js'
 import { Cluster } from '../../../kafka-client/cluster.js'
@@ -19,11 +20,6 @@ interface TopicSenderOptions {
   notify(notice: string): void
 }
 
-function isoMicros(micros: number): string {
-  const millis = Math.floor(micros / 1000)
-  return new Date(millis).toISOString().replace('Z', `${String(micros - millis * 1000).padStart(3, '0')}Z`)
-}
-
 /**
  * What keeps a record's submission time. A ping that no server stamped gets it as a header, not as its timestamp:
  * Kafka's retention goes by that, and would drop an old ping at once. A 2014 dump line has no other place for it.
@@ -39,7 +35,7 @@ function timingOf(ping: OutgoingPing): Pick<OutgoingRecord, 'headers' | 'timesta
     uri: uriOf(ping),
     ...(envelope.country !== null && { geo_country: envelope.country }),
   }
-  return { headers: { ...known, submission_timestamp: isoMicros(envelope.submitted) } }
+  return { headers: { ...known, submission_timestamp: isoTimestamp(envelope.submitted) } }
 }
 
 /** Puts records on a topic of pings, keyed by client. */
