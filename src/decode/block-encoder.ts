@@ -139,6 +139,7 @@ export class BlockEncoder {
     const bytes = new Uint8Array(record.subarray(0, DEAD_LETTER_BYTES))
     this.#scanner.discard()
     if (reason === 'not-json') this.#surveyor.describeFirst(bytes, index)
+    if (reason === 'no-ping-type') this.#surveyor.meetUnnamedRow(index)
     this.#rejected.push({ reason, index, bytes })
     this.#weight += bytes.length + OVERHEAD_BYTES
   }

@@ -13,7 +13,7 @@ export interface Survey {
   /** The JSON objects that are not. */
   readonly foreign: number
   /** The first record that is foreign or not JSON. `index` is the number that it was added under. */
-  readonly first?: { readonly index: number; readonly what: string; readonly origin?: string }
+  readonly first?: { readonly index: number; readonly what: string; readonly advice?: string; readonly origin?: string }
   /** Of each type of ping, those that went into blocks. */
   readonly types: readonly { readonly type: string; readonly pings: number; readonly wrong: readonly WrongType[] }[]
 }
@@ -74,6 +74,11 @@ export class Surveyor {
       this.#foreign++
       this.wantsRecord = this.#first === undefined
     }
+  }
+
+  meetUnnamedRow(index: number): void {
+    this.#foreign++
+    this.#first ??= { index, what: 'is a Glean row of an unknown BigQuery table', advice: '--glean-table names it' }
   }
 
   describeFirst(record: Uint8Array, index: number): void {

@@ -26,7 +26,7 @@ export interface Content {
 export const USUAL_PLACES = ['payload', 'message', 'log'] as const
 
 /** How gzip data and a JSON object start in base64. */
-const BASE64_BODY = /^(H4sI|e[wy])[\w+/=-]{2}/
+const BASE64_BODY = /^(H4sI|e[wy])[\w+/=-]{20}/
 
 /** The bytes that a body's text stands for: it is base64, unless it has JSON in it. */
 export function bytesOfBody(text: string): Buffer {

@@ -103,7 +103,8 @@ export class Findings {
   /** What to say if there were records, and none is a ping. */
   get whyNoPings(): string | undefined {
     if (this.recognised > 0 || !this.#first || (this.#mayHaveMissedPing && this.foreign === 0)) return undefined
-    const advice = this.foreign > 0 ? '; if a ping is inside it, --ping-at names the place' : ''
+    const advice =
+      this.foreign > 0 ? `; ${this.#first.advice ?? 'if a ping is inside it, --ping-at names the place'}` : ''
     return `no record could be recognised as a ping: the first, at ${this.#first.origin}, ${this.#first.what}${advice}`
   }
 

@@ -3,9 +3,12 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { field } from '../../src/api/fields.js'
 import { columnName } from '../../src/decode/bigquery.js'
+import { run } from '../../src/run.js'
 import { PingInspector } from '../../src/runtime/kafka/tools/outgoing-ping.js'
 import { limitsOf } from '../../src/setup/options.js'
 import { Decoder } from '../support/decoder.js'
+import { linesFile } from '../support/outputs.js'
+import { scratch } from '../support/scratch.js'
 import { legacyPing, legacyReader, legacyRow, legacyView } from './bigquery-rows.js'
 import { edgeMessage } from './records.js'
 
@@ -122,6 +125,14 @@ test('a deletion row deletes, and a row of a ping that an application defined is
   assert.equal(outcomesOf(request), ['deletion-request of glean'])
   const using = decoderFor({ gleanTable: 'firefox_desktop.own' })
   assert.equal(outcomesOf(request, { using }), ['Glean own from firefox-desktop'])
+})
+
+test('a run over Glean rows of an unknown table names the flag, which then works on the same state', async () => {
+  const [inputs, state] = [[linesFile([gleanRow])], scratch()]
+  const { errors } = await run({ inputs, state, out: scratch() })
+  assert.match(errors.join(), 'is a Glean row of an unknown BigQuery table; --glean-table names it')
+  const named = await run({ inputs, state, out: scratch(), gleanTable: 'firefox_desktop.baseline' })
+  assert.equal([named.read, named.rejected], [1, 0])
 })
 
 const kcat = { topic: 't', partition: 0, offset: 7, ts: 1_700_000_000_000, key: 'k' }

@@ -7,6 +7,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { subscribe } from '../../../src/index.js'
 import { ensureTopics, partitionCounts } from '../../../src/kafka-client/admin.js'
+import { Sender } from '../../../src/kafka-client/producer.js'
 import { publishedTables } from '../../../src/runtime/kafka/schema-catalog.js'
 import { Uploads } from '../../../src/runtime/kafka/uploads.js'
 import { packageFile } from '../../../src/util/files.js'
@@ -116,6 +117,26 @@ test('every form of record keeps its time, country and verdict, and a large ping
   assert.is(refused.status, 1)
   assert.match(refused.stderr, /:1 is too large for forms; raise/)
   assert.match(refused.stdout, 'Sent 1 record ')
+})
+
+test('rows and wrapped pings give the same tables from a file, once sent, and as a producer wrote them', async () => {
+  const pings = ['a', 'b', 'c', 'd', 'e'].map((client) => mainPing('2017-01-10T10:00Z', { client }))
+  const [a, b, c, d, e] = pings.map((ping) => JSON.stringify(ping))
+  const row = a.replace('"clientId"', '"client_id"').replace('"subsessionLength"', '"subsession_length"')
+  const values = [row, JSON.stringify({ event: { body: b } }), `\0\0\0\0\x01${c}`, d + e]
+  const flags = ['--ping-at', 'event.body']
+  const [clean, direct] = [scratch(), scratch()]
+  await printed(pingmill(['run', linesFile(pings), '--out', clean]))
+  await printed(pingmill(['run', linesFile(values), '--out', direct, ...flags]))
+  await printed(onKafka(['send', linesFile(values), '--topic', 'unwrapped', ...flags]))
+  await ensureTopics(app.cluster, [{ name: 'wrapped', partitions: 1, config: {} }])
+  const records = values.map((value) => ({ topic: 'wrapped', partition: 0, key: null, value: Buffer.from(value) }))
+  await new Sender(app.cluster).send(records, 1 << 20)
+
+  for (const { out, accepted } of [await replay('unwrapped'), await replay('wrapped', ...flags)]) {
+    assert.equal([accepted, tableDigests(out)], [5, tableDigests(clean)])
+  }
+  assert.equal(tableDigests(direct), tableDigests(clean))
 })
 
 test('send and the collector keep their batches within a small max.message.bytes', async () => {
