@@ -7,7 +7,7 @@
 //   any other row throws or does not fit            it is left out of its topic, with a warning
 
 import type { ClientKey, Table } from '../api/table.js'
-import type { Day } from '../api/time.js'
+import { type Day, dayOfMicros } from '../api/time.js'
 import type { Topology } from '../api/topology.js'
 import { causeOf } from '../util/errors.js'
 
@@ -21,6 +21,18 @@ export interface Loss {
   readonly message: string
   /** The days on which they were submitted, or may have been. */
   readonly days: readonly Day[]
+}
+
+/** A stray time must not fill a checkpoint with days. */
+const MOST_DAYS = 1000
+
+/** The `days` of a loss that lay somewhere among these submission times. */
+export function daysAmong(times: readonly number[]): Day[] {
+  const days = times.filter(Number.isFinite).map(dayOfMicros)
+  if (days.length === 0) return []
+  const last = Math.min(Math.max(...days), dayOfMicros(Date.now() * 1000) + 1)
+  const first = Math.min(Math.max(Math.min(...days), last - MOST_DAYS), last)
+  return Array.from({ length: last - first + 1 }, (_, index) => first + index)
 }
 
 /** One loss for each kind and subject. */

@@ -156,9 +156,9 @@ export class Outbox {
   readonly #topics = new Map<string, PartitionBatches[]>()
   readonly #batchBytes: number
 
-  /** `maxMessageBytes` is needed only for topics that allow less than Kafka's default. */
-  constructor(maxMessageBytes = Number.POSITIVE_INFINITY) {
-    this.#batchBytes = Math.min(BATCH_BYTES, Math.floor(0.9 * maxMessageBytes))
+  /** `maxMessageBytes` is needed only for topics that allow less than Kafka's default, or with larger `batchBytes`. */
+  constructor(maxMessageBytes = Number.POSITIVE_INFINITY, batchBytes = BATCH_BYTES) {
+    this.#batchBytes = Math.min(batchBytes, Math.floor(0.9 * maxMessageBytes))
   }
 
   static of(records: Iterable<OutgoingRecord> | Outbox, maxMessageBytes?: number): Outbox {

@@ -17,6 +17,8 @@ const TRANSACTIONAL_ID_NOT_FOUND = 105
 export interface ProducerState extends TopicPartition {
   readonly producerId: bigint
   readonly producerEpoch: number
+  /** That of its last record there, or -1 if it has written none under this epoch. */
+  readonly lastSequence: number
   /** The timestamp of its last record or marker there. */
   readonly lastTimestamp: number
   /** Where its open transaction begins, if it has one. */
@@ -55,9 +57,16 @@ async function producersAt(link: Link, led: readonly TopicPartition[]): Promise<
       }),
     (reader) => {
       const readProducer = (at: TopicPartition): ProducerState => {
-        const [producerId, producerEpoch, _sequence] = [reader.long(), reader.readInt32(), reader.readInt32()]
+        const [producerId, producerEpoch, lastSequence] = [reader.long(), reader.readInt32(), reader.readInt32()]
         const [last, _coordinatorEpoch, first] = [reader.long(), reader.readInt32(), reader.long()]
-        return { ...at, producerId, producerEpoch, lastTimestamp: Number(last), firstOffset: unlessNegative(first) }
+        return {
+          ...at,
+          producerId,
+          producerEpoch,
+          lastSequence,
+          lastTimestamp: Number(last),
+          firstOffset: unlessNegative(first),
+        }
       }
       const readPartition = (topic: string): { topic: string; errorCode: number; producers: ProducerState[] } => {
         const [partition, errorCode, _message] = [reader.readInt32(), reader.readInt16(), reader.text()]

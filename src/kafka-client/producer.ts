@@ -8,7 +8,7 @@ import { byTopic, nameOf, type Position, type TopicPartition } from './partition
 const ALL_REPLICAS = -1
 const PRODUCE_TIMEOUT_MS = 20_000
 const REQUEST_BYTES = 8 << 20
-const SEQUENCES = 2 ** 31
+export const SEQUENCES = 2 ** 31
 
 export interface ProducerIdentity {
   readonly producerId: string
@@ -122,6 +122,12 @@ export class Appender {
       await this.#cluster.retrying(() => this.#deliver(round, ends))
       sent += bytes
     }
+  }
+
+  /** The sequence number that the last record of these batches will get, if they are appended next. */
+  lastSequenceOf(partition: PartitionBatches): number {
+    const first = this.#sequences.get(nameOf(partition)) ?? 0
+    return partition.batches.reduce((next, { count }) => next + count, first - 1) % SEQUENCES
   }
 
   #sealed({ topic, partition, batches }: PartitionBatches): Promise<Sealed[]> {

@@ -1,7 +1,15 @@
 import { Outbox, type OutgoingRecord } from './batch-writer.js'
 import type { Cluster } from './cluster.js'
 import { withAdvice } from './connection.js'
-import { ConnectionLost, KafkaError, KafkaRefusal, KafkaUnavailable, throwIfFailed, typeOf } from './failures.js'
+import {
+  backoffMs,
+  ConnectionLost,
+  KafkaError,
+  KafkaRefusal,
+  KafkaUnavailable,
+  throwIfFailed,
+  typeOf,
+} from './failures.js'
 import { describeTransaction, type OpenTransaction, openTransactions } from './open-transactions.js'
 import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 import { Appender, type ProducerIdentity, type ProducerOptions } from './producer.js'
@@ -9,9 +17,17 @@ import { Appender, type ProducerIdentity, type ProducerOptions } from './produce
 /** Unless the connection gives another. */
 export const TRANSACTION_TIMEOUT_MS = 60_000
 const NOT_ATTEMPTED = 55
+/** A marker follows its commit within milliseconds. To take a slow one for dropped costs only an empty transaction. */
+const MARKER_PATIENCE_MS = 1000
 
 type Identity = Required<ProducerIdentity>
 type Added = { errors: { topic: string; partitionErrors: { errorCode: number }[] }[] }
+
+/** A producer's last record in a partition, as DescribeProducers names it. */
+export interface Write extends TopicPartition {
+  readonly producerEpoch: number
+  readonly lastSequence: number
+}
 
 export function transactionTimeoutOf({ connection }: Cluster): number {
   return connection.transactionTimeoutMs ?? TRANSACTION_TIMEOUT_MS
@@ -23,6 +39,8 @@ export class TransactionalProducer {
   readonly #identity: Identity
   readonly #appender: Appender
   #ready = true
+  /** The partitions of the last commit, until each is known to have its marker. */
+  #unconfirmed: readonly TopicPartition[] = []
   /** The coordinator began the last transaction between these two readings of `performance.now()`. */
   #began: { readonly after: number; readonly before: number } | undefined
 
@@ -55,9 +73,22 @@ export class TransactionalProducer {
     return new TransactionalProducer(cluster, { producerId, producerEpoch, transactionalId }, options)
   }
 
+  get producerId(): bigint {
+    return BigInt(this.#identity.producerId)
+  }
+
   /** How long, in all, brokers have told this producer to wait. It rises during the commit that exceeds a quota. */
   get throttledMs(): number {
     return this.#appender.throttledMs
+  }
+
+  /** What the partitions' leaders will know of this producer, if `outbox` is its next commit. */
+  writesOf(outbox: Outbox): Write[] {
+    const { producerEpoch } = this.#identity
+    return outbox.partitions.map((batches) => {
+      const { topic, partition } = batches
+      return { topic, partition, producerEpoch, lastSequence: this.#appender.lastSequenceOf(batches) }
+    })
   }
 
   /**
@@ -66,6 +97,7 @@ export class TransactionalProducer {
    */
   async commit(records: Iterable<OutgoingRecord> | Outbox): Promise<Position[]> {
     const batches = Outbox.of(records).partitions
+    await this.confirmMarkers()
     this.#claim()
     let ends: Position[] = []
     if (batches.length > 0) {
@@ -74,19 +106,37 @@ export class TransactionalProducer {
       const began = await this.#begin(batches)
       ends = await this.#appender.append(batches, began + transactionTimeoutOf(this.#cluster))
       await this.#end(true)
+      this.#unconfirmed = batches.map(({ topic, partition }) => ({ topic, partition }))
     }
     this.#ready = true
     return ends
   }
 
   /**
-   * Where a transaction that ended before the fence never got its marker (KAFKA-20734). A commit to such a partition
+   * Sees to it that the last commit has its marker in every partition. Where it had none, its records would share the
+   * outcome of the next transaction. Each commit does this first, so a hanging transaction is always the last to have begun.
+   */
+  async confirmMarkers(): Promise<void> {
+    const until = performance.now() + MARKER_PATIENCE_MS
+    for (let looks = 1; this.#unconfirmed.length > 0; looks++) {
+      const open = (await this.hangingIn(this.#unconfirmed)) ?? []
+      this.#unconfirmed = open
+      if (open.length === 0) return
+      if (performance.now() < until) await this.#cluster.pause(backoffMs(looks, 3, 200))
+      else await this.endAgain(open, true)
+    }
+  }
+
+  /**
+   * Where a transaction that has ended never got its marker (KAFKA-20734). A commit to such a partition
    * would commit those records too, even aborted ones. Undefined if the brokers cannot tell.
    */
   async hangingIn(partitions: readonly TopicPartition[]): Promise<OpenTransaction[] | undefined> {
-    const { producerId, producerEpoch } = this.#identity
     const open = await openTransactions(this.#cluster, partitions)
-    return open?.filter((other) => other.producerId === BigInt(producerId) && other.producerEpoch < producerEpoch)
+    return open?.filter(
+      ({ producerId, producerEpoch }) =>
+        producerId === this.producerId && producerEpoch <= this.#identity.producerEpoch,
+    )
   }
 
   /**

@@ -248,7 +248,7 @@ test('pings that retention removed before they were read are named, and the rest
   await app.send(['03', '04', '05'].map((day) => mainPing(`2017-01-${day}`)))
   await deleteBefore(app.cluster, [{ topic: app.topic, partition: 0, offset: 3 }])
   assert.match(
-    (await app.catchUp()).printed.stderr,
+    (await app.startJob().finished(1)).printed.stderr,
     `offsets 1 to 2 of ${app.topic}/0 were deleted before they were read`,
   )
   assert.is((await app.counts()).accepted, 2)

@@ -12,12 +12,14 @@ import { watchProblems } from '../common/control.js'
 import { periodically } from '../common/retry.js'
 import type { Service, ServiceOptions, ServiceStatus } from '../common/service.js'
 import { DECODING_THREADS } from '../common/service.js'
+import { STALLED_AFTER_MS, Standstills, stalledAmong } from '../common/stalls.js'
 import { LetterFiles } from './dead-letters.js'
 import { EmbeddedRuntime } from './runtime.js'
 import { SpoolSource } from './spool-source.js'
 
 const FOLLOW_PAUSE_MS = 200
 const WRITE_PAUSE_MS = 1000
+const LOOK_EVERY_MS = 250
 /** A longer backlog is safe in the spool, and waits for the next start. */
 const STOP_PATIENCE_MS = 5000
 
@@ -25,6 +27,7 @@ interface Options extends ServiceOptions {
   readonly problems: Problems
   /** Microseconds since 1970. */
   now(): number
+  readonly stalledAfterMs?: number
 }
 
 /** The service on one machine: uploads go to a spool, the tasks follow it, and windows are written as they close. */
@@ -38,6 +41,8 @@ export class EmbeddedService implements Service {
   readonly #letters: LetterFiles
   readonly #options: Options
   readonly #stopping = newController()
+  readonly #standstills = new Standstills(LOOK_EVERY_MS)
+  #passes = 0
   #isWriteFailing = false
   #isClosed = false
 
@@ -53,7 +58,9 @@ export class EmbeddedService implements Service {
   }
 
   /** `now` is this machine's clock unless it is given. */
-  static async open(given: ServiceOptions & Partial<Pick<Options, 'now'>>): Promise<EmbeddedService> {
+  static async open(
+    given: ServiceOptions & Partial<Pick<Options, 'now' | 'stalledAfterMs'>>,
+  ): Promise<EmbeddedService> {
     const options = { now: () => Date.now() * 1000, ...given, problems: new Problems(given.events.log) }
     const runtime = await EmbeddedRuntime.open({ ...options, isService: true, threads: DECODING_THREADS })
     try {
@@ -126,6 +133,7 @@ export class EmbeddedService implements Service {
         ),
         this.#runtime.retention.watch(signal),
         periodically({ name: 'committing', problems, signal }, FOLLOW_PAUSE_MS, () => this.#follow()),
+        periodically({ name: 'looking for stalls', problems, signal }, LOOK_EVERY_MS, async () => this.#showStalls()),
         periodically({ name: 'pruning the spool', problems, signal }, WRITE_PAUSE_MS, () => this.#tidy()),
       ])
       await this.#source.spool.close()
@@ -167,6 +175,7 @@ export class EmbeddedService implements Service {
     await this.#letters.flushIfDue(this.#options.now())
     await this.#letters.prune(this.#retainedFrom)
     this.#isWriteFailing = false
+    this.#passes++
   }
 
   async #writeWindows(only: 'closed' | 'all'): Promise<void> {
@@ -179,6 +188,13 @@ export class EmbeddedService implements Service {
     await this.#source.prune(this.#retainedFrom)
     await this.#source.spool.probe()
     this.#showSpoolFailure()
+  }
+
+  #showStalls(): void {
+    const { problems, stalledAfterMs = STALLED_AFTER_MS } = this.#options
+    const positions = new Map([['sink', this.#passes]])
+    if (this.#source.lagRecords > 0) positions.set('fold', this.#runtime.progress.commits)
+    problems.set('stalls', stalledAmong(this.#standstills.look(positions), stalledAfterMs))
   }
 
   #showSpoolFailure(): void {

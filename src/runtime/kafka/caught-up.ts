@@ -5,6 +5,10 @@ import type { Instance } from './instance.js'
 import { totalsOf } from './lag.js'
 import { type Mark, SINK } from './progress.js'
 
+function reaches(inputs: readonly Mark[], marks: readonly Mark[]): boolean {
+  return marks.every(({ commits }, source) => (inputs[source]?.commits ?? 0) >= commits)
+}
+
 /** Resolves once all that the ping topic held at the start has passed every stage, on whichever instance. */
 export async function untilCaughtUp(
   cluster: Cluster,
@@ -16,11 +20,17 @@ export async function untilCaughtUp(
   const isSettled = (): boolean => tasks.confirmedAt > 0 && tasks.areRunning
   const isFolded = (): boolean => stopAt.every(({ partition, offset }) => board.foldedUpTo(partition) >= offset)
   await notifier.until(() => isSettled() && isFolded(), signal)
+  // If a partition has lost its tail, the folds' offsets are too high until they have caught up with its decode task.
+  await board.catchUp(cluster, signal)
+  const decodes = board.ofStage('decode', stopAt.length).map(({ mark }) => mark)
+  await notifier.until(
+    () => isFolded() && board.ofStage('fold').every(({ inputs }) => reaches(inputs, decodes)),
+    signal,
+  )
 
   await board.catchUp(cluster, signal)
   const folds = board.marks('fold')
-  const covers = (inputs: readonly Mark[]): boolean =>
-    folds.every(({ commits }, fold) => (inputs[fold]?.commits ?? 0) >= commits)
+  const covers = (inputs: readonly Mark[]): boolean => reaches(inputs, folds)
   await notifier.until(() => isSettled() && board.ofStage('roll-up').every(({ inputs }) => covers(inputs)), signal)
 
   if (ending.phase === 'reading') ending.phase = 'drained'

@@ -39,5 +39,6 @@ export async function restoreStore(lease: Lease): Promise<Store> {
   }
   lease.restore = undefined
   lease.replica = replica
+  await lease.checkStore(replica)
   return replica.store
 }

@@ -9,7 +9,7 @@ import { endsOf, stableEndsOf, startsOf } from '../../kafka-client/offsets.js'
 import type { Position } from '../../kafka-client/partitions.js'
 import { Reader, readLatest } from '../../kafka-client/reader.js'
 import type { ServiceStatus } from '../common/service.js'
-import { least, ProgressView } from './progress.js'
+import { least, ProgressView, SINK } from './progress.js'
 import type { TopicNames } from './topics.js'
 
 /** One partition of the ping topic. */
@@ -37,9 +37,18 @@ export function totalsOf(
   const watermark = least(progress.marks('fold'), 'watermark')
   return {
     tally: counting.map(({ tally }) => tally).reduce(addTallies),
-    losses: counting.map(({ losses }) => losses).reduce(addLosses),
+    losses: [...counting, ...progress.ofStage('roll-up'), progress.of(SINK)]
+      .map(({ losses }) => losses)
+      .reduce(addLosses),
     watermark: watermark === NEVER ? null : watermark,
   }
+}
+
+/** Infinite if the batch at the position has no record with a time. */
+async function timestampAt(cluster: Cluster, position: Position): Promise<number> {
+  const options = { waitMs: 0, maxBytes: 1, ahead: false, uncommitted: true }
+  const [{ records }] = await new Reader(cluster, [position], options).poll()
+  return records[0]?.timestamp >= 0 ? records[0].timestamp : Number.POSITIVE_INFINITY
 }
 
 /** What has not been folded yet, and how long the first such record of the slowest partition has waited. */
@@ -56,12 +65,14 @@ export async function lagOf(cluster: Cluster, progress: ProgressView, topic: str
   const behind = inputs.filter(({ offset, end }) => offset < end)
   if (behind.length === 0) return { inputs, heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
   const slowest = behind.reduce((a, b) => (b.watermark < a.watermark ? b : a))
-  const [{ records }] = await new Reader(cluster, [slowest], { waitMs: 0, maxBytes: 1, ahead: false }).poll()
-  const sentAt = records[0]?.timestamp ?? -1
+  // A partition that an open transaction holds up may have waited longer than the one with the earliest watermark.
+  const stable = await stableEndsOf(cluster, behind)
+  const waiting = behind.filter((input, at) => input === slowest || input.offset >= stable[at].offset)
+  const sentAt = Math.min(...(await Promise.all(waiting.map((input) => timestampAt(cluster, input)))))
   return {
     inputs,
     heldBackBy: `${topic} partition ${slowest.partition}`,
     lagRecords: behind.reduce((sum, { offset, end }) => sum + end - offset, 0),
-    lagSeconds: sentAt < 0 ? 0 : Math.max(Date.now() - sentAt, 0) / 1000,
+    lagSeconds: Math.max(Date.now() - sentAt, 0) / 1000,
   }
 }

@@ -9,13 +9,15 @@ import { NEVER } from '../../engine/expiry.js'
 import type { Loss } from '../../engine/mistakes.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { KafkaUnavailable } from '../../kafka-client/failures.js'
+import { OffsetOutOfRange } from '../../kafka-client/fetch.js'
 import { endsOf, startsOf } from '../../kafka-client/offsets.js'
 import type { TopicPartition } from '../../kafka-client/partitions.js'
 import { Reader } from '../../kafka-client/reader.js'
-import { TRANSACTION_TIMEOUT_MS } from '../../kafka-client/transactions.js'
+import { transactionTimeoutOf } from '../../kafka-client/transactions.js'
 import type { Codec } from '../../state/avro.js'
 import { versionedCodec } from '../../state/versioned.js'
 import type { Notifier } from '../../util/concurrency.js'
+import type { Footprint } from './footprint.js'
 import type { TopicNames } from './topics.js'
 
 export const STAGES = ['decode', 'fold', 'roll-up', 'sink'] as const
@@ -48,13 +50,15 @@ export interface TaskProgress {
   readonly sealedThrough: number
   readonly sweptThrough: number
   readonly losses: readonly Loss[]
+  readonly input: { readonly topic: string; readonly leaderEpoch: number | null } | null
+  readonly footprint: Footprint | null
   readonly beginning: Beginning
   readonly added: Readonly<Record<string, number>>
 }
 
 export const NO_MARK: Mark = { commits: 0, offset: 0, watermark: NEVER, recent: [], lateBefore: NEVER, behind: false }
 
-const NO_PROGRESS: TaskProgress = {
+export const NO_PROGRESS: TaskProgress = {
   mark: NO_MARK,
   inputs: [],
   tally: EMPTY_TALLY,
@@ -64,6 +68,8 @@ const NO_PROGRESS: TaskProgress = {
   sealedThrough: NEVER,
   sweptThrough: NEVER,
   losses: [],
+  input: null,
+  footprint: null,
   beginning: NOT_BEGUN,
   added: {},
 }
@@ -107,6 +113,10 @@ export class ProgressView {
     this.#latest.set(key, value)
   }
 
+  protected clear(): void {
+    this.#latest.clear()
+  }
+
   of(task: TaskId): TaskProgress {
     const key = progressKey(task)
     const found = this.#latest.get(key) ?? NO_PROGRESS
@@ -131,13 +141,14 @@ export class ProgressView {
 }
 
 /** By then the brokers have aborted any transaction that they know to be open. */
-const HANGING_AFTER_MS = 2 * TRANSACTION_TIMEOUT_MS
+export const hangingAfterMsIn = (cluster: Cluster): number => 2 * transactionTimeoutOf(cluster)
 
 /** Every instance follows `<app>.progress`, and so knows how far all tasks have come. */
 export class ProgressBoard extends ProgressView {
   readonly #at: { readonly topic: string; readonly partition: number }
   readonly #notifier: Notifier
   #offset = 0
+  #epoch: number | undefined
 
   constructor(topic: string, partitions: number, notifier: Notifier) {
     super(partitions)
@@ -146,15 +157,18 @@ export class ProgressBoard extends ProgressView {
   }
 
   /** Ends only by failing. */
-  async follow(cluster: Cluster, hangingAfterMs: number = HANGING_AFTER_MS): Promise<never> {
+  async follow(cluster: Cluster, hangingAfterMs: number = hangingAfterMsIn(cluster)): Promise<never> {
     const [start] = await startsOf(cluster, [this.#at])
-    const reader = new Reader(cluster, [{ ...this.#at, offset: Math.max(start.offset, this.#offset) }])
+    const reader = new Reader(cluster, [
+      { ...this.#at, offset: Math.max(start.offset, this.#offset), epoch: this.#epoch },
+    ])
     for (let freeAt = performance.now(); ; ) {
-      for (const { records, next, end } of await reader.poll()) {
+      for (const { records, next, end, epoch } of await reader.poll().catch(this.#forgetIfLost)) {
         for (const { key, value } of records) if (value) this.set(String(key), value)
         if (next > this.#offset || next === end) freeAt = performance.now()
         else if (performance.now() - freeAt > hangingAfterMs) throw this.#hanging()
         this.#offset = next
+        this.#epoch = epoch
       }
       this.#notifier.announce()
     }
@@ -164,6 +178,16 @@ export class ProgressBoard extends ProgressView {
   async catchUp(cluster: Cluster, signal: AbortSignal): Promise<void> {
     const [end] = await endsOf(cluster, [this.#at])
     await this.#notifier.until(() => this.#offset >= end.offset, signal)
+  }
+
+  /** If the topic has lost its tail, each task finds out what that means as it starts over. */
+  readonly #forgetIfLost = (error: unknown): never => {
+    if (error instanceof OffsetOutOfRange) {
+      this.clear()
+      this.#offset = 0
+      this.#epoch = undefined
+    }
+    throw error
   }
 
   #hanging(): KafkaUnavailable {

@@ -31,6 +31,7 @@ import { type Lag, lagOf, readProgress, totalsOf } from './lag.js'
 import { Mirror } from './mirror.js'
 import { least, ProgressBoard, SINK } from './progress.js'
 import { pingBlockPool } from './stages/ping-block-pool.js'
+import { StallWatch } from './stalls.js'
 import { Supervisor } from './supervisor.js'
 import { TableTopics } from './table-topics.js'
 import { Uploads } from './uploads.js'
@@ -69,7 +70,7 @@ export class KafkaService implements Service {
     this.#problems = new Problems(options.events.log)
     this.#supervisor = new Supervisor(options.connection, this.#problems)
     this.#controlCluster = this.#supervisor.connect()
-    this.#uploads = new Uploads(options.connection, options.topic)
+    this.#uploads = new Uploads(this.#supervisor.connection, options.topic)
     this.stopped = this.#live()
     // Its owner may ask later than it fails.
     this.stopped.catch(() => {})
@@ -242,6 +243,8 @@ export class KafkaService implements Service {
         this.#mirror.follow(cluster, application, board, following.signal),
       ),
     ]
+    const stalls = new StallWatch(instance, tasks)
+    followers.push(keep('looking for stalls', signal, (cluster) => stalls.watch(cluster)))
     const losses = (): readonly Loss[] => totalsOf(board, application.inputs).losses
     followers.push(watchProblems({ ...instance, name: instanceName(this.#options.folder), losses }, following.signal))
     followers.push(instance.retention.watch(following.signal))

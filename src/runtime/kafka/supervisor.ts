@@ -1,35 +1,40 @@
 import { Cluster } from '../../kafka-client/cluster.js'
 import type { KafkaConnection } from '../../kafka-client/connection.js'
-import { ConnectionLost, KafkaUnavailable, typeOf } from '../../kafka-client/failures.js'
+import { KafkaUnavailable, kindOf } from '../../kafka-client/failures.js'
 import { OffsetOutOfRange } from '../../kafka-client/fetch.js'
 import type { Problems } from '../../tasks/problems.js'
-import { PingmillError } from '../../util/errors.js'
 import { retrying } from '../common/retry.js'
 import { RegistryUnavailable } from './registry.js'
+import { throttleReporter } from './throttling.js'
 
 const PATIENCE_MS = 5000
 /** Longer than an attempt waits for a broker. */
 const PROVEN_AFTER_MS = 7000
 
-/** Whether starting over may cure it. Any error code of Kafka's may be passing, since kafkajs knows only the old ones. */
+/** Thrown by work that has learnt something for which it must begin again. */
+export class Restart extends Error {
+  override name = 'Restart'
+}
+
+/** Whether starting over may cure it. A fatal error code ends the instance. */
 function isRecoverable(error: unknown): boolean {
-  const passing = [KafkaUnavailable, ConnectionLost, OffsetOutOfRange, RegistryUnavailable]
-  if (passing.some((kind) => error instanceof kind)) return true
-  return !(error instanceof PingmillError) && typeOf(error) !== undefined
+  const passing = [KafkaUnavailable, OffsetOutOfRange, RegistryUnavailable, Restart]
+  return passing.some((kind) => error instanceof kind) || (kindOf(error) ?? 'fatal') !== 'fatal'
 }
 
 /** Keeps work on Kafka going through outages. */
 export class Supervisor {
-  readonly #connection: KafkaConnection
+  /** Throttling on it is a problem. */
+  readonly connection: KafkaConnection
   readonly #problems: Problems
 
   constructor(connection: KafkaConnection, problems: Problems) {
-    this.#connection = connection
+    this.connection = { ...connection, onThrottle: throttleReporter(problems) }
     this.#problems = problems
   }
 
   connect(): Cluster {
-    return new Cluster(this.#connection, { patienceMs: PATIENCE_MS })
+    return new Cluster(this.connection, { patienceMs: PATIENCE_MS })
   }
 
   /** Repeats `work` after each recoverable failure. Gives undefined if the signal aborts first. */

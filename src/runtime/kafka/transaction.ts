@@ -2,7 +2,7 @@ import type { Table } from '../../api/table.js'
 import { Mistakes } from '../../engine/mistakes.js'
 import type { EncodedRow } from '../../engine/tables.js'
 import type { OutgoingRecord } from '../../kafka-client/batch-writer.js'
-import { fits, Outbox } from '../../kafka-client/batch-writer.js'
+import { fits, type Outbox } from '../../kafka-client/batch-writer.js'
 import type { Position, TopicPartition } from '../../kafka-client/partitions.js'
 import type { Transaction } from '../../tasks/task.js'
 import type { Instance } from './instance.js'
@@ -21,7 +21,7 @@ export class TopicTransaction implements Transaction {
   readonly published: ReadonlySet<Table>
   readonly maxRowBytes: number
   readonly mistakes = new Mistakes()
-  readonly #outbox = new Outbox()
+  readonly #outbox: Outbox
   readonly #instance: Instance
   readonly #changelog: TopicPartition
   readonly #maxStateBytes: number
@@ -34,6 +34,7 @@ export class TopicTransaction implements Transaction {
     instance: Instance,
     id: TaskId,
     replica: Replica | undefined,
+    outbox: Outbox,
     send: (outbox: Outbox) => Promise<Position[]>,
   ) {
     const { maxRecordBytes, names } = instance.application
@@ -43,6 +44,7 @@ export class TopicTransaction implements Transaction {
     this.#changelog = changelogOf(names, id)
     this.#maxStateBytes = id.stage === 'fold' ? this.maxRowBytes : maxRecordBytes
     this.#local = replica?.begin()
+    this.#outbox = outbox
     this.#send = send
   }
 

@@ -11,6 +11,7 @@ import { runAggregate } from '../stages/aggregate-stage.js'
 import { runDecode } from '../stages/decode-stage.js'
 import { runFold } from '../stages/fold-stage.js'
 import { runSink } from '../stages/sink-stage.js'
+import { TaskMemory } from '../task-memory.js'
 
 /** How long the state of a task that went elsewhere is kept, in case it comes back. */
 const KEEP_STATE_MS = 10 * 60_000
@@ -124,11 +125,12 @@ export class Tasks {
       stopping: { signal },
     } = running
     const { supervisor, notifier } = this.#instance
+    const memory = new TaskMemory()
     let failedAt = 0
     await supervisor.repeat(taskName(task), signal, async () => {
       // A zombie that took its task back at once would fence the rightful owner.
       await notifier.until(() => this.confirmedAt > failedAt, signal)
-      const lease = new Lease(task, this.#instance, signal)
+      const lease = new Lease(task, this.#instance, signal, memory)
       running.lease = lease
       try {
         await lease.take()

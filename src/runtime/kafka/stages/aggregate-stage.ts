@@ -8,6 +8,7 @@ import { deltaBlockCodec } from '../blocks.js'
 import { restoreStore } from '../changelog.js'
 import type { Lease } from '../lease.js'
 import { least, type Mark, marksOf, type TaskProgress } from '../progress.js'
+import { CommitOrder } from './commit-order.js'
 import { Input, type Intake } from './input.js'
 
 const COMMIT_BYTES = 16 << 20
@@ -19,9 +20,11 @@ class DeltaIntake implements Intake {
   readonly frontiers = new Map<string, Window>()
   readonly marks: Mark[]
   sealedThrough: number
+  readonly #order: CommitOrder
   #bytes = 0
 
-  constructor({ inputs, sealedThrough }: TaskProgress, folds: number) {
+  constructor({ inputs, sealedThrough }: TaskProgress, folds: number, order: CommitOrder) {
+    this.#order = order
     this.marks = marksOf(inputs, folds)
     this.sealedThrough = sealedThrough
   }
@@ -34,9 +37,10 @@ class DeltaIntake implements Intake {
     return this.marks.some(({ behind }) => behind)
   }
 
-  take(records: readonly KafkaRecord[]): void {
-    for (const { value } of records) {
+  async take(records: readonly KafkaRecord[]): Promise<void> {
+    for (const { offset, value } of records) {
       const { source, mark, sealedThrough, frontiers, deltas } = deltaBlockCodec.decode(value as Buffer)
+      if (!(await this.#order.admits(offset, { source, mark }))) continue
       for (const { group, sums } of deltas) addDelta(this.deltas, group, fromStored(sums))
       for (const { topology, window } of frontiers) {
         this.frontiers.set(topology, Math.max(window, this.frontiers.get(topology) ?? window))
@@ -54,15 +58,16 @@ export async function runAggregate(lease: Lease): Promise<never> {
   const store = await restoreStore(lease)
   const input = await Input.open(lease, application.names.deltas)
   const task = lease.run(new AggregateTask(lease.instance, lease.checkpoint, store))
+  const order = new CommitOrder(lease, input.position, 'fold')
   for (;;) {
-    const intake = new DeltaIntake(lease.progress, application.partitions)
+    const intake = new DeltaIntake(lease.progress, application.partitions, order)
     await input.gather(intake)
     const { deltas, frontiers, sealedThrough, marks: inputs } = intake
-    if (input.offset > lease.progress.mark.offset) {
+    if (input.hasMoved) {
       const times = { watermark: least(inputs, 'watermark'), lateBefore: least(inputs, 'lateBefore') }
       const mark = lease.nextMark({ offset: input.offset, ...times })
       await lease.process(task, { deltas, frontiers, sealedThrough }, () => ({ mark, inputs }))
     }
-    if (task.isSweepDue(sealedThrough)) await lease.process(task, { sealedThrough }, () => ({}))
+    if (task.isSweepDue(sealedThrough)) await lease.process(task, { sealedThrough }, () => ({ mark: lease.nextMark() }))
   }
 }

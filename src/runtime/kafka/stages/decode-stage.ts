@@ -1,6 +1,8 @@
 import { dayOfMicros } from '../../../api/time.js'
 import { blockSchemaOf } from '../../../decode/block-schema.js'
 import { withOrigin } from '../../../decode/survey.js'
+import { daysAmong } from '../../../engine/mistakes.js'
+import { PINGS_REMEMBERED } from '../../../engine/watermark.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { type OutgoingRecord, sizeOf } from '../../../kafka-client/batch-writer.js'
 import type { Decoded } from '../../../tasks/decode-task.js'
@@ -9,7 +11,7 @@ import { digestOf, pingBlockCodec } from '../blocks.js'
 import { deadLetter, originOf, rawRecordOf } from '../dead-letters.js'
 import type { Lease } from '../lease.js'
 import { least, SINK } from '../progress.js'
-import { Input, type Intake } from './input.js'
+import { type Gap, Input, type Intake } from './input.js'
 
 const FETCH_BYTES = 4 << 20
 const COMMIT_BYTES = 6 << 20
@@ -70,6 +72,13 @@ class DecodeIntake implements Intake {
   }
 }
 
+/** What is missing was submitted between the pings before it and those after, or the present if none follows yet. */
+function lossIn(gap: Gap, { progress }: Lease, following: readonly DecodedFetch[]): DecodedFetch {
+  const after = following.find(({ times }) => times.length > 0)?.times.slice(0, PINGS_REMEMBERED) ?? [Date.now() * 1000]
+  const days = daysAmong([...progress.mark.recent, ...after])
+  return { records: [], times: [], ignored: new Map(), rejected: [], losses: [{ ...gap, days }] }
+}
+
 /** From a partition of the ping topic to `<app>.by-client` and the dead letters. */
 export async function runDecode(lease: Lease): Promise<never> {
   const { id, instance } = lease
@@ -78,19 +87,22 @@ export async function runDecode(lease: Lease): Promise<never> {
   const stop = stopAt && (stopAt[id.partition]?.offset ?? 0)
   const input = await Input.open(lease, options.topic, { foreign: true, stopAt: stop, maxBytes: FETCH_BYTES })
   const { checkpoint } = lease
-  const isTrimmed = lease.progress.mark.commits === 0 && input.offset > 0
+  const isTrimmed = lease.progress.mark.commits === 0 && input.offset > 0 && input.gaps.length === 0
   const beginning = isTrimmed ? { ...checkpoint.beginning, trimmedAt: Date.now() * 1000 } : checkpoint.beginning
-  const task = lease.run(new DecodeTask<DecodedFetch>(instance, { ...checkpoint, beginning }, instance.retention))
-  for (;;) {
+  const task = new DecodeTask<DecodedFetch>(instance, { ...checkpoint, beginning }, instance.retention)
+  for (let { gaps } = input; ; gaps = []) {
+    // Until a gap is committed the stored offset may be past the end, and a job would take that for done.
+    if (gaps.length === 0 && !lease.task) lease.run(task)
     const intake = new DecodeIntake(lease, task)
     await input.gather(intake)
     const before = lease.progress.mark
     const lateBefore = lateBeforeOf(lease, task)
     // The sink seals a day only once every input has promised to send nothing more for it, so an idle one must too.
     const hasPromise = dayOfMicros(lateBefore) > dayOfMicros(before.lateBefore)
-    if (input.offset === before.offset && !hasPromise) continue
+    if (!input.hasMoved && !hasPromise) continue
 
-    await lease.process(task, intake.batches, (batches, transaction) => {
+    const lost = gaps.map((gap) => lossIn(gap, lease, intake.batches))
+    await lease.process(task, [...lost, ...intake.batches], (batches, transaction) => {
       const { watermark, recent } = task.checkpoint
       const mark = lease.nextMark({ offset: input.offset, watermark, recent, lateBefore, behind: input.isBehind })
       const value = pingBlockCodec.encode({ source: id.partition, layout, strings: [], pings: Buffer.alloc(0), mark })

@@ -17,6 +17,7 @@ import { restoreStore } from '../changelog.js'
 import type { Advance, Lease } from '../lease.js'
 import { least, type Mark, marksOf, SINK } from '../progress.js'
 import { START_OVER } from '../topics.js'
+import { CommitOrder } from './commit-order.js'
 import type { Intake } from './input.js'
 import { Input } from './input.js'
 
@@ -36,6 +37,7 @@ class FoldIntake implements Intake {
   /** By their digests. */
   readonly #schemas = new Map<string, BlockSchema>()
   readonly #marks: Mark[]
+  readonly #order: CommitOrder
   readonly #idleness: IdlenessDetector
   readonly #blocks: FoldBlock[] = []
   #strings = new SharedStrings()
@@ -46,6 +48,7 @@ class FoldIntake implements Intake {
     const { topologies, idleAfterSeconds, untilCaughtUp } = lease.instance.options
     const schema = blockSchemaOf(topologies)
     this.#lease = lease
+    this.#order = new CommitOrder(lease, { ...lease.id, topic: lease.instance.application.names.byClient }, 'decode')
     this.#schemas.set(digestOf(schema), schema)
     this.#marks = [...lease.progress.inputs]
     const idleAfter = untilCaughtUp ? 0 : idleAfterSeconds * 1e6
@@ -66,8 +69,9 @@ class FoldIntake implements Intake {
   }
 
   async take(records: readonly KafkaRecord[]): Promise<void> {
-    for (const { value } of records) {
+    for (const { offset, value } of records) {
       const { source, mark, layout, strings, pings } = pingBlockCodec.decode(value as Buffer)
+      if (!(await this.#order.admits(offset, { source, mark }))) continue
       const schema = this.#schemas.get(layout) ?? (await this.#schemaOf(layout))
       const block = { schema, pings, strings: this.#strings.share(strings) }
       this.#blocks.push(block)
@@ -156,7 +160,7 @@ export async function runFold(lease: Lease): Promise<never> {
     const { watermark, quietAt } = advanceClock({ ...before.mark, quietAt: before.quietAt }, await intake.snapshot())
     const step = quietAt !== null && before.quietAt !== null ? QUIET_STEP : 0
     const fellIdle = quietAt !== null && before.quietAt === null && watermark !== NEVER
-    if (input.offset > before.mark.offset || watermark > before.mark.watermark + step || fellIdle) {
+    if (input.hasMoved || watermark > before.mark.watermark + step || fellIdle) {
       const mark = { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind }
       await commitFold(lease, task, { kind: 'blocks', blocks: intake.drain(), ...sealed() }, mark, { inputs, quietAt })
     }

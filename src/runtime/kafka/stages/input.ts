@@ -1,8 +1,11 @@
+import type { Loss } from '../../../engine/mistakes.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
+import type { Fetched } from '../../../kafka-client/fetch.js'
 import { deleteBefore, endsOf, startsOf } from '../../../kafka-client/offsets.js'
-import { nameOf, type TopicPartition } from '../../../kafka-client/partitions.js'
+import { nameOf, type Position, type TopicPartition } from '../../../kafka-client/partitions.js'
 import { Reader } from '../../../kafka-client/reader.js'
 import { recycle } from '../../../kafka-client/socket.js'
+import { checkPositions, LogTruncated } from '../../../kafka-client/truncation.js'
 import { pause } from '../../../util/concurrency.js'
 import { causeOf, PingmillError } from '../../../util/errors.js'
 import type { Lease } from '../lease.js'
@@ -32,42 +35,99 @@ interface InputOptions {
   readonly maxBytes?: number
 }
 
-/** A task's input partition, read from its committed offset. Commits are small when live, and large when behind. */
+/** Offsets of the ping topic that were lost. */
+export type Gap = Omit<Loss, 'days'>
+
+/** Whether a task has had a place in its input. If not, what retention took before its first start is not its loss. */
+function hasBegun({ id, progress, instance }: Lease, topic: string): boolean {
+  const isAdded = instance.board
+    .ofStage('fold')
+    .some(({ inputs }) => inputs.length > 0 && inputs.length <= id.partition)
+  return progress.mark.commits > 0 || progress.input?.topic === topic || isAdded
+}
+
+/** Where a task goes on reading. That is its committed position, unless the partition has lost records at either end. */
+async function resume(
+  lease: Lease,
+  at: TopicPartition,
+  foreign: boolean,
+): Promise<{ position: Position; gaps: Gap[] }> {
+  const { cluster, progress } = lease
+  const { offset } = progress.mark
+  const subject = nameOf(at)
+  const gaps: Gap[] = []
+  let position: Position = { ...at, offset, epoch: (offset > 0 ? progress.input?.leaderEpoch : null) ?? undefined }
+  const [[start], [end]] = [await startsOf(cluster, [at]), await endsOf(cluster, [at])]
+  try {
+    // A leader forgets the epochs of what retention took.
+    if (offset > start.offset) await checkPositions(cluster, [position])
+    else position = { ...at, offset }
+  } catch (error) {
+    if (!(error instanceof LogTruncated)) throw error
+    position = error.resumeAt
+    if (!foreign) await lease.stopForDamage(error.message)
+    const message = `${error.message}. Those that were read still count, and any after them are lost; send the pings of that time again`
+    gaps.push({ kind: 'input-truncated', subject, count: offset - position.offset, message })
+  }
+  if ((gaps.length === 0 && offset > end.offset) || (offset < start.offset && !foreign)) {
+    // A newer owner may have moved on and purged; then this commit fails, and nothing is wrong.
+    await lease.commit([], {})
+    throw new PingmillError(`${subject} no longer holds offset ${offset}, as if it were made anew; ${START_OVER}`)
+  }
+  if (!hasBegun(lease, at.topic)) {
+    if (foreign && start.offset === 0) await lease.commit([], { input: { topic: at.topic, leaderEpoch: null } })
+  } else if (position.offset < start.offset) {
+    const message = `offsets ${position.offset} to ${start.offset - 1} of ${subject} were deleted before they were read; raise its retention, and send those pings again from a copy`
+    gaps.push({ kind: 'input-expired', subject, count: start.offset - position.offset, message })
+  }
+  return { position: position.offset < start.offset ? start : position, gaps }
+}
+
+/**
+ * A task's input partition, read from its committed offset. Commits are small when live, and large when behind.
+ * If the partition loses records meanwhile, reading fails, and the next lease finds out which.
+ */
 export class Input {
-  /** The next to read. */
-  offset: number
+  /** Of the next record to read. */
+  position: Position
+  /** What lies between the committed offset and the first position. The task's first commit must record it. */
+  readonly gaps: readonly Gap[]
   readonly #lease: Lease
-  readonly #at: TopicPartition
   readonly #options: InputOptions
-  readonly #reader: Reader
   readonly #waitMs: number
+  readonly #reader: Reader
+  /** What has been fetched, and had no room in the last commit. */
+  #rest: Fetched | undefined
+  /** The number of the task's last commit before this was opened. */
+  readonly #openedAfter: number
   #gatheredAt = 0
   #behind = false
   #purged = { offset: 0, at: 0 }
 
-  private constructor(lease: Lease, at: TopicPartition, offset: number, options: InputOptions) {
-    this.offset = offset
+  private constructor(lease: Lease, position: Position, gaps: readonly Gap[], options: InputOptions) {
+    this.position = position
+    this.gaps = gaps
+    this.#openedAfter = lease.progress.mark.commits
     this.#lease = lease
-    this.#at = at
     this.#options = options
     this.#waitMs = lease.instance.stopAt ? 100 : 500
-    this.#reader = new Reader(lease.cluster, [{ ...at, offset }], { waitMs: this.#waitMs, maxBytes: options.maxBytes })
+    this.#reader = new Reader(lease.cluster, [position], { waitMs: this.#waitMs, maxBytes: options.maxBytes })
+    lease.input = this
   }
 
   static async open(lease: Lease, topic: string, options: InputOptions = {}): Promise<Input> {
-    const at = { topic, partition: lease.id.partition }
-    const { offset, commits } = lease.progress.mark
-    const [[start], [end]] = [await startsOf(lease.cluster, [at]), await endsOf(lease.cluster, [at])]
-    if (offset > end.offset || (offset < start.offset && !options.foreign)) {
-      // A newer owner may have moved on and purged; then this commit fails, and nothing is wrong.
-      await lease.commit([], {})
-      throw new PingmillError(`${nameOf(at)} no longer holds offset ${offset}, as if it were made anew; ${START_OVER}`)
-    }
-    if (offset < start.offset && commits > 0) {
-      const gap = `offsets ${offset} to ${start.offset - 1} of ${nameOf(at)}`
-      lease.instance.options.events.log('error', `${gap} were deleted before they were read; raise its retention`)
-    }
-    return new Input(lease, at, Math.max(offset, start.offset), options)
+    const { position, gaps } = await resume(lease, { topic, partition: lease.id.partition }, options.foreign ?? false)
+    return new Input(lease, position, gaps, options)
+  }
+
+  get offset(): number {
+    return this.position.offset
+  }
+
+  /** Whether there is anything to commit. After a truncation, the committed offset may be reached again with other records. */
+  get hasMoved(): boolean {
+    const { mark } = this.#lease.progress
+    return this.offset !== mark.offset || (this.gaps.length > 0 && mark.commits === this.#openedAfter)
   }
 
   /** Whether the last gathering left something that could have been read, or that is on its way. */
@@ -77,21 +137,30 @@ export class Input {
 
   /** Hands over what should go in the next commit. With nothing to read it returns within half a second. */
   async gather(intake: Intake): Promise<void> {
-    const { signal } = this.#lease
+    const { signal, memory } = this.#lease
+    const size = memory.commitSize
     const stopAt = this.#options.stopAt ?? Number.POSITIVE_INFINITY
     await this.#purge()
     if (!this.#behind) await pause(this.#gatheredAt + PACE_MS - performance.now(), signal)
     const started = performance.now()
     const from = this.offset
     this.#behind = false
+    size.takenBytes = 0
     if (from >= stopAt) await pause(this.#waitMs, signal)
     while (this.offset < stopAt) {
-      const [{ records, next, stable, bytes }] = await this.#reader.poll()
-      await intake.take(next > stopAt ? records.filter(({ offset }) => offset < stopAt) : records)
-      if (intake.keepsNoBytes) recycle(bytes)
-      this.offset = Math.min(next, stopAt)
+      const fetched = this.#rest ?? (await this.#reader.poll())[0]
+      const { records, next, stable, bytes, epoch } = fetched
+      let count = 0
+      for (; count < records.length && records[count].offset < stopAt && size.takenBytes < size.mostBytes; count++) {
+        size.takenBytes += records[count].value?.length ?? 0
+      }
+      await intake.take(records.slice(0, count))
+      this.#rest = count < records.length ? { ...fetched, records: records.slice(count) } : undefined
+      if (intake.keepsNoBytes && !this.#rest) recycle(bytes)
+      this.position = { ...this.position, offset: Math.min(records[count]?.offset ?? next, stopAt), epoch }
       this.#behind = this.offset < Math.min(stable, stopAt) || (this.offset > from && intake.expectsMore)
-      if (!this.#behind || intake.isFull || performance.now() - started > intake.lingerMs) break
+      const isFull = intake.isFull || size.takenBytes >= size.mostBytes
+      if (!this.#behind || isFull || performance.now() - started > intake.lingerMs) break
     }
     if (this.offset > from) this.#gatheredAt = performance.now()
     signal.throwIfAborted()
@@ -102,9 +171,9 @@ export class Input {
     const { offset } = progress.mark
     if (this.#options.foreign || offset === this.#purged.offset || Date.now() - this.#purged.at < PURGE_EVERY_MS) return
     this.#purged = { offset, at: Date.now() }
-    await deleteBefore(cluster, [{ ...this.#at, offset }]).catch((error) => {
+    await deleteBefore(cluster, [{ ...this.position, offset }]).catch((error) => {
       if (signal.aborted) return
-      instance.problems.tell('warn', `cannot delete what was read from ${this.#at.topic}: ${causeOf(error)}`)
+      instance.problems.tell('warn', `cannot delete what was read from ${this.position.topic}: ${causeOf(error)}`)
     })
   }
 }

@@ -78,6 +78,7 @@ export async function runSink(lease: Lease): Promise<never> {
     for (let passedAt = Date.now(); ; ) {
       await notifier.atMost(LOOK_EVERY_MS, isDrained, signal)
       signal.throwIfAborted()
+      lease.memory.steps++
       const hasBacklog = options.untilCaughtUp || board.marks('fold').some(({ behind }) => behind)
       if (hasBacklog && !isDrained() && Date.now() - passedAt < BACKLOG_EVERY_MS) continue
       await retrying({ name: 'writing files', problems, signal, isRecoverable }, async () => {

@@ -1,0 +1,131 @@
+// What a task does between fencing its earlier owner and its first commit. That commit would also commit any records
+// whose marker the brokers dropped (KAFKA-20734), so each such transaction is first ended as it really ended.
+
+import { numbered } from '../../kafka-client/admin.js'
+import type { Cluster } from '../../kafka-client/cluster.js'
+import type { Problem } from '../../tasks/problems.js'
+import { endsOf, stableEndsOf } from '../../kafka-client/offsets.js'
+import type { OpenTransaction } from '../../kafka-client/open-transactions.js'
+import { describeProducers, readOpenTransaction } from '../../kafka-client/open-transactions.js'
+import { nameOf, type TopicPartition } from '../../kafka-client/partitions.js'
+import type { TransactionalProducer } from '../../kafka-client/transactions.js'
+import { deltaBlockCodec, pingBlockCodec } from './blocks.js'
+import type { Outcome, ProducerStates } from './footprint.js'
+import { lostWrites, outcomeByProgress, outcomeByWrites } from './footprint.js'
+import type { Instance } from './instance.js'
+import { changelogOf, NO_PROGRESS, type TaskId, type TaskProgress, taskName, taskProgressCodec } from './progress.js'
+
+const LOOK_EVERY_MS = 100
+
+/** What a takeover needs of a lease. */
+interface NewOwner {
+  readonly id: TaskId
+  readonly instance: Instance
+  readonly cluster: Cluster
+  readonly signal: AbortSignal
+  stopFor(problem: Problem, isMended: () => Promise<boolean>): Promise<void>
+  stopForDamage(what: string): Promise<void>
+}
+
+/** All that a task may write to, but for the progress topic. */
+export function outputsOf({ application, topologies }: Instance, id: TaskId): TopicPartition[] {
+  const { names, partitions } = application
+  if (id.stage === 'sink') return numbered(names.windows, 1)
+  if (id.stage === 'decode') return [...numbered(names.byClient, partitions), ...numbered(names.deadLetters, 1)]
+  const tables = topologies
+    .flatMap(({ tables }) => tables)
+    .filter(({ kind }) => kind === (id.stage === 'fold' ? 'client' : 'group'))
+    .map(({ name }) => ({ topic: names.table(name), partition: id.partition }))
+  return [changelogOf(names, id), ...tables, ...(id.stage === 'fold' ? numbered(names.deltas, partitions) : [])]
+}
+
+async function valuesOf({ cluster }: NewOwner, hanging: OpenTransaction): Promise<Buffer[]> {
+  const values: Buffer[] = []
+  for await (const records of readOpenTransaction(cluster, hanging)) {
+    for (const { value } of records) values.push(value as Buffer)
+  }
+  return values
+}
+
+async function outcomeInProgress(
+  lease: NewOwner,
+  hanging: OpenTransaction,
+  states: ProducerStates,
+): Promise<Outcome | undefined> {
+  const pending = (await valuesOf(lease, hanging)).map((value) => taskProgressCodec.decode(value).footprint)
+  return pending.length === 1 && pending[0] ? outcomeByWrites(pending[0], states) : undefined
+}
+
+async function outcomeElsewhere(
+  lease: NewOwner,
+  hanging: OpenTransaction,
+  committed: TaskProgress,
+): Promise<Outcome | undefined> {
+  if (committed === NO_PROGRESS) return 'abort'
+  if (committed.footprint) return outcomeByProgress(hanging, committed.footprint)
+  // Format 1 has no footprint, but its blocks have their commit's number.
+  const { byClient, deltas } = lease.instance.application.names
+  const codec = { [byClient]: pingBlockCodec, [deltas]: deltaBlockCodec }[hanging.topic]
+  if (!codec) return undefined
+  const marks = (await valuesOf(lease, hanging)).map((value) => codec.decode(value).mark)
+  const last = marks.findLastIndex((mark) => mark !== null && mark.commits <= committed.mark.commits)
+  if (last < 0) return 'abort'
+  return last === marks.length - 1 ? 'commit' : undefined
+}
+
+async function end(
+  lease: NewOwner,
+  producer: TransactionalProducer,
+  hanging: OpenTransaction,
+  outcome: Outcome | undefined,
+): Promise<void> {
+  const { topic, partition, firstOffset } = hanging
+  const what = `the brokers left a transaction of ${taskName(lease.id)} open at offset ${firstOffset} of ${nameOf(hanging)}`
+  if (outcome) {
+    await producer.endAgain([hanging], outcome === 'commit')
+    return lease.instance.problems.tell('warn', `${what}; it is now ${outcome === 'commit' ? 'committed' : 'aborted'}`)
+  }
+  const command = `kafka-transactions.sh abort --topic ${topic} --partition ${partition} --start-offset ${firstOffset}`
+  const message = `${what}, and nothing shows how it ended, so that task waits. If the brokers' transaction log says that it was aborted, run "${command}"; otherwise recompute under a new --app-id`
+  const isEnded = async (): Promise<boolean> => (await producer.hangingIn([hanging]))?.length === 0
+  await lease.stopFor({ kind: 'hanging-transaction', subject: nameOf(hanging), message }, isEnded)
+}
+
+/** For brokers that cannot say whose a transaction is: waits until every one that is open now has ended. */
+async function outwait({ cluster }: NewOwner, partitions: readonly TopicPartition[]): Promise<void> {
+  const ends = await endsOf(cluster, partitions)
+  while ((await stableEndsOf(cluster, partitions)).some(({ offset }, at) => offset < ends[at].offset)) {
+    await cluster.pause(LOOK_EVERY_MS)
+  }
+}
+
+/** Gives the task's committed progress, once none of its transactions is open and its topics hold what it committed. */
+export async function takeOver(lease: NewOwner, producer: TransactionalProducer): Promise<TaskProgress> {
+  const { id, instance, cluster, signal } = lease
+  const { board, application } = instance
+  const progressAt = { topic: application.names.progress, partition: 0 }
+  const outputs = outputsOf(instance, id)
+  const described = await describeProducers(cluster, [progressAt, ...outputs])
+  if (!described) await outwait(lease, outputs)
+  const own = described?.filter(({ producerId }) => producerId === producer.producerId) ?? []
+  const states = new Map(own.map((state) => [nameOf(state), state]))
+  const hanging = (await producer.hangingIn(own.filter(({ firstOffset }) => firstOffset !== undefined))) ?? []
+
+  // The progress comes first and alone: it decides the others, and no task can read its own until this one has ended.
+  const inProgress = hanging.find(({ topic }) => topic === progressAt.topic)
+  if (inProgress) await end(lease, producer, inProgress, await outcomeInProgress(lease, inProgress, states))
+  await board.catchUp(cluster, signal)
+  const committed = board.of(id)
+  const { footprint } = committed
+  const lost = footprint ? lostWrites(footprint, states) : []
+  if (lost.length > 0)
+    await lease.stopForDamage(`${lost.map(nameOf).join(' and ')} lost records that ${taskName(id)} had committed`)
+  for (const open of hanging) {
+    if (open !== inProgress) await end(lease, producer, open, await outcomeElsewhere(lease, open, committed))
+  }
+  if (!footprint || lost.length === 0) return committed
+  return {
+    ...committed,
+    footprint: { ...footprint, writes: footprint.writes.filter((write) => !lost.includes(write)) },
+  }
+}
