@@ -1,6 +1,5 @@
 import type { Problem } from '../../tasks/problems.js'
 
-export const STALLED_AFTER_MS = 120_000
 /** One step of the sink may be a whole pass over large tables. */
 const SINK_PATIENCE = 5
 

@@ -12,7 +12,7 @@ import { watchProblems } from '../common/control.js'
 import { periodically } from '../common/retry.js'
 import type { Service, ServiceOptions, ServiceStatus } from '../common/service.js'
 import { DECODING_THREADS } from '../common/service.js'
-import { STALLED_AFTER_MS, Standstills, stalledAmong } from '../common/stalls.js'
+import { Standstills, stalledAmong } from '../common/stalls.js'
 import { LetterFiles } from './dead-letters.js'
 import { EmbeddedRuntime } from './runtime.js'
 import { SpoolSource } from './spool-source.js'
@@ -20,6 +20,7 @@ import { SpoolSource } from './spool-source.js'
 const FOLLOW_PAUSE_MS = 200
 const WRITE_PAUSE_MS = 1000
 const LOOK_EVERY_MS = 250
+const STALLED_AFTER_MS = 120_000
 /** A longer backlog is safe in the spool, and waits for the next start. */
 const STOP_PATIENCE_MS = 5000
 

@@ -6,7 +6,7 @@ import { oldestOpenTransaction } from '../../kafka-client/open-transactions.js'
 import { nameOf, type Position, type TopicPartition } from '../../kafka-client/partitions.js'
 import { transactionTimeoutOf } from '../../kafka-client/transactions.js'
 import type { Problem } from '../../tasks/problems.js'
-import { STALLED_AFTER_MS, Standstills, stalledAmong } from '../common/stalls.js'
+import { Standstills, stalledAmong } from '../common/stalls.js'
 import type { Tasks } from './group/tasks.js'
 import type { Instance } from './instance.js'
 import type { Lease } from './lease.js'
@@ -14,6 +14,8 @@ import { hangingAfterMsIn, taskName } from './progress.js'
 import { outputsOf } from './takeover.js'
 
 const LOOK_EVERY_MS = 2000
+/** Twice as long as a task may gather input for one commit. */
+const LEAST_PATIENCE_MS = 20_000
 
 function inputOf({ id: { stage, partition }, instance: { options, application } }: Lease): TopicPartition | undefined {
   const { byClient, deltas } = application.names
@@ -94,6 +96,6 @@ export class StallWatch {
     const stillMs = this.#stillTasks.look(
       leases.filter(hasWork).map((lease) => [taskName(lease.id), positionOf(lease)]),
     )
-    return stalledAmong(stillMs, Math.max(STALLED_AFTER_MS, hangingAfterMsIn(cluster)))
+    return stalledAmong(stillMs, Math.max(LEAST_PATIENCE_MS, hangingAfterMsIn(cluster)))
   }
 }

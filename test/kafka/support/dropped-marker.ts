@@ -23,7 +23,7 @@ async function moveReplica(cluster, name, logFolder) {
 /**
  * One broker with two log folders: what `startBrokers` gives, and `withoutLeader(partitions, work)`. That takes away
  * the folder of just these partitions, runs `work`, and restarts the broker with the folder back. A transaction that
- * `work` ends, by fencing or by committing, is left hanging in those partitions.
+ * `work` ends, by fencing or by committing, is left hanging in those partitions. It is given the folder.
  */
 export async function startMarkerDroppingKafka({ version = AFFECTED_VERSION } = {}) {
   const folder = scratch()
@@ -48,7 +48,7 @@ export async function startMarkerDroppingKafka({ version = AFFECTED_VERSION } = 
         const { topics } = await cluster.layout(partitions.map(({ topic }) => topic))
         return partitions.every(({ topic, partition }) => !topics.get(topic)[partition])
       })
-      const result = await work()
+      const result = await work(away)
       await kafka.servers[0].stop('SIGTERM')
       renameSync(away, removable)
       await kafka.servers[0].start()

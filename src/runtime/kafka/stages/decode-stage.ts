@@ -75,7 +75,9 @@ class DecodeIntake implements Intake {
 /** What is missing was submitted between the pings before it and those after, or the present if none follows yet. */
 function lossIn(gap: Gap, { progress }: Lease, following: readonly DecodedFetch[]): DecodedFetch {
   const after = following.find(({ times }) => times.length > 0)?.times.slice(0, PINGS_REMEMBERED) ?? [Date.now() * 1000]
-  const days = daysAmong([...progress.mark.recent, ...after])
+  const { recent, lateBefore } = progress.mark
+  // With no ping before it, it may go back as far as any ping is accepted.
+  const days = daysAmong([...(recent.length > 0 ? recent : [Math.max(lateBefore, 0)]), ...after])
   return { records: [], times: [], ignored: new Map(), rejected: [], losses: [{ ...gap, days }] }
 }
 
