@@ -14,7 +14,21 @@ from pathlib import Path
 from typing import Any
 
 from records import Ping, read
-from values import DAY_US, EPOCH, at, cell, compact, day_number, flag, has_overflowed, integer, iso, micros, sunday, week_name
+from values import (
+    DAY_US,
+    EPOCH,
+    at,
+    cell,
+    compact,
+    day_number,
+    flag,
+    has_overflowed,
+    integer,
+    iso,
+    micros,
+    sunday,
+    week_name,
+)
 
 COUNTRIES = set("US DE FR RU BR IN PL ID GB CN IT JP CA ES UA MX AU VN EG AR PH NL IR CZ HU TR RO GR AT CH".split())
 DEFAULT_THEMES = {None, "{972ce4c6-7e08-4474-a285-3208198ce6fd}", "default-theme@mozilla.org"}
