@@ -143,6 +143,7 @@ export class TestDriver {
     const { sealedThrough, failures } = await this.#parts.sink.process({
       watermark: this.#now,
       lateBefore,
+      coverage: this.#parts.runtime.coverage,
       only: 'closed',
     })
     if (failures.length > 0) throw new PingmillError(failures[0])

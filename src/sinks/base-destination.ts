@@ -9,6 +9,8 @@ export interface StoredFile {
   readonly bytes: number
   /** Changes whenever the content may have. */
   readonly version: string
+  /** Milliseconds since 1970, by the destination's clock. */
+  readonly modifiedAt?: number
   /** Given where the destination knows it without reading the file. */
   readonly sha256?: string
 }
@@ -32,6 +34,8 @@ export class DestinationError extends PingmillError {
 export abstract class Destination<OwnDraft extends Draft = Draft> {
   /** As the user gave it. */
   readonly name: string
+  /** Whether a question costs next to nothing. */
+  readonly isLocal: boolean = false
 
   constructor(name: string) {
     this.name = name

@@ -25,6 +25,13 @@ function unlessMissing(error: unknown): undefined {
   throw error
 }
 
+async function makeFolder(folder: string): Promise<void> {
+  const firstMade = await mkdir(folder, { recursive: true })
+  for (let made = folder; firstMade && made.length >= firstMade.length; made = dirname(made)) {
+    await syncFolder(dirname(made))
+  }
+}
+
 /** Stays in memory while it is small, so that a file which turns out unchanged never touches the disk. */
 class FolderDraft implements Draft {
   readonly path: string
@@ -68,11 +75,19 @@ class FolderDraft implements Draft {
   }
 
   async #spill(): Promise<number> {
-    this.#descriptor ??= await openFile(this.#temp, 'wx')
+    this.#descriptor ??= await this.#create()
     this.#onDisk = true
     this.#heldBytes = 0
     await writeAll(this.#descriptor, Buffer.concat(this.#held.splice(0)))
     return this.#descriptor
+  }
+
+  /** The folder may have been deleted since it was opened. */
+  async #create(): Promise<number> {
+    const descriptor = await openFile(this.#temp, 'wx').catch(unlessMissing)
+    if (descriptor !== undefined) return descriptor
+    await makeFolder(dirname(this.#temp))
+    return openFile(this.#temp, 'wx')
   }
 
   async #close(): Promise<void> {
@@ -84,6 +99,7 @@ class FolderDraft implements Draft {
 
 /** Temporary files lie hidden at the top of the folder, where one look finds those that a kill left. */
 export class FolderDestination extends Destination<FolderDraft> {
+  override readonly isLocal = true
   readonly #root: string
 
   private constructor(name: string) {
@@ -95,10 +111,7 @@ export class FolderDestination extends Destination<FolderDraft> {
     const destination = new FolderDestination(name)
     const root = destination.#root
     await destination.attempt('write to', '', async () => {
-      const firstMade = await mkdir(root, { recursive: true })
-      for (let made = root; firstMade && made.length >= firstMade.length; made = dirname(made)) {
-        await syncFolder(dirname(made))
-      }
+      await makeFolder(root)
       await sweepTempFiles(root)
       const probe = join(root, tempName())
       await writeAll(probe, 'probe').finally(() => unlink(probe).catch(() => {}))
@@ -139,7 +152,8 @@ export class FolderDestination extends Destination<FolderDraft> {
   async stat(path: string): Promise<StoredFile | undefined> {
     const file = this.#locate(path)
     const found = await this.attempt('read', path, () => stat(file).catch(unlessMissing))
-    return found?.isFile() ? { path, bytes: found.size, version: `${found.ino}-${found.ctimeMs}` } : undefined
+    if (!found?.isFile()) return undefined
+    return { path, bytes: found.size, version: `${found.ino}-${found.ctimeMs}`, modifiedAt: found.ctimeMs }
   }
 
   /** Also removes the folders that this empties: readers of partitioned tables take an empty one for a partition. */

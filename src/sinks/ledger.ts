@@ -1,24 +1,32 @@
+import stringify from 'fast-json-stable-stringify'
 import type { Window } from '../api/period.js'
 import { keyOf, under } from '../state/keys.js'
 import type { Store } from '../state/store.js'
 import { versionedCodec } from '../state/versioned.js'
 import { PingmillError } from '../util/errors.js'
-import type { FileRecord } from './manifest.js'
-import { firstDayOf, type Manifest, type ManifestEntry } from './manifest.js'
+import type { Extent, FileRecord, Manifest, ManifestEntry } from './manifest.js'
+import { entryOf, firstDayOf } from './manifest.js'
 
 /** What the sink has published for one window of one output: schemas/window.avsc. */
-export interface WindowRecord {
+export interface WindowRecord extends Extent {
   readonly output: string
   /** `YYYYMMDD` or `START-END`. With `output`, it is the record's key. */
   readonly window: string
   readonly firstDay: Window
   /** Names the rows and settings that the files were made from. Empty for files known only from a manifest. */
   readonly stamp: string
-  readonly final: boolean
+  /** By this state or, without a stamp, by the one that wrote the files. */
   readonly sealed: boolean
   readonly files: readonly FileRecord[]
   /** Files that the window once had, kept so that one which returns takes its next revision. */
   readonly removed: readonly FileRecord[]
+  /** Files from another input. A destination that has one of them gets none of `files`. */
+  readonly kept: readonly ManifestEntry[]
+}
+
+/** Whether this state has let go of the window's rows. Another state's seal does not stop it from writing the window. */
+export function isSealed(record: WindowRecord | undefined): boolean {
+  return record?.sealed === true && record.stamp !== ''
 }
 
 /** Where the sink keeps its record of what it has published. */
@@ -59,7 +67,8 @@ export type WindowIdentity = Pick<WindowRecord, 'output' | 'window' | 'firstDay'
 export type FileContent = Omit<FileRecord, 'revision'>
 
 function blankRecord({ output, window, firstDay }: WindowIdentity): WindowRecord {
-  return { output, window, firstDay, stamp: '', final: false, sealed: false, files: [], removed: [] }
+  const extent = { final: false, complete: false, input: null }
+  return { output, window, firstDay, stamp: '', ...extent, sealed: false, files: [], removed: [], kept: [] }
 }
 
 function without(record: WindowRecord, path: string): WindowRecord {
@@ -101,28 +110,28 @@ export class FileRevisions {
     for (const file of record.files) this.#paths.set(file.path, { owner, file, exists: true })
   }
 
+  /** Leaves nothing to save if the record has these values already. */
+  update(record: WindowRecord, changes: Partial<WindowRecord>): void {
+    const changed = { ...record, ...changes }
+    if (stringify(changed) !== stringify(record)) this.set(changed)
+  }
+
   async save(): Promise<void> {
     if (this.#unsaved.size === 0) return
     await this.#ledger.save([...this.#unsaved].map((key) => this.#records.get(key) as WindowRecord))
     this.#unsaved.clear()
   }
 
-  /** Every removed file, and those of the present ones that `isListed`. */
-  toManifest(isListed: (file: FileRecord) => boolean): Manifest {
-    const entries = (list: 'files' | 'removed'): ManifestEntry[] =>
-      this.records.flatMap(({ output, window, final, [list]: files }) =>
-        files.map(({ path, rows, bytes, sha256, revision }) => ({
-          path,
-          output,
-          window,
-          rows,
-          bytes,
-          sha256,
-          revision,
-          final,
-        })),
-      )
-    return { files: entries('files').filter(isListed), removed: entries('removed') }
+  /** The manifest of a destination: the files that it `holds`, and the removed ones. */
+  toManifest(holds: (file: FileRecord) => boolean): Manifest {
+    const { records } = this
+    const own = (list: 'files' | 'removed'): ManifestEntry[] =>
+      records.flatMap((record) => record[list].map((file) => entryOf(file, record)))
+    const kept = records.flatMap(({ kept, sealed }) =>
+      kept.map((entry) => ({ ...entry, sealed: sealed || entry.sealed })),
+    )
+    const files = new Map([...own('files'), ...kept].filter(holds).map((entry) => [entry.path, entry]))
+    return { files: [...files.values()], removed: own('removed').filter(({ path }) => !files.has(path)) }
   }
 
   /** Adopts a manifest's later revisions, which it has when the ledger is new or another state has written there. */
@@ -136,13 +145,14 @@ export class FileRevisions {
    * It throws, changing nothing, if a path belongs to another window that is sealed or `isCurrent`.
    */
   revise(
-    window: WindowIdentity & Pick<WindowRecord, 'stamp' | 'final'>,
+    window: WindowIdentity & Pick<WindowRecord, 'stamp'>,
+    extent: Extent,
     made: readonly FileContent[],
     isCurrent: (record: WindowRecord) => boolean,
   ): void {
     for (const { path } of made) {
       const rival = this.#rivalFor(path, window)
-      if (rival && this.#paths.get(path)?.exists && (rival.sealed || isCurrent(rival))) {
+      if (rival && this.#paths.get(path)?.exists && (isSealed(rival) || isCurrent(rival))) {
         throw new PingmillError(`${path} is already written by ${rival.output} ${rival.window}; give each its own path`)
       }
     }
@@ -153,19 +163,20 @@ export class FileRevisions {
       return { path, rows, bytes, sha256, revision: (known?.file.revision ?? 0) + Number(!isSame) }
     })
     const before = this.find(window) ?? blankRecord(window)
-    const kept = new Set(files.map(({ path }) => path))
-    const removed = [...before.removed, ...before.files].filter(({ path }) => !kept.has(path))
-    this.set({ ...before, stamp: window.stamp, final: window.final, files, removed })
+    const paths = new Set(files.map(({ path }) => path))
+    const removed = [...before.removed, ...before.files].filter(({ path }) => !paths.has(path))
+    this.set({ ...before, stamp: window.stamp, ...extent, sealed: false, files, removed })
   }
 
-  #learn(
-    { output, window, final, path, rows, bytes, sha256, revision }: ManifestEntry,
-    list: 'files' | 'removed',
-  ): void {
+  #learn(entry: ManifestEntry, list: 'files' | 'removed'): void {
+    const { output, window, final, sealed, complete, input, path, rows, bytes, sha256, revision } = entry
+    const described = list === 'files' ? { final, sealed, complete, input } : {}
     const known = this.#paths.get(path)
     const owner = known && this.#records.get(known.owner)
     if (known && owner) {
-      if (known.file.revision > revision || (known.file.revision === revision && known.file.sha256 === sha256)) return
+      const isSame = known.file.revision === revision && known.file.sha256 === sha256
+      if (isSame && owner.stamp === '') this.update(owner, described)
+      if (isSame || known.file.revision > revision) return
       // The ledger's bytes will replace the manifest's, so their revision must pass any that a reader has seen.
       if (owner.stamp !== '' || known.file.revision === revision) {
         const raised = known.exists && known.file.sha256 !== sha256 ? revision + 1 : revision
@@ -176,9 +187,10 @@ export class FileRevisions {
       }
     }
     const identity = { output, window, firstDay: firstDayOf(window) ?? 0 }
+    if (isSealed(this.find(identity))) return
     this.#release(path, identity)
-    const record = without(this.find(identity) ?? { ...blankRecord(identity), final }, path)
-    this.set({ ...record, stamp: '', [list]: [...record[list], { path, rows, bytes, sha256, revision }] })
+    const record = without(this.find(identity) ?? { ...blankRecord(identity), final, sealed, complete, input }, path)
+    this.set({ ...record, ...described, stamp: '', [list]: [...record[list], { path, rows, bytes, sha256, revision }] })
   }
 
   /** The record of another window that owns `path`. */

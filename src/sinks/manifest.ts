@@ -16,10 +16,26 @@ export interface FileRecord {
   readonly revision: number
 }
 
-export interface ManifestEntry extends FileRecord {
+/** Where the input that a file was made from began. */
+export interface InputStart {
+  /** An ISO 8601 time. */
+  readonly from: string
+  /** The pings of that day. An input that has as many of them reaches as far back, whatever else it has. */
+  readonly firstDayPings: number
+}
+
+/** How much of a window its files hold. */
+export interface Extent {
+  readonly final: boolean
+  readonly complete: boolean
+  /** Null if it is not known, as in what the first release wrote. */
+  readonly input: InputStart | null
+}
+
+export interface ManifestEntry extends FileRecord, Extent {
   readonly output: string
   readonly window: string
-  readonly final: boolean
+  readonly sealed: boolean
 }
 
 export interface Manifest {
@@ -33,11 +49,20 @@ export function firstDayOf(window: string): Window | null {
   return parseDate(`${window.slice(0, 4)}-${window.slice(4, 6)}-${window.slice(6, 8)}`)
 }
 
+/** With its members in the manifest's order, and no others. */
+export function entryOf(
+  { path, rows, bytes, sha256, revision }: FileRecord,
+  { output, window, final, sealed, complete, input }: Omit<ManifestEntry, keyof FileRecord>,
+): ManifestEntry {
+  const start = input && { from: input.from, firstDayPings: input.firstDayPings }
+  return { path, output, window, rows, bytes, sha256, revision, final, sealed, complete, input: start }
+}
+
 /** One entry a line, in path order, so that two manifests compare well with `diff`. */
 export function manifestText({ files, removed }: Manifest): string {
   function list(entries: readonly ManifestEntry[]): string {
     const inOrder = entries.toSorted((a, b) => (a.path < b.path ? -1 : Number(a.path > b.path)))
-    const lines = inOrder.map((entry) => `    ${JSON.stringify(entry)}`)
+    const lines = inOrder.map((entry) => `    ${JSON.stringify(entryOf(entry, entry))}`)
     return lines.length === 0 ? '[]' : `[\n${lines.join(',\n')}\n  ]`
   }
   return `{\n  "format": ${FORMAT},\n  "files": ${list(files)},\n  "removed": ${list(removed)}\n}\n`
@@ -53,13 +78,28 @@ function isEntry(entry: ManifestEntry): boolean {
   )
 }
 
+/** The first release wrote no `sealed`, `complete` or `input`. */
+function withDefaults(entry: ManifestEntry): ManifestEntry {
+  const { from, firstDayPings } = entry.input ?? {}
+  const isKnown = typeof from === 'string' && Number.isFinite(Date.parse(from)) && Number.isSafeInteger(firstDayPings)
+  const added = {
+    sealed: entry.sealed === true,
+    complete: entry.complete === true,
+    input: isKnown ? entry.input : null,
+  }
+  return entryOf(entry, { ...entry, ...added })
+}
+
 /** Undefined if the text is no manifest of ours. One of a newer format is refused. */
 export function parseManifest(text: string, destination: string): Manifest | undefined {
   let manifest: Manifest & { readonly format: number }
   try {
     manifest = JSON.parse(text.replace(/^\ufeff/, ''))
-    if (manifest.format === FORMAT)
-      return manifest.files.every(isEntry) && manifest.removed.every(isEntry) ? manifest : undefined
+    if (manifest.format === FORMAT) {
+      const { files, removed } = manifest
+      if (!files.every(isEntry) || !removed.every(isEntry)) return undefined
+      return { files: files.map(withDefaults), removed: removed.map(withDefaults) }
+    }
   } catch {
     return undefined
   }

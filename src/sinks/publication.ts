@@ -3,7 +3,10 @@ import type { TableSource } from '../engine/tables.js'
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { causeOf } from '../util/errors.js'
 import { DestinationError } from './base-destination.js'
+import type { Extents } from './extents.js'
 import type { Inventory } from './inventory.js'
+import type { Differences } from './kept-files.js'
+import { keptIn } from './kept-files.js'
 import type { FileRevisions, WindowRecord } from './ledger.js'
 import type { OutputWindow } from './output-windows.js'
 import { WindowDraft } from './window-draft.js'
@@ -29,7 +32,7 @@ export function describeFailure({ output, window, message }: OutputFailure): str
   return `output ${output} failed on window ${window}: ${message}`
 }
 
-export interface PublishSummary {
+export interface PublishSummary extends Differences {
   /** Every output, in the order of the topologies. */
   readonly outputs: readonly OutputSummary[]
   readonly failures: readonly OutputFailure[]
@@ -48,9 +51,9 @@ export interface PublicationOptions {
   readonly source: TableSource
   readonly revisions: FileRevisions
   readonly inventories: readonly Inventory[]
+  readonly extents: Extents
   readonly outputNames: readonly string[]
   isCurrent(record: WindowRecord): boolean
-  isFinal(window: OutputWindow): boolean
   beforePublish(): Promise<void>
 }
 
@@ -65,10 +68,9 @@ export class Publication {
     this.outputs = options.outputNames.map((name) => ({ name, written: 0, unchanged: 0, removed: 0, rows: 0 }))
   }
 
-  /** Counts a window whose files need no change, and updates whether it is final. */
+  /** Counts a window whose files need no change, and updates its extent. */
   keep(window: OutputWindow, record: WindowRecord): void {
-    const final = this.#options.isFinal(window)
-    if (final !== record.final) this.#options.revisions.set({ ...record, final })
+    this.#options.revisions.update(record, this.#options.extents.of(window))
     const summary = this.#summaryOf(window)
     summary.unchanged += record.files.length
     for (const { rows } of record.files) summary.rows += rows
@@ -92,7 +94,7 @@ export class Publication {
     let batchBytes = 0
     const drafts = await mapAtOnce(windows, WINDOWS_AT_ONCE, async (window) => {
       if (batchBytes >= BATCH_BYTES) return []
-      const draft = new WindowDraft(window, this.#options.inventories)
+      const draft = new WindowDraft(window, this.#inventoriesFor(window))
       batch.push(draft)
       try {
         await inTurn(() => draft.encodeFrom(this.#options.source))
@@ -113,11 +115,11 @@ export class Publication {
    * match their records and writes them again, and no revision ever names two contents.
    */
   async #commit(drafts: readonly WindowDraft[]): Promise<void> {
-    const { revisions, inventories, isCurrent, isFinal, beforePublish } = this.#options
+    const { revisions, inventories, isCurrent, extents, beforePublish } = this.#options
     const revised: WindowDraft[] = []
     for (const draft of drafts) {
       try {
-        revisions.revise({ ...draft.window, final: isFinal(draft.window) }, draft.files, isCurrent)
+        revisions.revise(draft.window, extents.of(draft.window), draft.files, isCurrent)
         revised.push(draft)
       } catch (error) {
         await this.#fail(draft, error)
@@ -129,14 +131,14 @@ export class Publication {
 
     const files = revised.flatMap((draft) => draft.files)
     await allEnded(inventories.map((inventory) => inventory.publish(files)))
-    for (const { window, files } of revised) {
+    for (const { window, files, inventories: written } of revised) {
       const summary = this.#summaryOf(window)
       for (const { drafts, rows } of files) {
         summary[drafts.size > 0 ? 'written' : 'unchanged']++
         summary.rows += rows
       }
       for (const { path } of revisions.find(window)?.removed ?? []) {
-        if ((await allEnded(inventories.map((inventory) => inventory.remove(path)))).includes(true)) summary.removed++
+        if ((await allEnded(written.map((inventory) => inventory.remove(path)))).includes(true)) summary.removed++
       }
     }
   }
@@ -145,6 +147,12 @@ export class Publication {
     const { output, window } = draft.window
     this.failures.push({ output, window, message: causeOf(error).replace(/\s+/g, ' ') })
     await draft.discard()
+  }
+
+  /** Those that keep no file of another input for the window. */
+  #inventoriesFor(window: OutputWindow): Inventory[] {
+    const { inventories, revisions } = this.#options
+    return inventories.filter((inventory) => keptIn(inventory, revisions.find(window)).length === 0)
   }
 
   #summaryOf({ output }: OutputWindow): OutputSummary {

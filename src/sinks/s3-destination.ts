@@ -170,7 +170,15 @@ export class S3Destination extends Destination<S3Draft> {
   async stat(path: string): Promise<StoredFile | undefined> {
     const request = new HeadObjectCommand(this.#object(path))
     const found = await this.attempt('read', path, () => this.#client.send(request).catch(unlessMissing))
-    return found && { path, bytes: found.ContentLength ?? 0, version: found.ETag ?? '', sha256: found.Metadata?.sha256 }
+    return (
+      found && {
+        path,
+        bytes: found.ContentLength ?? 0,
+        version: found.ETag ?? '',
+        modifiedAt: found.LastModified?.getTime(),
+        sha256: found.Metadata?.sha256,
+      }
+    )
   }
 
   async remove(path: string): Promise<void> {

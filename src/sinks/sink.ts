@@ -1,21 +1,22 @@
 import pLimit from 'p-limit'
-import type { Window } from '../api/period.js'
 import type { Output, Topology } from '../api/topology.js'
 import type { TableSource } from '../engine/tables.js'
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { PingmillError } from '../util/errors.js'
 import { compareText } from '../util/text.js'
 import type { Destination } from './base-destination.js'
-import { Inventory } from './inventory.js'
-import { FileRevisions, type Ledger, recordKey, type WindowRecord } from './ledger.js'
-import { MANIFEST_PATH, manifestText, parseManifest } from './manifest.js'
+import type { ExtentOptions } from './extents.js'
+import { Extents } from './extents.js'
+import { CHECKS_AT_ONCE, Inventory } from './inventory.js'
+import { differencesIn, findKeptFiles, keptIn } from './kept-files.js'
+import { FileRevisions, isSealed, type Ledger, recordKey, type WindowRecord } from './ledger.js'
+import type { Manifest } from './manifest.js'
+import { MANIFEST_PATH } from './manifest.js'
 import { outputWindows } from './output-windows.js'
 import type { OutputSummary, PublishSummary } from './publication.js'
 import { Publication } from './publication.js'
 
 export type { OutputSummary, PublishSummary }
-
-const CHECKS_AT_ONCE = 16
 
 export interface SinkOptions {
   readonly topologies: readonly Topology[]
@@ -26,14 +27,10 @@ export interface SinkOptions {
   beforePublish?(): void | Promise<void>
 }
 
-export interface PublishOptions {
-  /** Microseconds since 1970. */
-  readonly watermark: number
+export interface PublishOptions extends ExtentOptions {
   /** `closed` leaves alone a window until the watermark has passed its close by the grace. */
   readonly only: 'closed' | 'all'
   readonly graceMicros?: number
-  /** Can keep a closed window from being marked final. */
-  isFinal?(output: Output, window: Window): boolean
 }
 
 export interface SealSummary {
@@ -64,6 +61,11 @@ export class Sink {
     await this.#inTurn(() => this.#load())
   }
 
+  /** Whether someone else has changed a destination since the last publish. It is cheap enough to ask every second. */
+  hasChanged(): Promise<boolean> {
+    return this.#inTurn(async () => (await allEnded(this.#inventories.map((each) => each.hasChanged()))).includes(true))
+  }
+
   publish(options: PublishOptions): Promise<PublishSummary> {
     return this.#inTurn(() => this.#publish(options))
   }
@@ -73,25 +75,35 @@ export class Sink {
     return this.#inTurn(() => this.#seal(closedBy))
   }
 
-  async #publish({ watermark, only, graceMicros = 0, isFinal }: PublishOptions): Promise<PublishSummary> {
+  async #publish(options: PublishOptions): Promise<PublishSummary> {
     // 1. Load what was published before, and the windows that the source has now.
+    const { watermark, only, graceMicros = 0 } = options
     const { topologies, source } = this.#options
-    const [{ revisions, manifests }, windows] = await Promise.all([this.#load(), outputWindows(topologies, source)])
+    const inventories = this.#inventories
+    const extents = new Extents(topologies, options)
+    const [loaded, windows] = await Promise.all([this.#load(), outputWindows(topologies, source)])
+    const { revisions } = loaded
+    const manifests = loaded.manifests.map((manifest) => extents.estimateFor(manifest))
+    for (const manifest of manifests) revisions.learnFrom(manifest)
+    // Format 1 sealed these without recording their extent.
+    for (const record of revisions.records)
+      if (isSealed(record) && !record.input) revisions.update(record, { ...extents.of(record), final: record.final })
     const known = new Set(windows.map(recordKey))
     const isCurrent = (record: WindowRecord): boolean => known.has(recordKey(record))
     const publication = new Publication({
       source,
       revisions,
-      inventories: this.#inventories,
+      inventories,
+      extents,
       outputNames: this.#outputs.map(({ name }) => name),
       isCurrent,
-      isFinal: ({ closesAt, definition, firstDay }) =>
-        watermark >= closesAt && (isFinal?.(definition, firstDay) ?? true),
       beforePublish: async () => this.#options.beforePublish?.(),
     })
 
-    // 2. Find the windows whose files are out of date, missing or changed.
-    const unsealed = windows.filter((window) => !revisions.find(window)?.sealed)
+    // 2. Find the files that must stay, and the windows whose files are out of date, missing or changed.
+    const own = revisions.records.filter((record) => isSealed(record) || isCurrent(record))
+    await findKeptFiles(own, manifests, { revisions, inventories, extents })
+    const unsealed = windows.filter((window) => !isSealed(revisions.find(window)))
     const stale = await mapAtOnce(unsealed, CHECKS_AT_ONCE, async (window) => {
       const record = revisions.find(window)
       const isDue = only === 'all' || watermark >= window.closesAt + graceMicros
@@ -105,72 +117,72 @@ export class Sink {
     // 3. Write their files, and then the manifests that list them.
     await publication.write(stale.flat())
     await revisions.save()
-    await this.#writeManifests(revisions, manifests)
+    await this.#writeManifests(revisions)
 
     const left = revisions.records
-      .filter((record) => !record.sealed && !isCurrent(record))
+      .filter((record) => !isSealed(record) && !isCurrent(record))
       .flatMap(({ files }) => files)
-    const leftFromEarlier = left.filter((file) =>
-      this.#inventories.some((inventory) => inventory.wasVerified(file)),
-    ).length
+    const leftFromEarlier = left.filter((file) => inventories.some((inventory) => inventory.wasVerified(file))).length
     const failures = publication.failures.toSorted((a, b) => compareText(recordKey(a), recordKey(b)))
-    return { outputs: publication.outputs, failures, leftFromEarlier }
+    return {
+      outputs: publication.outputs,
+      failures,
+      leftFromEarlier,
+      ...differencesIn(inventories, revisions.records, extents),
+    }
   }
 
   async #seal(closedBy: number): Promise<SealSummary> {
     const { topologies, source, ledger } = this.#options
     const [revisions, windows] = await Promise.all([FileRevisions.load(ledger), outputWindows(topologies, source)])
-    const due = windows.filter((window) => window.closesAt <= closedBy && !revisions.find(window)?.sealed)
+    const due = windows.filter((window) => window.closesAt <= closedBy && !isSealed(revisions.find(window)))
     let through = closedBy
     const sealed = await mapAtOnce(due, CHECKS_AT_ONCE, async (window) => {
       const record = revisions.find(window)
-      if (record?.stamp === window.stamp && (await this.#isInPlace(record))) return [{ ...record, sealed: true }]
+      if (record?.stamp === window.stamp && (await this.#isInPlace(record, { again: true })))
+        return [{ ...record, sealed: true }]
       through = Math.min(through, window.closesAt - 1)
       return []
     })
     for (const record of sealed.flat()) revisions.set(record)
     await revisions.save()
+    if (sealed.flat().length > 0) await this.#writeManifests(revisions)
     return { sealed: sealed.flat(), through }
   }
 
-  /** The ledger with what the manifests add to it, and the text of each manifest. */
-  async #load(): Promise<{ revisions: FileRevisions; manifests: (string | undefined)[] }> {
+  /** The ledger, and the manifests that are ours. */
+  async #load(): Promise<{ revisions: FileRevisions; manifests: Manifest[] }> {
     const { ledger, destinations } = this.#options
     const revisions = await FileRevisions.load(ledger)
-    const isFresh = revisions.records.length === 0
-    const manifests = await allEnded(
-      destinations.map(async (place) => (await place.readBytes(MANIFEST_PATH))?.toString()),
-    )
-    for (const [at, { name }] of destinations.entries()) {
-      const text = manifests[at]
-      const manifest = text === undefined ? undefined : parseManifest(text, name)
-      if (manifest) revisions.learnFrom(manifest)
-      else if (text !== undefined && isFresh) {
-        throw new PingmillError(
-          `${MANIFEST_PATH} in ${name} is damaged or not pingmill's; remove it, or give another --out`,
-        )
-      }
+    const read = await allEnded(this.#inventories.map((inventory) => inventory.readManifest()))
+    const foreign = read.indexOf('unreadable')
+    if (foreign >= 0 && revisions.records.length === 0) {
+      throw new PingmillError(
+        `${MANIFEST_PATH} in ${destinations[foreign].name} is damaged or not pingmill's; remove it, or give another --out`,
+      )
     }
-    return { revisions, manifests }
+    return { revisions, manifests: read.filter((manifest) => typeof manifest !== 'string') }
   }
 
-  async #isInPlace({ files, removed }: WindowRecord): Promise<boolean> {
+  /** A destination that keeps another input's files for the window needs none of the state's. */
+  async #isInPlace(record: WindowRecord, asking?: { again: boolean }): Promise<boolean> {
     for (const inventory of this.#inventories) {
-      for (const file of files) if (!(await inventory.verify(file))) return false
-      for (const { path } of removed) if (await inventory.destination.stat(path)) return false
+      if (keptIn(inventory, record).length > 0) continue
+      for (const file of record.files) if (!(await inventory.verify(file, asking))) return false
+      for (const { path } of record.removed) if (await inventory.destination.stat(path)) return false
     }
     return true
   }
 
   /** A manifest lists only what its own destination holds: a new one lacks the windows that are already sealed. */
-  async #writeManifests(revisions: FileRevisions, before: readonly (string | undefined)[]): Promise<void> {
+  async #writeManifests(revisions: FileRevisions): Promise<void> {
     const files = revisions.records.flatMap((record) => record.files)
-    for (const [at, inventory] of this.#inventories.entries()) {
-      await mapAtOnce(files, CHECKS_AT_ONCE, (file) => inventory.checkSizeOnce(file))
-      const text = manifestText(revisions.toManifest((file) => inventory.wasVerified(file)))
-      if (text === before[at]) continue
+    for (const inventory of this.#inventories) {
+      await mapAtOnce(files, CHECKS_AT_ONCE, (file) => inventory.verifySettled(file))
+      const manifest = revisions.toManifest((file) => inventory.wasVerified(file))
+      if (inventory.hasManifest(manifest)) continue
       await this.#options.beforePublish?.()
-      await inventory.destination.put(MANIFEST_PATH, text)
+      await inventory.writeManifest(manifest)
     }
   }
 }

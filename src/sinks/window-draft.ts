@@ -23,12 +23,12 @@ async function encode(file: OutputFile, open: OpenFile): Promise<void> {
 export class WindowDraft {
   readonly window: OutputWindow
   readonly files: DraftFile[] = []
-  readonly #inventories: readonly Inventory[]
+  readonly inventories: readonly Inventory[]
   readonly #opened = new Map<string, Map<Inventory, Draft>>()
 
   constructor(window: OutputWindow, inventories: readonly Inventory[]) {
     this.window = window
-    this.#inventories = inventories
+    this.inventories = inventories
   }
 
   async encodeFrom(source: TableSource): Promise<void> {
@@ -62,7 +62,7 @@ export class WindowDraft {
       throw new PingmillError(`the path ${JSON.stringify(path)} is taken; give each file its own`)
     }
     if (this.#opened.size === MAX_FILES) throw new PingmillError(`a window may have at most ${MAX_FILES} files`)
-    const drafts = new Map(this.#inventories.map((inventory) => [inventory, inventory.destination.draft(path)]))
+    const drafts = new Map(this.inventories.map((inventory) => [inventory, inventory.destination.draft(path)]))
     this.#opened.set(path, drafts)
     const hash = createHash('sha256')
     let bytes = 0

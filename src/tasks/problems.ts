@@ -10,6 +10,8 @@ export type Log = (level: LogLevel, message: string, details?: Readonly<Record<s
 export const PROBLEM_KINDS = {
   retrying: false,
   'output-failed': true,
+  'file-kept': false,
+  'sealed-files': false,
   'row-left-out': false,
   'pings-left-out': true,
   'spool-damaged': true,

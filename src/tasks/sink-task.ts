@@ -1,11 +1,16 @@
 import { dayOfMicros, MICROS_PER_DAY } from '../api/time.js'
+import type { Coverage } from '../engine/coverage.js'
 import { NEVER } from '../engine/expiry.js'
+import { Extents, withDaysOf } from '../sinks/extents.js'
 import { recordKey } from '../sinks/ledger.js'
+import type { ManifestEntry } from '../sinks/manifest.js'
+import { entryOf } from '../sinks/manifest.js'
 import { outputWindows } from '../sinks/output-windows.js'
 import type { PublishSummary } from '../sinks/publication.js'
 import { describeFailure } from '../sinks/publication.js'
 import type { PublishOptions, SinkOptions } from '../sinks/sink.js'
 import { Sink } from '../sinks/sink.js'
+import { problemsOfFiles } from './file-problems.js'
 import type { Checkpoint, TaskContext } from './task.js'
 import { FIRST_CHECKPOINT, Task } from './task.js'
 
@@ -29,6 +34,7 @@ export interface SinkTaskOptions extends Omit<SinkOptions, 'topologies'> {
 export interface SinkInput extends Pick<PublishOptions, 'watermark' | 'only' | 'isFinal'> {
   /** No ping that was submitted before this time can reach a table any more. */
   readonly lateBefore: number
+  readonly coverage: Coverage
 }
 
 export interface SinkOutput {
@@ -40,7 +46,7 @@ export interface SinkOutput {
   readonly sealedThrough: number
 }
 
-/** Even when nothing has changed, so that a file which was lost or damaged is written again. */
+/** Even when nothing has changed, so that a lost file is written again which the looks in between have missed. */
 const MICROS_BETWEEN_REPAIRS = 5 * 60_000_000
 
 /** Windows close at midnight, so a finer time would only start sweeps that find nothing. */
@@ -53,6 +59,9 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   #lastPass = { plan: '', at: NEVER, failures: [] as string[] }
   /** What the ledger said of each window when it was last told of. */
   #announced: ReadonlyMap<string, string> | undefined
+  /** The files that this state had written by then. */
+  #written: readonly ManifestEntry[] = []
+  #hasToldOfLeft = false
 
   constructor(context: TaskContext, { sealedThrough }: Pick<Checkpoint, 'sealedThrough'>, options: SinkTaskOptions) {
     super(context, { ...FIRST_CHECKPOINT, sealedThrough }, 'running')
@@ -66,24 +75,29 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   }
 
   /** No transaction can hold a file, so it commits to its ledger before it puts files in place, and repairs after a crash. */
-  async process({ lateBefore, ...publishing }: SinkInput): Promise<SinkOutput> {
+  async process({ lateBefore, coverage: counted, ...reached }: SinkInput): Promise<SinkOutput> {
     const { topologies, problems } = this.context
     const { sealedThrough } = this.checkpoint
     const { source, graceSeconds = 0, events, now = () => Date.now() * 1000 } = this.#options
+    this.#announced ??= await this.#ledgerNow()
+    const coverage = counted.isUnrecorded ? withDaysOf(this.#written, topologies, counted) : counted
+    const publishing = { ...reached, coverage }
     const graceMicros = graceSeconds * 1e6
     const closedBy = publishing.watermark - graceMicros
     const sealBy = midnightBefore(Math.min(lateBefore, closedBy))
 
-    // 1. Find what is due. If that is as it was, ask the destinations nothing, since each question to S3 is a request.
+    // 1. Find what is due. If that is as it was, ask the destinations little, since each question to S3 is a request.
     const due = (await outputWindows(topologies, source)).filter(({ closesAt }) => closesAt <= closedBy)
-    const plan = JSON.stringify([sealBy, due.map(({ output, window, stamp }) => [output, window, stamp])])
+    const extents = new Extents(topologies, publishing)
+    const plan = JSON.stringify([sealBy, due.map((each) => [each.output, each.window, each.stamp, extents.of(each)])])
     const at = now()
     const isRepairDue = Math.abs(at - this.#lastPass.at) >= MICROS_BETWEEN_REPAIRS
-    if (publishing.only === 'closed' && plan === this.#lastPass.plan && !isRepairDue)
-      return { sealedThrough, failures: this.#lastPass.failures }
+    const isAsBefore = publishing.only === 'closed' && plan === this.#lastPass.plan && !isRepairDue
+    if (isAsBefore && !(await this.#sink.hasChanged())) return { sealedThrough, failures: this.#lastPass.failures }
+    // If this pass fails, the next must not be skipped.
+    this.#lastPass.plan = ''
 
     // 2. Write the files. A window that its output cannot describe whole is withheld.
-    this.#announced ??= await this.#ledgerNow()
     const published = await this.#sink.publish({ ...publishing, graceMicros })
     const failures = published.failures.map(describeFailure)
     problems.set(
@@ -94,6 +108,8 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
         message: failures[at],
       })),
     )
+    problems.set('files', problemsOfFiles(published))
+    if (publishing.only === 'closed') this.#tellOfLeft(published.leftFromEarlier)
 
     // 3. Tell of the windows that changed. After a failure the ledger is ahead of the files, so it is compared with what was last told.
     const [before, after] = [this.#announced, await this.#ledgerNow()]
@@ -115,11 +131,21 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
 
   /** For when the task moves to another instance, which then has them. */
   forgetProblems(): void {
-    this.context.problems.set('outputs', [])
+    for (const source of ['outputs', 'files']) this.context.problems.set(source, [])
+  }
+
+  /** A job has this in its result. */
+  #tellOfLeft(files: number): void {
+    if (files === 0 || this.#hasToldOfLeft) return
+    this.#hasToldOfLeft = true
+    const message = `${files} listed files are from an earlier state; no correction or deletion request reaches those whose pings this one never reads`
+    this.context.problems.tell('info', message)
   }
 
   async #ledgerNow(): Promise<Map<string, string>> {
     const records = await this.#options.ledger.load()
+    const own = records.filter(({ stamp }) => stamp !== '')
+    this.#written = own.flatMap((record) => record.files.map((file) => entryOf(file, record)))
     return new Map(records.map((record) => [recordKey(record), `${record.stamp} ${record.final}`]))
   }
 }

@@ -1,7 +1,10 @@
-import { existsSync, rmSync, writeFileSync } from 'node:fs'
+import { copyFileSync, existsSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { mock } from 'node:test'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { countTimes, NOT_BEGUN } from '../../src/engine/beginning.js'
+import { coverageOf } from '../../src/engine/coverage.js'
 import { csv, days, json, Rows } from '../../src/index.js'
 import { StoreLedger } from '../../src/sinks/ledger.js'
 import { Store } from '../../src/state/store.js'
@@ -39,6 +42,8 @@ test('each output gets the windows of its own period, and the manifest describes
     ],
     failures: [],
     leftFromEarlier: 0,
+    kept: [],
+    mismatches: [],
   })
   assert.is(contentsOf(out)['weekly/20170101-20170107/words.csv'], 'word\na\nb\nc\n')
   assert.equal(manifestIn(out).files[0], {
@@ -50,6 +55,9 @@ test('each output gets the windows of its own period, and the manifest describes
     sha256: sha256('word\na\nb\n'),
     revision: 1,
     final: true,
+    sealed: false,
+    complete: false,
+    input: null,
   })
   assert.equal(finalsIn(out), [true, false, false])
   assertManifestIsTrue(out)
@@ -131,6 +139,30 @@ test('a deleted file, an altered one of the same size and a damaged manifest are
   assert.equal(contentsOf(out), before)
 })
 
+test('an idle sink asks a remote destination for little, and still notices that it was emptied', async () => {
+  const {
+    sink,
+    out,
+    destinations: [destination],
+  } = await sinkFor(twoDays())
+  Object.assign(destination, { isLocal: false })
+  await sink.publish(ALL)
+  const stat = mock.method(destination, 'stat')
+  let now = performance.now()
+  mock.method(performance, 'now', () => now)
+  try {
+    for (let second = 0; second < 65; second++, now += 1000) assert.not(await sink.hasChanged())
+    // Six looks at the manifest and a file. A folder is asked again as each of the three is first read.
+    assert.is(stat.mock.callCount(), 6 * 2 + 3)
+    rmSync(out, { recursive: true })
+    now += 10_000
+    assert.ok(await sink.hasChanged())
+  } finally {
+    mock.restoreAll()
+  }
+  assert.equal(tally(await sink.publish(ALL)), [[2, 0, 0]])
+})
+
 test('a new destination is filled from a ledger that was reopened', async () => {
   const [state, first, second] = [scratch(), scratch(), scratch()]
   for (const outs of [[first], [first, second]]) {
@@ -204,9 +236,36 @@ test('a sealed window stays as it is, whatever the source then holds', async () 
   assertManifestIsTrue(out)
 
   const elsewhere = await sinkFor(source, { ledger })
-  await elsewhere.sink.publish(ALL)
+  const { mismatches } = await elsewhere.sink.publish(ALL)
+  assert.equal(mismatches, [{ destination: elsewhere.out, missing: [SUNDAY_FILE], different: [] }])
   assert.equal(revisionsIn(elsewhere.out), ['20170102:2'])
 })
+
+for (const [size, padding] of [
+  ['small', ''],
+  ['large', 'x'.repeat(2 << 20)],
+]) {
+  test(`a state that is given another's folder lists its ${size} sealed files as they are, and says that they differ`, async () => {
+    const [old, fixed] = [new Words({ [SUNDAY]: [`10${padding}`] }), new Words({ [SUNDAY]: [`20${padding}`] })]
+    const coverage = coverageOf([countTimes(NOT_BEGUN, [startOf(SUNDAY)])])
+    const closed = { watermark: startOf(MONDAY), only: 'closed', coverage }
+    const [first, second] = [await sinkFor(old), await sinkFor(fixed)]
+    for (const { sink } of [first, second]) {
+      await sink.publish(closed)
+      await sink.seal(startOf(MONDAY))
+    }
+    const before = manifestIn(first.out)
+    assert.ok(before.files[0].sealed)
+    const { sink, out } = await sinkFor(fixed, { ledger: second.ledger, outs: [first.out] })
+    assert.equal((await sink.publish(closed)).mismatches, [{ destination: out, missing: [], different: [SUNDAY_FILE] }])
+    assert.equal(manifestIn(out), before)
+
+    copyFileSync(join(second.out, SUNDAY_FILE), join(out, SUNDAY_FILE))
+    const restarted = await sinkFor(fixed, { ledger: second.ledger, outs: [out] })
+    assert.equal([(await restarted.sink.publish(closed)).mismatches, revisionsIn(out)], [[], ['20170101:2']])
+    assertManifestIsTrue(out)
+  })
+}
 
 test('a window is not sealed while a correction to it is unwritten', async () => {
   const source = twoDays()

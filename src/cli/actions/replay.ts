@@ -2,6 +2,8 @@ import type { Day } from '../../api/time.js'
 import type { Output, Topology } from '../../api/topology.js'
 import { openReport } from '../../apps/dashboard/report.js'
 import { NO_TIME } from '../../decode/records.js'
+import type { Coverage } from '../../engine/coverage.js'
+import { coverageOf } from '../../engine/coverage.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { loadLibrary } from '../../run.js'
 import { type JobResult, runBatchJob } from '../../runtime/embedded/job.js'
@@ -55,6 +57,10 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
     notify: (notice: string) => bar.say(notice),
     onFolded: (done: number, total: number) => bar.showFolded(done, total),
     isFinal: (output: Output, window: Day) => range.covers(ownerOf(output), output, window),
+    covered({ losses }: Coverage): Coverage {
+      const whole = coverageOf(reading.beginnings, [], losses)
+      return { ...whole, cutAt: Math.max(whole.cutAt, range.start) }
+    },
     latestRead: () => reading.latest,
   }
   const result = await runBatchJob(job)

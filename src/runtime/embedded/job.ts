@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import type { Topology } from '../../api/topology.js'
 import type { Tally } from '../../engine/counts.js'
 import { type Counts, countsOf } from '../../engine/counts.js'
+import type { Coverage } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { TableSource } from '../../engine/tables.js'
 import type { Destination } from '../../sinks/destination.js'
@@ -32,6 +33,8 @@ export interface BatchJob extends ShuffleOptions {
   readonly isFinal?: PublishOptions['isFinal']
   /** The latest submission time that `read` met, if it keeps some pings back. */
   latestRead?(): number
+  /** What `read` covered, if it knows more of that than the state does. */
+  covered?(counted: Coverage): Coverage
   /** The whole input, in order, from where the state has it. */
   read(runtime: Pick<EmbeddedRuntime, 'positionOf' | 'lateBefore'>): AsyncIterable<InputBatch>
   openReport(job: BatchJob, tables: TableSource, store: Store): Promise<JobReport>
@@ -111,7 +114,8 @@ async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems
   await store.startFlushing()
   const { progress, lateBefore } = runtime
   const watermark = Math.max(progress.latest, job.latestRead?.() ?? NEVER)
-  const written = await sink.process({ watermark, lateBefore, only: 'all', isFinal })
+  const coverage = job.covered?.(runtime.coverage) ?? runtime.coverage
+  const written = await sink.process({ watermark, lateBefore, coverage, only: 'all', isFinal })
   await report.write({ tally: progress, watermark })
   await runtime.seal(written.sealedThrough)
   while (await runtime.sweep());

@@ -10,6 +10,8 @@ import { DecodePool } from '../../decode/decode-pool.js'
 import type { Limits, RawRecord } from '../../decode/records.js'
 import { DEFAULT_LIMITS } from '../../decode/records.js'
 import { addTallies, countsOf, EMPTY_TALLY } from '../../engine/counts.js'
+import type { Coverage } from '../../engine/coverage.js'
+import { coverageOf } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { Loss, Mistakes } from '../../engine/mistakes.js'
 import { addLosses } from '../../engine/mistakes.js'
@@ -125,6 +127,11 @@ export class EmbeddedRuntime implements TransactionTarget {
   /** A ping submitted before this time is late, and a window that closed by it may be sealed. */
   get lateBefore(): number {
     return this.#running.decode.lateBefore(this.#progress)
+  }
+
+  get coverage(): Coverage {
+    const { beginning, added, losses } = this.#progress
+    return coverageOf([beginning], [added], losses)
   }
 
   positionOf(source: string): Promise<Buffer | undefined> {

@@ -180,9 +180,9 @@ export class EmbeddedService implements Service {
   }
 
   async #writeWindows(only: 'closed' | 'all'): Promise<void> {
-    const { progress, lateBefore } = this.#runtime
+    const { progress, lateBefore, coverage } = this.#runtime
     const { watermark } = progress
-    await this.#runtime.seal((await this.#sink.process({ watermark, lateBefore, only })).sealedThrough)
+    await this.#runtime.seal((await this.#sink.process({ watermark, lateBefore, coverage, only })).sealedThrough)
   }
 
   async #tidy(): Promise<void> {

@@ -1,4 +1,5 @@
 import stringify from 'fast-json-stable-stringify'
+import { coverageOf } from '../../../engine/coverage.js'
 import { readLatest } from '../../../kafka-client/reader.js'
 import { DestinationError } from '../../../sinks/destination.js'
 import type { Ledger, WindowRecord } from '../../../sinks/ledger.js'
@@ -6,6 +7,7 @@ import type { Codec } from '../../../state/avro.js'
 import { versionedCodec } from '../../../state/versioned.js'
 import { SinkTask } from '../../../tasks/sink-task.js'
 import { retrying } from '../../common/retry.js'
+import { totalsOf } from '../lag.js'
 import type { Lease } from '../lease.js'
 import { least, marksOf } from '../progress.js'
 
@@ -37,7 +39,7 @@ async function openLedger(lease: Lease): Promise<Ledger> {
 
 /** Gives the sink task the mirror, as far as every aggregate task has come. */
 async function pass(lease: Lease, task: SinkTask, only: 'closed' | 'all'): Promise<void> {
-  const { board, mirror, options } = lease.instance
+  const { application, board, mirror, options } = lease.instance
   const marks = board.marks('roll-up')
   const [watermark, lateBefore] = [least(marks, 'watermark'), least(marks, 'lateBefore')]
   // For each fold task, the last of its commits that is in every table.
@@ -48,8 +50,13 @@ async function pass(lease: Lease, task: SinkTask, only: 'closed' | 'all'): Promi
   // After the marks are read, so that all that was committed before the watermark passed is in the mirror.
   await mirror.catchUp(lease.cluster, lease.signal)
 
+  const coverage = coverageOf(
+    board.ofStage('decode', application.inputs).map(({ beginning }) => beginning),
+    board.ofStage('fold').map(({ added }) => added),
+    totalsOf(board, application.inputs).losses,
+  )
   await lease.step(async () => {
-    const { sealedThrough } = await task.process({ watermark, lateBefore, only })
+    const { sealedThrough } = await task.process({ watermark, lateBefore, coverage, only })
     const before = lease.progress
     // An instance that ends with `--until-caught-up` and does not own the sink waits for `inputs`.
     const hasMoved = inputs.some(({ commits }, fold) => commits !== before.inputs[fold]?.commits)

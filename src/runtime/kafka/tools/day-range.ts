@@ -6,22 +6,22 @@ import { spanOf } from '../../../engine/coverage.js'
 
 /** The submission days that a replay counts. Both ends are included, and either may be open. */
 export class DayRange {
-  readonly #start: number
+  readonly start: number
   readonly #end: number
 
   constructor(from: Day = Number.NEGATIVE_INFINITY, to: Day = Number.POSITIVE_INFINITY) {
-    this.#start = from * MICROS_PER_DAY
+    this.start = from * MICROS_PER_DAY
     this.#end = (to + 1) * MICROS_PER_DAY
   }
 
   /** A deletion request counts whenever it was made. */
   admits({ type, submitted }: PingHeader): boolean {
-    return (submitted >= this.#start && submitted < this.#end) || type === DELETION_REQUEST
+    return (submitted >= this.start && submitted < this.#end) || type === DELETION_REQUEST
   }
 
   /** Whether the range holds every day on which a ping for this window of an output could be submitted. */
   covers(topology: Topology, output: Output, window: Window): boolean {
     const { from, until } = spanOf(topology, output, window)
-    return from >= this.#start && until <= this.#end
+    return from >= this.start && until <= this.#end
   }
 }

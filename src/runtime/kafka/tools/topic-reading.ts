@@ -4,6 +4,8 @@ import type { DecodeSetup } from '../../../decode/decode-pool.js'
 import { DecodePool } from '../../../decode/decode-pool.js'
 import { DecodedPing } from '../../../decode/decoded-ping.js'
 import { DEAD_LETTER_BYTES, OUTSIDE_RANGE, type RawRecord } from '../../../decode/records.js'
+import type { Beginning } from '../../../engine/beginning.js'
+import { countTimes, NOT_BEGUN } from '../../../engine/beginning.js'
 import { NEVER } from '../../../engine/expiry.js'
 import { partitionsOf } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
@@ -27,6 +29,8 @@ function withAttributes({ attributes, bytes }: RawRecord): Uint8Array {
 export class TopicReading {
   /** The latest submission time met, in or out of the range. */
   latest = NEVER
+  /** Of each partition, in or out of the range. */
+  readonly beginnings: Beginning[] = []
   readonly #cluster: Cluster
   readonly #starts: readonly Position[]
   readonly #ends: readonly Position[]
@@ -35,6 +39,8 @@ export class TopicReading {
     this.#cluster = cluster
     this.#starts = starts
     this.#ends = ends
+    for (const { partition, offset } of starts)
+      this.beginnings[partition] = { ...NOT_BEGUN, trimmedAt: offset > 0 ? Date.now() * 1000 : null }
   }
 
   static async open(cluster: Cluster, topic: string): Promise<TopicReading> {
@@ -61,6 +67,7 @@ export class TopicReading {
       let bytes = raw.reduce((sum, record) => sum + record.bytes.length, 0)
       for (const { blocks, times, ignored, survey, weight, ...batch } of await pool.decode(raw, { keepOrder: true })) {
         for (const time of times) if (time > this.latest) this.latest = time
+        this.beginnings[start.partition] = countTimes(this.beginnings[start.partition], times)
         const decoded = [...blocks.values()].flatMap((block) => DecodedPing.allIn(block, sections))
         const pings = decoded.filter((ping) => range.admits(ping))
         if (pings.length < decoded.length) ignored.set(OUTSIDE_RANGE, decoded.length - pings.length)
