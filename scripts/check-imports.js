@@ -25,7 +25,7 @@ const ALLOWED = {
   'src/runtime/common': TASKS,
   'src/runtime/embedded': [...TASKS, 'src/runtime/common'],
   'src/runtime/kafka': [...TASKS, 'src/runtime/common', 'src/kafka-client', '@kafkajs/confluent-schema-registry'],
-  'src/setup': [...TASKS, 'topologies'],
+  'src/setup': [...TASKS, 'src/runtime/common', 'topologies'],
   'src/apps': [...RUNTIMES, 'topologies'],
   'src/test-driver.ts': RUNTIMES,
   'src/run.ts': [...PROGRAMS, 'src/test-driver.ts'],

@@ -53,13 +53,15 @@ export async function run(options: RunOptions): Promise<RunResult> {
     options.threads ?? Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT),
   )
   try {
-    const [{ loadTopologies }, { openDestinations }, { runBatchJob }, { openReport }] = await Promise.all([
-      import('./setup/topologies.js'),
-      import('./sinks/destination.js'),
-      import('./runtime/embedded/job.js'),
-      import('./apps/dashboard/report.js'),
-    ])
-    const { topologies, notices } = await loadTopologies(options, loadLibrary)
+    const [{ outputConfiguration }, { loadTopologies }, { openDestinations }, { runBatchJob }, { openReport }] =
+      await Promise.all([
+        import('./setup/configuration.js'),
+        import('./setup/topologies.js'),
+        import('./sinks/destination.js'),
+        import('./runtime/embedded/job.js'),
+        import('./apps/dashboard/report.js'),
+      ])
+    const { topologies, notices, configuration } = await loadTopologies(options, loadLibrary)
     const destinations = await openDestinations(outs, options)
 
     const size = inputs.some(({ isStream }) => isStream) ? 0 : inputs.reduce((sum, input) => sum + input.size, 0)
@@ -86,6 +88,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
       topologies,
       destinations,
       retentionDays: options.retention,
+      configuration: state === undefined ? undefined : { ...configuration, ...outputConfiguration(options) },
       notify,
       openReport,
       read: (runtime) =>

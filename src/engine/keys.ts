@@ -12,6 +12,8 @@
 //
 //   r, table, window, client[, document]      a row of a client table, in the table's own schema
 //   stamp, topology, window                   the window's version: bytes that are new whenever its rows may be
+//
+// Beside them the dashboard keeps `summary, format, table, window`, as JSON. A new shape needs a new format.
 
 import type { Window } from '../api/period.js'
 import type { ClientKey } from '../api/table.js'
@@ -112,6 +114,10 @@ export function versionsKey(topology: string): string {
 
 export function versionKey(topology: string, window: Window): string {
   return extended(versionsKey(topology), windowPart(window))
+}
+
+export function summariesKey(table: string): string {
+  return extended(extended('summary', '1'), table)
 }
 
 export function timelinesKey(table: string): string {

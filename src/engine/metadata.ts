@@ -3,8 +3,11 @@ import canonicalJson from 'fast-json-stable-stringify'
 import type { AvroSchema } from '../api/schema.js'
 import type { Topology } from '../api/topology.js'
 import type { Codec } from '../state/avro.js'
+import type { StoreReader } from '../state/store.js'
 import { versionedCodec } from '../state/versioned.js'
 import { PingmillError } from '../util/errors.js'
+import { METADATA_KEY } from './keys.js'
+import type { TopologyNames } from './topology-keys.js'
 
 export interface TopologyMetadata {
   readonly name: string
@@ -27,10 +30,19 @@ export interface Adoption {
   readonly during: StateMetadata
   /** The topologies whose states must be swept as stale. */
   readonly stale: ReadonlySet<string>
-  /** The metadata to store once they have been. */
+  /** Those that were left out and hold no state, so that they are dropped. */
+  readonly dropped: readonly TopologyMetadata[]
+  /** The metadata to store once all that is done. */
   readonly after: StateMetadata
   /** What the user should be told. */
   readonly notices: readonly string[]
+}
+
+export interface Circumstances {
+  /** Those of the topologies that are left out which hold state. */
+  readonly holdingState?: ReadonlySet<string>
+  /** For a state that is a share of an application: the application's, which says since when a new topology is fed. */
+  readonly inForce?: StateMetadata | undefined
 }
 
 export const metadataCodec: Codec<StateMetadata> = versionedCodec('catalog')
@@ -39,7 +51,7 @@ function withoutDocs(schema: AvroSchema): unknown {
   return JSON.parse(JSON.stringify(schema), (key, member) => (key === 'doc' ? undefined : member))
 }
 
-function entryFor(topology: Topology, since: number | null): TopologyMetadata {
+export function metadataOf(topology: Topology, since: number | null): TopologyMetadata {
   const { name, period, per = 'client', carryOver, state, tables, dependsOn = null } = topology
   const tableShapes = tables.map((table) => ({
     name: table.name,
@@ -61,21 +73,36 @@ function entryFor(topology: Topology, since: number | null): TopologyMetadata {
   }
 }
 
-function assertCompatible(stored: TopologyMetadata, wanted: TopologyMetadata | undefined): void {
+export function namesOf({ name, shape }: TopologyMetadata): TopologyNames {
+  return { topology: name, tables: JSON.parse(shape).tables.map((table: { name: string }) => table.name) }
+}
+
+export async function storedMetadata(store: StoreReader): Promise<StateMetadata | undefined> {
+  const [stored] = await store.getMany([METADATA_KEY])
+  return stored && metadataCodec.decode(stored)
+}
+
+export function withoutTopology({ topologies, ...rest }: StateMetadata, topology: string): StateMetadata {
+  return { ...rest, topologies: topologies.filter(({ name }) => name !== topology) }
+}
+
+export function leftOutOf(stored: StateMetadata | undefined, topologies: readonly Topology[]): TopologyMetadata[] {
+  return stored?.topologies.filter((entry) => !topologies.some(({ name }) => name === entry.name)) ?? []
+}
+
+/** Refuses a topology that would read its stored state with another meaning. */
+export function assertCompatible(stored: TopologyMetadata, topology: Topology): void {
   const { name } = stored
-  if (!wanted) {
-    throw new PingmillError(
-      `the state holds topology ${name}, which would miss pings and deletion requests; give its --topology file again, or start a new state`,
-    )
-  }
+  const wanted = metadataOf(topology, null)
+  const otherwise = topology.builtIn ? 'start a new state' : `remove what it holds with "pingmill drop ${name}"`
   if (stored.reads !== wanted.reads) {
     throw new PingmillError(
-      `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and --topology as before, or start a new state`,
+      `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and --topology as before, or ${otherwise}`,
     )
   }
   if (stored.shape !== wanted.shape) {
     throw new PingmillError(
-      `the period, state schema or tables of topology ${name} are not those that the state was built with; undo the change, or start a new state`,
+      `the period, state schema or tables of topology ${name} are not those that the state was built with; undo the change, or ${otherwise}`,
     )
   }
 }
@@ -88,25 +115,33 @@ export function reconcileTopologies(
   stored: StateMetadata | undefined,
   topologies: readonly Topology[],
   latest: number | null,
+  { holdingState, inForce }: Circumstances = {},
 ): Adoption {
   const known = new Map(stored?.topologies.map((entry) => [entry.name, entry]))
   const wanted = topologies.map((topology) => {
-    const before = known.get(topology.name)
-    return entryFor(topology, before ? before.since : latest)
+    const before = known.get(topology.name) ?? inForce?.topologies.find(({ name }) => name === topology.name)
+    return metadataOf(topology, before ? before.since : latest)
   })
   if (latest === null) known.clear()
-  for (const entry of known.values())
-    assertCompatible(
-      entry,
-      wanted.find(({ name }) => name === entry.name),
+  for (const topology of topologies) {
+    const entry = known.get(topology.name)
+    if (entry) assertCompatible(entry, topology)
+  }
+  const dropped = leftOutOf(stored, topologies)
+  for (const { name } of dropped.filter(({ name }) => holdingState?.has(name))) {
+    throw new PingmillError(
+      `the state holds topology ${name}, which would miss pings and deletion requests; give it again in --topology or --tables, or remove it with "pingmill drop ${name}"`,
     )
+  }
 
   const stale = new Set<string>()
-  const notices: string[] = []
+  const notices = dropped.map(({ name }) => `Topology ${name} was left out and holds no state, so it is dropped.`)
   for (const { name, settings, since } of wanted) {
     if (known.has(name) && known.get(name)?.settings !== settings) {
       stale.add(name)
-      notices.push(`The settings of ${name} have changed, so its tables are being recomputed from the stored state.`)
+      notices.push(
+        `The settings or the code of ${name} have changed, so its tables are being recomputed from the stored state.`,
+      )
     } else if (!known.has(name) && since !== null) {
       const time = new Date(Math.floor(since / 1000)).toISOString()
       notices.push(
@@ -115,5 +150,5 @@ export function reconcileTopologies(
     }
   }
   const during = wanted.map((entry) => (stale.has(entry.name) ? { ...entry, settings: null } : entry))
-  return { during: { topologies: during }, stale, after: { topologies: wanted }, notices }
+  return { during: { topologies: during }, stale, dropped, after: { topologies: wanted }, notices }
 }

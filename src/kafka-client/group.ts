@@ -24,13 +24,15 @@ interface Joined {
   members: { memberId: string; memberMetadata: Buffer }[]
 }
 
-/** Shares out the partitions, given the user data that each member joined with. */
-type Assignor = (notes: Map<string, Buffer>) => Map<string, readonly TopicPartition[]>
+/** Shares out the partitions, given the user data that each member joined with. It may `announce` something to all. */
+type Assignor = (notes: Map<string, Buffer>, announce: (news: Buffer) => void) => Map<string, readonly TopicPartition[]>
 
 /** One member's side of the classic consumer group protocol. It assigns work, but does not fence a former owner. */
 export class GroupMember {
   /** The member id, which is empty until the member has joined. */
   id = ''
+  /** What the leader announced with the last assignment. */
+  news: Buffer = Buffer.alloc(0)
   readonly #cluster: Cluster
   readonly #options: GroupOptions
   #generation = -1
@@ -65,8 +67,10 @@ export class GroupMember {
       this.#generation = joined.generationId
       const groupAssignment = joined.leaderId === this.id ? assignments(joined, assignor) : []
       const { memberAssignment } = await this.#call<{ memberAssignment: Buffer }>('SyncGroup', { groupAssignment })
-      return Object.entries(MemberAssignment.decode(memberAssignment)?.assignment ?? {}).flatMap(
-        ([topic, partitions]) => partitions.map((partition) => ({ topic, partition })),
+      const share = MemberAssignment.decode(memberAssignment)
+      this.news = share?.userData ?? Buffer.alloc(0)
+      return Object.entries(share?.assignment ?? {}).flatMap(([topic, partitions]) =>
+        partitions.map((partition) => ({ topic, partition })),
       )
     } catch (error) {
       if (typeOf(error) === 'MEMBER_ID_REQUIRED') this.id = (error as { cause: { memberId: string } }).cause.memberId
@@ -134,13 +138,15 @@ export class GroupMember {
 
 function assignments({ members }: Joined, assignor: Assignor): object[] {
   const noteOf = (metadata: Buffer): Buffer => MemberMetadata.decode(metadata)?.userData ?? Buffer.alloc(0)
-  const shares = assignor(new Map(members.map(({ memberId, memberMetadata }) => [memberId, noteOf(memberMetadata)])))
+  const notes = new Map(members.map(({ memberId, memberMetadata }) => [memberId, noteOf(memberMetadata)]))
+  let userData: Buffer = Buffer.alloc(0)
+  const shares = assignor(notes, (news) => (userData = news))
   return [...shares].map(([memberId, share]) => {
     const topics = byTopic(share, ({ partition }) => partition)
     const assignment = Object.fromEntries(topics.map(({ topic, partitions }) => [topic, partitions]))
     return {
       memberId,
-      memberAssignment: MemberAssignment.encode({ version: 0, assignment, userData: Buffer.alloc(0) }),
+      memberAssignment: MemberAssignment.encode({ version: 0, assignment, userData }),
     }
   })
 }

@@ -2,16 +2,19 @@ import { NORMALIZED_CHANNELS } from '../../topologies/firefox.js'
 import { builtInTopologies, DEFAULT_SETTINGS, type Settings } from '../../topologies/index.js'
 import type { Topology } from '../api/topology.js'
 import { validateTopology } from '../engine/validate.js'
+import type { Configuration } from '../runtime/common/configuration.js'
 import { UsageError } from '../util/errors.js'
+import { tableConfiguration } from './configuration.js'
 import type { TableOptions } from './options.js'
 import { readAllowedAddons, readReleases } from './reference-data.js'
 import type { LoadLibrary } from './topology-file.js'
-import { importTopologies } from './topology-file.js'
+import { dependingOn, importTopologies } from './topology-file.js'
 
 export interface Setup {
   /** The built-in ones, then the user's. */
   readonly topologies: readonly Topology[]
   readonly settings: Settings
+  readonly configuration: Configuration
   /** What the tables will lack for want of a flag. */
   readonly notices: readonly string[]
 }
@@ -42,9 +45,10 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
 
   const topologies = chosen(builtInTopologies(settings), options.tables)
   for (const given of options.topology ?? []) {
-    for (const topology of typeof given === 'string' ? await importTopologies(given, loadLibrary) : [given]) {
+    const file = typeof given === 'string' ? await importTopologies(given, loadLibrary) : undefined
+    for (const topology of file?.topologies ?? [given as Topology]) {
       validateTopology(topology, topologies)
-      topologies.push(topology)
+      topologies.push(file ? dependingOn(file.digest, topology) : topology)
     }
   }
 
@@ -55,5 +59,5 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
       ? (history?.notices ?? ['Without --releases, start_version is unknown in the churn table.'])
       : []),
   ]
-  return { topologies, settings, notices }
+  return { topologies, settings, notices, configuration: tableConfiguration(options, settings, topologies) }
 }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { withoutSecrets } from '../util/addresses.js'
 import { UsageError } from '../util/errors.js'
@@ -34,6 +35,13 @@ export async function openDestinations(
     if (!places.has(place)) places.set(place, await openDestination(out, options))
   }
   return [...places.values()]
+}
+
+/** Unlike `openDestinations`, it makes no folder and writes no probe. */
+export async function destinationToRead(out: string): Promise<Destination> {
+  if (isS3Url(out)) return (await import('./s3-destination.js')).S3Destination.forReading(out)
+  if (existsSync(out)) return FolderDestination.forReading(out)
+  throw new UsageError(`--out ${withoutSecrets(out)} does not exist`)
 }
 
 /** The bytes of the object at `s3://bucket/key`. */

@@ -107,6 +107,10 @@ export class FolderDestination extends Destination<FolderDraft> {
     this.#root = resolve(name)
   }
 
+  static forReading(name: string): FolderDestination {
+    return new FolderDestination(name)
+  }
+
   static async open(name: string): Promise<FolderDestination> {
     const destination = new FolderDestination(name)
     const root = destination.#root

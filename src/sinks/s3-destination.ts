@@ -143,6 +143,10 @@ export class S3Destination extends Destination<S3Draft> {
     this.#acl = cannedAcl(acl)
   }
 
+  static forReading(url: string): S3Destination {
+    return new S3Destination(url, undefined)
+  }
+
   static async open(url: string, acl: string | undefined): Promise<S3Destination> {
     const destination = new S3Destination(url, acl)
     const probe = destination.#object(PROBE)

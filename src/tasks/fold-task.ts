@@ -9,14 +9,15 @@ import { addTallies } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import { foldPings } from '../engine/fold.js'
 import { METADATA_KEY } from '../engine/keys.js'
-import type { Adoption } from '../engine/metadata.js'
-import { metadataCodec, reconcileTopologies } from '../engine/metadata.js'
+import type { Adoption, Circumstances } from '../engine/metadata.js'
+import { leftOutOf, metadataCodec, namesOf, reconcileTopologies } from '../engine/metadata.js'
 import { addLosses } from '../engine/mistakes.js'
 import type { SortedRuns } from '../engine/sorted-runs.js'
 import { clientsInRuns } from '../engine/sorted-runs.js'
 import type { SweepStep } from '../engine/sweep.js'
 import { sweepClients } from '../engine/sweep.js'
 import type { WindowSets } from '../engine/tables.js'
+import { holdsState, tableRanges } from '../engine/topology-keys.js'
 import type { StoreReader } from '../state/store.js'
 import type { Checkpoint, TaskContext, Transaction } from './task.js'
 import { Task } from './task.js'
@@ -65,12 +66,24 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
     this.#adoption = adoption
   }
 
-  /** Refuses topologies that cannot go on from the store. While the task is `adopting`, give it only sweeps. */
-  static async open(context: TaskContext, checkpoint: Checkpoint, store: StoreReader): Promise<FoldTask> {
+  /**
+   * Refuses topologies that cannot go on from the store. While the task is `adopting`, give it only sweeps.
+   * `hasShuffleLog` says that pings wait there, which any topology may have state in.
+   */
+  static async open(
+    context: TaskContext,
+    checkpoint: Checkpoint,
+    store: StoreReader,
+    { hasShuffleLog, inForce }: Pick<Circumstances, 'inForce'> & { readonly hasShuffleLog?: boolean } = {},
+  ): Promise<FoldTask> {
     const [stored] = await store.getMany([METADATA_KEY])
+    const metadata = stored && metadataCodec.decode(stored)
     const latest = checkpoint.latest === NEVER ? null : checkpoint.latest
-    const adoption = reconcileTopologies(stored && metadataCodec.decode(stored), context.topologies, latest)
-    for (const notice of adoption.notices) context.problems.tell('info', notice)
+    const holding = new Set<string>()
+    for (const { name } of leftOutOf(metadata, context.topologies)) {
+      if (hasShuffleLog || (await holdsState(store, name))) holding.add(name)
+    }
+    const adoption = reconcileTopologies(metadata, context.topologies, latest, { holdingState: holding, inForce })
     const added = adoption.after.topologies.flatMap(({ name, since }) => (since === null ? [] : [[name, since]]))
     return new FoldTask(
       context,
@@ -78,6 +91,11 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
       store,
       stored?.equals(metadataCodec.encode(adoption.after)) ? undefined : adoption,
     )
+  }
+
+  /** What a user should know of the change that it is adopting. */
+  get notices(): readonly string[] {
+    return this.#adoption?.notices ?? []
   }
 
   isSweepDue(sealedThrough: number): boolean {
@@ -160,6 +178,9 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
         : await sweepClients(this.#store, this.context.topologies, step, transaction)
     this.#sweep = cursor === undefined ? undefined : { ...step, cursor }
     if (adoption) transaction.put(METADATA_KEY, metadataCodec.encode(this.#sweep ? adoption.during : adoption.after))
+    for (const range of step.cursor === undefined ? (adoption?.dropped.map(namesOf).flatMap(tableRanges) ?? []) : []) {
+      for await (const keys of this.#store.scanKeys(range)) for (const key of keys) transaction.remove(key)
+    }
     if (this.#sweep) return deltas
     if (!adoption) this.update({ sweptThrough: step.sealedThrough })
     this.#adoption = undefined

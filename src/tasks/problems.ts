@@ -25,6 +25,7 @@ export const PROBLEM_KINDS = {
   'retention-shortened': false,
   'no-pings': true,
   'wrong-type': false,
+  'instances-differ': false,
 } as const satisfies Record<string, boolean>
 
 export type ProblemKind = keyof typeof PROBLEM_KINDS

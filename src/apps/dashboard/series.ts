@@ -2,14 +2,11 @@ import type { Window } from '../../api/period.js'
 import { Rows } from '../../api/rows.js'
 import type { Row, Table } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
-import { windowOfPart, windowPart } from '../../engine/keys.js'
+import { summariesKey, windowOfPart, windowPart } from '../../engine/keys.js'
 import type { TableSource } from '../../engine/tables.js'
-import { keyOf, partsOf, under } from '../../state/keys.js'
+import { extended, partsOf, under } from '../../state/keys.js'
 import type { Change, Store } from '../../state/store.js'
 import type { Summariser } from './summarisers.js'
-
-/** Summaries are stored under `summary, FORMAT, table, window`, as JSON. A new shape needs a new format. */
-const FORMAT = '1'
 
 export type SummaryStore = Pick<Store, 'scan' | 'write'>
 
@@ -105,6 +102,6 @@ export class Series<Summary> {
   }
 
   #key(...rest: string[]): string {
-    return keyOf(['summary', FORMAT, this.table.name, ...rest])
+    return rest.reduce(extended, summariesKey(this.table.name))
   }
 }

@@ -77,7 +77,7 @@ export class LiveModel {
   async #load(): Promise<void> {
     const { destinations, training, log } = this.#options
     try {
-      const version = (await destinations[0].stat(MODEL_PATH))?.version
+      const version = (await destinations.at(0)?.stat(MODEL_PATH))?.version
       const bytes = version !== this.#version && (await destinations[0].readBytes(MODEL_PATH))
       if (!bytes) return
       this.#version = version

@@ -48,7 +48,7 @@ export interface ServerParts {
   readonly service: Service
   readonly topologies: readonly Topology[]
   /** Where files are served from. */
-  readonly destination: Destination
+  readonly destination: Destination | undefined
   readonly model: LiveModel
   readonly metrics: Metrics
   readonly log: ServiceEvents['log']

@@ -1,4 +1,5 @@
 import type { Topology } from '../../api/topology.js'
+import type { Configuration } from '../../runtime/common/configuration.js'
 import type { Service, ServiceEvents } from '../../runtime/common/service.js'
 import { limitsOf, type TableOptions } from '../../setup/options.js'
 import type { Destination } from '../../sinks/destination.js'
@@ -14,6 +15,7 @@ export interface ServiceFlags extends TableOptions, KafkaServiceFlags {
 export interface ServiceParts {
   readonly topologies: readonly Topology[]
   readonly destinations: readonly Destination[]
+  readonly configuration: Configuration
   readonly events: ServiceEvents
 }
 

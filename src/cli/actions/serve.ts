@@ -1,23 +1,22 @@
-import { pino, destination as pinoDestination, stdTimeFunctions } from 'pino'
 import { Digester } from '../../apps/dashboard/digest.js'
-import { isLoopback } from '../../apps/http/access.js'
 import { LiveModel } from '../../apps/http/live-model.js'
 import { Metrics } from '../../apps/http/metrics.js'
 import type { ServerOptions } from '../../apps/http/server.js'
 import type { TrainOptions } from '../../apps/recommender/index.js'
 import { NEVER } from '../../engine/expiry.js'
 import { loadLibrary } from '../../run.js'
+import type { Configuration } from '../../runtime/common/configuration.js'
+import { retentionInWords } from '../../runtime/common/retention.js'
 import type { ServiceEvents } from '../../runtime/common/service.js'
+import { fileSetting, outputConfiguration, setting } from '../../setup/configuration.js'
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
-import { UsageError } from '../../util/errors.js'
 import { readExclusions } from '../recommender/exclusions.js'
 import { profilesIn } from '../recommender/profiles.js'
 import { exitCodeOf, nextSignal } from '../signals.js'
 import { tuneV8 } from '../tune-v8.js'
+import { checkAccess, openLog, PROFILES_SAMPLED } from './listening.js'
 import { openService, type ServiceFlags } from './open-service.js'
-
-const PROFILES_SAMPLED = 5000
 
 export interface ServeFlags extends ServiceFlags, ServerOptions, Pick<TrainOptions, 'minClients' | 'method'> {
   readonly exclude?: string
@@ -26,37 +25,32 @@ export interface ServeFlags extends ServiceFlags, ServerOptions, Pick<TrainOptio
   readonly s3Acl?: string
 }
 
-function checkAccess({ host, token }: ServerOptions): void {
-  // The message must not repeat the token, as Commander's would.
-  if (token !== undefined && !/^[!-~]+$/.test(token)) {
-    throw new UsageError('--token must be printable ASCII without spaces; "openssl rand -hex 24" makes one')
+function serviceConfiguration(flags: ServeFlags, exclude: unknown): Configuration {
+  const { brokers, registry, idleAfter, retention } = flags
+  return {
+    ...outputConfiguration(flags),
+    '--grace': setting('files', `${flags.grace}s`),
+    '--min-clients': setting('files', flags.minClients),
+    '--method': setting('files', flags.method),
+    '--exclude': fileSetting('files', flags.exclude, exclude),
+    // One registry may have several addresses.
+    ...(brokers && { '--registry': setting('tables', registry && 'given') }),
+    // A job waits for no input.
+    ...(brokers && !flags.untilCaughtUp && { '--idle-after': setting('nothing', `${idleAfter}s`) }),
+    ...(retention !== undefined && { '--retention': setting('nothing', retentionInWords(retention)) }),
   }
-  if (token === undefined && !isLoopback(host)) {
-    throw new UsageError(`on --host ${host} others could read every client's data; give --token, or set PINGMILL_TOKEN`)
-  }
-}
-
-/** JSON lines on standard error. */
-function openLog(): ServiceEvents['log'] {
-  const stream = pinoDestination({ dest: 2, sync: true, maxLength: 1 << 20 })
-  // The log may be on the disk that has just filled up.
-  stream.on('error', () => {})
-  const logger = pino(
-    { base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
-    stream,
-  )
-  return (level, message, details = {}) => logger[level](details, '%s', message)
 }
 
 export async function serveCommand(flags: ServeFlags): Promise<void> {
   checkAccess(flags)
   const log = openLog()
-  const { topologies, settings, notices } = await loadTopologies(flags, loadLibrary)
+  const { topologies, settings, notices, configuration: ofTables } = await loadTopologies(flags, loadLibrary)
   for (const notice of notices) log('info', notice)
   const { minClients, method } = flags
   const exclude = await readExclusions(flags.exclude, (notice) => log('warn', notice))
   const training = { allowed: settings.allowedAddons, exclude, minClients, method }
   const destinations = await openDestinations(flags.out, flags)
+  const configuration = { ...ofTables, ...serviceConfiguration(flags, exclude && [...exclude].sort()) }
   const metrics = new Metrics()
   const trains = flags.train && !flags.untilCaughtUp
 
@@ -74,7 +68,7 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
     },
   }
   // A promise, since the service may tell of its work before the things that read from it are open.
-  const opening = openService(flags, { topologies, destinations, events }).then(async (service) => ({
+  const opening = openService(flags, { topologies, destinations, configuration, events }).then(async (service) => ({
     service,
     digester: await Digester.open(topologies, service.tables, service.store),
     model: new LiveModel({

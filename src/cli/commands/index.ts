@@ -2,13 +2,14 @@ import type { Command } from 'commander'
 import { registerDeadLetters } from './dead-letters.js'
 import { registerDemo } from './demo.js'
 import { registerDescribe } from './describe.js'
+import { registerDrop } from './drop.js'
 import { registerGenerate } from './generate.js'
 import { registerRecommend } from './recommend.js'
 import { registerReplay } from './replay.js'
 import { registerReset } from './reset.js'
 import { registerRun } from './run.js'
 import { registerSend } from './send.js'
-import { registerServe } from './serve.js'
+import { registerServe, registerView } from './serve.js'
 import { registerAcknowledge, registerStatus } from './status.js'
 import { registerSubscribe } from './subscribe.js'
 import { registerTrain } from './train.js'
@@ -18,11 +19,13 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   registerDemo,
   registerRun,
   registerServe,
+  registerView,
   registerReplay,
   registerSend,
   registerSubscribe,
   registerStatus,
   registerAcknowledge,
+  registerDrop,
   registerReset,
   registerDeadLetters,
   registerTrain,

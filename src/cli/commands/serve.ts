@@ -1,6 +1,15 @@
 import { type Command, InvalidArgumentError, type Option } from 'commander'
 import { byteSize, headerName, nonEmpty, seconds, trimmed, wholeNumber } from '../flag-values.js'
-import { addOutputFlags, addTableFlags, excludeFlag, flag, methodFlag, minClientsFlag } from '../flags.js'
+import {
+  addOutputFlags,
+  addTableFlags,
+  amoFlag,
+  excludeFlag,
+  flag,
+  methodFlag,
+  minClientsFlag,
+  topologyFlag,
+} from '../flags.js'
 import { addKafkaServiceFlags } from '../kafka-service-flags.js'
 
 function hostName(text: string): string {
@@ -14,11 +23,17 @@ function timeout(text: string): number {
   throw new InvalidArgumentError('Give a time from 1s to 1h.')
 }
 
-function httpFlags(): Option[] {
+function listeningFlags(): Option[] {
   return [
     flag('--host <address>', 'where to listen; any but loopback needs --token', hostName).default('127.0.0.1'),
     flag('--port <number>', '0 takes a free one', wholeNumber(0, 65_535)).default(8080),
     flag('--token <secret>', 'needed for all but uploads and health; better given as PINGMILL_TOKEN', trimmed),
+  ]
+}
+
+function httpFlags(): Option[] {
+  return [
+    ...listeningFlags(),
     flag('--country-header <name>', "the header in which a proxy gives the sender's country", headerName),
     flag('--max-body-size <size>', 'refuse a larger upload', byteSize).default(1 << 20, '1MiB'),
     flag('--upload-timeout <time>', 'hang up on a slower request', timeout).default(30, '30s'),
@@ -40,4 +55,17 @@ export function registerServe(program: Command): void {
   for (const option of httpFlags()) command.addOption(option)
   addKafkaServiceFlags(command)
   command.action(async (flags) => (await import('../actions/serve.js')).serveCommand(flags))
+}
+
+export function registerView(program: Command): void {
+  const command = program
+    .command('view')
+    .description('serve the dashboard and queries of a state as it is now, and write nothing')
+    .requiredOption('--state <folder>', 'the state of run or an embedded serve, which may be running', nonEmpty)
+    .option('--out <place>', 'where its files and its recommender are, to serve those too', nonEmpty)
+    .addOption(amoFlag())
+    .addOption(topologyFlag())
+    .option('--app <name>', "the application whose main pings count (default: the state's)", nonEmpty)
+  for (const option of listeningFlags()) command.addOption(option.helpGroup('HTTP:'))
+  command.action(async (flags) => (await import('../actions/view.js')).viewCommand(flags))
 }

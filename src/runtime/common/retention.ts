@@ -37,7 +37,8 @@ export interface RetentionStart {
   readonly unrecorded: number | undefined
 }
 
-const inWords = (days: number): string => (days === UNLIMITED ? 'unlimited' : `${days} day${days === 1 ? '' : 's'}`)
+export const retentionInWords = (days: number): string =>
+  days === UNLIMITED ? 'unlimited' : `${days} day${days === 1 ? '' : 's'}`
 
 /** What a service of format 1 ran with, by how far behind its watermark it has sealed; never less than its default. */
 export function retentionShownBy({
@@ -72,7 +73,10 @@ export class Retention {
     const wanted = given ?? was
     const waiting = stored?.shorter
     if (waiting && waiting.days !== wanted) {
-      problems.tell('info', `The change of --retention from ${inWords(was)} to ${inWords(waiting.days)} is cancelled.`)
+      problems.tell(
+        'info',
+        `The change of --retention from ${retentionInWords(was)} to ${retentionInWords(waiting.days)} is cancelled.`,
+      )
     }
     if (isService && wanted < was) {
       await this.#store(was, waiting?.days === wanted ? waiting : { days: wanted, since: this.#nowMs })
@@ -87,7 +91,7 @@ export class Retention {
     const appliesAt = waiting && waiting.days === given ? waiting.since + WARNING_MS : undefined
     if (appliesAt !== undefined && this.#nowMs >= appliesAt) await this.#change(this.days, given as number)
     if (given === undefined || given >= this.days) return problems.set(NAME, [])
-    const shorter = `--retention ${inWords(given)} is shorter than the state's, which is ${inWords(this.days)}`
+    const shorter = `--retention ${retentionInWords(given)} is shorter than the state's, which is ${retentionInWords(this.days)}`
     const message =
       appliesAt === undefined
         ? `${shorter}, and another start has cancelled the change; start this instance without the flag, or again with it`
@@ -112,7 +116,10 @@ export class Retention {
   async #change(was: number, days: number): Promise<void> {
     await this.#store(days)
     if (days !== was)
-      this.#options.problems.tell('info', `--retention was ${inWords(was)}, and is now ${inWords(days)}.`)
+      this.#options.problems.tell(
+        'info',
+        `--retention was ${retentionInWords(was)}, and is now ${retentionInWords(days)}.`,
+      )
   }
 
   async #store(days: number, shorter?: RetentionRecord['shorter']): Promise<void> {

@@ -9,6 +9,7 @@ import type { Destination } from '../../sinks/base-destination.js'
 import type { Store } from '../../state/store.js'
 import type { Log, Problem } from '../../tasks/problems.js'
 import type { SinkEvents } from '../../tasks/sink-task.js'
+import type { Configuration } from './configuration.js'
 
 export interface ServiceOptions {
   /** The state folder. */
@@ -16,6 +17,8 @@ export interface ServiceOptions {
   readonly topologies: readonly Topology[]
   readonly destinations: readonly Destination[]
   readonly limits: Limits
+  /** All that this start was given, to compare with the last start and with other instances. */
+  readonly configuration: Configuration
   /** As given, and may be infinite. The one in force is the state's: see `Retention`. */
   readonly retentionDays?: number | undefined
   /** How long the watermark must be past a window's close before its files are written. */

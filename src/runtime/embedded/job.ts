@@ -16,6 +16,7 @@ import type { MistypedField } from '../../tasks/findings.js'
 import { type ProblemKind, Problems } from '../../tasks/problems.js'
 import { SinkTask } from '../../tasks/sink-task.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
+import type { Configuration } from '../common/configuration.js'
 import { commitsOf } from './commit-sizes.js'
 import { writeDeadLetters } from './dead-letters.js'
 import { whyEmpty } from './empty-outputs.js'
@@ -29,6 +30,7 @@ export interface BatchJob extends ShuffleOptions {
   /** A temporary folder, if absent. */
   readonly state?: string
   readonly retentionDays?: number
+  readonly configuration?: Configuration | undefined
   readonly notify?: (notice: string) => void
   readonly isFinal?: PublishOptions['isFinal']
   /** The latest submission time that `read` met, if it keeps some pings back. */

@@ -1,6 +1,9 @@
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
 import type { Topology } from '../../api/topology.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
 import type { TableSource } from '../../engine/tables.js'
+import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
 import { inspectStateFolder } from '../../state/state-folder.js'
 import { Store } from '../../state/store.js'
 import { TableView } from '../../tasks/table-view.js'
@@ -13,9 +16,15 @@ import { databaseFolder, progressIn } from './keys.js'
 export interface StateSnapshot {
   readonly progress: Progress
   readonly tables: TableSource
+  readonly wasServed: boolean
+  /** Read-only. */
+  readonly store: Store
   readonly control: ControlRecords
   client(clientId: string): Promise<ClientReport | undefined>
 }
+
+/** Whether a service has used the state, and not only jobs. */
+export const wasServed = (folder: string): boolean => existsSync(join(folder, SPOOL_FOLDER))
 
 /** Lets `read` look at an embedded state as it stands now, even while another process is writing to it. */
 export async function readState<Result>(
@@ -33,6 +42,8 @@ export async function readState<Result>(
   const store = await Store.open(databaseFolder(folder), { readOnly: true })
   try {
     return await read({
+      store,
+      wasServed: wasServed(folder),
       progress: await progressIn(store),
       control: await ControlFiles.open(folder),
       tables: new TableView(store, topologies),

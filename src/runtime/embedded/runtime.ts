@@ -1,5 +1,3 @@
-import { existsSync } from 'node:fs'
-import { join } from 'node:path'
 import pLimit from 'p-limit'
 import type { Topology } from '../../api/topology.js'
 import type { BlockSchema } from '../../decode/block-schema.js'
@@ -16,7 +14,6 @@ import { NEVER } from '../../engine/expiry.js'
 import type { Loss, Mistakes } from '../../engine/mistakes.js'
 import { addLosses } from '../../engine/mistakes.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
-import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
 import { claimStateFolder } from '../../state/state-folder.js'
 import { Store, type StoreOptions } from '../../state/store.js'
 import { AggregateTask } from '../../tasks/aggregate-task.js'
@@ -28,21 +25,27 @@ import { TableView } from '../../tasks/table-view.js'
 import type { TaskContext } from '../../tasks/task.js'
 import { commit } from '../../tasks/task.js'
 import { PingmillError } from '../../util/errors.js'
+import type { Configuration } from '../common/configuration.js'
+import { changesFrom, recordConfiguration } from '../common/configuration.js'
 import type { ControlRecords } from '../common/control.js'
 import { acknowledgedIn } from '../common/control.js'
 import type { RetentionOptions } from '../common/retention.js'
 import { Retention, retentionShownBy, UNLIMITED } from '../common/retention.js'
 import { ControlFiles } from './control-files.js'
 import { holdDeadLetter } from './dead-letters.js'
+import { finishDrops } from './drop.js'
 import type { Progress } from './keys.js'
-import { databaseFolder, positionKey, progressIn } from './keys.js'
+import { databaseFolder, positionKey, progressIn, SHUFFLE_LOG_KEY } from './keys.js'
 import { readAgainIfReadsChanged } from './read-again.js'
+import { wasServed } from './read-state.js'
 import { ShuffleLog } from './shuffle-log.js'
 import type { TransactionTarget } from './transaction.js'
 import { BatchTransaction } from './transaction.js'
 
 export interface RuntimeOptions extends TaskContext, RetentionOptions, Pick<StoreOptions, 'isBrief'> {
   readonly folder: string
+  /** Without it, this start is neither compared with the last nor recorded. */
+  readonly configuration?: Configuration | undefined
   /** Unless it is, this is a job. */
   readonly isService?: boolean
   /** For `decode`, which works in the caller's thread unless it is given others. */
@@ -103,10 +106,14 @@ export class EmbeddedRuntime implements TransactionTarget {
     const runtime = new EmbeddedRuntime(await Store.open(databaseFolder(folder), { isBrief }), control, options)
     try {
       const before = await progressIn(runtime.store)
+      await finishDrops(runtime.store, control)
       await runtime.#startTasks()
-      const wasServed = existsSync(join(folder, SPOOL_FOLDER))
-      const unrecorded = wasServed ? retentionShownBy(before) : before.commits > 0 ? UNLIMITED : undefined
+      const unrecorded = wasServed(folder) ? retentionShownBy(before) : before.commits > 0 ? UNLIMITED : undefined
       await runtime.retention.adopt({ isService, unrecorded })
+      if (options.configuration) {
+        for (const change of changesFrom(control, options.configuration)) options.problems.tell('warn', change)
+        await recordConfiguration(control, options.configuration)
+      }
       return runtime
     } catch (error) {
       await runtime.close()
@@ -258,7 +265,9 @@ export class EmbeddedRuntime implements TransactionTarget {
     const checkpoint = { ...progress, tally: EMPTY_TALLY, losses: [] }
     const counted = { ...progress, tally: { accepted, duplicates, ignored, rejected } }
     await readAgainIfReadsChanged(store, progress, context)
-    const fold = await FoldTask.open(context, checkpoint, store)
+    const hasShuffleLog = (await store.get(SHUFFLE_LOG_KEY)) !== undefined
+    const fold = await FoldTask.open(context, checkpoint, store, { hasShuffleLog })
+    for (const notice of fold.notices) context.problems.tell('info', notice)
     const decode = new DecodeTask<InputBatch>(context, counted, this.retention)
     this.#progress = progress
     context.problems.acknowledged = acknowledgedIn(this.control)

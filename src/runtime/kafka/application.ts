@@ -1,16 +1,17 @@
 // What the instances of an application agree on. Beside the tables' schemas, `<app>.catalog` holds, as JSON:
 //
 //   {"id": ...}          the first of these tells this application from an earlier one of the same name
-//   {"settings": true}   the format, the ping topic, and the topologies of the last start
+//   {"settings": true}   the format, the ping topic, and the topologies that are in force
 //   {"layout": digest}   the fields that blocks of `<app>.by-client` hold
 //   {"control": ...}     the control records; see control.ts
 
 import { randomUUID } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
 import type { Table } from '../../api/table.js'
+import type { Topology } from '../../api/topology.js'
 import { blockSchemaOf } from '../../decode/block-schema.js'
-import type { StateMetadata } from '../../engine/metadata.js'
-import { reconcileTopologies } from '../../engine/metadata.js'
+import type { Adoption, StateMetadata } from '../../engine/metadata.js'
+import { leftOutOf, namesOf, reconcileTopologies, withoutTopology } from '../../engine/metadata.js'
 import { configsOf, ensureTopics, hasTopic, limitOf, numbered, partitionCounts } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import type { KafkaConnection } from '../../kafka-client/connection.js'
@@ -19,9 +20,11 @@ import { Sender } from '../../kafka-client/producer.js'
 import { readLatest } from '../../kafka-client/reader.js'
 import { singleObjectHeader } from '../../state/versioned.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
+import { DROPPING } from '../common/drop.js'
 import type { ServiceOptions } from '../common/service.js'
 import { confluentHeader } from './avro-values.js'
 import { digestOf, layoutKey } from './blocks.js'
+import { readProgress } from './lag.js'
 import { Registry } from './registry.js'
 import { schemaKey } from './schema-catalog.js'
 import { checkTopic, DEFAULT_PARTITIONS, ownTopicPlans, pingTopicPlan, START_OVER, TopicNames } from './topics.js'
@@ -91,6 +94,68 @@ export async function refuseIfReset(cluster: Cluster, { id, names }: Application
   throw new PingmillError(`${names.appId} was reset while this instance was away; start it again`)
 }
 
+/** The topologies that are in force, or undefined if the application has never started. */
+export async function topologiesOf(cluster: Cluster, names: TopicNames): Promise<StateMetadata | undefined> {
+  return settingsIn(await readCatalog(cluster, names))?.catalog
+}
+
+async function changeTopologies(
+  cluster: Cluster,
+  names: TopicNames,
+  change: (stored: StateMetadata) => StateMetadata | Promise<StateMetadata>,
+): Promise<void> {
+  const stored = settingsIn(await readCatalog(cluster, names))
+  if (!stored) throw new PingmillError(`${names.catalog} has lost a record; ${START_OVER}`)
+  const value = JSON.stringify({ ...stored, catalog: await change(stored.catalog) })
+  if (value === JSON.stringify(stored)) return
+  await new Sender(cluster).send([{ topic: names.catalog, partition: 0, key: SETTINGS_KEY, value }])
+}
+
+/** A topology counts as holding state if a ping has fallen in an unsealed window of it, or if it has ever had a row. */
+async function reconcile(
+  cluster: Cluster,
+  names: TopicNames,
+  stored: StateMetadata,
+  topologies: readonly Topology[],
+  latest: number | null,
+): Promise<Adoption> {
+  const holding = new Set<string>()
+  for (const { topology, tables } of leftOutOf(stored, topologies).map(namesOf)) {
+    const touched = (await readProgress(cluster, names)).ofStage('fold').flatMap(({ windows }) => windows)
+    const counts = await partitionCounts(
+      cluster,
+      tables.map((table) => names.table(table)),
+    )
+    const ends = await endsOf(
+      cluster,
+      [...counts].flatMap(([topic, count]) => numbered(topic, count)),
+    )
+    const hasWindow = touched.some((entry) => entry.topology === topology && entry.firstDays.length > 0)
+    if (hasWindow || ends.some(({ offset }) => offset > 0)) holding.add(topology)
+  }
+  return reconcileTopologies(stored, topologies, latest, { holdingState: holding })
+}
+
+/** Puts topologies in force while no task works. `latest` is as for `reconcileTopologies`. Gives what to tell the user. */
+export async function recordTopologies(
+  cluster: Cluster,
+  names: TopicNames,
+  topologies: readonly Topology[],
+  latest: number | null,
+): Promise<readonly string[]> {
+  let notices: readonly string[] = []
+  await changeTopologies(cluster, names, async (stored) => {
+    const adoption = await reconcile(cluster, names, stored, topologies, latest)
+    notices = adoption.notices
+    return adoption.after
+  })
+  return notices
+}
+
+export function forgetTopology(cluster: Cluster, names: TopicNames, topology: string): Promise<void> {
+  return changeTopologies(cluster, names, (stored) => withoutTopology(stored, topology))
+}
+
 /** Refuses, before anything is changed, to go on from what the application's topics hold. */
 async function checkStart(
   cluster: Cluster,
@@ -110,6 +175,8 @@ async function checkStart(
   if (stored.format > FORMAT) {
     throw new PingmillError(`${appId} has format ${stored.format}, and this pingmill reads ${FORMAT}; upgrade pingmill`)
   }
+  const dropping = [...catalog.keys()].map((key) => JSON.parse(key)).find(({ control }) => control === DROPPING)
+  if (dropping) throw new PingmillError(`a drop was cut short; finish it with "pingmill drop ${dropping.name} --yes"`)
   const published = new Set([...catalog.keys()].map((key) => JSON.parse(key).table))
   const tables = topologies.flatMap(({ tables }) => tables).filter(({ name }) => published.has(name))
   const needed = [
@@ -125,8 +192,9 @@ async function checkStart(
       `${appId} reads the topic ${stored.topic}, not ${topic}; give that --topic, or ${START_OVER}`,
     )
   }
-  // Each fold task reconciles its own state, so the time given here is not used.
-  return reconcileTopologies(stored.catalog, topologies, hasRead ? 0 : null).after
+  // The topologies are only tried here, so the time is not used. They come into force at the changeover.
+  await reconcile(cluster, names, stored.catalog, topologies, hasRead ? 0 : null)
+  return stored.catalog
 }
 
 async function headersOf(tables: readonly Table[], names: TopicNames, url?: string): Promise<Map<Table, Buffer>> {

@@ -12,6 +12,8 @@ import type { TableTopics } from './table-topics.js'
 
 /** What the tasks of one instance share. */
 export interface Instance extends TaskContext {
+  /** Among the instances of its application. */
+  readonly name: string
   readonly options: KafkaServiceOptions
   readonly application: Application
   readonly board: ProgressBoard

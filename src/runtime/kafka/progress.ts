@@ -46,6 +46,8 @@ export interface TaskProgress {
   readonly tally: Tally
   readonly latest: number
   readonly quietAt: number | null
+  readonly configuration: string
+  readonly adoptedAt: number | null
   readonly windows: readonly { readonly topology: string; readonly firstDays: readonly Window[] }[]
   readonly sealedThrough: number
   readonly sweptThrough: number
@@ -64,6 +66,8 @@ export const NO_PROGRESS: TaskProgress = {
   tally: EMPTY_TALLY,
   latest: NEVER,
   quietAt: null,
+  configuration: '',
+  adoptedAt: null,
   windows: [],
   sealedThrough: NEVER,
   sweptThrough: NEVER,

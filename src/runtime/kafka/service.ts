@@ -15,6 +15,8 @@ import { claimStateFolder } from '../../state/state-folder.js'
 import type { Store } from '../../state/store.js'
 import { Problems, problemOfLoss } from '../../tasks/problems.js'
 import { Notifier, newController, pause } from '../../util/concurrency.js'
+import { PingmillError } from '../../util/errors.js'
+import { changesFrom } from '../common/configuration.js'
 import { acknowledgedIn, watchProblems } from '../common/control.js'
 import { Retention, retentionShownBy } from '../common/retention.js'
 import type { Service, ServiceStatus } from '../common/service.js'
@@ -196,7 +198,9 @@ export class KafkaService implements Service {
       const reached = { ...progress.of(SINK), watermark: least(progress.marks('fold'), 'watermark') }
       const retention = new Retention(control, { ...options, problems: this.#problems })
       await retention.adopt({ isService: true, unrecorded: retentionShownBy(reached) })
+      for (const change of changesFrom(control, options.configuration)) this.#problems.tell('warn', change)
       return {
+        name: instanceName(options.folder),
         options,
         control,
         retention,
@@ -246,7 +250,7 @@ export class KafkaService implements Service {
     const stalls = new StallWatch(instance, tasks)
     followers.push(keep('looking for stalls', signal, (cluster) => stalls.watch(cluster)))
     const losses = (): readonly Loss[] => totalsOf(board, application.inputs).losses
-    followers.push(watchProblems({ ...instance, name: instanceName(this.#options.folder), losses }, following.signal))
+    followers.push(watchProblems({ ...instance, losses }, following.signal))
     followers.push(instance.retention.watch(following.signal))
     if (!instance.stopAt) followers.push(this.#keepSummaries(instance, following.signal).catch(this.#fail))
     // Emptying a stale mirror would take many times as long beside the tasks.
@@ -254,6 +258,9 @@ export class KafkaService implements Service {
     const attending = keep('attending the group', signal, (cluster) => membership.attend(cluster, signal))
     if (instance.stopAt) {
       await keep('catching up', signal, (cluster) => untilCaughtUp(cluster, instance, tasks, signal))
+      if (!signal.aborted && !membership.isInForce) {
+        this.#fail(new PingmillError('the files were written by instances with other settings than those of this job'))
+      }
       this.#stopping.abort()
     }
     await attending

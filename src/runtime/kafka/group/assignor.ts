@@ -9,17 +9,22 @@ export interface Claim {
   readonly inputs: number
 }
 
-/** Shares each stage evenly. Within that a task stays where it runs, or else goes where its state is. */
-export function assign(claims: ReadonlyMap<string, Claim>, partitions: number): Map<string, TaskId[]> {
-  const members = [...claims]
+/** Shares each stage evenly among those that `mayRun` it. A task stays where it runs, or else goes where its state is. */
+export function assign<Own extends Claim>(
+  claims: ReadonlyMap<string, Own>,
+  partitions: number,
+  mayRun: (claim: Own, stage: Stage) => boolean = () => true,
+): Map<string, TaskId[]> {
+  const everyone = [...claims]
     .sort(([a], [b]) => (a < b ? -1 : 1))
     .map(([id, claim]) => ({ id, claim, tasks: [] as TaskId[] }))
-  const inputs = Math.max(...members.map(({ claim }) => claim.inputs))
+  const inputs = Math.max(...everyone.map(({ claim }) => claim.inputs))
   const counts: Record<Stage, number> = { decode: inputs, fold: partitions, 'roll-up': partitions, sink: 1 }
 
-  const copiesOf = (task: TaskId): number => members.filter(({ claim }) => claim.stored.includes(taskName(task))).length
-
   for (const stage of STAGES) {
+    const members = everyone.filter(({ claim }) => mayRun(claim, stage))
+    const copiesOf = (task: TaskId): number =>
+      members.filter(({ claim }) => claim.stored.includes(taskName(task))).length
     // Those with the fewest copies of their state choose first, so that the ones to move are those that cost least to.
     const all = Array.from({ length: counts[stage] }, (_, partition) => ({ stage, partition }))
     const unassigned = new Set(all.sort((a, b) => copiesOf(a) - copiesOf(b)))
@@ -41,5 +46,5 @@ export function assign(claims: ReadonlyMap<string, Claim>, partitions: number): 
       for (const { tasks } of members.toSorted((a, b) => a.tasks.length - b.tasks.length)) offer(tasks, task)
     }
   }
-  return new Map(members.map(({ id, tasks }) => [id, tasks]))
+  return new Map(everyone.map(({ id, tasks }) => [id, tasks]))
 }

@@ -7,9 +7,12 @@ import { GroupMember, type GroupOptions } from '../../../kafka-client/group.js'
 import type { TopicPartition } from '../../../kafka-client/partitions.js'
 import { pause } from '../../../util/concurrency.js'
 import { PingmillError, UsageError } from '../../../util/errors.js'
+import { configurationIn } from '../../common/configuration.js'
 import { refuseIfReset } from '../application.js'
 import type { Instance } from '../instance.js'
 import { STAGES, type Stage, type TaskId, taskName } from '../progress.js'
+import type { Agreement, Member } from './agreement.js'
+import { agree, disagreements, roleIn } from './agreement.js'
 import { assign, type Claim } from './assignor.js'
 import type { Tasks } from './tasks.js'
 
@@ -21,6 +24,8 @@ const LAST_OFFSETS_MS = 1000
 
 /** Keeps this instance in the application's consumer group, and its tasks in step with what the group gives it. */
 export class Membership {
+  /** Whether the tables and files are made with this instance's configuration, as of its last join. */
+  isInForce = true
   readonly #instance: Instance
   readonly #tasks: Tasks
   /** The group sees each task as the partition that it reads, so that Kafka's own tools can show it. */
@@ -86,13 +91,18 @@ export class Membership {
   async #join(member: GroupMember, signal: AbortSignal): Promise<boolean> {
     const { application, options } = this.#instance
     const running = this.#tasks.ids.map(taskName)
-    const claim: Claim = { running, stored: this.#tasks.stored(), inputs: application.inputs }
+    const own = { name: this.#instance.name, configuration: options.configuration }
+    const claim: Claim & Member = { ...own, running, stored: this.#tasks.stored(), inputs: application.inputs }
     const share = await member
-      .join(Buffer.from(JSON.stringify(claim)), (notes) => this.#share(notes))
+      .join(Buffer.from(JSON.stringify(claim)), (notes, announce) => this.#share(notes, announce))
       .catch(this.#explain)
     writeFileSync(this.#idFile, member.id)
     signal.throwIfAborted()
     if (!share) return false
+    // A leader of format 1 announces nothing.
+    const agreement: Agreement = member.news.length > 0 ? JSON.parse(String(member.news)) : agree([claim], undefined)
+    this.#instance.problems.set('the group', disagreements(agreement, own))
+    this.isInForce = roleIn(agreement, own.configuration) === 'all'
     const tasks = share.map(({ topic, partition }) => ({
       stage: STAGES.find((stage) => this.#topics[stage] === topic) as Stage,
       partition,
@@ -105,9 +115,18 @@ export class Membership {
     return true
   }
 
-  #share(notes: Map<string, Buffer>): Map<string, TopicPartition[]> {
-    const claims = new Map([...notes].map(([id, note]): [string, Claim] => [id, JSON.parse(note.toString())]))
-    const shares = [...assign(claims, this.#instance.application.partitions)]
+  #share(notes: Map<string, Buffer>, announce: (news: Buffer) => void): Map<string, TopicPartition[]> {
+    const ofFormat1 = { name: 'an older pingmill', configuration: {} }
+    const claims = new Map<string, Claim & Member>(
+      [...notes].map(([id, note]) => [id, { ...ofFormat1, ...JSON.parse(String(note)) }]),
+    )
+    const agreement = agree([...claims.values()], configurationIn(this.#instance.control))
+    announce(Buffer.from(JSON.stringify(agreement)))
+    const mayRun = ({ configuration }: Member, stage: Stage): boolean => {
+      const role = roleIn(agreement, configuration)
+      return role === 'all' || (role === 'tables' && stage !== 'sink')
+    }
+    const shares = [...assign(claims, this.#instance.application.partitions, mayRun)]
     return new Map(shares.map(([id, tasks]) => [id, tasks.map((task) => this.#partitionOf(task))]))
   }
 

@@ -4,6 +4,7 @@ import { isFenced, KafkaUnavailable } from '../../../kafka-client/failures.js'
 import type { Store } from '../../../state/store.js'
 import { newController } from '../../../util/concurrency.js'
 import { tasksFolder } from '../changelog.js'
+import { awaitChangeover } from '../changeover.js'
 import type { Instance } from '../instance.js'
 import { Lease } from '../lease.js'
 import { type Stage, type TaskId, taskName } from '../progress.js'
@@ -134,6 +135,7 @@ export class Tasks {
       running.lease = lease
       try {
         await lease.take()
+        await awaitChangeover(lease)
         await RUNNERS[task.stage](lease)
       } catch (error) {
         if (!isFenced(error)) throw error

@@ -6,6 +6,8 @@ import { AggregateTask } from '../../../tasks/aggregate-task.js'
 import { fromStored } from '../../../util/exact-sum.js'
 import { deltaBlockCodec } from '../blocks.js'
 import { restoreStore } from '../changelog.js'
+import type { DroppedSince } from '../dropped.js'
+import { dropsIn, isOfDropped } from '../dropped.js'
 import type { Lease } from '../lease.js'
 import { least, type Mark, marksOf, type TaskProgress } from '../progress.js'
 import { CommitOrder } from './commit-order.js'
@@ -21,9 +23,11 @@ class DeltaIntake implements Intake {
   readonly marks: Mark[]
   sealedThrough: number
   readonly #order: CommitOrder
+  readonly #droppedSince: DroppedSince
   #bytes = 0
 
-  constructor({ inputs, sealedThrough }: TaskProgress, folds: number, order: CommitOrder) {
+  constructor({ inputs, sealedThrough }: TaskProgress, folds: number, order: CommitOrder, droppedSince: DroppedSince) {
+    this.#droppedSince = droppedSince
     this.#order = order
     this.marks = marksOf(inputs, folds)
     this.sealedThrough = sealedThrough
@@ -41,8 +45,11 @@ class DeltaIntake implements Intake {
     for (const { offset, value } of records) {
       const { source, mark, sealedThrough, frontiers, deltas } = deltaBlockCodec.decode(value as Buffer)
       if (!(await this.#order.admits(offset, { source, mark }))) continue
-      for (const { group, sums } of deltas) addDelta(this.deltas, group, fromStored(sums))
+      const dropped = this.#droppedSince(offset)
+      for (const { group, sums } of deltas)
+        if (!isOfDropped(dropped, group)) addDelta(this.deltas, group, fromStored(sums))
       for (const { topology, window } of frontiers) {
+        if (dropped.some((names) => names.topology === topology)) continue
         this.frontiers.set(topology, Math.max(window, this.frontiers.get(topology) ?? window))
       }
       this.sealedThrough = Math.max(this.sealedThrough, sealedThrough)
@@ -59,8 +66,9 @@ export async function runAggregate(lease: Lease): Promise<never> {
   const input = await Input.open(lease, application.names.deltas)
   const task = lease.run(new AggregateTask(lease.instance, lease.checkpoint, store))
   const order = new CommitOrder(lease, input.position, 'fold')
+  const droppedSince = dropsIn(lease.instance.control, input.position)
   for (;;) {
-    const intake = new DeltaIntake(lease.progress, application.partitions, order)
+    const intake = new DeltaIntake(lease.progress, application.partitions, order, droppedSince)
     await input.gather(intake)
     const { deltas, frontiers, sealedThrough, marks: inputs } = intake
     if (input.hasMoved) {

@@ -12,8 +12,12 @@ import { readLatest } from '../../../kafka-client/reader.js'
 import type { FoldBlock, FoldInput } from '../../../tasks/fold-task.js'
 import { FoldTask } from '../../../tasks/fold-task.js'
 import { PingmillError } from '../../../util/errors.js'
+import { topologiesOf } from '../application.js'
 import { deltaBlocksOf, digestOf, layoutKey, pingBlockCodec } from '../blocks.js'
 import { restoreStore } from '../changelog.js'
+import { noteAdopted } from '../changeover.js'
+import type { DroppedSince } from '../dropped.js'
+import { dropsIn, withoutDropped } from '../dropped.js'
 import type { Advance, Lease } from '../lease.js'
 import { least, type Mark, marksOf, SINK } from '../progress.js'
 import { START_OVER } from '../topics.js'
@@ -39,6 +43,7 @@ class FoldIntake implements Intake {
   readonly #marks: Mark[]
   readonly #order: CommitOrder
   readonly #idleness: IdlenessDetector
+  readonly #droppedSince: DroppedSince
   readonly #blocks: FoldBlock[] = []
   #strings = new SharedStrings()
   #pings = 0
@@ -47,7 +52,9 @@ class FoldIntake implements Intake {
   constructor(lease: Lease) {
     const { topologies, idleAfterSeconds, untilCaughtUp } = lease.instance.options
     const schema = blockSchemaOf(topologies)
+    const { control, application } = lease.instance
     this.#lease = lease
+    this.#droppedSince = dropsIn(control, { topic: application.names.byClient, partition: lease.id.partition })
     this.#order = new CommitOrder(lease, { ...lease.id, topic: lease.instance.application.names.byClient }, 'decode')
     this.#schemas.set(digestOf(schema), schema)
     this.#marks = [...lease.progress.inputs]
@@ -73,7 +80,11 @@ class FoldIntake implements Intake {
       const { source, mark, layout, strings, pings } = pingBlockCodec.decode(value as Buffer)
       if (!(await this.#order.admits(offset, { source, mark }))) continue
       const schema = this.#schemas.get(layout) ?? (await this.#schemaOf(layout))
-      const block = { schema, pings, strings: this.#strings.share(strings) }
+      const block = {
+        schema: withoutDropped(this.#droppedSince(offset), schema),
+        pings,
+        strings: this.#strings.share(strings),
+      }
       this.#blocks.push(block)
       this.#pings += new SortedBlock(block, []).length
       this.#bytes += (value as Buffer).length
@@ -146,11 +157,12 @@ function commitFold(
 export async function runFold(lease: Lease): Promise<never> {
   const { application, board } = lease.instance
   const store = await restoreStore(lease)
-  // Each task keeps the settings that its own state was built with, so instances may change theirs one by one.
-  const task = lease.run(await FoldTask.open(lease.instance, lease.checkpoint, store))
+  const inForce = await topologiesOf(lease.cluster, application.names)
+  const task = lease.run(await FoldTask.open(lease.instance, lease.checkpoint, store, { inForce }))
   const sealed = (): { sealedThrough: number } => ({ sealedThrough: board.of(SINK).sealedThrough })
   const sweep = (): Promise<unknown> => commitFold(lease, task, { kind: 'sweep', ...sealed() })
   while (task.state === 'adopting') await sweep()
+  await noteAdopted(lease)
 
   const input = await Input.open(lease, application.names.byClient)
   const intake = new FoldIntake(lease)

@@ -1,0 +1,65 @@
+import { Digester } from '../../apps/dashboard/digest.js'
+import { LiveModel } from '../../apps/http/live-model.js'
+import { Metrics } from '../../apps/http/metrics.js'
+import type { ServerOptions } from '../../apps/http/server.js'
+import { startServer } from '../../apps/http/server.js'
+import { NEVER } from '../../engine/expiry.js'
+import { loadLibrary } from '../../run.js'
+import { configurationIn, differences, topologySetting } from '../../runtime/common/configuration.js'
+import { ControlFiles } from '../../runtime/embedded/control-files.js'
+import { readState } from '../../runtime/embedded/read-state.js'
+import { checkViewable, viewedState } from '../../runtime/embedded/viewed-state.js'
+import type { TableOptions } from '../../setup/options.js'
+import { loadTopologies } from '../../setup/topologies.js'
+import { destinationToRead } from '../../sinks/destination.js'
+import { profilesIn } from '../recommender/profiles.js'
+import { nextSignal } from '../signals.js'
+import { checkAccess, openLog, PROFILES_SAMPLED } from './listening.js'
+
+interface ViewFlags
+  extends Pick<TableOptions, 'amo' | 'app' | 'topology'>,
+    Pick<ServerOptions, 'host' | 'port' | 'token'> {
+  readonly state: string
+  readonly out?: string
+}
+
+/** Each upload is read, and then refused. */
+const UPLOAD_LIMITS = { maxBodySize: 1 << 20, uploadTimeout: 30 }
+
+export async function viewCommand(flags: ViewFlags): Promise<void> {
+  const options = { ...UPLOAD_LIMITS, ...flags }
+  checkAccess(options)
+  const log = openLog()
+  const last = configurationIn(await ControlFiles.open(flags.state))
+  const remembered = { app: last?.['--app']?.value, localeChannels: last?.['--locale-channels']?.value.split(',') }
+  const { topologies, settings, configuration } = await loadTopologies({ ...remembered, ...flags }, loadLibrary)
+  const destination = flags.out === undefined ? undefined : await destinationToRead(flags.out)
+
+  await readState(flags.state, topologies, async (snapshot) => {
+    const notGiven = await checkViewable(snapshot, topologies)
+    for (const name of notGiven) log('info', `To query topology ${name} too, give its file as --topology.`)
+    const given = new Set(['--amo', ...topologies.map(({ name }) => topologySetting(name))])
+    for (const { name, values } of differences(last ?? configuration, configuration)) {
+      if (given.has(name)) log('warn', `${name} was ${values[0]} for the state, and is ${values[1]} for this view.`)
+    }
+    const service = viewedState(snapshot)
+    const digester = await Digester.open(topologies, service.tables, snapshot.store)
+    const digest = async (): ReturnType<Digester['digest']> =>
+      digester.digest({ watermark: (await service.status()).watermark ?? NEVER, sampleSize: PROFILES_SAMPLED })
+    // No week closes here, so a model that it trains stays in memory.
+    const model = new LiveModel({
+      destinations: destination ? [destination] : [],
+      training: { allowed: settings.allowedAddons },
+      profiles: () => profilesIn(service.tables),
+      log,
+    })
+    const ended = nextSignal()
+    const parts = { service, topologies, destination, model, metrics: new Metrics(), log, digest }
+    const server = await startServer(parts, options)
+    log('info', 'listening', { url: server.url })
+    console.log(`The dashboard is at ${server.url}/`)
+    await ended
+    await server.close()
+    await model.stop()
+  })
+}
