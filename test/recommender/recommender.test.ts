@@ -43,6 +43,21 @@ test('no method returns what is installed, side-loaded or rare, or a score that 
   }
 })
 
+test('add-ons that nobody combines with the installed ones come by popularity, whatever the method', async () => {
+  const islands = await modelOf([...TOWN, ...people(8, ['Lone']), ...people(7, ['Left', 'Right'])])
+  for (const [given, linked] of [
+    ['Lone', []],
+    ['Left', ['Right']],
+  ]) {
+    const query = { addons: [given], limit: 99 }
+    const popular = namesOf(islands({ method: 'popularity' }).recommend(query)).filter((name) => !linked.includes(name))
+    assert.ok(popular.length > 5)
+    for (const method of METHODS.slice(1)) {
+      assert.equal(namesOf(islands({ method }).recommend(query)), [...linked, ...popular], `${method} for ${given}`)
+    }
+  }
+})
+
 test('a side-loaded add-on still tells what its users like', () => {
   assert.is(town.recommend({ addons: ['Toolbar'] })[0].reason, '74% of people with Toolbar have it')
 })

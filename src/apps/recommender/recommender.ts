@@ -1,6 +1,6 @@
 import { Kernel } from './kernel.js'
 import { alsScorers } from './methods/als.js'
-import { coInstallRate, coInstallScorer } from './methods/co-installs.js'
+import { coInstallRate, coInstallScorer, onlyLinked } from './methods/co-installs.js'
 import { easeScorer } from './methods/ease.js'
 import { eligibleAmong, type Locale, type Model } from './model.js'
 import { matchesAnyOf, NameIndex, normalName, UnknownAddonError } from './names.js'
@@ -97,7 +97,7 @@ export class Recommender {
     if (method === 'popularity') return () => this.#shares
     if (method === 'co-installs') return coInstallScorer(coInstalls)
     if (method === 'ease') return easeScorer(ease, coInstalls)
-    return alsScorers(new Kernel(), factors)[method]
+    return onlyLinked(alsScorers(new Kernel(), factors)[method], coInstalls)
   }
 
   #top(

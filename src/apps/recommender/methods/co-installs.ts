@@ -48,6 +48,37 @@ export function coInstallRate(table: CoInstalls, given: number, other: number): 
   return 0
 }
 
+/** For each add-on, one number that it shares with all those that a chain of partners links it to. */
+function componentsOf(table: CoInstalls): Uint32Array {
+  const parents = Uint32Array.from(table.installs.keys())
+  const rootOf = (start: number): number => {
+    let addon = start
+    while (parents[addon] !== addon) {
+      parents[addon] = parents[parents[addon]]
+      addon = parents[addon]
+    }
+    return addon
+  }
+  for (const addon of parents.keys()) for (const other of listAt(table, addon)) parents[rootOf(addon)] = rootOf(other)
+  return parents.map((_, addon) => rootOf(addon))
+}
+
+/**
+ * Scores 0 for an add-on that no chain of partners links to an installed one, which leaves those in order of popularity.
+ * The data says nothing of such a pair, and what ALS gives it is left over from its random start.
+ */
+export function onlyLinked(score: Scorer, table: CoInstalls): Scorer {
+  const components = componentsOf(table)
+  const isLinked = new Uint8Array(components.length)
+  return (installed) => {
+    const scores = score(installed)
+    for (const addon of installed) isLinked[components[addon]] = 1
+    for (let addon = 0; addon < scores.length; addon++) if (!isLinked[components[addon]]) scores[addon] = 0
+    for (const addon of installed) isLinked[components[addon]] = 0
+    return scores
+  }
+}
+
 export function coInstallScorer({ starts, members, together, installs }: CoInstalls): Scorer {
   const scores = new Float32Array(installs.length)
   return (installed) => {

@@ -3,7 +3,7 @@ import type { AlsSettings } from '../als/workspace.js'
 import type { Kernel } from '../kernel.js'
 import { narrowedTo, type Population } from '../lists.js'
 import { alsScorers } from '../methods/als.js'
-import { coInstallScorer, countCoInstalls } from '../methods/co-installs.js'
+import { coInstallScorer, countCoInstalls, onlyLinked } from '../methods/co-installs.js'
 import { easeScorer, fitEase } from '../methods/ease.js'
 import type { Method, Scorer } from '../scoring.js'
 import { topOf } from '../scoring.js'
@@ -70,15 +70,17 @@ export function runTrial(kernel: Kernel, { sample, eligible, fold, seed, of }: T
     lambda,
     sums: measure(score, cases, eligible),
   })
+  const common = narrowedTo(training, eligible.length)
+  const coInstalls = countCoInstalls(common)
   if ('als' in of) {
     const factors = firstRowsOf(fitAls(kernel, training, of.als), eligible.length)
     return kernel.borrow(() => {
       const scorers = alsScorers(kernel, factors)
-      return (['als-sum', 'als'] as const).map((method) => outcome(method, of.als.lambda, scorers[method]))
+      return (['als-sum', 'als'] as const).map((method) =>
+        outcome(method, of.als.lambda, onlyLinked(scorers[method], coInstalls)),
+      )
     })
   }
-  const common = narrowedTo(training, eligible.length)
-  const coInstalls = countCoInstalls(common)
   const installs = new Float32Array(coInstalls.installs)
   return [
     outcome('popularity', null, () => installs),
