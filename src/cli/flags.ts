@@ -20,7 +20,7 @@ export function addOutputFlags(command: Command): Command {
 }
 
 export function amoFlag(): Option {
-  return flag('--amo <file>', "AMO's add-on dump, as a path or URL; only its WebExtensions count", nonEmpty)
+  return flag('--amo <file>', 'a dump or a search of AMO, as a path or URL; only its WebExtensions count', nonEmpty)
 }
 
 export function topologyFlag(): Option {

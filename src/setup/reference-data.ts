@@ -1,4 +1,4 @@
-// Mozilla's two public reference files, as `--amo` and `--releases` name them.
+// Mozilla's release dates, as `--releases` names them.
 import type { ReleaseDates } from '../../topologies/releases.js'
 import { parseDate } from '../api/time.js'
 import { fetchS3 } from '../sinks/destination.js'
@@ -10,24 +10,6 @@ const RELEASE_FILE = /([\w-]+)_history_(?:major|stability)_releases\.json$/
 
 function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null
-}
-
-function hasWebExtension({ current_version: version }: Record<string, unknown>): boolean {
-  const files = isObject(version) && Array.isArray(version.files) ? version.files : []
-  return files.some((file) => isObject(file) && [true, 1, 'true'].includes(file.is_webextension as boolean))
-}
-
-/** The ids of the add-ons in an AMO dump that have a WebExtension file. */
-export async function readAllowedAddons(location: string): Promise<Set<string>> {
-  const dump = await readJsonDocument(location, 'the --amo file', { fetchS3 })
-  const entries = isObject(dump) ? Object.values(dump).filter(isObject) : []
-  const allowed = new Set(
-    entries.filter(hasWebExtension).flatMap(({ guid }) => (typeof guid === 'string' ? [guid] : [])),
-  )
-  if (allowed.size > 0) return allowed
-  throw new PingmillError(
-    `--amo ${withoutSecrets(location)} allows no add-on: none of its ${entries.length} entries has a guid and a file in current_version.files whose is_webextension is true`,
-  )
 }
 
 async function readReleaseFile(location: string): Promise<ReleaseDates> {

@@ -4,9 +4,10 @@ import type { Topology } from '../api/topology.js'
 import { validateTopology } from '../engine/validate.js'
 import type { Configuration } from '../runtime/common/configuration.js'
 import { UsageError } from '../util/errors.js'
+import { readAllowedAddons } from './amo.js'
 import { tableConfiguration } from './configuration.js'
 import type { TableOptions } from './options.js'
-import { readAllowedAddons, readReleases } from './reference-data.js'
+import { readReleases } from './reference-data.js'
 import type { LoadLibrary } from './topology-file.js'
 import { dependingOn, importTopologies } from './topology-file.js'
 
@@ -37,8 +38,9 @@ function chosen(all: Topology[], names: readonly string[] | undefined): Topology
 export async function loadTopologies(options: TableOptions, loadLibrary: LoadLibrary): Promise<Setup> {
   const localeChannels = [...new Set((options.localeChannels ?? DEFAULT_SETTINGS.localeChannels).map(channelNamed))]
   const { app = DEFAULT_SETTINGS.app, minInstalls = DEFAULT_SETTINGS.minInstalls } = options
+  const amoNotices: string[] = []
   const [allowedAddons, history] = await Promise.all([
-    options.amo === undefined ? undefined : readAllowedAddons(options.amo),
+    options.amo === undefined ? undefined : readAllowedAddons(options.amo, (notice) => amoNotices.push(notice)),
     options.releases === undefined ? undefined : readReleases(options.releases, app),
   ])
   const settings = { app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
@@ -54,6 +56,7 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
 
   const runs = (name: string): boolean => options.tables?.includes(name) ?? true
   const notices = [
+    ...amoNotices,
     ...(allowedAddons || !runs('top-addons') ? [] : ['Without --amo, every add-on counts in the locale tables.']),
     ...(runs('churn')
       ? (history?.notices ?? ['Without --releases, start_version is unknown in the churn table.'])

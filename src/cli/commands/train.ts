@@ -56,14 +56,14 @@ function describeTraining(report: Report): string {
 
 async function trainModel(flags: TrainFlags): Promise<void> {
   const { MODEL_FOLDER, train } = await import('../../apps/recommender/index.js')
-  const { readAllowedAddons } = await import('../../setup/reference-data.js')
+  const { readAllowedAddons } = await import('../../setup/amo.js')
   const { openDestinations } = await import('../../sinks/destination.js')
   const { readExclusions } = await import('../recommender/exclusions.js')
   const { withProfiles } = await import('../recommender/profiles.js')
   const bar = new ProgressBar()
   const options: TrainOptions = {
     ...flags,
-    allowed: flags.amo === undefined ? undefined : await readAllowedAddons(flags.amo),
+    allowed: flags.amo === undefined ? undefined : await readAllowedAddons(flags.amo, (notice) => bar.say(notice)),
     exclude: await readExclusions(flags.exclude),
     onProgress: (done, total) => bar.showCount(done, total, 'fits'),
   }
