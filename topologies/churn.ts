@@ -165,6 +165,8 @@ export function churn({ app, releases }: { app: string; releases?: readonly Rele
         name: 'churn',
         period,
         reads: [cohorts],
+        // A file that format 1 wrote is encoded once more, as its rows may be in an order that Polars fails on.
+        dependsOn: { portable: true },
         whenEmpty: `no main ping from ${app} was submitted within ${DAYS_TO_SUBMIT} days of the week that it started in`,
         whyEmpty: (evidence) =>
           evidence.pings === 0
@@ -178,6 +180,7 @@ export function churn({ app, releases }: { app: string; releases?: readonly Rele
             rows(cohorts).map(({ key, value }) =>
               Object.assign({}, key, value, key.current_week === '-1' ? { current_week: -1 } : {}),
             ),
+            { portable: true },
           ),
         ],
       },

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import type { Rows } from './rows.js'
 
 /** A string is a client's text and is guarded against spreadsheet formulas; a number is written as it is. */
@@ -12,6 +13,8 @@ export interface CsvFile {
   readonly path: string
   readonly columns: readonly string[]
   readonly rows: Rows<Readonly<Record<string, CsvCell>>>
+  /** Whether rows may be moved and odd text altered, so that readers which guess types can open the file. */
+  readonly portable?: boolean
 }
 
 export interface JsonFile {
@@ -32,8 +35,13 @@ export interface ParquetFiles<Row = Readonly<Record<string, unknown>>> {
 /** Says what a file holds; the sink encodes it. With no rows a CSV or Parquet file is not written, and JSON is `{}`. */
 export type OutputFile = CsvFile | JsonFile | ParquetFiles
 
-export function csv(path: string, columns: readonly string[], rows: CsvFile['rows']): OutputFile {
-  return { format: 'csv', path, columns, rows }
+export function csv(
+  path: string,
+  columns: readonly string[],
+  rows: CsvFile['rows'],
+  options: Pick<CsvFile, 'portable'> = {},
+): OutputFile {
+  return { format: 'csv', path, columns, rows, ...options }
 }
 
 export function json(path: string, entries: JsonFile['entries']): OutputFile {
@@ -49,8 +57,29 @@ export function parquet<Row extends Readonly<Record<string, unknown>>>(
   return { format: 'parquet', folderOf, columns, rows } satisfies ParquetFiles<Row>
 }
 
+/**
+ * Reads as "(empty)", and no other text gives it, as `pathPart` leaves brackets alone. Spark refuses `key=` with no
+ * value, and pandas fails on Hive's own name for a null.
+ */
+const EMPTY_PART = '%28empty%29'
+/** Of the 255 bytes that a part may have, this leaves some for a `key=` or an extension. */
+const LONGEST_PART = 224
+const HASH_DIGITS = 16
+
 /** Makes any text one part of a path, with the `%XX` escapes that readers of Hive-style partitions undo. */
-export function pathPart(text: string): string {
+export function pathPart(text: string | null): string {
+  if (!text) return EMPTY_PART
+  const escaped = escapedPart(text)
+  if (escaped.length <= LONGEST_PART) return escaped
+  let start = ''
+  for (const character of text) {
+    if (escapedPart(start + character).length >= LONGEST_PART - HASH_DIGITS) break
+    start += character
+  }
+  return `${escapedPart(start)}~${createHash('sha256').update(escaped).digest('hex').slice(0, HASH_DIGITS)}`
+}
+
+function escapedPart(text: string): string {
   const escaped = encodeURIComponent(text.replace(/\p{Cs}/gu, '\ufffd'))
   return escaped.replace(/^[._]|\*/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`)
 }

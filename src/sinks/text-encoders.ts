@@ -2,6 +2,7 @@ import { pipeline } from 'node:stream/promises'
 import { createGzip } from 'node:zlib'
 import type { CsvCell, CsvFile, JsonFile } from '../api/output-files.js'
 import type { Rows } from '../api/rows.js'
+import { portableRows } from './portable-csv.js'
 
 /** Where an encoder sends one file. */
 export interface FileWriter {
@@ -19,17 +20,21 @@ interface TextFormat<Row> {
 }
 
 const CHUNK_CHARACTERS = 128 << 10
-const NEEDS_CARE = /^[=+\-@\t]|[",\r\n]/
+/** DuckDB takes an apostrophe at the end of a bare cell to close a quotation, and joins the rows before it. */
+const NEEDS_QUOTES = /[",\r\n]|' *$/
+const NEEDS_CARE = new RegExp(`^[=+\\-@\\t]|${NEEDS_QUOTES.source}`)
 
 function csvCell(cell: CsvCell | undefined): string {
   if (typeof cell === 'number') return `${cell}`
   const text = String(cell ?? '')
   if (typeof cell === 'bigint' || !NEEDS_CARE.test(text)) return text
   const guarded = /^[=+\-@\t\r]/.test(text) ? `'${text}` : text
-  return /[",\r\n]/.test(guarded) ? `"${guarded.replaceAll('"', '""')}"` : guarded
+  return NEEDS_QUOTES.test(guarded) ? `"${guarded.replaceAll('"', '""')}"` : guarded
 }
 
-export function encodeCsv({ path, columns, rows }: CsvFile, open: OpenFile): Promise<void> {
+export async function encodeCsv(file: CsvFile, open: OpenFile): Promise<void> {
+  const { path, columns } = file
+  const rows = file.portable ? await portableRows(file) : file.rows
   function line(row: Readonly<Record<string, CsvCell>>): string {
     let text = csvCell(row[columns[0] as string])
     for (let at = 1; at < columns.length; at++) text += `,${csvCell(row[columns[at] as string])}`

@@ -2,7 +2,7 @@ import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js'
 import { writeRleBitPackedHybrid } from 'hyparquet-writer/src/encoding.js'
 import { compressSync } from 'snappy'
 import { PingmillError } from '../../util/errors.js'
-import type { Column, Scalar } from './columns.js'
+import { type Column, type Scalar, withinPythonsYears } from './columns.js'
 import { type ChunkMetadata, type PageHeader, writePageHeader } from './metadata.js'
 
 const BYTES_PER_VALUE = 8
@@ -46,8 +46,9 @@ export class ColumnChunk {
   }
 
   /** Returns about how much memory the value takes. Throws for a value that the column cannot hold. */
-  add(value: unknown): number {
-    const { isNullable, isList } = this.column
+  add(given: unknown): number {
+    const { isNullable, isList, codec } = this.column
+    const value = codec.annotation === 'TIMESTAMP' ? withinPythonsYears(given, isNullable) : given
     if (isNullable && (value === null || value === undefined)) return this.#addGap(0)
     if (!isList) {
       if (isNullable) this.#definitions.push(1)

@@ -99,6 +99,19 @@ const double: ValueCodec<number> = {
 
 const timestamp: ValueCodec<number | bigint> = { ...int64, annotation: 'TIMESTAMP' }
 
+/** The first and last microsecond of the years 1 to 9999, which are all that Python's `datetime` has. */
+const FIRST_TIME = -62_135_596_800_000_000n
+const LAST_TIME = 253_402_300_799_999_999n
+
+/** A time that Python lacks becomes null, or in a column without nulls the nearest that it has. */
+export function withinPythonsYears(time: unknown, isNullable: boolean): unknown {
+  if (typeof time !== 'bigint' && (typeof time !== 'number' || !Number.isInteger(time))) return time
+  const micros = time as bigint | number
+  if (micros >= FIRST_TIME && micros <= LAST_TIME) return time
+  if (isNullable) return null
+  return micros < FIRST_TIME ? FIRST_TIME : LAST_TIME
+}
+
 const CODECS = new Map<string, ValueCodec>(
   Object.entries({ string: text, boolean, int32, int64, double, timestamp, 'int32[]': int32 }),
 )
