@@ -1,13 +1,13 @@
 import { availableParallelism } from 'node:os'
 import type { JobResult } from './runtime/embedded/job.js'
 import { limitsOf, type OutputOptions, type TableOptions } from './setup/options.js'
-import { type FileBatch, findInputs, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
+import { type FileBatch, listInputs, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
 import { bytesMissingFrom } from './sources/spool/spool-lines.js'
 import { counted } from './util/text.js'
 
 /** Each is named for its flag of `pingmill run`. */
 export interface RunOptions extends TableOptions, OutputOptions {
-  /** Files, folders, or `-` for standard input. */
+  /** Files, folders, `s3://` addresses, or `-` for standard input. */
   readonly inputs: readonly string[]
   readonly state?: string
   readonly threads?: number
@@ -46,7 +46,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
   const { state, onNotice: notify = () => {}, onProgress } = options
   const outs = [options.out].flat()
   const ownFiles = [...outs, state, options.amo, options.releases].filter((path) => path !== undefined)
-  const inputs = findInputs(options.inputs, { exclude: ownFiles })
+  const inputs = await listInputs(options.inputs, { exclude: ownFiles })
   // The threads load while the rest of the program does.
   const threads = startDecodingThreads(
     inputs,

@@ -1,19 +1,16 @@
 import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
-import { withoutSecrets } from '../util/addresses.js'
+import { isS3Url, withoutSecrets } from '../util/addresses.js'
 import { UsageError } from '../util/errors.js'
 import type { Destination } from './base-destination.js'
 import { FolderDestination } from './folder-destination.js'
 
+export { isS3Url } from '../util/addresses.js'
 export { Destination, DestinationError } from './base-destination.js'
 
 export interface DestinationOptions {
   /** A canned ACL for every object written to S3. */
   readonly s3Acl?: string | undefined
-}
-
-export function isS3Url(address: string): boolean {
-  return /^s3:\/\//i.test(address)
 }
 
 async function openDestination(out: string, { s3Acl }: DestinationOptions): Promise<Destination> {
@@ -46,5 +43,5 @@ export async function destinationToRead(out: string): Promise<Destination> {
 
 /** The bytes of the object at `s3://bucket/key`. */
 export async function fetchS3(url: string): Promise<Buffer> {
-  return (await import('./s3-client.js')).fetchObject(url)
+  return (await import('../util/s3-store.js')).fetchObject(url)
 }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { closeSync, readSync, writeFileSync } from 'node:fs'
 import { extname } from 'node:path'
 import type { Readable } from 'node:stream'
 import {
@@ -11,15 +12,17 @@ import {
   HeadObjectCommand,
   ObjectCannedACL,
   PutObjectCommand,
+  type PutObjectRequest,
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import { mapAtOnce } from '../util/concurrency.js'
 import { UsageError } from '../util/errors.js'
+import { openNamelessFile } from '../util/nameless-file.js'
+import { parseS3Url, S3Store } from '../util/s3-store.js'
 import type { Draft } from './base-destination.js'
 import { Destination, type StoredFile } from './base-destination.js'
 import { checkedPath, isSafePath } from './paths.js'
-import { connectToS3, parseS3Url, s3CauseOf } from './s3-client.js'
 
 /** Some stores want every part but the last to be of one size. */
 const PART_BYTES = 8 << 20
@@ -43,7 +46,10 @@ function checkedBody(Body: Buffer): { Body: Buffer; ContentMD5: string } {
   return { Body, ContentMD5: createHash('md5').update(Body).digest('base64') }
 }
 
-/** A small file waits in memory for one PUT; a large one goes up in parts, unseen until they are joined. */
+/**
+ * A small file waits in memory for one PUT. A large one goes up in parts, unseen until they are joined. They wait on disk
+ * until the file is whole, because an upload takes its metadata at the start, and the hash there spares later runs a download.
+ */
 class S3Draft implements Draft {
   readonly #destination: Destination
   readonly #path: string
@@ -52,6 +58,10 @@ class S3Draft implements Draft {
   #held: Uint8Array[] = []
   #heldBytes = 0
   #uploadId: string | undefined
+  readonly #hash = createHash('sha256')
+  #sha256: string | undefined
+  #waitingFile: number | undefined
+  #waitingParts = 0
 
   constructor(destination: Destination, path: string, target: S3Target) {
     this.#destination = destination
@@ -60,16 +70,19 @@ class S3Draft implements Draft {
   }
 
   async write(bytes: Uint8Array): Promise<void> {
+    this.#hash.update(bytes)
     this.#held.push(bytes)
     this.#heldBytes += bytes.length
     if (this.#heldBytes < PART_BYTES) return
     let rest = Buffer.concat(this.#held)
-    for (; rest.length >= PART_BYTES; rest = rest.subarray(PART_BYTES)) await this.#send(rest.subarray(0, PART_BYTES))
+    for (; rest.length >= PART_BYTES; rest = rest.subarray(PART_BYTES)) await this.#add(rest.subarray(0, PART_BYTES))
     this.#held = [rest]
     this.#heldBytes = rest.length
   }
 
   async finish(): Promise<void> {
+    this.#sha256 = this.#hash.digest('hex')
+    await this.#sendWaiting()
     if (this.#uploadId && this.#heldBytes > 0) await this.#send(Buffer.concat(this.#held.splice(0)))
   }
 
@@ -82,8 +95,7 @@ class S3Draft implements Draft {
         this.#uploadId = undefined
       } else {
         const bytes = Buffer.concat(this.#held.splice(0))
-        const Metadata = { sha256: createHash('sha256').update(bytes).digest('hex') }
-        await client.send(new PutObjectCommand({ ...this.#newObject(), ...checkedBody(bytes), Metadata }))
+        await client.send(new PutObjectCommand({ ...this.#newObject(), ...checkedBody(bytes) }))
       }
     })
   }
@@ -92,12 +104,46 @@ class S3Draft implements Draft {
     const { client, object } = this.#target
     const UploadId = this.#uploadId
     this.#held = []
+    this.#closeWaiting()
     this.#uploadId = undefined
     if (UploadId) await client.send(new AbortMultipartUploadCommand({ ...object, UploadId })).catch(() => {})
   }
 
-  #newObject(): S3Target['object'] & { ACL: ObjectCannedACL | undefined; ContentType: string | undefined } {
-    return { ...this.#target.object, ACL: this.#target.acl, ContentType: CONTENT_TYPES[extname(this.#path)] }
+  #newObject(): S3Target['object'] & Pick<PutObjectRequest, 'ACL' | 'ContentType' | 'Metadata'> {
+    const { object, acl } = this.#target
+    const Metadata = this.#sha256 ? { sha256: this.#sha256 } : undefined
+    return { ...object, ACL: acl, ContentType: CONTENT_TYPES[extname(this.#path)], Metadata }
+  }
+
+  /** If the disk has no room for a part, the upload starts now and goes without the hash. */
+  async #add(part: Buffer): Promise<void> {
+    if (this.#uploadId) return this.#send(part)
+    try {
+      this.#waitingFile ??= openNamelessFile()
+      writeFileSync(this.#waitingFile, part)
+      this.#waitingParts++
+    } catch {
+      await this.#sendWaiting()
+      await this.#send(part)
+    }
+  }
+
+  async #sendWaiting(): Promise<void> {
+    for (let index = 0; index < this.#waitingParts; index++) {
+      const part = Buffer.alloc(PART_BYTES)
+      await this.#destination.attempt('write', this.#path, async () => {
+        const count = readSync(this.#waitingFile as number, part, 0, PART_BYTES, index * PART_BYTES)
+        if (count < PART_BYTES) throw new Error('its temporary file was cut short')
+      })
+      await this.#send(part)
+    }
+    this.#closeWaiting()
+  }
+
+  #closeWaiting(): void {
+    if (this.#waitingFile !== undefined) closeSync(this.#waitingFile)
+    this.#waitingFile = undefined
+    this.#waitingParts = 0
   }
 
   #send(part: Buffer): Promise<void> {
@@ -128,13 +174,16 @@ function cannedAcl(name: string | undefined): ObjectCannedACL | undefined {
 }
 
 export class S3Destination extends Destination<S3Draft> {
-  readonly #client = connectToS3()
+  readonly #store: S3Store
+  readonly #client: S3Client
   readonly #bucket: string
   readonly #prefix: string
   readonly #acl: ObjectCannedACL | undefined
 
-  private constructor(url: string, acl: string | undefined) {
+  private constructor(url: string, acl: string | undefined, store: S3Store) {
     super(url)
+    this.#store = store
+    this.#client = store.client
     const { bucket, key } = parseS3Url(url)
     const folder = key.replace(/\/+$/, '')
     if (folder && !isSafePath(folder)) throw new UsageError(`--out ${url} has an empty or relative part in its prefix`)
@@ -143,12 +192,12 @@ export class S3Destination extends Destination<S3Draft> {
     this.#acl = cannedAcl(acl)
   }
 
-  static forReading(url: string): S3Destination {
-    return new S3Destination(url, undefined)
+  static async forReading(url: string): Promise<S3Destination> {
+    return new S3Destination(url, undefined, await S3Store.connect())
   }
 
   static async open(url: string, acl: string | undefined): Promise<S3Destination> {
-    const destination = new S3Destination(url, acl)
+    const destination = new S3Destination(url, acl, await S3Store.connect())
     const probe = destination.#object(PROBE)
     await destination.attempt('write to', '', async () => {
       await destination.#client.send(new PutObjectCommand({ ...probe, ACL: destination.#acl, Body: 'probe' }))
@@ -191,7 +240,7 @@ export class S3Destination extends Destination<S3Draft> {
   }
 
   protected override explain(error: unknown): string {
-    return s3CauseOf(error)
+    return this.#store.causeOf(error)
   }
 
   #object(path: string): S3Target['object'] {

@@ -12,6 +12,10 @@ export function withoutSecrets(address: string): string {
   return credentials.includes('?') && /[=&]/.test(rest) ? `${scheme}...` : rest.replace(/\?.*/s, '')
 }
 
+export function isS3Url(address: string): boolean {
+  return /^s3:\/\//i.test(address)
+}
+
 function escapedOnce(text: string): string {
   try {
     return encodeURIComponent(decodeURIComponent(text))

@@ -13,7 +13,7 @@ import { PingmillError, UsageError } from '../../src/util/errors.js'
 import { packageFile } from '../../src/util/files.js'
 import { s3Available, startS3 } from '../support/s3.js'
 import { scratch } from '../support/scratch.js'
-import { ALL, contentsOf, failureOf, pathsIn, SUNDAY, sinkFor, Words } from './support.js'
+import { ALL, contentsOf, failureOf, pathsIn, SUNDAY, sha256, sinkFor, Words } from './support.js'
 
 const open = async (out, options) => (await openDestinations([out], options))[0]
 
@@ -126,6 +126,17 @@ if (s3Available('S3 destinations')) {
     }
     await failureOf(destination.put('broken', breakingAfter(9 << 20)))
     assert.is((await s3.client.send(new ListMultipartUploadsCommand({ Bucket }))).Uploads, undefined)
+  })
+
+  test('S3: a large file is verified without a download, and is still written where there is no temporary folder', async () => {
+    const destination = await open(`s3://${await s3.bucket()}`)
+    const content = randomBytes(9 << 20)
+    await destination.put('large', content)
+    assert.is((await destination.stat('large')).sha256, sha256(content))
+    const { TMPDIR = '' } = process.env
+    process.env.TMPDIR = join(scratch(), 'missing')
+    await destination.put('diskless', content).finally(() => Object.assign(process.env, { TMPDIR }))
+    assert.ok((await destination.readBytes('diskless')).equals(content))
   })
 
   test('S3: a missing bucket, a missing object and an unknown ACL are each named', async () => {

@@ -6,8 +6,8 @@ import * as assert from 'uvu/assert'
 import { csv, days, MICROS_PER_DAY, Rows, weeks } from '../../src/index.js'
 import { isS3Url, openDestinations } from '../../src/sinks/destination.js'
 import { recordKey } from '../../src/sinks/ledger.js'
-import { connectToS3, parseS3Url } from '../../src/sinks/s3-client.js'
 import { Sink } from '../../src/sinks/sink.js'
+import { parseS3Url, S3Store } from '../../src/util/s3-store.js'
 import { scratch } from '../support/scratch.js'
 
 /** 2017-01-01. */
@@ -103,6 +103,8 @@ export async function pathsIn({ name }) {
   if (!isS3Url(name)) return Object.keys(contentsOf(name)).sort()
   const { bucket, key } = parseS3Url(name)
   const Prefix = key.replace(/([^/])\/*$/, '$1/')
-  const { Contents = [] } = await connectToS3().send(new ListObjectsV2Command({ Bucket: bucket, Prefix }))
+  const { Contents = [] } = await (await S3Store.connect()).client.send(
+    new ListObjectsV2Command({ Bucket: bucket, Prefix }),
+  )
   return Contents.map(({ Key }) => Key.slice(Prefix.length)).sort()
 }

@@ -23,6 +23,8 @@ test('hidden files and markers are left out, unless they are named', () => {
     '_temporary/0/part',
     'day_$folder$',
     'Thumbs.db',
+    'lost+found/#12',
+    'System Volume Information/tracking.log',
     '_1.json',
     'a',
   )

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { DEFAULT_LIMITS } from '../../src/decode/records.js'
-import { findInputs, readInputs } from '../../src/sources/files/read-inputs.js'
+import { listInputs, readInputs } from '../../src/sources/files/read-inputs.js'
 import { mainLine, mainReader } from '../decode/records.js'
 import { scratch } from '../support/scratch.js'
 
@@ -23,7 +23,7 @@ export const fileWith = (content) => join(folderWith({ pings: content }), 'pings
 export async function read(path, { positions = new Map(), batches = Number.POSITIVE_INFINITY, ...options } = {}) {
   const all = { pings: [], ids: [], rejected: [], letters: [], ignored: 0, problems: [], bytesRead: 0, batches: 0 }
   const settings = { projections: [mainReader], limits: DEFAULT_LIMITS, threads: 1, ...options }
-  for await (const batch of readInputs(findInputs([path]), {
+  for await (const batch of readInputs(await listInputs([path]), {
     ...settings,
     positionOf: async (source) => positions.get(source),
   })) {

@@ -6,7 +6,7 @@ export function registerRun(program: Command): void {
   const command = program
     .command('run')
     .description('turn files of pings into tables')
-    .argument('<input...>', 'files, folders, or - for standard input')
+    .argument('<input...>', 'files, folders, s3:// addresses, or - for standard input')
   addOutputFlags(command).option(
     '--state <folder>',
     'keep the state, so that a later or interrupted run resumes',

@@ -25,10 +25,10 @@ export function addSendingFlags(command: Command): Command {
 
 async function send(paths: readonly string[], flags: SendingFlags): Promise<void> {
   const { limitsOf } = await import('../../setup/options.js')
-  const { findInputs } = await import('../../sources/files/read-inputs.js')
+  const { listInputs } = await import('../../sources/files/read-inputs.js')
   const { readRecords } = await import('../../sources/files/read-records.js')
   const { SendJob } = await import('../sending/send-job.js')
-  const inputs = findInputs(paths)
+  const inputs = await listInputs(paths)
   const job = new SendJob(flags)
   const problems: InputProblem[] = []
   const onProblem = (problem: InputProblem): void => {
@@ -52,7 +52,7 @@ export function registerSend(program: Command): void {
   const command = program
     .command('send')
     .description('send files of pings to a topic or a collector')
-    .argument('<input...>', 'files, folders, or - for standard input')
+    .argument('<input...>', 'files, folders, s3:// addresses, or - for standard input')
   addConnectionFlags(addSendingFlags(command), { required: false })
     .addOption(topicFlag())
     .addOption(topicConfigFlag())

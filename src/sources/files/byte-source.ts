@@ -1,5 +1,6 @@
 import { createReadStream, readSync } from 'node:fs'
 import type { Input } from './find-inputs.js'
+import { type StoredObject, StoreFailure } from './stored-object.js'
 
 /** Bytes that can be read into a given place, and put back. A source that fails just ends, and says why. */
 export interface ByteSource {
@@ -88,9 +89,48 @@ export class StreamSource implements ByteSource {
     try {
       return (await this.#chunks.next()).value
     } catch (error) {
+      if (error instanceof StoreFailure) throw error
       this.#failure = error
       return undefined
     }
+  }
+}
+
+/** An object, read as it arrives. */
+export class ObjectSource implements ByteSource {
+  readonly #object: StoredObject
+  #stream: StreamSource
+
+  constructor(object: StoredObject) {
+    this.#object = object
+    this.#stream = new StreamSource(object.read(0))
+  }
+
+  get offset(): number {
+    return this.#stream.offset
+  }
+
+  get failure(): unknown {
+    return this.#stream.failure
+  }
+
+  read(into: Buffer): Promise<number> {
+    return this.#stream.read(into)
+  }
+
+  unread(bytes: Buffer): void {
+    this.#stream.unread(bytes)
+  }
+
+  /** Goes on from `offset` without downloading what lies before it. */
+  async seek(offset: number): Promise<void> {
+    await this.#stream.close()
+    this.#stream = new StreamSource(this.#object.read(offset))
+    this.#stream.offset = offset
+  }
+
+  close(): Promise<void> {
+    return this.#stream.close()
   }
 }
 
@@ -114,6 +154,7 @@ export async function* chunksOf(source: ByteSource, size = CHUNK_BYTES): AsyncGe
 export async function skipTo(source: ByteSource, offset: number): Promise<void> {
   if (source instanceof FileSource) source.offset = offset
   if (source.offset === offset) return
+  if (source instanceof ObjectSource) return source.seek(offset)
   for await (const chunk of chunksOf(source, Math.min(offset - source.offset, CHUNK_BYTES))) {
     if (source.offset >= offset) return source.unread(chunk.subarray(chunk.length - (source.offset - offset)))
   }
@@ -131,6 +172,7 @@ export async function readAll(source: ByteSource, limit: number): Promise<Buffer
 }
 
 /** Reads any input from its start, in order. */
-export function openStream({ path, name }: Input): ByteSource {
+export function openStream({ path, name, object }: Input): ByteSource {
+  if (object) return new ObjectSource(object)
   return new StreamSource(path === '-' ? process.stdin : createReadStream(name, { highWaterMark: 1 << 20 }))
 }

@@ -52,6 +52,13 @@ function startsWithWhatWasRead(descriptor: number, file: FileStamp, stored: Posi
   return file.size >= stored.size && !mayHideEdit && fingerprintOf(descriptor, stored.size).equals(stored.fingerprint)
 }
 
+/** An object never grows: it is the version that was read, or a new one. */
+export function startingPositionIn({ size, modified, changed, object }: Input, stored: Position | undefined): Position {
+  const fingerprint = digestOf(Buffer.from(object?.version ?? ''))
+  const isSame = stored?.size === size && stored.fingerprint.equals(fingerprint)
+  return isSame ? stored : { ...START, size, modified, changed, fingerprint }
+}
+
 /** Where to start in the open file as it is now. */
 export function startingPosition(descriptor: number, file: FileStamp, stored: Position | undefined): Position {
   const now = { ...file, fingerprint: fingerprintOf(descriptor, file.size) }

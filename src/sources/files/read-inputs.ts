@@ -6,7 +6,7 @@ import type { PositionOf } from './scheduler.js'
 import type { DecodeSettings, DecodingThreads, SplitJobs } from './split-reader.js'
 
 export type { InputProblem } from './faults.js'
-export { findInputs, type Input } from './find-inputs.js'
+export { findInputs, type Input, listInputs } from './find-inputs.js'
 export type { FileBatch }
 
 /** How far all threads together may run ahead: about 100,000 small pings. */

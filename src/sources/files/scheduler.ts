@@ -8,8 +8,10 @@ import { FileSource, openStream } from './byte-source.js'
 import type { Input } from './find-inputs.js'
 import { isPlainLines } from './frames.js'
 import { batchWithoutRecords, type FileBatch, InputProgress } from './input-progress.js'
-import { isUntouched, type Position, positionCodec, START, startingPosition } from './position.js'
+import { ObjectCopies, type OpenedObject } from './object-copies.js'
+import { isUntouched, type Position, positionCodec, START, startingPosition, startingPositionIn } from './position.js'
 import { type DecodeSettings, type DecodingThreads, type Piece, type Split, SplitReader } from './split-reader.js'
+import { StoreFailure } from './stored-object.js'
 
 export type PositionOf = (source: string) => Promise<Buffer | undefined>
 
@@ -20,6 +22,8 @@ type Step = Iterable<FileBatch> | AsyncIterable<FileBatch>
 const RANGE_BYTES = 12 << 20
 /** Each step that waits may hold a file open. */
 const MOST_STEPS_AHEAD = 128
+/** How much disk the copies of objects may take while their steps wait. */
+const MOST_COPIED_BYTES = 128 << 20
 
 async function splitsOf(descriptor: number, { size, modified, offset, inArray }: Position): Promise<Split[]> {
   const whole = { descriptor, size, time: Math.floor(modified * 1000), from: { offset, inArray } }
@@ -39,6 +43,8 @@ export class Scheduler {
   readonly #positionOf: PositionOf
   readonly #sections: Sections
   readonly #openFiles = new Set<number>()
+  /** The sizes of those open files that are copies of objects. */
+  readonly #copySizes = new Map<number, number>()
   #ownReader: SplitReader | undefined
 
   constructor(settings: DecodeSettings, threads: DecodingThreads, positionOf: PositionOf) {
@@ -50,13 +56,15 @@ export class Scheduler {
 
   async *batchesOf(inputs: readonly Input[]): AsyncGenerator<FileBatch> {
     const ahead: Step[] = []
+    const copies = new ObjectCopies(inputs, async (input) => startingPositionIn(input, await this.#storedFor(input)))
     try {
       checkLimits(this.#settings.limits)
       this.#threads.configure(this.#settings)
       for (const input of inputs) {
-        for await (const step of this.#stepsOf(input)) {
+        const steps = input.object ? this.#objectSteps(input, copies) : this.#stepsOf(input)
+        for await (const step of steps) {
           ahead.push(step)
-          if (ahead.length > (this.#threads.size > 0 ? MOST_STEPS_AHEAD : 0)) yield* ahead.shift() ?? []
+          while (this.#isTooFarAhead(ahead.length)) yield* ahead.shift() ?? []
         }
       }
       for (const step of ahead) yield* step
@@ -64,7 +72,19 @@ export class Scheduler {
       // The threads stop first, or one could read from a descriptor that has been given to another file.
       await this.#threads.close()
       for (const descriptor of this.#openFiles) closeSync(descriptor)
+      await copies.close()
     }
+  }
+
+  #isTooFarAhead(steps: number): boolean {
+    if (steps === 0) return false
+    const copiedBytes = [...this.#copySizes.values()].reduce((sum, size) => sum + size, 0)
+    return this.#threads.size === 0 || steps > MOST_STEPS_AHEAD || copiedBytes > MOST_COPIED_BYTES
+  }
+
+  async #storedFor({ path }: Input): Promise<Position | undefined> {
+    const encoded = await this.#positionOf(path)
+    return encoded && positionCodec.decode(encoded)
   }
 
   get #reader(): SplitReader {
@@ -74,8 +94,7 @@ export class Scheduler {
 
   async *#stepsOf(input: Input): AsyncGenerator<Step> {
     if (input.isStream) return yield this.#streamStep(input)
-    const encoded = await this.#positionOf(input.path)
-    const stored = encoded && positionCodec.decode(encoded)
+    const stored = await this.#storedFor(input)
     if (stored?.isFinished && isUntouched(input, stored))
       return yield [batchWithoutRecords(input, stored.fault, stored.line)]
 
@@ -94,7 +113,26 @@ export class Scheduler {
       const position: FileBatch['position'] = [input.path, positionCodec.encode(start)]
       return yield [{ ...batchWithoutRecords(input, start.fault, start.line), position }]
     }
+    yield* this.#fileSteps(input, descriptor, start)
+  }
 
+  async *#objectSteps(input: Input, copies: ObjectCopies): AsyncGenerator<Step> {
+    let opened: OpenedObject
+    try {
+      opened = await copies.next()
+    } catch (error) {
+      if (error instanceof StoreFailure) throw error
+      return yield [batchWithoutRecords(input, { kind: 'unreadable', what: causeOf(error) }, 0)]
+    }
+    const { start, descriptor } = opened
+    if (start.isFinished) return yield [batchWithoutRecords(input, start.fault, start.line)]
+    if (descriptor === undefined) return yield this.#streamStep(input, start)
+    this.#openFiles.add(descriptor)
+    this.#copySizes.set(descriptor, input.size)
+    yield* this.#fileSteps(input, descriptor, start)
+  }
+
+  async *#fileSteps(input: Input, descriptor: number, start: Position): AsyncGenerator<Step> {
     const progress = new InputProgress(input, start, this.#sections)
     const splits = await splitsOf(descriptor, start)
     for (const split of splits) {
@@ -104,9 +142,13 @@ export class Scheduler {
   }
 
   /** A stream is decoded in this thread, because a thread that is blocked on a pipe cannot be stopped. */
-  async *#streamStep(input: Input): AsyncGenerator<FileBatch> {
-    const progress = new InputProgress(input, undefined, this.#sections)
-    const pieces = this.#reader.readWhole(openStream(input), Date.now() * 1000, START)
+  async *#streamStep(input: Input, start?: Position): AsyncGenerator<FileBatch> {
+    const progress = new InputProgress(input, start, this.#sections)
+    const { offset, inArray } = start ?? START
+    const pieces = this.#reader.readWhole(openStream(input), (start?.modified ?? Date.now()) * 1000, {
+      offset,
+      inArray,
+    })
     for await (const piece of pieces) yield progress.batchOf(piece, true)
   }
 
@@ -126,6 +168,7 @@ export class Scheduler {
 
   #close(descriptor: number): void {
     this.#openFiles.delete(descriptor)
+    this.#copySizes.delete(descriptor)
     closeSync(descriptor)
   }
 }
