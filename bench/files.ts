@@ -2,7 +2,15 @@ import { cpSync, linkSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { type BenchCorpus, corpus, DAYS, describe, gzipped } from './corpus.js'
 import { FileRuns, workFolder } from './file-runs.js'
-import { type BenchOptions, type Measurement, measure, measurePingmill, reportTarget, sideBySide } from './measure.js'
+import {
+  type BenchOptions,
+  busiestThreads,
+  type Measurement,
+  measure,
+  measurePingmill,
+  reportTarget,
+  sideBySide,
+} from './measure.js'
 
 const MEMORY_LIMIT = 1e9
 const STARTUP_RUNS_EACH = 5
@@ -35,7 +43,7 @@ async function raceFromNothing(pings: BenchCorpus, options: BenchOptions, target
 }
 
 export async function full(options: BenchOptions): Promise<void> {
-  await raceFromNothing(await corpus('full'), options, 3)
+  await raceFromNothing(await corpus('full'), options, 2.5)
 }
 
 export async function slim(options: BenchOptions): Promise<void> {
@@ -67,14 +75,12 @@ export async function oneMoreDay(options: BenchOptions): Promise<void> {
 }
 
 export async function threads(options: BenchOptions): Promise<void> {
-  const pings = await corpus('full')
+  const pings = await corpus('slim')
   console.log(`  run --state on the ${describe(pings)}`)
   const runs = new FileRuns(pings)
-  const withThreads = (count: number) => () => runs.pingmill(['--threads', String(count)])
-  const results = await sideBySide({ 'one thread': withThreads(1), 'two threads': withThreads(2) }, options)
+  const { finding, ratio } = await busiestThreads((count) => runs.pingmill(['--threads', count]), options)
   await runs.check()
-  const ratio = results['one thread'].seconds / results['two threads'].seconds
-  reportTarget(`two threads are ${ratio.toFixed(2)} times as fast`, '1.6', ratio >= 1.6)
+  reportTarget(finding, '3', ratio >= 3)
 }
 
 export async function tenfold(options: BenchOptions): Promise<void> {

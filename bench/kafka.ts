@@ -12,11 +12,20 @@ import { filesUnder, tableDigests } from '../test/support/outputs.js'
 import { hasPython } from '../test/support/python.js'
 import { type BenchCorpus, corpus, describe, tableFlags } from './corpus.js'
 import { FileRuns, workFolder } from './file-runs.js'
-import { type BenchOptions, type Measurement, measure, measurePingmill, reportTarget, sideBySide } from './measure.js'
+import {
+  type BenchOptions,
+  busiestThreads,
+  type Measurement,
+  measure,
+  measurePingmill,
+  reportTarget,
+  sideBySide,
+} from './measure.js'
 
 const TOPIC = 'pings'
 const PARTITIONS = 4
-const TARGETS = { full: 2.5, slim: 1 }
+const TARGETS = { full: 5, slim: 1.75 }
+const MEMORY_LIMIT = 700e6
 const PEER_ARTIFACTS = ['org.apache.kafka:kafka-streams:4.4.0', 'com.fasterxml.jackson.core:jackson-databind:2.21.4']
 
 /** The peer's class path. */
@@ -43,7 +52,28 @@ async function check(pings: BenchCorpus, outs: readonly string[]): Promise<void>
   console.log('  the files equal those of run in every run')
 }
 
-export async function backlog(name: keyof typeof TARGETS, options: BenchOptions): Promise<void> {
+interface Contenders {
+  pingmill(flags?: readonly string[]): Promise<Measurement>
+  streams(): Promise<Measurement>
+}
+
+export function backlog(name: keyof typeof TARGETS, options: BenchOptions): Promise<void> {
+  return onBacklog(name, async ({ pingmill, streams }) => {
+    const results = await sideBySide({ pingmill, 'Kafka Streams': streams }, options)
+    const { seconds, peakBytes } = results.pingmill
+    const ratio = results['Kafka Streams'].seconds / seconds
+    reportTarget(`${ratio.toFixed(2)} times as fast as Kafka Streams`, String(TARGETS[name]), ratio >= TARGETS[name])
+    reportTarget(`pingmill peaks at ${(peakBytes / 1e6).toFixed(0)} MB`, 'under 700 MB', peakBytes < MEMORY_LIMIT)
+  })
+}
+
+export function threads(options: BenchOptions): Promise<void> {
+  return onBacklog('slim', async ({ pingmill }) => {
+    console.log(`  ${(await busiestThreads((count) => pingmill(['--threads', count]), options)).finding}`)
+  })
+}
+
+async function onBacklog(name: keyof typeof TARGETS, race: (contenders: Contenders) => Promise<void>): Promise<void> {
   const missing = missingJava() ?? (hasPython('confluent_kafka') ? undefined : 'pip install confluent-kafka')
   if (missing) return console.log(`  skipped: ${missing}`)
   const pings = await corpus(name)
@@ -63,12 +93,12 @@ export async function backlog(name: keyof typeof TARGETS, options: BenchOptions)
     await deleteTopics(cluster, made)
     return measurement
   }
-  const pingmill = (): Promise<Measurement> => {
+  const pingmill = (flags: readonly string[] = []): Promise<Measurement> => {
     const folder = workFolder()
     outs.push(join(folder, 'out'))
     const places = ['--state', join(folder, 'state'), '--out', join(folder, 'out'), '--port', '0']
     const source = ['--brokers', brokers, '--topic', TOPIC, '--app-id', `bench-${outs.length}`]
-    return tidily(measurePingmill(['serve', '--until-caught-up', ...source, ...places, ...tableFlags(pings)]))
+    return tidily(measurePingmill(['serve', '--until-caught-up', ...source, ...places, ...tableFlags(pings), ...flags]))
   }
   const streams = (): Promise<Measurement> => {
     const peer = ['StreamsPeer', brokers, TOPIC, String(pings.records), workFolder()]
@@ -86,10 +116,8 @@ export async function backlog(name: keyof typeof TARGETS, options: BenchOptions)
     )
     // A new broker has yet to make its own topics and compile its code, which should burden neither.
     await pingmill()
-    const results = await sideBySide({ pingmill, 'Kafka Streams': streams }, options)
-    const ratio = results['Kafka Streams'].seconds / results.pingmill.seconds
+    await race({ pingmill, streams })
     await check(pings, outs)
-    reportTarget(`${ratio.toFixed(2)} times as fast as Kafka Streams`, String(TARGETS[name]), ratio >= TARGETS[name])
   } finally {
     cluster.close()
     await kafka.stop()

@@ -1,6 +1,6 @@
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
+import { readdirSync, readFileSync } from 'node:fs'
 import { packageFile } from '../src/util/files.js'
 
 export interface BenchOptions {
@@ -13,9 +13,12 @@ export interface Measurement {
   readonly seconds: number
   readonly cpuSeconds: number
   readonly peakBytes: number
+  /** The CPU time of the thread that took most. */
+  readonly busiestSeconds: number
 }
 
 const MEMORY_POLL_MS = 20
+const THREAD_POLL_MS = 100
 const CLOCK_TICKS = 100
 
 function fromProc(path: string): string {
@@ -27,13 +30,22 @@ function fromProc(path: string): string {
 }
 
 /** The sum of the user and system times that start at a field of /proc/PID/stat, counted from the one after the name. */
-function secondsInStat(pid: number | 'self', field: number): number {
+function secondsInStat(pid: number | string, field: number): number {
   const fields = fromProc(`${pid}/stat`).split(') ').at(-1)?.split(' ') ?? []
   return (Number(fields[field]) + Number(fields[field + 1])) / CLOCK_TICKS
 }
 
 const cpuSecondsOfEndedChildren = (): number => secondsInStat('self', 13)
 export const cpuSecondsOf = (pid: number): number => secondsInStat(pid, 11)
+
+/** Zero once the process has ended. */
+function busiestThreadOf(pid: number): number {
+  try {
+    return Math.max(...readdirSync(`/proc/${pid}/task`).map((task) => secondsInStat(`${pid}/task/${task}`, 11) || 0))
+  } catch {
+    return 0
+  }
+}
 
 /** Runs a command to its end. It throws if the command fails. */
 export async function measure(command: string, args: readonly string[]): Promise<Measurement> {
@@ -46,10 +58,14 @@ export async function measure(command: string, args: readonly string[]): Promise
   const polling = setInterval(() => {
     peakBytes = 1024 * Number(/VmHWM:\s*(\d+)/.exec(fromProc(`${child.pid}/status`))?.[1]) || peakBytes
   }, MEMORY_POLL_MS)
-  const [status, signal] = await once(child, 'close').finally(() => clearInterval(polling))
+  let busiestSeconds = 0
+  const watching = setInterval(() => {
+    busiestSeconds = Math.max(busiestSeconds, busiestThreadOf(child.pid))
+  }, THREAD_POLL_MS)
+  const [status, signal] = await once(child, 'close').finally(() => [polling, watching].map(clearInterval))
   const seconds = (performance.now() - started) / 1000
   if (status !== 0) throw new Error(`${command} ${args.join(' ')} ended with ${status ?? signal}\n${complaints}`)
-  return { seconds, cpuSeconds: cpuSecondsOfEndedChildren() - cpuBefore, peakBytes }
+  return { seconds, cpuSeconds: cpuSecondsOfEndedChildren() - cpuBefore, peakBytes, busiestSeconds }
 }
 
 export function measurePingmill(args: readonly string[]): Promise<Measurement> {
@@ -73,7 +89,8 @@ export async function sideBySide<Name extends string>(
     const times = each.map(({ seconds }) => seconds)
     const cpuSeconds = median(each.map((one) => one.cpuSeconds))
     const peakBytes = Math.max(...each.map((one) => one.peakBytes))
-    results[name] = { seconds: median(times), cpuSeconds, peakBytes }
+    const busiestSeconds = median(each.map((one) => one.busiestSeconds))
+    results[name] = { seconds: median(times), cpuSeconds, peakBytes, busiestSeconds }
     const columns = [
       name.padEnd(22),
       `${median(times).toFixed(3).padStart(8)} s (${Math.min(...times).toFixed(2)} to ${Math.max(...times).toFixed(2)})`,
@@ -87,4 +104,21 @@ export async function sideBySide<Name extends string>(
 
 export function reportTarget(finding: string, target: string, isMet: boolean): void {
   console.log(`  ${finding}; the target of ${target} is ${isMet ? 'met' : 'MISSED'}`)
+}
+
+/** Two cores cannot show what eight threads gain, but the work of the busiest thread bounds it. */
+export async function busiestThreads(
+  withThreads: (count: string) => Promise<Measurement>,
+  options: BenchOptions,
+): Promise<{ finding: string; ratio: number }> {
+  const results = await sideBySide(
+    { '--threads 1': () => withThreads('1'), '--threads 8': () => withThreads('8') },
+    options,
+  )
+  const [one, eight] = Object.values(results).map(({ busiestSeconds }) => busiestSeconds)
+  const ratio = one / eight
+  return {
+    ratio,
+    finding: `the busiest thread takes ${one.toFixed(1)} s of CPU, then ${eight.toFixed(1)} s: ${ratio.toFixed(2)} times less`,
+  }
 }

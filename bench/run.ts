@@ -16,6 +16,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   tenfold: async (options) => (await import('./files.js')).tenfold(options),
   'kafka-full': async (options) => (await import('./kafka.js')).backlog('full', options),
   'kafka-slim': async (options) => (await import('./kafka.js')).backlog('slim', options),
+  'kafka-threads': async (options) => (await import('./kafka.js')).threads(options),
   'kafka-client': async (options) => (await import('./kafka-client.js')).client(options),
   live: async (options) => (await import('./live.js')).live(options),
   als: async (options) => (await import('./als.js')).als(options),

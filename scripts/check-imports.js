@@ -29,6 +29,7 @@ const ALLOWED = {
   'src/apps': [...RUNTIMES, 'topologies'],
   'src/test-driver.ts': RUNTIMES,
   'src/run.ts': [...PROGRAMS, 'src/test-driver.ts'],
+  'src/tasks.worker.ts': [...PROGRAMS, 'src/run.ts'],
   'src/index.ts': [...PROGRAMS, 'src/test-driver.ts', 'src/run.ts'],
   'src/cli': [...PROGRAMS, 'src/run.ts', 'src/index.ts'],
 }

@@ -3,6 +3,7 @@ import type { JobResult } from './runtime/embedded/job.js'
 import { limitsOf, type OutputOptions, type TableOptions } from './setup/options.js'
 import { type FileBatch, listInputs, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
 import { bytesMissingFrom } from './sources/spool/spool-lines.js'
+import type { TaskThreads } from './tasks/task-threads.js'
 import { counted } from './util/text.js'
 
 /** Each is named for its flag of `pingmill run`. */
@@ -10,6 +11,7 @@ export interface RunOptions extends TableOptions, OutputOptions {
   /** Files, folders, `s3://` addresses, or `-` for standard input. */
   readonly inputs: readonly string[]
   readonly state?: string
+  /** How many decode, and how many fold and write. With a `topology` that is an object, only the caller's folds. */
   readonly threads?: number
   readonly commitSize?: number
   /** Is told what a user should know: a file that holds no pings, a table that lacks a flag, changed settings. */
@@ -25,7 +27,7 @@ export interface RunResult extends JobResult {
   readonly skipped: readonly { readonly file: string; readonly seemsToBe: string }[]
 }
 
-/** More cannot help, since one thread folds what they decode. */
+/** More cannot help, since one thread sorts what they decode. */
 const MOST_THREADS_BY_DEFAULT = 8
 
 /** What a topology's file gets when it imports 'pingmill': the exports of index.ts, which itself imports this file. */
@@ -52,6 +54,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
     inputs,
     options.threads ?? Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT),
   )
+  let taskThreads: TaskThreads | undefined
   try {
     const [{ outputConfiguration }, { loadTopologies }, { openDestinations }, { runBatchJob }, { openReport }] =
       await Promise.all([
@@ -61,7 +64,9 @@ export async function run(options: RunOptions): Promise<RunResult> {
         import('./runtime/embedded/job.js'),
         import('./apps/dashboard/report.js'),
       ])
-    const { topologies, notices, configuration } = await loadTopologies(options, loadLibrary)
+    const { topologies, notices, recipe, configuration } = await loadTopologies(options, loadLibrary)
+    const { TaskThreads } = await import('./tasks/task-threads.js')
+    taskThreads = TaskThreads.of({ count: options.threads, recipe, notify })
     const destinations = await openDestinations(outs, options)
 
     const size = inputs.some(({ isStream }) => isStream) ? 0 : inputs.reduce((sum, input) => sum + input.size, 0)
@@ -86,6 +91,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
     const result = await runBatchJob({
       ...options,
       topologies,
+      taskThreads,
       destinations,
       retentionDays: options.retention,
       configuration: state === undefined ? undefined : { ...configuration, ...outputConfiguration(options) },
@@ -117,6 +123,6 @@ export async function run(options: RunOptions): Promise<RunResult> {
     else if (result.total.read === 0) notify(`There is no record in ${options.inputs.join(', ')}.`)
     return { ...result, skipped, errors: [...errors, ...result.errors] }
   } finally {
-    await threads.close()
+    await Promise.all([threads.close(), taskThreads?.close()])
   }
 }

@@ -60,6 +60,10 @@ export function tablesFlag(): Option {
   )
 }
 
+export function threadsFlag(what = 'threads that decode, and as many that fold and write'): Option {
+  return flag('--threads <count>', `${what} (default: by the cores and the work)`, wholeNumber(1, 64))
+}
+
 export function methodFlag(description: string): Option {
   return new Option('--method <name>', description).choices(METHODS)
 }

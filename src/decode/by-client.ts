@@ -29,6 +29,8 @@ function order(a: Lane, b: Lane): number {
 
 /** Merges cursors. Of one client's pings, those of an earlier cursor come first. */
 export class Merge implements PingCursor {
+  /** The place among the cursors of the one that gave the last ping. */
+  lastCursor = 0
   /** A binary heap of the cursors that have pings left. */
   readonly #lanes: Lane[]
 
@@ -41,6 +43,7 @@ export class Merge implements PingCursor {
     if (this.#lanes.length === 0) return undefined
     const first = this.#lanes[0]
     const ping = first.head
+    this.lastCursor = first.number
     const following = first.rest.next()
     if (following) first.head = following
     const moved = following ? first : (this.#lanes.pop() as Lane)

@@ -7,7 +7,7 @@ import type { DecodedPing } from '../decode/decoded-ping.js'
 import type { StoreReader } from '../state/store.js'
 import { compareText } from '../util/text.js'
 import type { WindowState } from './carry-over.js'
-import type { Deltas } from './contributions.js'
+import { addDelta, type Deltas } from './contributions.js'
 import type { PingCounts } from './dedupe.js'
 import { type Deduplicator, deduplicatorsFor } from './dedupe.js'
 import { firstLiveState, NEVER } from './expiry.js'
@@ -218,11 +218,28 @@ function* slicesOf(clients: Iterable<ClientPings>): Generator<ClientPings[]> {
   if (size > 0) yield slice
 }
 
+export interface Folded {
+  readonly counts: PingCounts
+  readonly deltas: Deltas
+  /** The windows that accepted pings fell in. */
+  readonly touched: WindowSets
+}
+
+export function nothingFolded(): Folded {
+  return { counts: { accepted: 0, duplicates: 0, ignored: 0 }, deltas: new Map(), touched: new Map() }
+}
+
+/** Adds a fold of other clients to `total`. */
+export function addFolded(total: Folded, { counts, deltas, touched }: Folded): void {
+  for (const outcome of ['accepted', 'duplicates', 'ignored'] as const) total.counts[outcome] += counts[outcome]
+  for (const [group, sums] of deltas) addDelta(total.deltas, group, sums)
+  for (const [topology, windows] of touched) for (const window of windows) addWindow(total.touched, topology, window)
+}
+
 /**
  * Drops duplicates, honours deletion requests and folds the rest into their clients' states.
  * No client may come twice, and key order is fastest. A ping's reader is its topology's index.
  * It only reads the store, so it may be given a client again only once the store has `changes`.
- * `touched` are the windows that accepted pings fell in.
  */
 export async function foldPings(
   store: StoreReader,
@@ -230,7 +247,7 @@ export async function foldPings(
   clients: Iterable<ClientPings>,
   sealedThrough: number,
   changes: TableWriter,
-): Promise<{ counts: PingCounts; deltas: Deltas; touched: WindowSets }> {
+): Promise<Folded> {
   const fold = new Fold(store, topologies, sealedThrough, changes)
   const slices = slicesOf(clients)
   await Promise.all(

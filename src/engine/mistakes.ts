@@ -56,6 +56,9 @@ const MOST_DESCRIBED = 10
 
 const oneLine = (error: unknown): string => JSON.stringify(causeOf(error).slice(0, 500)).slice(1, -1)
 
+/** `Mistakes`, as another thread gets them. */
+export type MadeMistakes = Pick<Mistakes, 'losses' | 'described' | 'warnings'>
+
 /** What one commit had to leave out. */
 export class Mistakes {
   losses: readonly Loss[] = []
@@ -67,6 +70,12 @@ export class Mistakes {
   lose(loss: Loss): void {
     this.losses = addLosses(this.losses, [loss])
     if (this.described.length < MOST_DESCRIBED) this.described.push(loss.message)
+  }
+
+  add({ losses, described, warnings }: MadeMistakes): void {
+    this.losses = addLosses(this.losses, losses)
+    this.described.push(...described.slice(0, MOST_DESCRIBED - this.described.length))
+    for (const [table, warning] of warnings) if (!this.warnings.has(table)) this.warnings.set(table, warning)
   }
 
   /** `days` are the ping's own, or the windows of a state that could not be recomputed. */

@@ -100,11 +100,10 @@ class RunReader implements PingCursor {
   #chunkStart: number
   #at = 0
 
-  constructor(descriptor: number, { start, stringsStart, end }: Run, sections: Sections, shared: SharedStrings) {
+  constructor(descriptor: number, start: number, end: number, lists: readonly string[][], sections: Sections) {
     this.#descriptor = descriptor
-    this.#end = stringsStart
-    const lists: string[][] = JSON.parse(bytesAt(descriptor, stringsStart, end).toString())
-    this.#lists = lists.map((list) => shared.share(list))
+    this.#end = end
+    this.#lists = lists
     this.#sections = sections
     this.#chunkStart = start
   }
@@ -131,20 +130,97 @@ class RunReader implements PingCursor {
   }
 }
 
-/** The pings that have not been folded, by client. A client that has more than `most` comes in several parts. */
-export function* clientsInRuns(
-  { path, layout, runs, folded }: SortedRuns,
-  topologies: BlockSchema,
-  most: number,
-): Generator<ClientPings> {
-  const descriptor = openSync(path, 'r')
-  try {
-    const sections = sectionsAcross(JSON.parse(layout), topologies)
+/** Where the next ping of each run starts in the file. */
+type RunsPosition = readonly number[]
+
+/** The next `pings` of a shuffle log from a position on. */
+export interface RunsShare {
+  readonly log: SortedRuns
+  readonly position: RunsPosition
+  readonly pings: number
+  /** Whether its last client may have more pings. */
+  readonly endsWithinClient: boolean
+}
+
+/** Reads a shuffle log in the order of its clients, from any position. It holds the strings of all runs. */
+export class RunsReader {
+  readonly log: SortedRuns
+  readonly #sections: Sections
+  #lists: string[][][] | undefined
+
+  constructor(log: SortedRuns, topologies: BlockSchema) {
+    this.log = log
+    this.#sections = sectionsAcross(JSON.parse(log.layout), topologies)
+  }
+
+  /** The pings that have not been folded. A client that has more than `most` comes in several parts. */
+  *unfolded(most: number): Generator<ClientPings> {
+    const descriptor = openSync(this.log.path, 'r')
+    try {
+      const merge = this.#merge(descriptor, this.#beginning)
+      for (let skipped = 0; skipped < this.log.folded; skipped++) merge.next()
+      yield* clientsOf(merge, most)
+    } finally {
+      closeSync(descriptor)
+    }
+  }
+
+  /** Cuts those pings between clients, into shares of about `size`. A share takes no more than `most` of one client. */
+  *shares(size: number, most: number): Generator<RunsShare> {
+    const descriptor = openSync(this.log.path, 'r')
+    try {
+      const reached = this.#beginning
+      const merge = this.#merge(descriptor, reached)
+      let ping = merge.next()
+      const pass = ({ byteLength }: DecodedPing): DecodedPing | undefined => {
+        reached[merge.lastCursor] += LIST_NUMBER_BYTES + byteLength
+        return merge.next()
+      }
+      for (let skipped = 0; ping && skipped < this.log.folded; skipped++) ping = pass(ping)
+      while (ping) {
+        const share = { log: this.log, position: [...reached], pings: 0, endsWithinClient: false }
+        while (ping && share.pings < size && !share.endsWithinClient) {
+          let own = 0
+          for (const first: DecodedPing = ping; ping?.isFromClientOf(first) && own < most; own++) ping = pass(ping)
+          share.pings += own
+          share.endsWithinClient = own === most
+        }
+        yield share
+      }
+    } finally {
+      closeSync(descriptor)
+    }
+  }
+
+  *clientsIn({ position, pings }: RunsShare): Generator<ClientPings> {
+    const descriptor = openSync(this.log.path, 'r')
+    try {
+      const merge = this.#merge(descriptor, position)
+      let left = pings
+      yield* clientsOf({ next: () => (left-- > 0 ? merge.next() : undefined) })
+    } finally {
+      closeSync(descriptor)
+    }
+  }
+
+  get #beginning(): number[] {
+    return this.log.runs.map(({ start }) => start)
+  }
+
+  #merge(descriptor: number, position: RunsPosition): Merge {
+    const { runs } = this.log
     const shared = new SharedStrings()
-    const pings = new Merge(runs.map((run) => new RunReader(descriptor, run, sections, shared)))
-    for (let skipped = 0; skipped < folded; skipped++) pings.next()
-    yield* clientsOf(pings, most)
-  } finally {
-    closeSync(descriptor)
+    const lists =
+      this.#lists ??
+      runs.map(({ stringsStart, end }) => {
+        const own: string[][] = JSON.parse(bytesAt(descriptor, stringsStart, end).toString())
+        return own.map((list) => shared.share(list))
+      })
+    this.#lists = lists
+    return new Merge(
+      runs.map(
+        ({ stringsStart }, at) => new RunReader(descriptor, position[at], stringsStart, lists[at], this.#sections),
+      ),
+    )
   }
 }

@@ -24,6 +24,10 @@ export class StateWriter {
   ): Buffer {
     const changes = this.#changes
     const { bytes, emitted } = encodeEntry(topology, states, before?.unread)
+    if (bytes.length + key.length > changes.maxRowBytes)
+      throw new RangeError(
+        `its state of ${bytes.length} bytes is too large; raise max.message.bytes of pingmill's topics`,
+      )
     const rows: EncodedRow[] = []
     for (const table of topology.tables) {
       if (table.kind !== 'client' || !isComputed(changes, topology, table)) continue

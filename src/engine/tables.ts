@@ -38,7 +38,7 @@ export interface EncodedRow {
 export interface TableWriter extends ChangeWriter {
   /** The tables whose rows the runtime wants. */
   readonly published: ReadonlySet<Table>
-  /** The longest value that the runtime can publish. */
+  /** The longest row that the runtime can publish, and the longest state of a client that it can store. */
   readonly maxRowBytes: number
   readonly mistakes: Mistakes
   publish(row: EncodedRow): void

@@ -1,9 +1,12 @@
+import { resolve } from 'node:path'
 import { NORMALIZED_CHANNELS } from '../../topologies/firefox.js'
 import { builtInTopologies, DEFAULT_SETTINGS, type Settings } from '../../topologies/index.js'
 import type { Topology } from '../api/topology.js'
+import { metadataOf } from '../engine/metadata.js'
 import { validateTopology } from '../engine/validate.js'
 import type { Configuration } from '../runtime/common/configuration.js'
-import { UsageError } from '../util/errors.js'
+import { shortDigest } from '../runtime/common/configuration.js'
+import { PingmillError, UsageError } from '../util/errors.js'
 import { readAllowedAddons } from './amo.js'
 import { tableConfiguration } from './configuration.js'
 import type { TableOptions } from './options.js'
@@ -11,11 +14,22 @@ import { readReleases } from './reference-data.js'
 import type { LoadLibrary } from './topology-file.js'
 import { dependingOn, importTopologies } from './topology-file.js'
 
+/** What another thread makes the same topologies from. */
+export interface Recipe {
+  readonly settings: Settings
+  readonly tables: readonly string[] | undefined
+  /** Absolute paths. */
+  readonly files: readonly string[]
+  readonly digest: string
+}
+
 export interface Setup {
   /** The built-in ones, then the user's. */
   readonly topologies: readonly Topology[]
   readonly settings: Settings
   readonly configuration: Configuration
+  /** Undefined if a topology was given as an object, which no other thread can have. */
+  readonly recipe: Recipe | undefined
   /** What the tables will lack for want of a flag. */
   readonly notices: readonly string[]
 }
@@ -34,6 +48,34 @@ function chosen(all: Topology[], names: readonly string[] | undefined): Topology
   return all.filter(({ name }) => names?.includes(name) ?? true)
 }
 
+async function topologiesOf(
+  settings: Settings,
+  { tables, topology: own = [] }: Pick<TableOptions, 'tables' | 'topology'>,
+  loadLibrary: LoadLibrary,
+): Promise<Topology[]> {
+  const topologies = chosen(builtInTopologies(settings), tables)
+  for (const given of own) {
+    const file = typeof given === 'string' ? await importTopologies(given, loadLibrary) : undefined
+    for (const topology of file?.topologies ?? [given as Topology]) {
+      validateTopology(topology, topologies)
+      topologies.push(file ? dependingOn(file.digest, topology) : topology)
+    }
+  }
+  return topologies
+}
+
+/** The built-in ones follow from the settings. */
+function digestOf(topologies: readonly Topology[]): string {
+  return shortDigest(topologies.flatMap((each) => (each.builtIn ? [] : [metadataOf(each, null), each.fields])))
+}
+
+/** Refuses a file that has changed since the recipe was made. */
+export async function topologiesAgain(recipe: Recipe, loadLibrary: LoadLibrary): Promise<Topology[]> {
+  const topologies = await topologiesOf(recipe.settings, { ...recipe, topology: recipe.files }, loadLibrary)
+  if (digestOf(topologies) === recipe.digest) return topologies
+  throw new PingmillError('a --topology file no longer gives what it gave at the start')
+}
+
 /** Reads the reference files and the user's topologies, and fails before any work if one cannot be used. */
 export async function loadTopologies(options: TableOptions, loadLibrary: LoadLibrary): Promise<Setup> {
   const localeChannels = [...new Set((options.localeChannels ?? DEFAULT_SETTINGS.localeChannels).map(channelNamed))]
@@ -45,14 +87,11 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
   ])
   const settings = { app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
 
-  const topologies = chosen(builtInTopologies(settings), options.tables)
-  for (const given of options.topology ?? []) {
-    const file = typeof given === 'string' ? await importTopologies(given, loadLibrary) : undefined
-    for (const topology of file?.topologies ?? [given as Topology]) {
-      validateTopology(topology, topologies)
-      topologies.push(file ? dependingOn(file.digest, topology) : topology)
-    }
-  }
+  const topologies = await topologiesOf(settings, options, loadLibrary)
+  const { tables, topology: own = [] } = options
+  const recipe = own.every((given) => typeof given === 'string')
+    ? { settings, tables, files: own.map((file) => resolve(file)), digest: digestOf(topologies) }
+    : undefined
 
   const runs = (name: string): boolean => options.tables?.includes(name) ?? true
   const notices = [
@@ -62,5 +101,5 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
       ? (history?.notices ?? ['Without --releases, start_version is unknown in the churn table.'])
       : []),
   ]
-  return { topologies, settings, notices, configuration: tableConfiguration(options, settings, topologies) }
+  return { topologies, settings, notices, recipe, configuration: tableConfiguration(options, settings, topologies) }
 }

@@ -1,5 +1,4 @@
 import pLimit from 'p-limit'
-import type { TableSource } from '../engine/tables.js'
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { causeOf } from '../util/errors.js'
 import { DestinationError } from './base-destination.js'
@@ -9,7 +8,7 @@ import type { Differences } from './kept-files.js'
 import { keptIn } from './kept-files.js'
 import type { FileRevisions, WindowRecord } from './ledger.js'
 import type { OutputWindow } from './output-windows.js'
-import { WindowDraft } from './window-draft.js'
+import { WindowDraft, type WindowEncoder } from './window-draft.js'
 
 export interface OutputSummary {
   readonly name: string
@@ -40,15 +39,13 @@ export interface PublishSummary extends Differences {
   readonly leftFromEarlier: number
 }
 
-/** Most windows in progress wait for the disk or the network. */
-const WINDOWS_AT_ONCE = 12
-/** One window is encoded while another waits for its rows. More would only give the garbage collector more to copy. */
-const ENCODED_AT_ONCE = 2
+/** Beside those being encoded, so many windows may wait for the disk or the network. */
+const WINDOWS_WAITING = 10
 /** Drafts for S3 wait in memory, so a batch ends at this size. */
 const BATCH_BYTES = 64 << 20
 
 export interface PublicationOptions {
-  readonly source: TableSource
+  encoder(): WindowEncoder | Promise<WindowEncoder>
   readonly revisions: FileRevisions
   readonly inventories: readonly Inventory[]
   readonly extents: Extents
@@ -90,14 +87,15 @@ export class Publication {
 
   /** Drafts the first windows into `batch` until it is full, and gives those that did not fail. */
   async #draftSome(windows: readonly OutputWindow[], batch: WindowDraft[]): Promise<WindowDraft[]> {
-    const inTurn = pLimit(ENCODED_AT_ONCE)
+    const encoder = await this.#options.encoder()
+    const inTurn = pLimit(encoder.atOnce)
     let batchBytes = 0
-    const drafts = await mapAtOnce(windows, WINDOWS_AT_ONCE, async (window) => {
+    const drafts = await mapAtOnce(windows, WINDOWS_WAITING + encoder.atOnce, async (window) => {
       if (batchBytes >= BATCH_BYTES) return []
       const draft = new WindowDraft(window, this.#inventoriesFor(window))
       batch.push(draft)
       try {
-        await inTurn(() => draft.encodeFrom(this.#options.source))
+        await inTurn(() => encoder.encode(window, (path) => draft.open(path)))
       } catch (error) {
         if (error instanceof DestinationError) throw error
         await this.#fail(draft, error)

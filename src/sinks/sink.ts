@@ -15,6 +15,7 @@ import { MANIFEST_PATH } from './manifest.js'
 import { outputWindows } from './output-windows.js'
 import type { OutputSummary, PublishSummary } from './publication.js'
 import { Publication } from './publication.js'
+import { encoderOf, type WindowEncoder } from './window-draft.js'
 
 export type { OutputSummary, PublishSummary }
 
@@ -23,6 +24,8 @@ export interface SinkOptions {
   readonly source: TableSource
   readonly ledger: Ledger
   readonly destinations: readonly Destination[]
+  /** Gives other threads to encode in, if there are any. */
+  encoder?(): Promise<WindowEncoder | undefined>
   /** Called just before files or the manifest are put in place. If it throws, `publish` throws and places nothing. */
   beforePublish?(): void | Promise<void>
 }
@@ -91,7 +94,7 @@ export class Sink {
     const known = new Set(windows.map(recordKey))
     const isCurrent = (record: WindowRecord): boolean => known.has(recordKey(record))
     const publication = new Publication({
-      source,
+      encoder: async () => (await this.#options.encoder?.()) ?? encoderOf(source),
       revisions,
       inventories,
       extents,

@@ -19,6 +19,31 @@ async function encode(file: OutputFile, open: OpenFile): Promise<void> {
   throw new PingmillError('files() must return a list of what csv(), json() and parquet() give')
 }
 
+/** Sends the files that an output makes of one window to `open`. */
+export async function encodeWindow(
+  { definition, firstDay, window: name }: Pick<OutputWindow, 'definition' | 'firstDay' | 'window'>,
+  source: TableSource,
+  open: OpenFile,
+): Promise<void> {
+  const files = await definition.files({
+    window: firstDay,
+    name,
+    rows: (table) => source.rows(table, firstDay, firstDay + definition.period.days),
+  })
+  for (const file of files) await encode(file, open)
+}
+
+/** Where windows are encoded. */
+export interface WindowEncoder {
+  readonly atOnce: number
+  encode(window: OutputWindow, open: OpenFile): Promise<void>
+}
+
+/** In this thread. One window is encoded while another waits for its rows; more would only give the garbage collector more to copy. */
+export function encoderOf(source: TableSource): WindowEncoder {
+  return { atOnce: 2, encode: (window, open) => encodeWindow(window, source, open) }
+}
+
 /** The files of one window, encoded once for all destinations and not yet seen in any. */
 export class WindowDraft {
   readonly window: OutputWindow
@@ -29,16 +54,6 @@ export class WindowDraft {
   constructor(window: OutputWindow, inventories: readonly Inventory[]) {
     this.window = window
     this.inventories = inventories
-  }
-
-  async encodeFrom(source: TableSource): Promise<void> {
-    const { definition, firstDay, window: name } = this.window
-    const files = await definition.files({
-      window: firstDay,
-      name,
-      rows: (table) => source.rows(table, firstDay, firstDay + definition.period.days),
-    })
-    for (const file of files) await encode(file, (path) => this.#open(path))
   }
 
   async finish(): Promise<void> {
@@ -57,7 +72,7 @@ export class WindowDraft {
     await Promise.all([...this.#opened.values()].flatMap((drafts) => [...drafts.values()].map((d) => d.discard())))
   }
 
-  #open(path: string): FileWriter {
+  open(path: string): FileWriter {
     if (path === MANIFEST_PATH || this.#opened.has(path)) {
       throw new PingmillError(`the path ${JSON.stringify(path)} is taken; give each file its own`)
     }

@@ -1,31 +1,24 @@
-import type { Block } from '../decode/block.js'
-import type { BlockSchema, Sections } from '../decode/block-schema.js'
-import { sectionsAcross } from '../decode/block-schema.js'
-import type { ClientPings } from '../decode/by-client.js'
-import { clientsOf, SortedBlock, sortedByClient } from '../decode/by-client.js'
+import { clientsOf, sortedByClient } from '../decode/by-client.js'
 import type { DeltaBatch } from '../engine/aggregate.js'
 import type { Deltas } from '../engine/contributions.js'
 import { addTallies } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
-import { foldPings } from '../engine/fold.js'
+import { type Folded, foldPings } from '../engine/fold.js'
 import { METADATA_KEY } from '../engine/keys.js'
 import type { Adoption, Circumstances } from '../engine/metadata.js'
 import { leftOutOf, metadataCodec, namesOf, reconcileTopologies } from '../engine/metadata.js'
 import { addLosses } from '../engine/mistakes.js'
+import { replayChanges, rowRulesOf } from '../engine/recorded-changes.js'
+import { type FoldBlock, ShareReader } from '../engine/shares.js'
 import type { SortedRuns } from '../engine/sorted-runs.js'
-import { clientsInRuns } from '../engine/sorted-runs.js'
 import type { SweepStep } from '../engine/sweep.js'
 import { sweepClients } from '../engine/sweep.js'
 import type { WindowSets } from '../engine/tables.js'
 import { holdsState, tableRanges } from '../engine/topology-keys.js'
 import type { StoreReader } from '../state/store.js'
+import { type LogFold, openLogFold, type Portion } from './log-fold.js'
 import type { Checkpoint, TaskContext, Transaction } from './task.js'
 import { Task } from './task.js'
-
-/** A block that is sorted by client, with the fields that its pings were decoded for. */
-export interface FoldBlock extends Block {
-  readonly schema: BlockSchema
-}
 
 /** `sealedThrough` is the latest that the runtime knows of. */
 export type FoldInput = { readonly sealedThrough: number } & (
@@ -45,24 +38,19 @@ export interface FoldOutput extends DeltaBatch {
   readonly endsWithinClient: boolean
 }
 
-/** Bounds the memory of a commit from a shuffle log, and that of its deltas with it. */
-const MOST_BYTES_WRITTEN = 24 << 20
-/** A client's pings are all held as objects while it is folded. */
-const MOST_PINGS_OF_A_CLIENT = 20_000
-
 /** Owns a share of the clients and their store: it drops duplicates, folds, deletes, and expires their states. */
 export class FoldTask extends Task<FoldInput, FoldOutput> {
   readonly #store: StoreReader
-  readonly #sections = new WeakMap<BlockSchema, Sections>()
+  readonly #shares: ShareReader
   #adoption: Adoption | undefined
   /** The pass over all clients that is under way. */
   #sweep: SweepStep | undefined
-  /** The clients of the shuffle log that is being folded. */
-  #runs: Generator<ClientPings> | undefined
+  #logFold: LogFold | undefined
 
   private constructor(context: TaskContext, checkpoint: Checkpoint, store: StoreReader, adoption?: Adoption) {
     super(context, checkpoint, adoption ? 'adopting' : 'expiring')
     this.#store = store
+    this.#shares = new ShareReader(context.topologies)
     this.#adoption = adoption
   }
 
@@ -116,52 +104,49 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
   async #step(input: FoldInput, transaction: Transaction): Promise<FoldOutput> {
     const sealedThrough = Math.max(input.sealedThrough, this.checkpoint.sealedThrough)
     this.update({ sealedThrough })
-    const output = { sealedThrough, touched: new Map(), frontiers: new Map(), pings: 0, endsWithinClient: false }
-    if (input.kind === 'sweep') return { ...output, deltas: await this.#sweepOnce(transaction) }
+    if (input.kind === 'sweep') {
+      const deltas = await this.#sweepOnce(transaction)
+      return { sealedThrough, deltas, touched: new Map(), frontiers: new Map(), pings: 0, endsWithinClient: false }
+    }
 
-    const clients =
-      input.kind === 'blocks' ? this.#clientsIn(input.blocks) : this.#portionOf(input, transaction, output)
-    const { topologies, inFoldTurn } = this.context
-    const fold = (): ReturnType<typeof foldPings> =>
-      foldPings(this.#store, topologies, clients, sealedThrough, transaction)
-    const { counts, deltas, touched } = await (inFoldTurn ? inFoldTurn(fold) : fold())
+    const { counts, deltas, touched, endsWithinClient } =
+      input.kind === 'blocks'
+        ? { ...(await this.#foldBlocks(input.blocks, transaction)), endsWithinClient: false }
+        : await this.#foldPortion(input, transaction)
     this.update({ tally: addTallies(this.checkpoint.tally, { ...counts, rejected: {} }) })
     const frontiers = new Map(
       [...touched].map(([name, windows]) => [name, [...windows].reduce((a, b) => Math.max(a, b))]),
     )
-    return { ...output, deltas, touched, frontiers, pings: counts.accepted + counts.duplicates + counts.ignored }
+    const pings = counts.accepted + counts.duplicates + counts.ignored
+    return { sealedThrough, deltas, touched, frontiers, pings, endsWithinClient }
   }
 
   /** Lets go of a shuffle log's file. */
-  closeRuns(): void {
-    this.#runs?.return(undefined)
-    this.#runs = undefined
+  async closeRuns(): Promise<void> {
+    const logFold = this.#logFold
+    this.#logFold = undefined
+    await logFold?.close()
   }
 
-  #clientsIn(blocks: readonly FoldBlock[]): Iterable<ClientPings> {
-    const sorted = blocks.map((block) => {
-      const sections = this.#sections.get(block.schema) ?? sectionsAcross(block.schema, this.context.topologies)
-      this.#sections.set(block.schema, sections)
-      return new SortedBlock(block, sections)
-    })
+  async #foldBlocks(blocks: readonly FoldBlock[], transaction: Transaction): Promise<Folded> {
+    const { topologies, inFoldTurn, taskThreads } = this.context
+    const { sealedThrough } = this.checkpoint
+    const sorted = this.#shares.open(blocks)
     this.update({ latest: sorted.reduce((time, { latest }) => Math.max(time, latest), this.checkpoint.latest) })
-    return clientsOf(sortedByClient(sorted))
+    if (taskThreads && (await taskThreads.takeFold(sorted.reduce((sum, { length }) => sum + length, 0)))) {
+      const order = { share: { blocks }, sealedThrough, rules: rowRulesOf(transaction) }
+      const folded = await taskThreads.fold(order, this.#store)
+      replayChanges(folded, transaction)
+      return folded
+    }
+    const fold = (): Promise<Folded> =>
+      foldPings(this.#store, topologies, clientsOf(sortedByClient(sorted)), sealedThrough, transaction)
+    return inFoldTurn ? inFoldTurn(fold) : fold()
   }
 
-  *#portionOf(
-    { log, mostPings }: FoldInput & { kind: 'runs' },
-    transaction: Transaction,
-    portion: { endsWithinClient: boolean },
-  ): Generator<ClientPings> {
-    this.#runs ??= clientsInRuns(log, this.context.topologies, MOST_PINGS_OF_A_CLIENT)
-    let size = 0
-    do {
-      const { done, value: pings } = this.#runs.next()
-      if (done) return
-      size += pings.length
-      portion.endsWithinClient = pings.length === MOST_PINGS_OF_A_CLIENT
-      yield pings
-    } while (!portion.endsWithinClient && size < mostPings && transaction.bytes < MOST_BYTES_WRITTEN)
+  async #foldPortion({ log, mostPings }: FoldInput & { kind: 'runs' }, transaction: Transaction): Promise<Portion> {
+    this.#logFold ??= await openLogFold(log, this.#store, this.context)
+    return this.#logFold.next({ mostPings, sealedThrough: this.checkpoint.sealedThrough }, transaction)
   }
 
   /** A bounded step of the pass that recomputes changed topologies, or else of the one that expires. */

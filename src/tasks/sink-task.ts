@@ -10,7 +10,9 @@ import type { PublishSummary } from '../sinks/publication.js'
 import { describeFailure } from '../sinks/publication.js'
 import type { PublishOptions, SinkOptions } from '../sinks/sink.js'
 import { Sink } from '../sinks/sink.js'
+import type { WindowEncoder } from '../sinks/window-draft.js'
 import { problemsOfFiles } from './file-problems.js'
+import { TableView } from './table-view.js'
 import type { Checkpoint, TaskContext } from './task.js'
 import { FIRST_CHECKPOINT, Task } from './task.js'
 
@@ -22,7 +24,9 @@ export interface SinkEvents {
   sealing?(): Promise<void>
 }
 
-export interface SinkTaskOptions extends Omit<SinkOptions, 'topologies'> {
+export interface SinkTaskOptions extends Omit<SinkOptions, 'topologies' | 'encoder'> {
+  /** What `source` reads, for other threads to read too. It is `source` itself unless given. */
+  readonly tables?: TableView
   /** How long the watermark must be past a window's close before its files are written. */
   readonly graceSeconds?: number
   readonly events?: SinkEvents
@@ -66,7 +70,7 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   constructor(context: TaskContext, { sealedThrough }: Pick<Checkpoint, 'sealedThrough'>, options: SinkTaskOptions) {
     super(context, { ...FIRST_CHECKPOINT, sealedThrough }, 'running')
     this.#options = options
-    this.#sink = new Sink({ ...options, topologies: context.topologies })
+    this.#sink = new Sink({ ...options, topologies: context.topologies, encoder: () => this.#encoderInThreads() })
   }
 
   /** Refuses a destination whose manifest is not ours to replace. */
@@ -132,6 +136,13 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   /** For when the task moves to another instance, which then has them. */
   forgetProblems(): void {
     for (const source of ['outputs', 'files']) this.context.problems.set(source, [])
+  }
+
+  async #encoderInThreads(): Promise<WindowEncoder | undefined> {
+    const { taskThreads } = this.context
+    const { source, tables = source } = this.#options
+    if (!(tables instanceof TableView && taskThreads && (await taskThreads.takeWindows()))) return undefined
+    return { atOnce: taskThreads.count + 1, encode: (window, open) => taskThreads.encode(window, tables, open) }
   }
 
   /** A job has this in its result. */

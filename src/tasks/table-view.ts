@@ -20,27 +20,27 @@ import type { ClientReport } from '../engine/stored-client.js'
 import { entriesIn, openEntry, rowsByTable } from '../engine/stored-client.js'
 import type { TableSource } from '../engine/tables.js'
 import { clientRows, groupKeyOf, groupValue, isFiled, valueCodec } from '../engine/tables.js'
+import { avroIn } from '../state/avro-header.js'
 import type { KeyRange } from '../state/keys.js'
 import { partsOf, under } from '../state/keys.js'
 import type { ChangeWriter, Entry, StoreReader } from '../state/store.js'
 
-export interface TableViewOptions {
-  /** The client tables that the store has rows of. The others are derived from the clients' states, which it must then have. */
-  isStored(topology: Topology, table: ClientTable): boolean
-  /** The Avro in a stored row, if something comes before it. */
-  avroIn?(stored: Buffer): Buffer
-}
+/**
+ * An embedded state has the rows of the client tables that files are made from, and the others are derived from its
+ * clients' states. A mirror has those of all, each after the header that it has on its topic.
+ */
+export type StoreKind = 'state' | 'mirror'
 
 /** The running tables that a store holds: an embedded state, or on Kafka an instance's copy of the topics. */
 export class TableView implements TableSource {
-  readonly #store: StoreReader
+  readonly store: StoreReader
+  readonly storeKind: StoreKind
   readonly #topologies: readonly Topology[]
-  readonly #options: TableViewOptions
 
-  constructor(store: StoreReader, topologies: readonly Topology[], options: TableViewOptions = { isStored: isFiled }) {
-    this.#store = store
+  constructor(store: StoreReader, topologies: readonly Topology[], storeKind: StoreKind = 'state') {
+    this.store = store
     this.#topologies = topologies
-    this.#options = options
+    this.storeKind = storeKind
   }
 
   async windows(topology: Topology): Promise<Map<Window, string>> {
@@ -72,7 +72,7 @@ export class TableView implements TableSource {
   async forgetSealed(sealedThrough: number, changes: ChangeWriter): Promise<void> {
     for (const topology of this.#topologies) {
       const sealed = windowRange(versionsKey(topology.name), NEVER, firstLiveWindow(topology, sealedThrough))
-      for await (const keys of this.#store.scanKeys(sealed)) for (const key of keys) changes.remove(key)
+      for await (const keys of this.store.scanKeys(sealed)) for (const key of keys) changes.remove(key)
     }
   }
 
@@ -80,7 +80,7 @@ export class TableView implements TableSource {
     const topology = this.#topologies.find(({ tables }) => tables.some(({ name }) => name === table.name))
     if (!topology) return Rows.of([])
     if (table.kind === 'group') return this.#groups(table, first, until)
-    if (!this.#options.isStored(topology, table)) return this.#derived(topology, table, first, until)
+    if (this.storeKind === 'state' && !isFiled(topology, table)) return this.#derived(topology, table, first, until)
     const prefix = rowsKey(table.name)
     return this.#stored(table, isWindowed(table) ? windowRange(prefix, first, until) : under(prefix))
   }
@@ -94,10 +94,10 @@ export class TableView implements TableSource {
 
   #stored(table: ClientTable, range: KeyRange): Rows<Row> {
     const codec = valueCodec(table)
-    const { avroIn } = this.#options
+    const hasHeader = this.storeKind === 'mirror'
     return this.#scan(range).map(([key, bytes]): Row => {
       const [, , window, clientId, documentId] = partsOf(key)
-      const value = codec.decode(avroIn ? avroIn(bytes) : bytes)
+      const value = codec.decode(hasHeader ? avroIn(bytes) : bytes)
       return { window: windowOfPart(window), key: ownerOf(clientId, documentId), value }
     })
   }
@@ -105,7 +105,7 @@ export class TableView implements TableSource {
   /** Each window costs a pass over all clients. */
   #derived(topology: Topology, table: ClientTable, first: Window, until: Window): Rows<Row> {
     const rowsIn = (only: Window | undefined): Rows<Row> =>
-      new Rows(() => entriesIn(this.#store, topology, only))
+      new Rows(() => entriesIn(this.store, topology, only))
         .flatMap((stored) => {
           const opened = openEntry([topology], stored)
           return opened ? clientRows(topology, table, opened[0].owner, opened[1].states) : []
@@ -120,6 +120,6 @@ export class TableView implements TableSource {
   }
 
   #scan(range: KeyRange): Rows<Entry> {
-    return new Rows(() => this.#store.scan(range))
+    return new Rows(() => this.store.scan(range))
   }
 }

@@ -11,6 +11,7 @@ import type { Loss } from '../engine/mistakes.js'
 import type { TableWriter } from '../engine/tables.js'
 import type { InputTime } from '../engine/watermark.js'
 import type { Problems } from './problems.js'
+import type { TaskThreads } from './task-threads.js'
 
 /**
  * The states of a task, and where each may move:
@@ -32,6 +33,8 @@ export type TaskState = keyof typeof MOVES
 export interface TaskContext {
   readonly topologies: readonly Topology[]
   readonly problems: Problems
+  /** Without them, all is folded and encoded in the main thread. */
+  readonly taskThreads?: TaskThreads | undefined
   /** Lets the fold tasks that share a thread take turns: one runs while the last is committed, and fewer hold their output at once. */
   readonly inFoldTurn?: LimitFunction
   /** Is told whenever a task's state changes. */

@@ -1,5 +1,6 @@
 // Worker threads that run named jobs. A file `NAME.worker.ts` calls `serveJobs`, and a `WorkerPool` for NAME runs it.
-import { parentPort, Worker, workerData } from 'node:worker_threads'
+import { type MessagePort, parentPort, Worker, workerData } from 'node:worker_threads'
+import pLimit from 'p-limit'
 import { PingmillError, UsageError } from './errors.js'
 import { packageFile } from './files.js'
 
@@ -53,15 +54,17 @@ interface Caller {
   fail(error: unknown): void
 }
 
-const cargoes = new WeakMap<object, { readonly buffers: ArrayBuffer[]; readonly weight: number }>()
+type Movable = ArrayBuffer | MessagePort
+
+const cargoes = new WeakMap<object, { readonly buffers: Movable[]; readonly weight: number }>()
 
 /** Marks a job's argument or result, so that `buffers` are moved with it and not copied. `weight` is for `readAhead`. */
-export function moving<Value extends object>(value: Value, buffers: ArrayBuffer[], weight = 0): Value {
+export function moving<Value extends object>(value: Value, buffers: Movable[], weight = 0): Value {
   cargoes.set(value, { buffers, weight })
   return value
 }
 
-const buffersOf = (value: unknown): ArrayBuffer[] => cargoes.get(value as object)?.buffers ?? []
+export const buffersOf = (value: unknown): Movable[] => cargoes.get(value as object)?.buffers ?? []
 const sharedCounter = (): Int32Array => new Int32Array(new SharedArrayBuffer(4))
 
 /** Its threads keep the process alive only while a job is unfinished. A thread that crashes fails its jobs. */
@@ -85,6 +88,10 @@ export class WorkerPool<Jobs extends JobTable<Jobs>, Setup = undefined> {
     this.#file = packageFile(`dist/workers/${name}.cjs`)
     this.#jobsPerThread = jobsPerThread
     this.#readAhead = readAhead
+  }
+
+  get isClosed(): boolean {
+    return this.#closed !== undefined
   }
 
   /** Starts every thread now, so that they load while the caller does. */
@@ -193,6 +200,7 @@ export class WorkerPool<Jobs extends JobTable<Jobs>, Setup = undefined> {
     const thread: Thread = { worker, unread, jobs: new Set() }
     worker.on('message', (reply: Reply) => this.#receive(reply, thread))
     worker.on('error', (error) => this.#lose(thread, error))
+    worker.on('exit', (code) => this.#lose(thread, new PingmillError(`a thread exited with code ${code}`)))
     if (this.#setup !== undefined) worker.postMessage({ setup: this.#setup })
     if (this.#callers.size === 0) worker.unref()
     this.#threads.add(thread)
@@ -208,6 +216,7 @@ export class WorkerPool<Jobs extends JobTable<Jobs>, Setup = undefined> {
   }
 
   #lose(thread: Thread, error: unknown): void {
+    if (this.#closed || !this.#threads.has(thread)) return
     // Nothing tells which streamed job the thread had claimed, so a pool that streams cannot go on.
     if (this.#turns > 0) return void this.close(error)
     this.#threads.delete(thread)
@@ -216,13 +225,16 @@ export class WorkerPool<Jobs extends JobTable<Jobs>, Setup = undefined> {
   }
 }
 
-/** Runs the jobs of a `WorkerPool` in this thread, one at a time. Any error but a `PingmillError` ends the thread. */
-export function serveJobs<Jobs extends JobTable<Jobs>, Setup>(jobsFor: (setup: Setup) => Jobs): void {
+/** Runs the jobs of a `WorkerPool` in this thread, `atOnce` at a time. Any error but a `PingmillError` ends the thread. */
+export function serveJobs<Jobs extends JobTable<Jobs>, Setup>(
+  jobsFor: (setup: Setup) => Jobs | Promise<Jobs>,
+  atOnce = 1,
+): void {
   const { nextTurn, unread, mostUnread }: ThreadData = workerData
   const send = (reply: Reply): void => parentPort?.postMessage(reply, buffersOf(reply.value))
   let setup: Setup
-  let jobs: Jobs | undefined
-  let previous = Promise.resolve()
+  const inTurn = pLimit(atOnce)
+  let loading: Jobs | Promise<Jobs> | undefined
 
   async function sendEach(id: number, results: AsyncIterable<object>): Promise<void> {
     for await (const value of results) {
@@ -237,7 +249,8 @@ export function serveJobs<Jobs extends JobTable<Jobs>, Setup>(jobsFor: (setup: S
   async function answer({ id, name, args, turn }: JobRequest): Promise<void> {
     if (turn !== undefined && Atomics.compareExchange(nextTurn, 0, turn, turn + 1) !== turn) return
     try {
-      jobs ??= jobsFor(setup)
+      loading ??= jobsFor(setup)
+      const jobs = await loading
       const result = jobs[name as keyof Jobs](...(args as never[]))
       const value = await (turn === undefined ? result : sendEach(id, result as AsyncIterable<object>))
       send({ id, value, isLast: true })
@@ -249,6 +262,6 @@ export function serveJobs<Jobs extends JobTable<Jobs>, Setup>(jobsFor: (setup: S
 
   parentPort?.on('message', (message: { setup: Setup } | JobRequest) => {
     if ('setup' in message) setup = message.setup
-    else previous = previous.then(() => answer(message))
+    else inTurn(answer, message)
   })
 }

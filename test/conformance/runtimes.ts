@@ -20,7 +20,7 @@ import { scratch } from '../support/scratch.js'
 const JOB = { under: ['timeout', '--signal=KILL', '180'] }
 const NO_TABLE = /^(manifest\.json$|report\.html$|dead-letters\/)/
 
-const tableFlags = ({ file }) => ['--topology', file, '--min-installs', 1, '--retention', 'unlimited']
+const tableFlags = ({ file, flags }) => ['--topology', file, '--min-installs', 1, '--retention', 'unlimited', ...flags]
 const countsIn = ({ read, accepted, duplicates, ignored, rejected }) => ({
   read,
   accepted,

@@ -21,11 +21,12 @@ import {
 import { partitionFor, Sender } from '../../src/kafka-client/producer.js'
 import { Reader, readToEnd } from '../../src/kafka-client/reader.js'
 import { TransactionalProducer } from '../../src/kafka-client/transactions.js'
-import { confluentHeader, ValueDecoder, ValueEncoder } from '../../src/runtime/kafka/avro-values.js'
+import { ValueDecoder, ValueEncoder } from '../../src/runtime/kafka/avro-values.js'
 import { ProgressBoard } from '../../src/runtime/kafka/progress.js'
 import { Registry } from '../../src/runtime/kafka/registry.js'
 import { Replica } from '../../src/runtime/kafka/replica.js'
 import { Uploads } from '../../src/runtime/kafka/uploads.js'
+import { confluentHeader } from '../../src/state/avro-header.js'
 import { Notifier } from '../../src/util/concurrency.js'
 import {
   eventually,

@@ -9,7 +9,9 @@ import { workload } from './support/workload.js'
 if (!kafkaAvailable('long faults') || !referenceAvailable('long faults')) process.exit()
 
 const [kafka, work] = await Promise.all([startBrokers(), workload({ clients: 1500, dirty: true, seed: 42 })])
-const newApp = () => work.newApp(kafka.brokers)
+// The quick faults of faults.test.ts meet instances that fold in their main thread.
+const THREADS = ['--threads', 3]
+const newApp = () => work.newApp(kafka.brokers, { flags: THREADS })
 test.after.each(closeApps)
 test.after(() => kafka.stop())
 
@@ -38,7 +40,7 @@ test('two jobs share a backlog, and one finishes it when the other is killed', a
 
 test('kills and lost disks while windows are sealed and expire leave every file right', async () => {
   const months = await workload({ clients: 300, days: 120, seed: 43 })
-  const app = await months.newApp(kafka.brokers, { flags: ['--retention', 20, '--idle-after', 5] })
+  const app = await months.newApp(kafka.brokers, { flags: ['--retention', 20, '--idle-after', 5, ...THREADS] })
   await faults.killedAtRandom({ ...months, assertExact: async () => {} }, app, 10)
   rmSync(app.state, { recursive: true })
   const restored = app.start()

@@ -3,17 +3,20 @@ import type { Configuration } from '../../runtime/common/configuration.js'
 import type { Service, ServiceEvents } from '../../runtime/common/service.js'
 import { limitsOf, type TableOptions } from '../../setup/options.js'
 import type { Destination } from '../../sinks/destination.js'
+import type { TaskThreads } from '../../tasks/task-threads.js'
 import { type KafkaServiceFlags, kafkaSettingsFrom } from '../kafka-service-flags.js'
 
 export interface ServiceFlags extends TableOptions, KafkaServiceFlags {
   readonly state: string
   /** In seconds. */
   readonly grace: number
+  readonly threads?: number
   readonly untilCaughtUp?: boolean
 }
 
 export interface ServiceParts {
   readonly topologies: readonly Topology[]
+  readonly taskThreads: TaskThreads | undefined
   readonly destinations: readonly Destination[]
   readonly configuration: Configuration
   readonly events: ServiceEvents
@@ -24,6 +27,7 @@ export async function openService(flags: ServiceFlags, parts: ServiceParts): Pro
   const options = {
     ...parts,
     folder: flags.state,
+    threads: flags.threads,
     limits: limitsOf(flags),
     retentionDays: flags.retention,
     graceSeconds: flags.grace,

@@ -13,6 +13,7 @@ import { TopicReading } from '../../runtime/kafka/tools/topic-reading.js'
 import { limitsOf, type OutputOptions, type TableOptions } from '../../setup/options.js'
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
+import { TaskThreads } from '../../tasks/task-threads.js'
 import { UsageError } from '../../util/errors.js'
 import { reportJob } from '../job.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
@@ -26,12 +27,13 @@ interface ReplayFlags extends ConnectionFlags, TableOptions, OutputOptions {
   readonly topic: string
   readonly from?: Day
   readonly to?: Day
+  readonly threads?: number
   readonly json?: boolean
 }
 
 async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): Promise<JobResult> {
   const reading = await TopicReading.open(cluster, flags.topic)
-  const { topologies, notices } = await loadTopologies(flags, loadLibrary)
+  const { topologies, notices, recipe } = await loadTopologies(flags, loadLibrary)
   const destinations = await openDestinations(flags.out, flags)
   const range = new DayRange(flags.from, flags.to)
   const ownerOf = (output: Output): Topology => topologies.find(({ outputs }) => outputs?.includes(output)) as Topology
@@ -48,13 +50,16 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
       yield { ...batch, times: batch.pings.map(({ submitted }) => submitted).filter((time) => time !== NO_TIME) }
     }
   }
+  const notify = (notice: string): void => bar.say(notice)
+  const taskThreads = TaskThreads.of({ count: flags.threads, recipe, notify })
   const job = {
     topologies,
+    taskThreads,
     destinations,
     read,
     openReport,
     retentionDays: flags.retention,
-    notify: (notice: string) => bar.say(notice),
+    notify,
     onFolded: (done: number, total: number) => bar.showFolded(done, total),
     isFinal: (output: Output, window: Day) => range.covers(ownerOf(output), output, window),
     covered({ losses }: Coverage): Coverage {
@@ -63,7 +68,7 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
     },
     latestRead: () => reading.latest,
   }
-  const result = await runBatchJob(job)
+  const result = await runBatchJob(job).finally(() => taskThreads?.close())
   if (result.read === 0) bar.say(`There is no record in ${flags.topic}.`)
   return result
 }

@@ -11,6 +11,7 @@ import type { ServiceEvents } from '../../runtime/common/service.js'
 import { fileSetting, outputConfiguration, setting } from '../../setup/configuration.js'
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
+import { TaskThreads } from '../../tasks/task-threads.js'
 import { readExclusions } from '../recommender/exclusions.js'
 import { profilesIn } from '../recommender/profiles.js'
 import { exitCodeOf, nextSignal } from '../signals.js'
@@ -44,13 +45,14 @@ function serviceConfiguration(flags: ServeFlags, exclude: unknown): Configuratio
 export async function serveCommand(flags: ServeFlags): Promise<void> {
   checkAccess(flags)
   const log = openLog()
-  const { topologies, settings, notices, configuration: ofTables } = await loadTopologies(flags, loadLibrary)
+  const { topologies, settings, notices, recipe, configuration: ofTables } = await loadTopologies(flags, loadLibrary)
   for (const notice of notices) log('info', notice)
   const { minClients, method } = flags
   const exclude = await readExclusions(flags.exclude, (notice) => log('warn', notice))
   const training = { allowed: settings.allowedAddons, exclude, minClients, method }
   const destinations = await openDestinations(flags.out, flags)
   const configuration = { ...ofTables, ...serviceConfiguration(flags, exclude && [...exclude].sort()) }
+  const taskThreads = TaskThreads.of({ count: flags.threads, recipe, notify: (notice) => log('warn', notice) })
   const metrics = new Metrics()
   const trains = flags.train && !flags.untilCaughtUp
 
@@ -68,16 +70,18 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
     },
   }
   // A promise, since the service may tell of its work before the things that read from it are open.
-  const opening = openService(flags, { topologies, destinations, configuration, events }).then(async (service) => ({
-    service,
-    digester: await Digester.open(topologies, service.tables, service.store),
-    model: new LiveModel({
-      destinations,
-      training,
-      log,
-      profiles: trains ? () => profilesIn(service.tables) : undefined,
+  const opening = openService(flags, { topologies, taskThreads, destinations, configuration, events }).then(
+    async (service) => ({
+      service,
+      digester: await Digester.open(topologies, service.tables, service.store),
+      model: new LiveModel({
+        destinations,
+        training,
+        log,
+        profiles: trains ? () => profilesIn(service.tables) : undefined,
+      }),
     }),
-  }))
+  )
   const { service, digester, model } = await opening
   const ended = Promise.race([nextSignal(), service.stopped.catch(() => {})])
 
@@ -97,7 +101,7 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
     await server.close()
   } finally {
     await model.stop()
-    await service.stop()
+    await service.stop().finally(() => taskThreads?.close())
   }
   await service.stopped
   log('info', 'stopped')

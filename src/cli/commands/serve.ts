@@ -8,6 +8,7 @@ import {
   flag,
   methodFlag,
   minClientsFlag,
+  threadsFlag,
   topologyFlag,
 } from '../flags.js'
 import { addKafkaServiceFlags } from '../kafka-service-flags.js'
@@ -47,6 +48,7 @@ export function registerServe(program: Command): void {
     .requiredOption('--state <folder>', 'where the state is kept', nonEmpty)
   addTableFlags(addOutputFlags(command), "the state's, or else 35 days")
     .addOption(flag('--grace <time>', 'how long after its close a window is written', seconds).default(3600, '1h'))
+    .addOption(threadsFlag())
     .addOption(excludeFlag())
     .addOption(minClientsFlag())
     .addOption(methodFlag('serve this method, not the one that scores best'))

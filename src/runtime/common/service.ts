@@ -9,12 +9,16 @@ import type { Destination } from '../../sinks/base-destination.js'
 import type { Store } from '../../state/store.js'
 import type { Log, Problem } from '../../tasks/problems.js'
 import type { SinkEvents } from '../../tasks/sink-task.js'
+import type { TaskThreads } from '../../tasks/task-threads.js'
 import type { Configuration } from './configuration.js'
 
 export interface ServiceOptions {
   /** The state folder. */
   readonly folder: string
   readonly topologies: readonly Topology[]
+  readonly taskThreads?: TaskThreads | undefined
+  /** How many decode, if that was given. */
+  readonly threads?: number | undefined
   readonly destinations: readonly Destination[]
   readonly limits: Limits
   /** All that this start was given, to compare with the last start and with other instances. */
@@ -28,8 +32,10 @@ export interface ServiceOptions {
   readonly events: ServiceEvents
 }
 
-/** More would only wait for the folds, which run in the main thread. */
-export const DECODING_THREADS = Math.min(Math.max(availableParallelism() - 1, 1), 4)
+/** By default, more would only wait for the main thread. */
+export function decodingThreads({ threads }: Pick<ServiceOptions, 'threads'>): number {
+  return threads ?? Math.min(Math.max(availableParallelism() - 1, 1), 4)
+}
 
 export interface ServiceStatus {
   /** Restored, connected and able to store pings. */

@@ -1,7 +1,6 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { Topology } from '../../api/topology.js'
 import type { Tally } from '../../engine/counts.js'
 import { type Counts, countsOf } from '../../engine/counts.js'
 import type { Coverage } from '../../engine/coverage.js'
@@ -15,6 +14,7 @@ import type { Store } from '../../state/store.js'
 import type { MistypedField } from '../../tasks/findings.js'
 import { type ProblemKind, Problems } from '../../tasks/problems.js'
 import { SinkTask } from '../../tasks/sink-task.js'
+import type { TaskContext } from '../../tasks/task.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import type { Configuration } from '../common/configuration.js'
 import { commitsOf } from './commit-sizes.js'
@@ -24,8 +24,7 @@ import { StartingPositions } from './read-again.js'
 import type { ShuffleOptions } from './runtime.js'
 import { EmbeddedRuntime, type InputBatch } from './runtime.js'
 
-export interface BatchJob extends ShuffleOptions {
-  readonly topologies: readonly Topology[]
+export interface BatchJob extends ShuffleOptions, Pick<TaskContext, 'topologies' | 'taskThreads'> {
   readonly destinations: readonly Destination[]
   /** A temporary folder, if absent. */
   readonly state?: string
@@ -86,12 +85,13 @@ function talliesSince(before: Tally, after: Tally): Tally {
 }
 
 async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems): Promise<JobResult> {
-  const { topologies, destinations, isFinal } = job
+  const { topologies, taskThreads, destinations, isFinal } = job
   const { store, progress: before } = runtime
   const began = performance.now()
   const report = await job.openReport(job, runtime.tables, store)
-  const sink = new SinkTask({ topologies, problems }, before, {
+  const sink = new SinkTask({ topologies, taskThreads, problems }, before, {
     source: report.source,
+    tables: runtime.tables,
     ledger: new StoreLedger(store),
     destinations,
   })

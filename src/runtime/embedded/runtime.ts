@@ -184,6 +184,8 @@ export class EmbeddedRuntime implements TransactionTarget {
         const { sealedThrough } = this.#progress
         await this.#aggregate(await fold.process({ kind: 'blocks', blocks, sealedThrough }, transaction), transaction)
       })
+      // The threads start now if the log will be theirs, so that they load while the rest is read.
+      void this.#options.taskThreads?.takeFold(this.#log.size)
       if (this.#log.isFull) await this.#foldShuffleLog(shuffling)
       return transaction.mistakes
     })
@@ -229,7 +231,7 @@ export class EmbeddedRuntime implements TransactionTarget {
   }
 
   async close(): Promise<void> {
-    this.#tasks?.fold.closeRuns()
+    await this.#tasks?.fold.closeRuns()
     this.#log.close()
     await Promise.all([this.#pool?.close(), this.store.close()])
   }

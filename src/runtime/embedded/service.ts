@@ -11,7 +11,7 @@ import { causeOf } from '../../util/errors.js'
 import { watchProblems } from '../common/control.js'
 import { periodically } from '../common/retry.js'
 import type { Service, ServiceOptions, ServiceStatus } from '../common/service.js'
-import { DECODING_THREADS } from '../common/service.js'
+import { decodingThreads } from '../common/service.js'
 import { Standstills, stalledAmong } from '../common/stalls.js'
 import { LetterFiles } from './dead-letters.js'
 import { EmbeddedRuntime } from './runtime.js'
@@ -63,7 +63,7 @@ export class EmbeddedService implements Service {
     given: ServiceOptions & Partial<Pick<Options, 'now' | 'stalledAfterMs'>>,
   ): Promise<EmbeddedService> {
     const options = { now: () => Date.now() * 1000, ...given, problems: new Problems(given.events.log) }
-    const runtime = await EmbeddedRuntime.open({ ...options, isService: true, threads: DECODING_THREADS })
+    const runtime = await EmbeddedRuntime.open({ ...options, isService: true, threads: decodingThreads(options) })
     try {
       const sink = new SinkTask(options, runtime.progress, {
         ...options,

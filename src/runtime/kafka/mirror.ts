@@ -25,7 +25,6 @@ import { TableView } from '../../tasks/table-view.js'
 import type { Notifier } from '../../util/concurrency.js'
 import { pause } from '../../util/concurrency.js'
 import type { Application, KafkaServiceOptions } from './application.js'
-import { avroIn } from './avro-values.js'
 import { type ProgressView, SINK } from './progress.js'
 import { Replica } from './replica.js'
 import { parseKey, windowNamed } from './table-topics.js'
@@ -71,7 +70,7 @@ export class Mirror {
     this.#tables = new Map(
       topologies.flatMap((topology) => topology.tables.map((table) => [table.name, [table, topology]] as const)),
     )
-    this.tables = new MirrorView(replica.store, topologies, { isStored: () => true, avroIn })
+    this.tables = new MirrorView(replica.store, topologies, 'mirror')
   }
 
   /** Its store's lock also keeps a second instance out of the state folder. */

@@ -3,7 +3,8 @@
 import stringify from 'fast-json-stable-stringify'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { readLatest } from '../../kafka-client/reader.js'
-import { registryIdOf, ValueDecoder } from './avro-values.js'
+import { registryIdOf } from '../../state/avro-header.js'
+import { ValueDecoder } from './avro-values.js'
 import type { Registry } from './registry.js'
 import type { TopicNames } from './topics.js'
 

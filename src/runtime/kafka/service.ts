@@ -214,6 +214,7 @@ export class KafkaService implements Service {
         board: new ProgressBoard(application.names.progress, partitions, this.#notifier),
         tableTopics: new TableTopics(options.topologies, application),
         decodePool: pingBlockPool(options, application),
+        taskThreads: options.taskThreads,
         inFoldTurn: pLimit(1),
         stopAt,
         ending: { phase: 'reading' },

@@ -24,7 +24,6 @@ export class TopicTransaction implements Transaction {
   readonly #outbox: Outbox
   readonly #instance: Instance
   readonly #changelog: TopicPartition
-  readonly #maxStateBytes: number
   readonly #local: ReplicaBatch | undefined
   readonly #send: (outbox: Outbox) => Promise<Position[]>
   readonly #began = Date.now()
@@ -42,7 +41,6 @@ export class TopicTransaction implements Transaction {
     this.maxRowBytes = maxRecordBytes - HEADROOM_BYTES
     this.#instance = instance
     this.#changelog = changelogOf(names, id)
-    this.#maxStateBytes = id.stage === 'fold' ? this.maxRowBytes : maxRecordBytes
     this.#local = replica?.begin()
     this.#outbox = outbox
     this.#send = send
@@ -52,10 +50,10 @@ export class TopicTransaction implements Transaction {
     return this.#local?.bytes ?? 0
   }
 
-  /** Throws for a value that the changelog cannot hold. A fold counts that as a mistake, and keeps the state before. */
+  /** Throws for a value that the changelog cannot hold. */
   put(key: string, value: Buffer): void {
     const record = { topic: this.#changelog.topic, partition: this.#changelog.partition, key, value }
-    if (value.length > 1024 && !fits(record, this.#maxStateBytes)) {
+    if (value.length > 1024 && !fits(record, this.#instance.application.maxRecordBytes)) {
       throw new RangeError(
         `its state of ${value.length} bytes is too large; raise max.message.bytes of pingmill's topics`,
       )

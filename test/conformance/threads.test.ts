@@ -1,0 +1,3 @@
+import { testConformance } from './suite.js'
+
+await testConformance(['run'], ['--threads', 2])
