@@ -104,6 +104,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
             limits: limitsOf(options),
             threads,
             lateBefore: runtime.lateBefore,
+            lateDays: runtime.progress.reopening.lateDays,
             positionOf: state === undefined ? undefined : (source) => runtime.positionOf(source),
           }),
         ),

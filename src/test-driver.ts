@@ -97,7 +97,7 @@ export class TestDriver {
     const { runtime } = this.#parts
     if (microsOf(time) < this.#now) throw new PingmillError(`the clock cannot go back to ${JSON.stringify(time)}`)
     this.#now = microsOf(time)
-    if (runtime.progress.recent.length > 0) await runtime.advanceWatermark(this.#now)
+    if (runtime.progress.latest !== NEVER) await runtime.advanceWatermark(this.#now)
     await runtime.seal(await this.#write(runtime.lateBefore))
     while (await runtime.sweep());
   }

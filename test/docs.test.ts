@@ -13,6 +13,7 @@ const pages = [
   ...new Set([
     'README.md',
     'docs/kafka.md',
+    'docs/operations.md',
     ...readdirSync(packageFile('docs')).map((name) => `docs/${name}`),
     'CONTRIBUTING.md',
   ]),

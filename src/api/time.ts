@@ -1,6 +1,12 @@
 /** Days since 1970-01-01, UTC. */
 export type Day = number
 
+/** The days from `from` up to but not including `until`. */
+export interface DaySpan {
+  readonly from: Day
+  readonly until: Day
+}
+
 export const MICROS_PER_DAY = 86_400_000_000
 const MILLIS_PER_DAY = 86_400_000
 

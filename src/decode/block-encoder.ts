@@ -1,6 +1,7 @@
 import { DELETION_REQUEST } from '../api/ping.js'
-import { MICROS_PER_DAY } from '../api/time.js'
+import { type DaySpan, dayOfMicros, MICROS_PER_DAY } from '../api/time.js'
 import { BLANK } from '../kernels/scanner/layout.js'
+import { hashOfText } from '../util/text.js'
 import type { Block } from './block.js'
 import { BlockWriter } from './block-writer.js'
 import { sortBlock } from './by-client.js'
@@ -22,10 +23,12 @@ import { FULL_TAPE_BYTES, Scanner } from './scanner.js'
 import { type Survey, Surveyor } from './survey.js'
 import { holdsSeveralObjects, objectsIn } from './wrappers.js'
 
-/** Both times are in microseconds since 1970. */
+/** Times are in microseconds since 1970. */
 export interface TimeLimits {
   /** A ping submitted before this is rejected as late, unless it is a deletion request. */
   readonly lateBefore?: number
+  /** So is one that was submitted on these days. */
+  readonly lateDays?: readonly DaySpan[]
   /** A ping submitted more than a day after this is rejected, unless it is a deletion request. The default is this machine's clock. */
   readonly now?: number
 }
@@ -36,6 +39,7 @@ export interface EncodedBatch<Encoded = Block> {
   readonly blocks: ReadonlyMap<number, Encoded>
   /** When each ping was submitted, in input order, but for deletion requests from the future. */
   readonly times: number[]
+  readonly clients: number[]
   readonly rejected: readonly NumberedRejection[]
   /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
   readonly ignored: Map<string, number>
@@ -72,6 +76,7 @@ export class BlockEncoder {
   readonly #partitionOf: (clientId: string) => number
   readonly #blocks = new Map<number, BlockWriter>()
   #times: number[] = []
+  #clients: number[] = []
   #rejected: NumberedRejection[] = []
   #ignored = new Map<string, number>()
   #weight = 0
@@ -150,12 +155,14 @@ export class BlockEncoder {
     const batch = {
       blocks: new Map(used.map(([partition, writer]) => [partition, writer.take()])),
       times: this.#times,
+      clients: this.#clients,
       rejected: this.#rejected,
       ignored: this.#ignored,
       survey: this.#surveyor.take(),
       weight: this.#weight,
     }
     this.#times = []
+    this.#clients = []
     this.#rejected = []
     this.#ignored = new Map()
     this.#weight = 0
@@ -218,14 +225,17 @@ export class BlockEncoder {
     if (submitted === null || submitted < Number.MIN_SAFE_INTEGER) return 'no-time'
     const isEarly = this.#isInFuture(submitted)
     if (isEarly && routing.type !== DELETION_REQUEST) return 'future-time'
-    if (submitted < (this.#timeLimits.lateBefore ?? submitted) && routing.type !== DELETION_REQUEST) return 'late'
+    if (this.#isLate(submitted) && routing.type !== DELETION_REQUEST) return 'late'
 
     const block = this.#blockFor(this.#partitionOf(clientId))
     const sizeBefore = block.size
     const header = { type: routing.type, clientId, documentId, submitted: isEarly ? NO_TIME : submitted }
     block.add(header, envelope.country, this.#scanner.tape, row, routing.writers)
     this.#weight += block.size - sizeBefore
-    if (!isEarly) this.#times.push(submitted)
+    if (!isEarly) {
+      this.#times.push(submitted)
+      this.#clients.push(hashOfText(clientId))
+    }
     routing.watch.see(this.#scanner.tape, row)
     this.#scanner.keepStrings()
     return undefined
@@ -236,6 +246,14 @@ export class BlockEncoder {
     const block = known ?? new BlockWriter()
     if (!known) this.#blocks.set(partition, block)
     return block
+  }
+
+  #isLate(submitted: number): boolean {
+    const { lateBefore = submitted, lateDays } = this.#timeLimits
+    if (submitted < lateBefore) return true
+    if (!lateDays?.length) return false
+    const day = dayOfMicros(submitted)
+    return lateDays.some(({ from, until }) => from <= day && day < until)
   }
 
   /** Reads the clock only for a time that its last reading would reject. */

@@ -140,6 +140,8 @@ export interface PingBatch<Pings extends PingList = PingList> {
   readonly pings: Pings
   /** When the pings were submitted, in input order. */
   readonly times: readonly number[]
+  /** For each of those times, a hash of the client's id. */
+  readonly clients: readonly number[]
   readonly rejected: readonly Rejection[]
   /** Records that nothing reads, counted under a bounded set of labels such as `main from Thunderbird`. */
   readonly ignored: ReadonlyMap<string, number>

@@ -10,15 +10,15 @@ import { addSteps, decodeTimeline, encodeTimeline, levelsOf, type Timeline } fro
 import type { Deltas } from './contributions.js'
 import { firstLiveWindow, NEVER } from './expiry.js'
 import { frontierKey, groupId, groupIdOfKey, groupKey, splitGroupId, timelinesKey, windowRange } from './keys.js'
+import { leftSealed, liveWindows, type Seal } from './reopening.js'
 import type { TableWriter, WindowSets } from './tables.js'
 import { addWindow, encodeRow, groupKeyOf, groupValue, isComputed } from './tables.js'
 
-export interface DeltaBatch {
+/** Deltas for windows that the seal covers change nothing. */
+export interface DeltaBatch extends Seal {
   readonly deltas: Deltas
   /** For each topology, the last window that a ping has fallen in. Carried tables are spelled out up to it. */
   readonly frontiers: ReadonlyMap<string, Window>
-  /** Deltas for windows that are sealed by this time change nothing. */
-  readonly sealedThrough: number
 }
 
 interface TableDelta {
@@ -100,15 +100,18 @@ class GroupWriter {
     )
   }
 
-  /** For a carried table: adds the steps to each group's timeline, and spells its sums out from `firstLive` on. */
-  async addToTimelines(store: StoreReader, deltas: TableDelta[], firstLive: Window, frontier: Window): Promise<void> {
+  /** For a carried table: adds the steps to each group's timeline, and spells its sums out in the live windows. */
+  async addToTimelines(store: StoreReader, deltas: TableDelta[], seal: Seal, frontier: Window): Promise<void> {
     const { name } = this.#table
     const { days } = this.#topology.period
     const [storedFrontier] = await store.getMany([frontierKey(name)])
     const lastBefore = storedFrontier ? frontierCodec.decode(storedFrontier).window : NEVER
     const last = Math.max(lastBefore, frontier)
-    const setLevel = (columns: string, window: Window, sums: Sum[] | null): void =>
-      this.set(groupKey(groupId(name, window, columns)), window, columns, sums)
+    const firstLive = firstLiveWindow(this.#topology, seal.sealedThrough)
+    const isSealed = leftSealed(this.#topology, seal.reopening)
+    const setLevel = (columns: string, window: Window, sums: Sum[] | null): void => {
+      if (!isSealed(window)) this.set(groupKey(groupId(name, window, columns)), window, columns, sums)
+    }
 
     const changed = new Map<string, Timeline>()
     for (const { columns, window, sums } of deltas)
@@ -148,7 +151,7 @@ class GroupWriter {
 export async function addDeltas(
   store: StoreReader,
   topologies: readonly Topology[],
-  { deltas, frontiers, sealedThrough }: DeltaBatch,
+  { deltas, frontiers, ...seal }: DeltaBatch,
   changes: TableWriter,
 ): Promise<WindowSets> {
   const byTable = new Map<string, TableDelta[]>(topologies.flatMap(groupTablesOf).map(({ name }) => [name, []]))
@@ -159,13 +162,16 @@ export async function addDeltas(
   }
   const changed: WindowSets = new Map()
   for (const topology of topologies) {
-    const firstLive = firstLiveWindow(topology, sealedThrough)
-    const isLive = ({ window }: TableDelta): boolean => window >= firstLive
+    const isLive = liveWindows(topology, seal)
     for (const table of groupTablesOf(topology)) {
       const writer = new GroupWriter(topology, table, changes, changed)
       const own = byTable.get(table.name) ?? []
-      if (table.carried) await writer.addToTimelines(store, own, firstLive, frontiers.get(topology.name) ?? NEVER)
-      else await writer.addToGroups(store, own.filter(isLive))
+      if (table.carried) await writer.addToTimelines(store, own, seal, frontiers.get(topology.name) ?? NEVER)
+      else
+        await writer.addToGroups(
+          store,
+          own.filter(({ window }) => isLive(window)),
+        )
     }
   }
   return changed

@@ -12,6 +12,7 @@ import type { PingCounts } from './dedupe.js'
 import { type Deduplicator, deduplicatorsFor } from './dedupe.js'
 import { firstLiveState, NEVER } from './expiry.js'
 import { entryKey } from './keys.js'
+import { leftSealed, type Seal } from './reopening.js'
 import { decodeEntry, type EntryAddress, ownerOf } from './state-entry.js'
 import { StateWriter } from './state-writer.js'
 import { openEntry, storedClient } from './stored-client.js'
@@ -70,13 +71,20 @@ class Fold {
   /** The topologies' indexes in the order of their keys, since RocksDB need not search for a key that follows the last. */
   readonly #readers: readonly number[]
   readonly #firstLive: readonly Window[]
+  readonly #isLeftSealed: readonly ((window: Window) => boolean)[]
   readonly #changes: TableWriter
 
-  constructor(store: StoreReader, topologies: readonly Topology[], sealedThrough: number, changes: TableWriter) {
+  constructor(
+    store: StoreReader,
+    topologies: readonly Topology[],
+    { sealedThrough, reopening }: Seal,
+    changes: TableWriter,
+  ) {
     this.#store = store
     this.#topologies = topologies
     this.#readers = [...topologies.keys()].sort((a, b) => compareText(topologies[a].name, topologies[b].name))
     this.#firstLive = topologies.map((topology) => firstLiveState(topology, sealedThrough))
+    this.#isLeftSealed = topologies.map((topology) => leftSealed(topology, reopening))
     this.#changes = changes
     this.writer = new StateWriter(changes)
   }
@@ -135,6 +143,11 @@ class Fold {
     let isSorted = true
     const add = (window: Window, ping: DecodedPing, view?: Ping): void => {
       if (window < this.#firstLive[reader]) return
+      // A ping is late if its time says that it may fall in such a window, so only windows() can get here.
+      if (!topology.carryOver && this.#isLeftSealed[reader](window)) {
+        this.#leaveOut(topology, ping, new RangeError(`its window ${topology.period.nameOf(window)} is sealed`))
+        return
+      }
       isSorted &&= arrivals.length === 0 || arrivals[arrivals.length - 1].window <= window
       arrivals.push({ window, ping, view })
     }
@@ -245,10 +258,10 @@ export async function foldPings(
   store: StoreReader,
   topologies: readonly Topology[],
   clients: Iterable<ClientPings>,
-  sealedThrough: number,
+  seal: Seal,
   changes: TableWriter,
 ): Promise<Folded> {
-  const fold = new Fold(store, topologies, sealedThrough, changes)
+  const fold = new Fold(store, topologies, seal, changes)
   const slices = slicesOf(clients)
   await Promise.all(
     Array.from({ length: SLICES_AT_ONCE }, async () => {

@@ -150,9 +150,15 @@ export interface PartitionBatches extends TopicPartition {
   readonly batches: Batch[]
 }
 
+/**
+ * Stamps this process's records, in milliseconds since 1970. Brokers refuse a record from the future, and soon delete one
+ * from the past, so a program that finds its host's clock wrong replaces `now`.
+ */
+export const recordClock: { now(): number } = { now: () => Date.now() }
+
 /** Records on their way out. Each is written into its partition's batch at once, so that no object outlives the call. */
 export class Outbox {
-  readonly #now = Date.now()
+  readonly #now = recordClock.now()
   readonly #topics = new Map<string, PartitionBatches[]>()
   readonly #batchBytes: number
 

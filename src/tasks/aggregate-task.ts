@@ -1,12 +1,13 @@
 import type { DeltaBatch } from '../engine/aggregate.js'
 import { addDeltas, expireGroups } from '../engine/aggregate.js'
+import type { Seal } from '../engine/reopening.js'
 import type { WindowSets } from '../engine/tables.js'
 import type { StoreReader } from '../state/store.js'
 import type { Checkpoint, TaskContext, Transaction } from './task.js'
 import { Task } from './task.js'
 
 /** Deltas to add, or the next step of expiry when `isSweepDue`. */
-export type AggregateInput = DeltaBatch | { readonly sealedThrough: number }
+export type AggregateInput = DeltaBatch | Seal
 
 /** Owns a share of the groups and their store: it adds deltas to their sums, and expires them. Its output is the windows that changed. */
 export class AggregateTask extends Task<AggregateInput, WindowSets> {
@@ -25,10 +26,10 @@ export class AggregateTask extends Task<AggregateInput, WindowSets> {
 
   async process(input: AggregateInput, transaction: Transaction): Promise<WindowSets> {
     const { topologies } = this.context
-    const sealedThrough = Math.max(input.sealedThrough, this.checkpoint.sealedThrough)
-    this.update({ sealedThrough })
+    const seal = this.learnSeal(input)
+    const { sealedThrough } = seal
     if (sealedThrough > this.checkpoint.sweptThrough) this.moveTo('expiring')
-    if ('deltas' in input) return addDeltas(this.#store, topologies, { ...input, sealedThrough }, transaction)
+    if ('deltas' in input) return addDeltas(this.#store, topologies, { ...input, ...seal }, transaction)
     if (await expireGroups(this.#store, topologies, sealedThrough, transaction))
       this.update({ sweptThrough: sealedThrough })
     return new Map()

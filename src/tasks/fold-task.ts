@@ -9,6 +9,7 @@ import type { Adoption, Circumstances } from '../engine/metadata.js'
 import { leftOutOf, metadataCodec, namesOf, reconcileTopologies } from '../engine/metadata.js'
 import { addLosses } from '../engine/mistakes.js'
 import { replayChanges, rowRulesOf } from '../engine/recorded-changes.js'
+import type { Seal } from '../engine/reopening.js'
 import { type FoldBlock, ShareReader } from '../engine/shares.js'
 import type { SortedRuns } from '../engine/sorted-runs.js'
 import type { SweepStep } from '../engine/sweep.js'
@@ -20,14 +21,15 @@ import { type LogFold, openLogFold, type Portion } from './log-fold.js'
 import type { Checkpoint, TaskContext, Transaction } from './task.js'
 import { Task } from './task.js'
 
-/** `sealedThrough` is the latest that the runtime knows of. */
-export type FoldInput = { readonly sealedThrough: number } & (
-  | { readonly kind: 'blocks'; readonly blocks: readonly FoldBlock[] }
-  /** The next clients of a shuffle log: about `mostPings` of their pings, or fewer if they change much. */
-  | { readonly kind: 'runs'; readonly log: SortedRuns; readonly mostPings: number }
-  /** The next step of the task's own work, when `isSweepDue`. */
-  | { readonly kind: 'sweep' }
-)
+/** The seal is the latest that the runtime knows of. */
+export type FoldInput = Seal &
+  (
+    | { readonly kind: 'blocks'; readonly blocks: readonly FoldBlock[] }
+    /** The next clients of a shuffle log: about `mostPings` of their pings, or fewer if they change much. */
+    | { readonly kind: 'runs'; readonly log: SortedRuns; readonly mostPings: number }
+    /** The next step of the task's own work, when `isSweepDue`. */
+    | { readonly kind: 'sweep' }
+  )
 
 export interface FoldOutput extends DeltaBatch {
   /** The windows that accepted pings fell in. */
@@ -102,11 +104,10 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
   }
 
   async #step(input: FoldInput, transaction: Transaction): Promise<FoldOutput> {
-    const sealedThrough = Math.max(input.sealedThrough, this.checkpoint.sealedThrough)
-    this.update({ sealedThrough })
+    const seal = this.learnSeal(input)
     if (input.kind === 'sweep') {
       const deltas = await this.#sweepOnce(transaction)
-      return { sealedThrough, deltas, touched: new Map(), frontiers: new Map(), pings: 0, endsWithinClient: false }
+      return { ...seal, deltas, touched: new Map(), frontiers: new Map(), pings: 0, endsWithinClient: false }
     }
 
     const { counts, deltas, touched, endsWithinClient } =
@@ -118,7 +119,7 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
       [...touched].map(([name, windows]) => [name, [...windows].reduce((a, b) => Math.max(a, b))]),
     )
     const pings = counts.accepted + counts.duplicates + counts.ignored
-    return { sealedThrough, deltas, touched, frontiers, pings, endsWithinClient }
+    return { ...seal, deltas, touched, frontiers, pings, endsWithinClient }
   }
 
   /** Lets go of a shuffle log's file. */
@@ -130,23 +131,23 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
 
   async #foldBlocks(blocks: readonly FoldBlock[], transaction: Transaction): Promise<Folded> {
     const { topologies, inFoldTurn, taskThreads } = this.context
-    const { sealedThrough } = this.checkpoint
+    const { seal } = this
     const sorted = this.#shares.open(blocks)
     this.update({ latest: sorted.reduce((time, { latest }) => Math.max(time, latest), this.checkpoint.latest) })
     if (taskThreads && (await taskThreads.takeFold(sorted.reduce((sum, { length }) => sum + length, 0)))) {
-      const order = { share: { blocks }, sealedThrough, rules: rowRulesOf(transaction) }
+      const order = { share: { blocks }, seal, rules: rowRulesOf(transaction) }
       const folded = await taskThreads.fold(order, this.#store)
       replayChanges(folded, transaction)
       return folded
     }
     const fold = (): Promise<Folded> =>
-      foldPings(this.#store, topologies, clientsOf(sortedByClient(sorted)), sealedThrough, transaction)
+      foldPings(this.#store, topologies, clientsOf(sortedByClient(sorted)), seal, transaction)
     return inFoldTurn ? inFoldTurn(fold) : fold()
   }
 
   async #foldPortion({ log, mostPings }: FoldInput & { kind: 'runs' }, transaction: Transaction): Promise<Portion> {
     this.#logFold ??= await openLogFold(log, this.#store, this.context)
-    return this.#logFold.next({ mostPings, sealedThrough: this.checkpoint.sealedThrough }, transaction)
+    return this.#logFold.next({ mostPings, seal: this.seal }, transaction)
   }
 
   /** A bounded step of the pass that recomputes changed topologies, or else of the one that expires. */

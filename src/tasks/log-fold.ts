@@ -2,6 +2,7 @@ import type { Topology } from '../api/topology.js'
 import type { ClientPings } from '../decode/by-client.js'
 import { addFolded, type Folded, foldPings, nothingFolded } from '../engine/fold.js'
 import { replayChanges, rowRulesOf } from '../engine/recorded-changes.js'
+import type { Seal } from '../engine/reopening.js'
 import { RunsReader, type RunsShare, type SortedRuns } from '../engine/sorted-runs.js'
 import type { StoreReader } from '../state/store.js'
 import type { TaskContext, Transaction } from './task.js'
@@ -20,7 +21,7 @@ const SHARES_FOR_A_THREAD = 2
 /** About `mostPings` pings, or fewer if they change much. */
 export interface PortionOrder {
   readonly mostPings: number
-  readonly sealedThrough: number
+  readonly seal: Seal
 }
 
 export interface Portion extends Folded {
@@ -47,7 +48,7 @@ export async function openLogFold(log: SortedRuns, store: StoreReader, context: 
 function inThisThread(reader: RunsReader, store: StoreReader, topologies: readonly Topology[]): LogFold {
   const clients = reader.unfolded(MOST_PINGS_OF_A_CLIENT)
   return {
-    async next({ mostPings, sealedThrough }, transaction): Promise<Portion> {
+    async next({ mostPings, seal }, transaction): Promise<Portion> {
       let endsWithinClient = false
       function* portion(): Generator<ClientPings> {
         for (let size = 0; !endsWithinClient && size < mostPings && transaction.bytes < MOST_BYTES_WRITTEN; ) {
@@ -58,7 +59,7 @@ function inThisThread(reader: RunsReader, store: StoreReader, topologies: readon
           yield pings
         }
       }
-      const folded = await foldPings(store, topologies, portion(), sealedThrough, transaction)
+      const folded = await foldPings(store, topologies, portion(), seal, transaction)
       return { ...folded, endsWithinClient }
     },
     close: async () => void clients.return(undefined),
@@ -70,12 +71,12 @@ function inThreads(reader: RunsReader, store: StoreReader, threads: TaskThreads)
   const ahead: (RunsShare & { readonly folding: Promise<FoldedShare> })[] = []
   let shares: Generator<RunsShare> | undefined
 
-  function sendMore({ mostPings, sealedThrough }: PortionOrder, transaction: Transaction): void {
+  function sendMore({ mostPings, seal }: PortionOrder, transaction: Transaction): void {
     shares ??= reader.shares(Math.min(mostPings, PINGS_IN_A_SHARE), MOST_PINGS_OF_A_CLIENT)
     while (ahead.length < SHARES_FOR_A_THREAD * threads.count && !ahead.at(-1)?.endsWithinClient) {
       const { done, value: share } = shares.next()
       if (done) return
-      const folding = threads.fold({ share, sealedThrough, rules: rowRulesOf(transaction) }, store)
+      const folding = threads.fold({ share, seal, rules: rowRulesOf(transaction) }, store)
       // A failure is met in its turn.
       folding.catch(() => {})
       ahead.push({ ...share, folding })

@@ -1,6 +1,6 @@
-import { dayOfMicros, MICROS_PER_DAY } from '../api/time.js'
 import type { Coverage } from '../engine/coverage.js'
 import { NEVER } from '../engine/expiry.js'
+import { midnightBefore, type Seal } from '../engine/reopening.js'
 import { Extents, withDaysOf } from '../sinks/extents.js'
 import { recordKey } from '../sinks/ledger.js'
 import type { ManifestEntry } from '../sinks/manifest.js'
@@ -13,7 +13,7 @@ import { Sink } from '../sinks/sink.js'
 import type { WindowEncoder } from '../sinks/window-draft.js'
 import { problemsOfFiles } from './file-problems.js'
 import { TableView } from './table-view.js'
-import type { Checkpoint, TaskContext } from './task.js'
+import type { TaskContext } from './task.js'
 import { FIRST_CHECKPOINT, Task } from './task.js'
 
 /** What a sink task tells the program that runs it. */
@@ -53,9 +53,6 @@ export interface SinkOutput {
 /** Even when nothing has changed, so that a lost file is written again which the looks in between have missed. */
 const MICROS_BETWEEN_REPAIRS = 5 * 60_000_000
 
-/** Windows close at midnight, so a finer time would only start sweeps that find nothing. */
-const midnightBefore = (time: number): number => dayOfMicros(time) * MICROS_PER_DAY
-
 /** Writes windows as they close or are corrected, repairs their files, and seals them once no ping can reach them. */
 export class SinkTask extends Task<SinkInput, SinkOutput> {
   readonly #options: SinkTaskOptions
@@ -67,8 +64,8 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   #written: readonly ManifestEntry[] = []
   #hasToldOfLeft = false
 
-  constructor(context: TaskContext, { sealedThrough }: Pick<Checkpoint, 'sealedThrough'>, options: SinkTaskOptions) {
-    super(context, { ...FIRST_CHECKPOINT, sealedThrough }, 'running')
+  constructor(context: TaskContext, { sealedThrough, reopening }: Seal, options: SinkTaskOptions) {
+    super(context, { ...FIRST_CHECKPOINT, sealedThrough, reopening }, 'running')
     this.#options = options
     this.#sink = new Sink({ ...options, topologies: context.topologies, encoder: () => this.#encoderInThreads() })
   }
@@ -131,6 +128,11 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
     }
     this.#lastPass = { plan, at, failures }
     return { published, failures, sealedThrough: this.checkpoint.sealedThrough }
+  }
+
+  /** Is told of the runtime's seal, which a reopening may have moved back. */
+  follow(seal: Seal): void {
+    this.learnSeal(seal)
   }
 
   /** For when the task moves to another instance, which then has them. */

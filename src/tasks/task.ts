@@ -8,6 +8,7 @@ import type { Tally } from '../engine/counts.js'
 import { EMPTY_TALLY } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import type { Loss } from '../engine/mistakes.js'
+import { laterSeal, NEVER_REOPENED, type Seal } from '../engine/reopening.js'
 import type { TableWriter } from '../engine/tables.js'
 import type { InputTime } from '../engine/watermark.js'
 import type { Problems } from './problems.js'
@@ -42,12 +43,10 @@ export interface TaskContext {
 }
 
 /** What a task must remember beside its store. A runtime commits it with the task's changes, and gives it back. */
-export interface Checkpoint extends InputTime {
+export interface Checkpoint extends InputTime, Seal {
   readonly tally: Tally
   /** The latest submission time that it has met. */
   readonly latest: number
-  /** Windows that closed by this time are sealed. */
-  readonly sealedThrough: number
   /** What only the windows that closed by this time needed has left its store. */
   readonly sweptThrough: number
   readonly losses: readonly Loss[]
@@ -61,6 +60,8 @@ export const FIRST_CHECKPOINT: Checkpoint = {
   latest: NEVER,
   watermark: NEVER,
   recent: [],
+  strays: [],
+  reopening: NEVER_REOPENED,
   sealedThrough: NEVER,
   sweptThrough: NEVER,
   losses: [],
@@ -104,6 +105,18 @@ export abstract class Task<Input, Output> {
 
   /** Reads the task's store and writes only to `transaction`. Input and output are plain data, which threads can pass. */
   abstract process(input: Input, transaction: Transaction): Promise<Output>
+
+  protected get seal(): Seal {
+    const { sealedThrough, reopening } = this.checkpoint
+    return { sealedThrough, reopening }
+  }
+
+  /** Goes on with the later of its own seal and this one. */
+  protected learnSeal(given: Seal): Seal {
+    const seal = laterSeal(this.checkpoint, given)
+    this.update({ ...seal, sweptThrough: Math.min(this.checkpoint.sweptThrough, seal.sealedThrough) })
+    return seal
+  }
 
   protected update(changes: Partial<Checkpoint>): void {
     this.checkpoint = { ...this.checkpoint, ...changes }

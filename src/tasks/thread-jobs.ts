@@ -1,9 +1,11 @@
 // What a worker thread does for the fold and sink tasks. It keeps nothing: it reads the task's store through the main
 // thread, and hands back what is to be written.
+
 import type { Window } from '../api/period.js'
 import type { Output, Topology } from '../api/topology.js'
 import { type Folded, foldPings } from '../engine/fold.js'
 import { ChangeRecorder, type RecordedChanges, type RowRules } from '../engine/recorded-changes.js'
+import type { Seal } from '../engine/reopening.js'
 import { type Share, ShareReader } from '../engine/shares.js'
 import type { OpenFile } from '../sinks/text-encoders.js'
 import { encodeWindow } from '../sinks/window-draft.js'
@@ -15,7 +17,7 @@ import { type StoreKind, TableView } from './table-view.js'
 
 export interface FoldOrder {
   readonly share: Share
-  readonly sealedThrough: number
+  readonly seal: Seal
   readonly rules: RowRules
 }
 
@@ -46,10 +48,10 @@ export function threadJobs(topologies: readonly Topology[]): ThreadJobs {
   return {
     ready(): void {},
 
-    async fold({ share, sealedThrough, rules }, loan): Promise<FoldedShare> {
+    async fold({ share, seal, rules }, loan): Promise<FoldedShare> {
       const recorder = new ChangeRecorder(topologies, rules)
       const store = new BorrowedStore(borrow(loan))
-      const folded = await foldPings(store, topologies, shares.clientsIn(share), sealedThrough, recorder)
+      const folded = await foldPings(store, topologies, shares.clientsIn(share), seal, recorder)
       const recorded = recorder.finish()
       return moving({ ...folded, ...recorded }, buffersOf(recorded.changes))
     },

@@ -6,6 +6,13 @@ export function compareText(a: string, b: string): number {
   return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1)
 }
 
+/** FNV-1a over UTF-16 code units, without its low bits, which are its weakest. Stored state depends on it. */
+export function hashOfText(text: string): number {
+  let hash = 0x811c9dc5
+  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
+  return hash >>> 8
+}
+
 /** As `JSON.stringify`, but a bigint, which a table may hold beyond 2^53, becomes a string of its digits. */
 export function jsonText(value: unknown): string {
   return JSON.stringify(value, (_key, member) => (typeof member === 'bigint' ? String(member) : member))

@@ -75,9 +75,10 @@ test('without a record, a state of jobs is unlimited, and that of a service is a
       await runtime.advanceWatermark(1000.5 * MICROS_PER_DAY)
       await runtime.seal(910 * MICROS_PER_DAY)
     })
-    assert.is(await open(), Infinity)
     mkdirSync(join(folder, 'spool'))
     assert.is(await open(), 90)
+    rmSync(join(folder, 'spool'), { recursive: true })
+    assert.is(await open(), Infinity)
     assert.is(retentionShownBy({ watermark: 1000.5 * MICROS_PER_DAY, sealedThrough: 965 * MICROS_PER_DAY }), 35)
   }))
 

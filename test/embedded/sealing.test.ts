@@ -59,16 +59,45 @@ for (const [harm, doHarm] of [
   })
 }
 
-test('a ping for a sealed window is late even after the retention is raised', async () => {
+for (const retention of [365, Number.POSITIVE_INFINITY]) {
+  test(`a retention of ${retention} reopens the windows that were sealed empty, and no other`, async () => {
+    const { runOn, file } = await afterFirstRun()
+    await runOn(crowdAt('2017-04-20'), { retention: 10 })
+    // The second is within 28 days of a document whose id has expired, so it may be a duplicate.
+    const pings = ['2017-01-02', '2017-01-30', '2016-11-01', '2017-03-01'].map((at) => mainPing(at))
+    assert.equal((await runOn(pings)).rejectedBy, { late: 4 })
+    const { accepted, rejectedBy } = await runOn([...pings, pings[3]], { retention })
+    assert.equal({ accepted, rejectedBy }, { accepted: 2, rejectedBy: { late: 2 } })
+    for (const day of ['20161101', '20170102', '20170301'])
+      assert.is(readFileSync(file.replace('20170102', day), 'utf8'), 'n\n1\n')
+  })
+}
+
+test('a window that was filled after a reopening stays sealed at the next', async () => {
   const { runOn, file } = await afterFirstRun()
-  await runOn(crowdAt('2017-02-20'), { retention: 10 })
-  for (const retention of [365, Number.POSITIVE_INFINITY]) {
-    // Ten days before the watermark is February 10th, and all that closed by then is sealed.
-    const pings = ['2017-01-02', '2017-02-09T23:59:59Z', '2017-02-10'].map((at) => mainPing(at))
-    const { accepted, rejectedBy } = await runOn(pings, { retention })
-    assert.equal({ accepted, rejectedBy }, { accepted: 1, rejectedBy: { late: 2 } })
-    assert.is(readFileSync(file, 'utf8'), 'n\n1\n')
-  }
+  await runOn(crowdAt('2017-04-20'), { retention: 10 })
+  await runOn([mainPing('2017-03-01', { client: 'a' })], { retention: 365 })
+  await runOn([], { retention: 10 })
+  const { rejectedBy } = await runOn([mainPing('2017-03-01', { client: 'b' })], { retention: 365 })
+  assert.equal(rejectedBy, { late: 1 })
+  assert.is(readFileSync(file.replace('20170102', '20170301'), 'utf8'), 'n\n1\n')
+})
+
+test('a ping for a window that was sealed beside a withheld one is late after the retention is raised', async () => {
+  const { runOn, file } = await afterFirstRun()
+  await runOn([mainPing('2017-01-05', { client: 'a' })])
+  rmSync(file)
+  await runOn(crowdAt('2017-02-20'), { retention: 10, isOutputBroken: true })
+  const { rejectedBy } = await runOn([mainPing('2017-01-05', { client: 'b' })], { retention: 365 })
+  assert.equal(rejectedBy, { late: 1 })
+  assert.is(readFileSync(file.replace('20170102', '20170105'), 'utf8'), 'n\n1\n')
+})
+
+test('eight stray pings at the end of one run make none of the next late', async () => {
+  const { runOn } = await afterFirstRun()
+  const strays = crowdAt('2017-09-01').slice(0, 8)
+  await runOn([...crowdAt('2017-01-03'), ...strays], { retention: 10 })
+  assert.equal((await runOn(crowdAt('2017-01-04'), { retention: 10 })).rejectedBy, {})
 })
 
 test.run()

@@ -1,13 +1,14 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { MICROS_PER_DAY as DAY } from '../../src/api/time.js'
 import { NEVER } from '../../src/engine/expiry.js'
-import { advanceClock, IdlenessDetector } from '../../src/engine/watermark.js'
+import { advanceClock, holderOf, IdlenessDetector } from '../../src/engine/watermark.js'
 import { NO_MARK } from '../../src/runtime/kafka/progress.js'
 
 const NOW = 1e15
-const START = { watermark: NEVER, quietAt: null }
+const START = { watermark: NEVER, isGuess: false, quietAt: null }
 const at = (...watermarks) => watermarks.map((watermark) => ({ ...NO_MARK, watermark }))
-const few = (...recent) => ({ ...NO_MARK, recent })
+const few = (...times) => ({ ...NO_MARK, strays: times.map((time) => ({ time, client: 1, heardAt: NOW })) })
 const step = (clock, inputs, idle, now, heardAt = 0) => advanceClock(clock, { at: now, inputs, idle, heardAt })
 
 test('the watermark is the least of the inputs that are not silent', () => {
@@ -33,7 +34,11 @@ test('in silence it moves on from the furthest input at the speed of the clock, 
 
 test('a pause is not added to the pings that end it, even if they are all read at once', () => {
   const quiet = step(START, at(10), [true], NOW)
-  assert.equal(step(quiet, at(50), [true], NOW + 1000, NOW + 999), { watermark: 50, quietAt: NOW + 1000 })
+  assert.equal(step(quiet, at(50), [true], NOW + 1000, NOW + 999), {
+    watermark: 50,
+    isGuess: false,
+    quietAt: NOW + 1000,
+  })
 })
 
 test('records that prove not to be pings do not interrupt a silence', () => {
@@ -42,12 +47,36 @@ test('records that prove not to be pings do not interrupt a silence', () => {
   assert.is(step(unread, at(10), [true], NOW + 7).watermark, 17)
 })
 
-test('a few pings start it only in silence, and a stray fresh one never does', () => {
-  assert.is(step(START, [few(10, 20), few(30)], [true, true], NOW).watermark, 20)
-  assert.is(step(START, [few(10), few(NOW)], [true, true], NOW).watermark, 10)
-  assert.is(step(START, [few(10), few()], [true, true], NOW).watermark, 10)
-  assert.is(step(START, [few(NOW - 5), few()], [true, true], NOW).watermark, NEVER)
-  assert.is(step(START, [...at(10), few(NOW)], [true, true], NOW).watermark, 10)
+test('a few pings give only a guess, which a crowd takes back and a day of silence confirms', () => {
+  const guess = step(START, [few(10, 20), few(30)], [true, true], NOW)
+  assert.equal([guess.watermark, guess.isGuess], [20, true])
+  const live = step(START, [few(NOW - 5), few()], [true, true], NOW)
+  assert.equal([live.watermark, live.isGuess], [NOW - 5, true])
+  const backfill = step(live, [...at(10), few(NOW - 5)], [true, true], NOW + 1, NOW + 1)
+  assert.equal([backfill.watermark, backfill.isGuess], [10, false])
+  const nextDay = step(guess, [few(10, 20), few(30)], [true, true], NOW + DAY)
+  assert.equal([nextDay.watermark, nextDay.isGuess], [20 + DAY, false])
+})
+
+test('strays in several inputs are a crowd together', () => {
+  const from = (...clients) => ({
+    ...at(10)[0],
+    strays: clients.map((client) => ({ time: NOW, client, heardAt: NOW })),
+  })
+  assert.is(step(START, [from(1, 2, 3, 4, 5), from(6, 7, 8, 9)], [false, false], NOW).watermark, 10)
+  assert.is(step(START, [from(1, 2, 3, 4, 5), from(6, 7, 8, 9, 10)], [false, false], NOW).watermark, NOW)
+})
+
+test('it does not pass a second clock that is behind the first', () => {
+  const quiet = step(START, at(10), [true], NOW)
+  assert.is(advanceClock(quiet, { at: NOW + 900, inputs: at(10), idle: [true], heardAt: 0 }, 70).watermark, 70)
+})
+
+test('an input holds the watermark if it is not silent, and more than a day behind another', () => {
+  const holder = (inputs, idle) => holderOf({ at: NOW, inputs, idle, heardAt: 0 }, 10)
+  assert.is(holder(at(11 + DAY, 10), [false, false]), 1)
+  assert.is(holder(at(10 + DAY, 10), [false, false]), null)
+  assert.is(holder(at(11 + DAY, 10), [false, true]), null)
 })
 
 /** The first input has pings up to `watermark` at each look. The second has none, and is read to `offset` of `end`. */

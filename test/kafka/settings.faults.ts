@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { NEVER_REOPENED } from '../../src/engine/reopening.js'
 import { partitionCounts } from '../../src/kafka-client/admin.js'
 import { Sender } from '../../src/kafka-client/producer.js'
 import { topologiesOf } from '../../src/runtime/kafka/application.js'
@@ -107,6 +108,7 @@ test('a topology is left out freely until it holds state; a drop survives a kill
     source: 0,
     mark: null,
     sealedThrough: NO_MARK.watermark,
+    reopening: NEVER_REOPENED,
     frontiers: [],
     deltas,
   })

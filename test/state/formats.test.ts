@@ -61,12 +61,19 @@ test('the service reads its spool', async () => {
   await assertEqualsFreshRun(out, [fixture('stored.ndjson.gz'), fixture('state/spool')])
 })
 
+/** Leaves out the fields that have been added to a record since, at any depth. */
+function withFieldsOf(former, value) {
+  if (!former || !value || typeof value !== 'object') return value
+  if (Array.isArray(value)) return value.map((item, index) => withFieldsOf(former[index], item))
+  return Object.fromEntries(Object.keys(former).map((field) => [field, withFieldsOf(former[field], value[field])]))
+}
+
 test("every schema reads a record of format 1's, and keeps its fields", () => {
   for (const { name, schema, value, bytes } of records) {
     const type = avroType(bundledSchema(name))
     const read = type.fromBuffer(Buffer.from(bytes, 'base64'), type.createResolver(avroType(schema)))
     for (const [field, expected] of Object.entries(value))
-      assert.equal(JSON.parse(JSON.stringify(read[field])), expected, `${name}.${field}`)
+      assert.equal(withFieldsOf(expected, JSON.parse(JSON.stringify(read[field]))), expected, `${name}.${field}`)
   }
 })
 

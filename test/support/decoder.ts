@@ -2,6 +2,7 @@ import { BlockEncoder, type TimeLimits } from '../../src/decode/block-encoder.js
 import { type Sections, sectionsOf } from '../../src/decode/block-schema.js'
 import { DecodedPing } from '../../src/decode/decoded-ping.js'
 import type { Limits, Projection, RawRecord } from '../../src/decode/records.js'
+import { hashOfText } from '../../src/util/text.js'
 
 /** Decodes records in the calling thread. It reserves a scanner's memory, so make one and keep it. */
 export class Decoder {
@@ -25,6 +26,7 @@ export class Decoder {
     return {
       pings,
       times: pings.map(({ submitted }) => submitted),
+      clients: pings.map(({ clientId }) => hashOfText(clientId)),
       rejected: batches.flatMap(({ rejected }) =>
         rejected.map(({ reason, index, bytes }) => ({ reason, origin: records[index].origin, bytes })),
       ),

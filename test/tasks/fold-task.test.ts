@@ -5,6 +5,7 @@ import { DecodePool } from '../../src/decode/decode-pool.js'
 import { DEFAULT_LIMITS } from '../../src/decode/records.js'
 import { splitGroupId } from '../../src/engine/keys.js'
 import { Mistakes } from '../../src/engine/mistakes.js'
+import { NEVER_REOPENED } from '../../src/engine/reopening.js'
 import { Store } from '../../src/state/store.js'
 import { FoldTask } from '../../src/tasks/fold-task.js'
 import { Problems } from '../../src/tasks/problems.js'
@@ -23,7 +24,9 @@ async function startTask() {
   const send = async (input, forward = () => {}) => {
     const batch = store.begin()
     const transaction = { ...batch, published: new Set(), mistakes: new Mistakes(), commit: () => batch.write({}) }
-    return structuredClone(await commit(task, structuredClone({ ...input, sealedThrough }), transaction, forward))
+    return structuredClone(
+      await commit(task, structuredClone({ ...input, sealedThrough, reopening: NEVER_REOPENED }), transaction, forward),
+    )
   }
   while (task.isSweepDue(sealedThrough)) await send({ kind: 'sweep' })
   return { task, store, send }

@@ -21,6 +21,8 @@ export interface CollectorOptions {
   readonly maxBodyBytes: number
   readonly countryHeader?: string
   submit(upload: Upload): Promise<void>
+  /** Microseconds since 1970. */
+  now(): number
   stored(): void
   refused(upload: RefusedUpload): void
 }
@@ -127,7 +129,10 @@ export class Collector {
 
   /** An upload keeps only these attributes, so that no sender's address is stored, whatever a proxy adds. */
   #attributesOf({ headers }: IncomingMessage, uri: string): Record<string, string> {
-    const attributes: Record<string, string> = { submission_timestamp: new Date().toISOString(), uri }
+    const attributes: Record<string, string> = {
+      submission_timestamp: new Date(this.#options.now() / 1000).toISOString(),
+      uri,
+    }
     const country = this.#countryHeader && headers[this.#countryHeader]
     if (typeof country === 'string' && /^[a-z]{2}$/i.test(country)) attributes.geo_country = country.toUpperCase()
     return attributes

@@ -95,6 +95,7 @@ export async function startServer(parts: ServerParts, options: ServerOptions): P
     maxBodyBytes: options.maxBodySize,
     countryHeader: options.countryHeader,
     submit: (upload) => service.submit(upload),
+    now: () => service.now(),
     stored: () => metrics.uploadAnswered(200),
     refused,
   })

@@ -15,6 +15,7 @@ import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
 import { TaskThreads } from '../../tasks/task-threads.js'
 import { UsageError } from '../../util/errors.js'
+import { hashOfText } from '../../util/text.js'
 import { reportJob } from '../job.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 import { withCluster } from '../kafka-flags.js'
@@ -47,7 +48,12 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
     for await (const batch of reading.batches({ topologies, limits: limitsOf(flags) }, range)) {
       bytesRead += batch.bytes
       bar.show(bytesRead, 0)
-      yield { ...batch, times: batch.pings.map(({ submitted }) => submitted).filter((time) => time !== NO_TIME) }
+      const timed = batch.pings.filter(({ submitted }) => submitted !== NO_TIME)
+      yield {
+        ...batch,
+        times: timed.map(({ submitted }) => submitted),
+        clients: timed.map(({ clientId }) => hashOfText(clientId)),
+      }
     }
   }
   const notify = (notice: string): void => bar.say(notice)

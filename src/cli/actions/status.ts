@@ -1,4 +1,6 @@
 import { type Counts, countsOf, type Tally } from '../../engine/counts.js'
+import { NEVER } from '../../engine/expiry.js'
+import { guessWatermark } from '../../engine/watermark.js'
 import { membersOf } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { openProblems } from '../../runtime/common/control.js'
@@ -57,7 +59,12 @@ function statusOf(tally: Tally, watermark: number | null, sealedThrough: number,
 async function ofState(folder: string): Promise<Status> {
   const { readState } = await import('../../runtime/embedded/read-state.js')
   return readState(folder, [], async ({ progress, control }) =>
-    statusOf(progress, progress.watermark, progress.sealedThrough, openProblems(control, progress.losses)),
+    statusOf(
+      progress,
+      progress.watermark === NEVER ? guessWatermark([progress], Date.now() * 1000).watermark : progress.watermark,
+      progress.sealedThrough,
+      openProblems(control, progress.losses),
+    ),
   )
 }
 
@@ -109,7 +116,7 @@ function describeApplication(status: KafkaStatus): string[] {
     `${appId} reads the topic ${topic}, with ${counted(instances, 'instance')} running.`,
     ...describe(status),
     lagRecords === 0
-      ? 'It has caught up.'
+      ? `It has caught up${heldBackBy ? `, and its watermark is held back by ${heldBackBy}` : ''}.`
       : `It is ${counted(lagRecords, 'record')} and ${withCommas(Math.round(lagSeconds))} s behind, held back by ${heldBackBy}.`,
     '',
     ...aligned([['partition', 'offset', 'end', 'lag', 'watermark'], ...rows], (column) => column < 4),

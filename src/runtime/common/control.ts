@@ -23,6 +23,8 @@ interface InstanceReport {
 
 const ACKNOWLEDGED = 'acknowledged'
 const REPORT = 'report'
+/** Problems that must be listed, and can be acknowledged, while no instance runs. Each is named by its kind. */
+export const STANDING = 'standing'
 const LOOK_EVERY_MS = 1000
 /** A report is written again when it has changed and this long has passed, or else after `REPORT_EVERY_MS`. */
 const REPORT_CHANGES_AFTER_MS = 5000
@@ -43,7 +45,11 @@ export function acknowledge(control: ControlRecords, problem: Problem): Promise<
 /** The open problems of a whole application, for a program that is not one of its instances. */
 export function openProblems(control: ControlRecords, losses: readonly Loss[]): Problem[] {
   const live = [...control.all<InstanceReport>(REPORT).values()].filter(({ at }) => Date.now() - at < REPORT_LASTS_MS)
-  const all = [...live.flatMap(({ problems }) => problems), ...losses.map(problemOfLoss)]
+  const all = [
+    ...control.all<Problem>(STANDING).values(),
+    ...live.flatMap(({ problems }) => problems),
+    ...losses.map(problemOfLoss),
+  ]
   const distinct = new Map(
     all.map((problem) => [problem.count === undefined ? problem.message : nameOf(problem), problem]),
   )
@@ -57,15 +63,23 @@ interface Watched {
   readonly problems: Problems
   /** Those of all the application's tasks, as last committed. */
   losses(): readonly Loss[]
+  /** Sets the problems that follow from the tasks' progress. */
+  review?(): void
+  /** Microseconds since 1970, where this host's clock may not be that of the reader. */
+  now?(): number
 }
 
 /** Keeps an instance's problems in step with losses and acknowledgements, in its log, and where `pingmill status` finds them. */
-export async function watchProblems({ name, control, problems, losses }: Watched, signal: AbortSignal): Promise<void> {
+export async function watchProblems(
+  { name, control, problems, losses, review, now }: Watched,
+  signal: AbortSignal,
+): Promise<void> {
   let reported = { at: 0, text: '' }
   problems.acknowledged = acknowledgedIn(control)
   await periodically({ name: 'reporting problems', problems, signal }, LOOK_EVERY_MS, async () => {
     await control.refresh().finally(() => problems.set('losses', losses().map(problemOfLoss)))
-    const report: InstanceReport = { at: Date.now(), problems: problems.open }
+    review?.()
+    const report: InstanceReport = { at: now ? now() / 1000 : Date.now(), problems: problems.open }
     const text = JSON.stringify(report.problems)
     if (Math.abs(report.at - reported.at) < (text === reported.text ? REPORT_EVERY_MS : REPORT_CHANGES_AFTER_MS)) return
     // An instance with nothing to say writes nothing.

@@ -46,7 +46,7 @@ export interface ServiceStatus {
   readonly ignoredBy?: Readonly<Record<string, number>>
   /** Microseconds since 1970; null before the first ping. */
   readonly watermark: number | null
-  /** In words, such as `pings partition 3`; null when every input is caught up. */
+  /** In words, such as `pings partition 3`; null when every input is caught up, and none holds the watermark. */
   readonly heldBackBy: string | null
   readonly lagRecords: number
   readonly lagSeconds: number
@@ -71,6 +71,8 @@ export interface Service {
   readonly store?: Pick<Store, 'scan' | 'write'>
   /** Resolves once the upload is durable. Rejects, and soon, when it cannot be stored. */
   submit(upload: Upload): Promise<void>
+  /** The time to stamp an upload with, in microseconds since 1970. */
+  now(): number
   status(): Promise<ServiceStatus>
   client(clientId: string): Promise<ClientReport | undefined>
   /** A few, newest first. */

@@ -37,7 +37,7 @@ export interface BatchJob extends ShuffleOptions, Pick<TaskContext, 'topologies'
   /** What `read` covered, if it knows more of that than the state does. */
   covered?(counted: Coverage): Coverage
   /** The whole input, in order, from where the state has it. */
-  read(runtime: Pick<EmbeddedRuntime, 'positionOf' | 'lateBefore'>): AsyncIterable<InputBatch>
+  read(runtime: Pick<EmbeddedRuntime, 'positionOf' | 'lateBefore' | 'progress'>): AsyncIterable<InputBatch>
   openReport(job: BatchJob, tables: TableSource, store: Store): Promise<JobReport>
 }
 

@@ -10,6 +10,7 @@
 import { join } from 'node:path'
 import { bundledSchema } from '../../api/schema.js'
 import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
+import type { Sealing } from '../../engine/reopening.js'
 import { type Codec, codecFor } from '../../state/avro.js'
 import { escapePart, extended } from '../../state/keys.js'
 import type { StoreReader } from '../../state/store.js'
@@ -39,7 +40,7 @@ export function deadLetterKey(number: number): string {
 }
 
 /** The checkpoints of an embedded state's tasks, as one. It is part of every commit. */
-export interface Progress extends Tally, Omit<Checkpoint, 'tally'> {
+export interface Progress extends Tally, Sealing, Omit<Checkpoint, 'tally'> {
   readonly commits: number
 }
 
@@ -47,5 +48,5 @@ export const progressCodec: Codec<Progress> = versionedCodec('progress')
 
 export async function progressIn(store: StoreReader): Promise<Progress> {
   const [stored] = await store.getMany([PROGRESS_KEY])
-  return stored ? progressCodec.decode(stored) : { ...FIRST_CHECKPOINT, ...EMPTY_TALLY, commits: 0 }
+  return stored ? progressCodec.decode(stored) : { ...FIRST_CHECKPOINT, ...EMPTY_TALLY, commits: 0, held: [] }
 }

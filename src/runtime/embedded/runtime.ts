@@ -1,4 +1,5 @@
 import pLimit from 'p-limit'
+import { MICROS_PER_DAY } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
 import type { BlockSchema } from '../../decode/block-schema.js'
 import { blockSchemaOf, sectionsOf } from '../../decode/block-schema.js'
@@ -13,7 +14,17 @@ import { coverageOf } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { Loss, Mistakes } from '../../engine/mistakes.js'
 import { addLosses } from '../../engine/mistakes.js'
+import {
+  daysSealedAhead,
+  heldThrough,
+  midnightBefore,
+  reopened,
+  type Seal,
+  type SealContext,
+  type Sealing,
+} from '../../engine/reopening.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
+import { StoreLedger } from '../../sinks/ledger.js'
 import { claimStateFolder } from '../../state/state-folder.js'
 import { Store, type StoreOptions } from '../../state/store.js'
 import { AggregateTask } from '../../tasks/aggregate-task.js'
@@ -24,6 +35,7 @@ import { problemOfLoss } from '../../tasks/problems.js'
 import { TableView } from '../../tasks/table-view.js'
 import type { TaskContext } from '../../tasks/task.js'
 import { commit } from '../../tasks/task.js'
+import { describeReopening } from '../../tasks/time-problems.js'
 import { PingmillError } from '../../util/errors.js'
 import type { Configuration } from '../common/configuration.js'
 import { changesFrom, recordConfiguration } from '../common/configuration.js'
@@ -59,7 +71,14 @@ export interface InputBatch extends PingBatch {
   readonly position?: readonly [source: string, position: Buffer]
 }
 
-export const EMPTY_BATCH: InputBatch = { pings: [], times: [], rejected: [], ignored: new Map(), heldBytes: 0 }
+export const EMPTY_BATCH: InputBatch = {
+  pings: [],
+  times: [],
+  clients: [],
+  rejected: [],
+  ignored: new Map(),
+  heldBytes: 0,
+}
 
 export interface ShuffleOptions {
   /** About the most pings in one commit. */
@@ -83,7 +102,11 @@ export class EmbeddedRuntime implements TransactionTarget {
   readonly #options: RuntimeOptions
   readonly #schema: BlockSchema
   readonly #inTurn = pLimit(1)
+  /** While it says so, pings move no watermark. */
+  isClockInDoubt = (): boolean => false
   #progress!: Progress
+  /** As the commit that is under way will leave it. */
+  #held: Progress['held'] = null
   #tasks: Tasks | undefined
   #log: ShuffleLog
   #pool: DecodePool | undefined
@@ -114,6 +137,7 @@ export class EmbeddedRuntime implements TransactionTarget {
         for (const change of changesFrom(control, options.configuration)) options.problems.tell('warn', change)
         await recordConfiguration(control, options.configuration)
       }
+      await runtime.#reopen()
       return runtime
     } catch (error) {
       await runtime.close()
@@ -153,7 +177,11 @@ export class EmbeddedRuntime implements TransactionTarget {
   async decode(records: readonly RawRecord[], now?: number): Promise<InputBatch[]> {
     const { topologies, limits = DEFAULT_LIMITS, threads = 0 } = this.#options
     this.#pool ??= new DecodePool({ topologies, limits, threads })
-    const batches = await this.#pool.decode(records, { lateBefore: this.lateBefore, now })
+    const batches = await this.#pool.decode(records, {
+      lateBefore: this.lateBefore,
+      lateDays: this.#progress.reopening.lateDays,
+      now,
+    })
     return batches.map(({ blocks, weight, ...batch }) => {
       const block = blocks.get(0)
       return { ...batch, pings: block ? new SortedBlock(block, sectionsOf(topologies)) : [], heldBytes: weight }
@@ -181,8 +209,7 @@ export class EmbeddedRuntime implements TransactionTarget {
         if (isLarge || this.#log.size > 0 || !lists.every((list) => list instanceof SortedBlock))
           return this.#log.add(lists, transaction)
         const blocks = lists.map(({ block }) => ({ ...block, schema: this.#schema }))
-        const { sealedThrough } = this.#progress
-        await this.#aggregate(await fold.process({ kind: 'blocks', blocks, sealedThrough }, transaction), transaction)
+        await this.#aggregate(await fold.process({ kind: 'blocks', blocks, ...this.#seal }, transaction), transaction)
       })
       // The threads start now if the log will be theirs, so that they load while the rest is read.
       void this.#options.taskThreads?.takeFold(this.#log.size)
@@ -205,13 +232,29 @@ export class EmbeddedRuntime implements TransactionTarget {
     })
   }
 
-  /** Records what the sink task has sealed, so that `expire` may remove it. */
-  seal(sealedThrough: number): Promise<void> {
+  /** Moves the watermark back, for a clock that was wrong, and reopens what it can of the windows sealed by that clock. */
+  rewindWatermark(time: number): Promise<void> {
     return this.#inTurn(async () => {
+      const { decode } = this.#running
+      decode.checkpoint = {
+        ...decode.checkpoint,
+        watermark: Math.min(this.#progress.watermark, time),
+        recent: [],
+        strays: [],
+      }
+      await commit(decode, [], new BatchTransaction(this), () => {})
+      await this.#reopen()
+    })
+  }
+
+  /** Records what the sink task has sealed, so that `expire` may remove it. */
+  seal(through: number): Promise<void> {
+    return this.#inTurn(async () => {
+      // Windows may have reopened since the sink task sealed them.
+      const sealedThrough = Math.min(through, midnightBefore(this.lateBefore))
       if (sealedThrough <= this.#progress.sealedThrough) return
-      const transaction = new BatchTransaction(this)
-      const forget = (): Promise<void> => this.tables.forgetSealed(sealedThrough, transaction)
-      await commit(this.#running.fold, { kind: 'blocks', blocks: [], sealedThrough }, transaction, forget)
+      const held = await heldThrough(this.#progress, sealedThrough, this.#sealContext)
+      await this.#commitSeal({ ...this.#seal, sealedThrough, held })
     })
   }
 
@@ -245,6 +288,8 @@ export class EmbeddedRuntime implements TransactionTarget {
       added: fold.checkpoint.added,
       commits: this.#progress.commits + 1,
       sealedThrough: fold.checkpoint.sealedThrough,
+      reopening: fold.checkpoint.reopening,
+      held: this.#held,
       sweptThrough: Math.min(fold.checkpoint.sweptThrough, aggregate.checkpoint.sweptThrough),
     }
   }
@@ -256,6 +301,36 @@ export class EmbeddedRuntime implements TransactionTarget {
   get #running(): Tasks {
     if (this.#tasks && !this.hasFailed) return this.#tasks
     throw new PingmillError(`a commit to the state in ${this.#options.folder} has failed`)
+  }
+
+  get #seal(): Seal {
+    const { sealedThrough, reopening } = this.#progress
+    return { sealedThrough, reopening }
+  }
+
+  get #sealContext(): SealContext {
+    return { topologies: this.topologies, source: this.tables, ledger: new StoreLedger(this.store) }
+  }
+
+  async #commitSeal({ held, ...seal }: Sealing): Promise<void> {
+    const transaction = new BatchTransaction(this)
+    this.#held = held
+    await commit(this.#running.fold, { kind: 'blocks', blocks: [], ...seal }, transaction, async (folded) => {
+      await this.#aggregate(folded, transaction)
+      await this.tables.forgetSealed(seal.sealedThrough, transaction)
+    })
+  }
+
+  /** Reopens the empty windows that the retention reaches again. */
+  async #reopen(): Promise<void> {
+    const retainedFrom = this.#running.decode.lateBefore({ ...this.#progress, sealedThrough: NEVER })
+    const ahead = await daysSealedAhead(this.#progress, this.#sealContext)
+    const sealedUntil = Math.max(this.#progress.sealedThrough, ...ahead.map(({ until }) => until * MICROS_PER_DAY))
+    if (midnightBefore(retainedFrom) >= sealedUntil) return
+    while (await this.#sweep());
+    const sealing = await reopened(this.#progress, retainedFrom, this.#sealContext)
+    await this.#commitSeal(sealing)
+    this.#options.problems.tell('info', describeReopening(sealing))
   }
 
   async #startTasks(): Promise<void> {
@@ -270,7 +345,12 @@ export class EmbeddedRuntime implements TransactionTarget {
     const hasShuffleLog = (await store.get(SHUFFLE_LOG_KEY)) !== undefined
     const fold = await FoldTask.open(context, checkpoint, store, { hasShuffleLog })
     for (const notice of fold.notices) context.problems.tell('info', notice)
-    const decode = new DecodeTask<InputBatch>(context, counted, this.retention)
+    const decode = new DecodeTask<InputBatch>(context, counted, {
+      retention: this.retention,
+      now: context.now ?? (() => Date.now() * 1000),
+      isInDoubt: () => this.isClockInDoubt(),
+    })
+    this.#held = progress.held
     this.#progress = progress
     context.problems.acknowledged = acknowledgedIn(this.control)
     context.problems.set('losses', progress.losses.map(problemOfLoss))
@@ -294,12 +374,12 @@ export class EmbeddedRuntime implements TransactionTarget {
 
   async #sweep(): Promise<boolean> {
     const { fold, aggregate } = this.#running
-    const { sealedThrough } = this.#progress
-    if (aggregate.isSweepDue(sealedThrough))
-      await commit(aggregate, { sealedThrough }, new BatchTransaction(this), () => {})
+    const seal = this.#seal
+    const { sealedThrough } = seal
+    if (aggregate.isSweepDue(sealedThrough)) await commit(aggregate, seal, new BatchTransaction(this), () => {})
     else if (fold.isSweepDue(sealedThrough)) {
       const transaction = new BatchTransaction(this)
-      await commit(fold, { kind: 'sweep', sealedThrough }, transaction, (swept) => this.#aggregate(swept, transaction))
+      await commit(fold, { kind: 'sweep', ...seal }, transaction, (swept) => this.#aggregate(swept, transaction))
     } else return false
     return true
   }
@@ -308,7 +388,7 @@ export class EmbeddedRuntime implements TransactionTarget {
   async #foldShuffleLog({ commitSize = Number.POSITIVE_INFINITY, onFolded }: ShuffleOptions): Promise<void> {
     const { fold } = this.#running
     const log = this.#log
-    const input = { kind: 'runs', log: log.checkedRuns(), mostPings: commitSize, sealedThrough: NEVER } as const
+    const input = { kind: 'runs', log: log.checkedRuns(), mostPings: commitSize, ...this.#seal } as const
     let written: Promise<unknown> = Promise.resolve()
     try {
       while (log.folded < log.size) {

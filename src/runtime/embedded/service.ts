@@ -1,11 +1,13 @@
 import { MICROS_PER_DAY } from '../../api/time.js'
 import type { Rejection, Upload } from '../../decode/records.js'
+import { NEVER } from '../../engine/expiry.js'
 import type { ClientReport } from '../../engine/stored-client.js'
 import type { TableSource } from '../../engine/tables.js'
 import { StoreLedger } from '../../sinks/ledger.js'
 import type { Store } from '../../state/store.js'
 import { Problems, problemOfLoss } from '../../tasks/problems.js'
 import { SinkTask } from '../../tasks/sink-task.js'
+import { latePings, pingsAhead } from '../../tasks/time-problems.js'
 import { newController } from '../../util/concurrency.js'
 import { causeOf } from '../../util/errors.js'
 import { watchProblems } from '../common/control.js'
@@ -82,11 +84,15 @@ export class EmbeddedService implements Service {
     return this.#source.spool.append(upload)
   }
 
+  now(): number {
+    return this.#source.clock.now()
+  }
+
   async status(): Promise<ServiceStatus> {
-    const { accepted, duplicates, ignored, rejected, watermark, losses } = this.#runtime.progress
+    const { accepted, duplicates, ignored, rejected, losses } = this.#runtime.progress
     const { problems } = this.#options
     problems.set('losses', losses.map(problemOfLoss))
-    const { spool, lagRecords, lagSeconds } = this.#source
+    const { spool, watermark, lagRecords, lagSeconds } = this.#source
     this.#showSpoolFailure()
     return {
       ready: spool.failure === undefined && !this.#stopping.signal.aborted,
@@ -118,18 +124,24 @@ export class EmbeddedService implements Service {
   }
 
   get #retainedFrom(): number {
-    return this.#options.now() - this.#runtime.retention.days * MICROS_PER_DAY
+    return this.#source.clock.hasJumped ? NEVER : this.now() - this.#runtime.retention.days * MICROS_PER_DAY
   }
 
   async #live(): Promise<void> {
-    const { problems, untilCaughtUp, now } = this.#options
+    const { problems, untilCaughtUp } = this.#options
     const { signal } = this.#stopping
     // Each has its own loop, so that a destination which is down or slow holds up nothing but its files.
     const writing = periodically({ name: 'writing files', problems, signal }, WRITE_PAUSE_MS, () => this.#write())
     try {
       await Promise.all([
         watchProblems(
-          { name: 'serve', control: this.#runtime.control, problems, losses: () => this.#runtime.progress.losses },
+          {
+            name: 'serve',
+            control: this.#runtime.control,
+            problems,
+            losses: () => this.#runtime.progress.losses,
+            review: () => this.#showTimeProblems(),
+          },
           signal,
         ),
         this.#runtime.retention.watch(signal),
@@ -143,11 +155,11 @@ export class EmbeddedService implements Service {
       await writing
       if (untilCaughtUp) {
         await this.#writeWindows('all')
-        await this.#letters.flush(now())
+        await this.#letters.flush(this.now())
         problems.throwIfFailed()
       } else if (!this.#isWriteFailing) {
         // The letters are safe in the store, so a destination that is down neither holds up a stop nor fails it.
-        await this.#letters.flush(now()).catch((error) => problems.tell('warn', causeOf(error)))
+        await this.#letters.flush(this.now()).catch((error) => problems.tell('warn', causeOf(error)))
       }
     } finally {
       await writing
@@ -173,15 +185,17 @@ export class EmbeddedService implements Service {
   async #write(): Promise<void> {
     this.#isWriteFailing = true
     await this.#writeWindows('closed')
-    await this.#letters.flushIfDue(this.#options.now())
+    await this.#letters.flushIfDue(this.now())
     await this.#letters.prune(this.#retainedFrom)
     this.#isWriteFailing = false
     this.#passes++
   }
 
   async #writeWindows(only: 'closed' | 'all'): Promise<void> {
-    const { progress, lateBefore, coverage } = this.#runtime
-    const { watermark } = progress
+    const { watermark, clock } = this.#source
+    const { progress, coverage } = this.#runtime
+    const lateBefore = clock.hasJumped ? NEVER : this.#runtime.lateBefore
+    this.#sink.follow(progress)
     await this.#runtime.seal((await this.#sink.process({ watermark, lateBefore, coverage, only })).sealedThrough)
   }
 
@@ -196,6 +210,15 @@ export class EmbeddedService implements Service {
     const positions = new Map([['sink', this.#passes]])
     if (this.#source.lagRecords > 0) positions.set('fold', this.#runtime.progress.commits)
     problems.set('stalls', stalledAmong(this.#standstills.look(positions), stalledAfterMs))
+  }
+
+  #showTimeProblems(): void {
+    const { problems } = this.#options
+    const { progress } = this.#runtime
+    problems.set('time', [
+      ...latePings(progress, problems.acknowledged),
+      ...pingsAhead([progress], progress.watermark, this.now()),
+    ])
   }
 
   #showSpoolFailure(): void {

@@ -2,7 +2,8 @@ import { join } from 'node:path'
 import { bundledSchema } from '../../api/schema.js'
 import { dayOfMicros } from '../../api/time.js'
 import type { Rejection } from '../../decode/records.js'
-import { advanceClock } from '../../engine/watermark.js'
+import { NEVER } from '../../engine/expiry.js'
+import { advanceClock, firmWatermark, guessWatermark } from '../../engine/watermark.js'
 import { Spool } from '../../sources/spool/spool.js'
 import type { SpoolPosition } from '../../sources/spool/spool-checks.js'
 import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
@@ -12,6 +13,7 @@ import type { Codec } from '../../state/avro.js'
 import { codecFor } from '../../state/avro.js'
 import type { Problems } from '../../tasks/problems.js'
 import type { ServiceOptions } from '../common/service.js'
+import { GuardedClock } from './guarded-clock.js'
 import { DRIFTED_KEY, timestampCodec } from './keys.js'
 import type { EmbeddedRuntime, InputBatch } from './runtime.js'
 import { EMPTY_BATCH } from './runtime.js'
@@ -35,6 +37,7 @@ async function storedPosition(runtime: EmbeddedRuntime): Promise<SpoolPosition |
 /** Feeds the spool to the runtime, and keeps the watermark moving while no upload comes. */
 export class SpoolSource {
   readonly spool: Spool
+  readonly clock: GuardedClock
   /** Newest first. */
   recentLetters: readonly Rejection[] = []
   readonly #runtime: EmbeddedRuntime
@@ -47,26 +50,49 @@ export class SpoolSource {
   #isInDoubt = false
   #driftedAt = 0
 
-  private constructor(runtime: EmbeddedRuntime, spool: Spool, options: SourceOptions) {
+  private constructor(runtime: EmbeddedRuntime, spool: Spool, clock: GuardedClock, options: SourceOptions) {
+    this.clock = clock
     this.#runtime = runtime
     this.spool = spool
     this.#options = options
   }
 
   static async open(runtime: EmbeddedRuntime, options: SourceOptions): Promise<SpoolSource> {
+    const drifted = await runtime.store.get(DRIFTED_KEY)
+    const driftedAt = drifted ? timestampCodec.decode(drifted).at : options.now()
+    const { control, retention } = runtime
+    const clock = new GuardedClock(driftedAt, {
+      ...options,
+      control,
+      retention,
+      rewind: (to) => runtime.rewindWatermark(to),
+    })
+    runtime.isClockInDoubt = () => clock.hasJumped
+    await clock.review()
     const position = await storedPosition(runtime)
     const warn = (message: string): void => options.problems.tell('warn', message)
-    const spool = await Spool.open({ folder: join(options.folder, SPOOL_FOLDER), now: options.now, position, warn })
-    const source = new SpoolSource(runtime, spool, options)
+    const spool = await Spool.open({
+      folder: join(options.folder, SPOOL_FOLDER),
+      now: () => clock.now(),
+      position,
+      warn,
+    })
+    const source = new SpoolSource(runtime, spool, clock, options)
     source.#position = position
     // The position's file was removed or cut. New pings may come to lie before the old position, so that must go first.
     if (position && (spool.sizes.get(position.day) ?? 0) < position.offset) {
       await source.#commit([], { day: position.day, offset: 0, line: 0 })
     }
     source.#unread = await countUnread(spool, source.#position)
-    const drifted = await runtime.store.get(DRIFTED_KEY)
-    await source.#markDrifted(drifted ? timestampCodec.decode(drifted).at : options.now())
+    await source.#markDrifted(driftedAt)
     return source
+  }
+
+  /** The watermark that closes windows, which until the input has had a crowd is a guess. */
+  get watermark(): number {
+    const { progress } = this.#runtime
+    if (progress.watermark !== NEVER) return progress.watermark
+    return guessWatermark([progress], this.clock.hasJumped ? this.#driftedAt : this.clock.now()).watermark
   }
 
   get lagRecords(): number {
@@ -74,12 +100,13 @@ export class SpoolSource {
   }
 
   get lagSeconds(): number {
-    return this.#oldestWaiting === undefined ? 0 : Math.max(0, (this.#options.now() - this.#oldestWaiting) / 1e6)
+    return this.#oldestWaiting === undefined ? 0 : Math.max(0, (this.clock.now() - this.#oldestWaiting) / 1e6)
   }
 
   /** Commits the next records, and says whether they reached the end of the spool as it was at the call. */
   async consume(): Promise<boolean> {
     await this.#recover()
+    await this.clock.review()
     const waiting = this.lagRecords
     const decoding: Promise<InputBatch[]>[] = []
     const read = { lines: 0, bytes: 0 }
@@ -106,13 +133,12 @@ export class SpoolSource {
 
   /** For when the spool has been read to its end. Downtime counts as idle too, so that a restart closes the windows that it missed. */
   async drift(): Promise<void> {
-    const at = this.#options.now()
-    if (Math.abs(at - this.#driftedAt) < MICROS_BETWEEN_DRIFTS) return
+    const at = this.clock.now()
+    if (this.clock.hasJumped || Math.abs(at - this.#driftedAt) < MICROS_BETWEEN_DRIFTS) return
     const { progress } = this.#runtime
-    const clock = { watermark: progress.watermark, quietAt: this.#driftedAt }
-    await this.#runtime.advanceWatermark(
-      advanceClock(clock, { at, inputs: [progress], idle: [true], heardAt: 0 }).watermark,
-    )
+    const before = { watermark: progress.watermark, isGuess: false, quietAt: this.#driftedAt }
+    const next = advanceClock(before, { at, inputs: [progress], idle: [true], heardAt: 0 })
+    await this.#runtime.advanceWatermark(firmWatermark(next))
     await this.#markDrifted(at)
   }
 
@@ -122,7 +148,7 @@ export class SpoolSource {
   }
 
   async #decode({ records, damaged, next }: Chunk): Promise<InputBatch[]> {
-    const batches = await this.#runtime.decode(records, this.#options.now())
+    const batches = await this.#runtime.decode(records, Math.max(this.clock.now(), this.#options.now()))
     if (damaged.length === 0) return batches
     const message = `${damaged[0].origin} has changed on disk, and is a dead letter; check the disk, and send it from a copy`
     const loss = { kind: 'spool-damaged', subject: 'the spool', count: damaged.length, message, days: [next.day] }

@@ -2,9 +2,9 @@ import type { Window } from '../../api/period.js'
 import { bundledSchema } from '../../api/schema.js'
 import type { ClientKey, Table } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
-import { firstLiveWindow } from '../../engine/expiry.js'
 import { rowKey, versionKey } from '../../engine/keys.js'
 import { Mistakes } from '../../engine/mistakes.js'
+import { liveWindows } from '../../engine/reopening.js'
 import type { EncodedRow, WindowSets } from '../../engine/tables.js'
 import { addWindow, isFiled } from '../../engine/tables.js'
 import type { Codec } from '../../state/avro.js'
@@ -79,9 +79,9 @@ export class BatchTransaction implements Transaction {
     const progress = this.#target.nextProgress()
     const version = versionCodec.encode({ commit: progress.commits })
     for (const topology of this.#target.topologies) {
-      const firstLive = firstLiveWindow(topology, progress.sealedThrough)
+      const isLive = liveWindows(topology, progress)
       for (const window of this.#changed.get(topology.name) ?? []) {
-        if (window >= firstLive) this.put(versionKey(topology.name, window), version)
+        if (isLive(window)) this.put(versionKey(topology.name, window), version)
       }
     }
     this.put(PROGRESS_KEY, progressCodec.encode(progress))

@@ -31,6 +31,7 @@ export function viewedState({ progress, tables, store, control, client, wasServe
     tables,
     client,
     submit: () => Promise.reject(new PingmillError('pingmill view takes no pings')),
+    now: () => Date.now() * 1000,
     status: async () => ({
       ready: true,
       tally: { accepted, duplicates, ignored, rejected },

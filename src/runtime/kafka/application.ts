@@ -208,7 +208,11 @@ async function headersOf(tables: readonly Table[], names: TopicNames, url?: stri
 }
 
 /** Creates and checks the application's topics, registers its schemas, and records its settings. */
-export async function setUpApplication(cluster: Cluster, options: KafkaServiceOptions): Promise<Application> {
+export async function setUpApplication(
+  cluster: Cluster,
+  options: KafkaServiceOptions,
+  beforeWriting?: (names: TopicNames) => Promise<void>,
+): Promise<Application> {
   const { topic, topologies } = options
   const names = new TopicNames(options.appId)
   const tables = topologies.flatMap(({ tables }) => tables)
@@ -231,6 +235,7 @@ export async function setUpApplication(cluster: Cluster, options: KafkaServiceOp
   for (const plan of plans) checkTopic(plan, counts.get(plan.name) ?? 0, configs.get(plan.name) ?? new Map())
   const leastOf = (name: string): number => Math.min(...[...configs.values()].map((all) => limitOf(all.get(name))))
 
+  await beforeWriting?.(names)
   const headers = await headersOf(tables, names, options.registry)
   const layout = blockSchemaOf(topologies)
   const entries: [string, unknown][] = [

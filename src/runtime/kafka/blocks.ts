@@ -5,9 +5,11 @@ import type { Block } from '../../decode/block.js'
 import type { BlockSchema } from '../../decode/block-schema.js'
 import type { DeltaBatch } from '../../engine/aggregate.js'
 import { type GroupId, splitGroupId } from '../../engine/keys.js'
+import type { Seal } from '../../engine/reopening.js'
 import type { Codec } from '../../state/avro.js'
 import { versionedCodec } from '../../state/versioned.js'
 import { allZero, type StoredSums, toStored } from '../../util/exact-sum.js'
+import { hashOfText } from '../../util/text.js'
 import type { Mark } from './progress.js'
 
 /** schemas/ping-block.avsc. */
@@ -31,10 +33,9 @@ export function layoutKey(digest: string): string {
 }
 
 /** schemas/delta-block.avsc. */
-export interface DeltaBlock {
+export interface DeltaBlock extends Seal {
   readonly source: number
   readonly mark: Mark | null
-  readonly sealedThrough: number
   readonly frontiers: readonly { readonly topology: string; readonly window: Window }[]
   readonly deltas: readonly { readonly group: GroupId; readonly sums: StoredSums }[]
 }
@@ -46,13 +47,13 @@ const BLOCK_LENGTH = 80_000
 
 /** The blocks for each partition. Each gets at least one, and the last carries the mark. */
 export function deltaBlocksOf(
-  { deltas, sealedThrough, ...batch }: DeltaBatch,
+  { deltas, sealedThrough, reopening, ...batch }: DeltaBatch,
   source: number,
   mark: Mark,
   partitions: number,
 ): Buffer[][] {
   const frontiers = [...batch.frontiers].map(([topology, window]) => ({ topology, window }))
-  const head = { source, mark, sealedThrough, frontiers }
+  const head = { source, mark, sealedThrough, reopening, frontiers }
   const open = Array.from({ length: partitions }, () => ({
     blocks: [] as Buffer[],
     deltas: [] as DeltaBlock['deltas'][number][],
@@ -71,10 +72,7 @@ export function deltaBlocksOf(
   return open.map(({ blocks, deltas }) => [...blocks, deltaBlockCodec.encode({ ...head, deltas })])
 }
 
-/** The task for a client or a group, by FNV-1a over UTF-16 code units. Stored state depends on it. */
+/** The task for a client or a group. Stored state depends on it. */
 export function partitionOfText(text: string, partitions: number): number {
-  let hash = 0x811c9dc5
-  for (let at = 0; at < text.length; at++) hash = Math.imul(hash ^ text.charCodeAt(at), 0x01000193)
-  // Its low bits are its weakest.
-  return (hash >>> 8) % partitions
+  return hashOfText(text) % partitions
 }

@@ -5,6 +5,7 @@ import type { Notifier } from '../../util/concurrency.js'
 import type { ControlRecords } from '../common/control.js'
 import type { Retention } from '../common/retention.js'
 import type { Application, KafkaServiceOptions } from './application.js'
+import type { BrokerClock } from './broker-clock.js'
 import type { Mirror } from './mirror.js'
 import type { ProgressBoard } from './progress.js'
 import type { Supervisor } from './supervisor.js'
@@ -19,6 +20,7 @@ export interface Instance extends TaskContext {
   readonly board: ProgressBoard
   readonly control: ControlRecords
   readonly retention: Retention
+  readonly clock: BrokerClock
   readonly mirror: Mirror
   readonly tableTopics: TableTopics
   readonly decodePool: DecodePool<Uint8Array>

@@ -4,6 +4,7 @@ import { addTallies } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
 import { addLosses } from '../../engine/mistakes.js'
 import { partitionsOf } from '../../kafka-client/admin.js'
+import { recordClock } from '../../kafka-client/batch-writer.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf, stableEndsOf, startsOf } from '../../kafka-client/offsets.js'
 import type { Position } from '../../kafka-client/partitions.js'
@@ -63,7 +64,8 @@ export async function lagOf(cluster: Cluster, progress: ProgressView, topic: str
     watermark: progress.of({ stage: 'decode', partition }).mark.watermark,
   }))
   const behind = inputs.filter(({ offset, end }) => offset < end)
-  if (behind.length === 0) return { inputs, heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
+  const holder = progress.holder === null ? null : `${topic} partition ${progress.holder}`
+  if (behind.length === 0) return { inputs, heldBackBy: holder, lagRecords: 0, lagSeconds: 0 }
   const slowest = behind.reduce((a, b) => (b.watermark < a.watermark ? b : a))
   // A partition that an open transaction holds up may have waited longer than the one with the earliest watermark.
   const stable = await stableEndsOf(cluster, behind)
@@ -71,8 +73,8 @@ export async function lagOf(cluster: Cluster, progress: ProgressView, topic: str
   const sentAt = Math.min(...(await Promise.all(waiting.map((input) => timestampAt(cluster, input)))))
   return {
     inputs,
-    heldBackBy: `${topic} partition ${slowest.partition}`,
+    heldBackBy: holder ?? `${topic} partition ${slowest.partition}`,
     lagRecords: behind.reduce((sum, { offset, end }) => sum + end - offset, 0),
-    lagSeconds: Math.max(Date.now() - sentAt, 0) / 1000,
+    lagSeconds: Math.max(recordClock.now() - sentAt, 0) / 1000,
   }
 }

@@ -37,7 +37,7 @@ const LOOK_EVERY_MS = 1000
 const COMMITS_KEY = 'commits'
 
 /** What a stage adds to its task's progress in a commit. */
-export type Advance = Partial<Pick<TaskProgress, 'mark' | 'inputs' | 'quietAt' | 'windows'>>
+export type Advance = Partial<Pick<TaskProgress, 'mark' | 'inputs' | 'quietAt' | 'heldBy' | 'windows'>>
 
 /** One spell of owning a task, from fencing its earlier owner until anything fails. */
 export class Lease {
@@ -77,17 +77,19 @@ export class Lease {
   }
 
   get checkpoint(): Checkpoint {
-    const { tally, latest, sealedThrough, sweptThrough, losses, beginning, added, mark } = this.#progress
+    const { tally, latest, sealedThrough, reopening, sweptThrough, losses, beginning, added, mark } = this.#progress
     return {
       tally,
       latest,
       sealedThrough,
+      reopening,
       sweptThrough,
       losses,
       beginning,
       added,
       watermark: mark.watermark,
       recent: mark.recent,
+      strays: mark.strays,
     }
   }
 
@@ -184,11 +186,12 @@ export class Lease {
       )
       task.checkpoint = { ...task.checkpoint, losses: this.#losses }
       return commit(task, input, transaction, (output) => {
-        const { tally, latest, sealedThrough, sweptThrough, losses, beginning, added } = task.checkpoint
+        const { tally, latest, sealedThrough, reopening, sweptThrough, losses, beginning, added } = task.checkpoint
         progress = {
           tally,
           latest,
           sealedThrough,
+          reopening,
           sweptThrough,
           losses,
           beginning,

@@ -8,8 +8,9 @@ import type { Window } from '../../api/period.js'
 import type { ClientKey, Table } from '../../api/table.js'
 import { isWindowed } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
-import { firstLiveWindow, NEVER } from '../../engine/expiry.js'
+import { NEVER } from '../../engine/expiry.js'
 import { groupIdOfKey, groupKey, rowKey, rowsKey, splitGroupId, versionKey } from '../../engine/keys.js'
+import { liveWindows } from '../../engine/reopening.js'
 import type { WindowSets } from '../../engine/tables.js'
 import { addWindow } from '../../engine/tables.js'
 import { numbered } from '../../kafka-client/admin.js'
@@ -46,8 +47,8 @@ class MirrorView extends TableView {
       const touched = windows.find((entry) => entry.topology === topology.name)?.firstDays ?? []
       for (const window of touched) if (!versions.has(window)) versions.set(window, 'no rows')
     }
-    const firstLive = firstLiveWindow(topology, this.progress?.of(SINK).sealedThrough ?? NEVER)
-    return new Map([...versions].filter(([window]) => window >= firstLive).sort(([a], [b]) => a - b))
+    const isLive = this.progress ? liveWindows(topology, this.progress.of(SINK)) : () => true
+    return new Map([...versions].filter(([window]) => isLive(window)).sort(([a], [b]) => a - b))
   }
 }
 

@@ -7,6 +7,8 @@ import { type Beginning, NOT_BEGUN } from '../../engine/beginning.js'
 import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { Loss } from '../../engine/mistakes.js'
+import { NEVER_REOPENED, type Sealing } from '../../engine/reopening.js'
+import { firmWatermark, type InputTime } from '../../engine/watermark.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { KafkaUnavailable } from '../../kafka-client/failures.js'
 import { OffsetOutOfRange } from '../../kafka-client/fetch.js'
@@ -31,16 +33,16 @@ export interface TaskId {
 export const SINK: TaskId = { stage: 'sink', partition: 0 }
 
 /** schemas/task-progress.avsc describes the fields of a mark and of a task's progress. */
-export interface Mark {
+export interface Mark extends InputTime {
   readonly commits: number
   readonly offset: number
-  readonly watermark: number
-  readonly recent: readonly number[]
+  readonly isGuess: boolean
   readonly lateBefore: number
+  readonly reopenings: number
   readonly behind: boolean
 }
 
-export interface TaskProgress {
+export interface TaskProgress extends Sealing {
   readonly mark: Mark
   readonly inputs: readonly Mark[]
   readonly tally: Tally
@@ -49,7 +51,7 @@ export interface TaskProgress {
   readonly configuration: string
   readonly adoptedAt: number | null
   readonly windows: readonly { readonly topology: string; readonly firstDays: readonly Window[] }[]
-  readonly sealedThrough: number
+  readonly heldBy: number | null
   readonly sweptThrough: number
   readonly losses: readonly Loss[]
   readonly input: { readonly topic: string; readonly leaderEpoch: number | null } | null
@@ -58,7 +60,17 @@ export interface TaskProgress {
   readonly added: Readonly<Record<string, number>>
 }
 
-export const NO_MARK: Mark = { commits: 0, offset: 0, watermark: NEVER, recent: [], lateBefore: NEVER, behind: false }
+export const NO_MARK: Mark = {
+  commits: 0,
+  offset: 0,
+  watermark: NEVER,
+  isGuess: false,
+  recent: [],
+  strays: [],
+  lateBefore: NEVER,
+  reopenings: 0,
+  behind: false,
+}
 
 export const NO_PROGRESS: TaskProgress = {
   mark: NO_MARK,
@@ -69,7 +81,10 @@ export const NO_PROGRESS: TaskProgress = {
   configuration: '',
   adoptedAt: null,
   windows: [],
+  heldBy: null,
   sealedThrough: NEVER,
+  reopening: NEVER_REOPENED,
+  held: [],
   sweptThrough: NEVER,
   losses: [],
   input: null,
@@ -98,8 +113,13 @@ export function marksOf(inputs: readonly Mark[], count: number): Mark[] {
   return Array.from({ length: Math.max(count, inputs.length) }, (_, index) => inputs[index] ?? NO_MARK)
 }
 
-export function least(marks: readonly Mark[], field: 'watermark' | 'lateBefore'): number {
+export function least(marks: readonly Mark[], field: 'watermark' | 'lateBefore' | 'reopenings'): number {
   return Math.min(...marks.map((mark) => mark[field]))
+}
+
+/** What all of these tasks have promised is late. A promise holds until the next reopening. */
+export function promiseOf(marks: readonly Mark[]): Pick<Mark, 'lateBefore' | 'reopenings'> {
+  return { lateBefore: least(marks, 'lateBefore'), reopenings: least(marks, 'reopenings') }
 }
 
 /** The last committed progress of every task. */
@@ -136,6 +156,16 @@ export class ProgressView {
 
   marks(stage: Stage): Mark[] {
     return this.ofStage(stage).map(({ mark }) => mark)
+  }
+
+  /** The application's watermark, unless that is a guess. */
+  get firmWatermark(): number {
+    return Math.min(...this.marks('fold').map(firmWatermark))
+  }
+
+  /** The partition of the ping topic that keeps the watermark far behind another, if one does. */
+  get holder(): number | null {
+    return this.ofStage('fold').find(({ heldBy }) => heldBy !== null)?.heldBy ?? null
   }
 
   /** The offset in a partition of the ping topic up to which every ping has been folded. */

@@ -23,6 +23,7 @@ import type { Service, ServiceStatus } from '../common/service.js'
 import type { KafkaServiceOptions } from './application.js'
 import { setUpApplication } from './application.js'
 import { partitionOfText } from './blocks.js'
+import { BrokerClock } from './broker-clock.js'
 import { untilCaughtUp } from './caught-up.js'
 import { ControlTopic } from './control-topic.js'
 import { recentDeadLetters } from './dead-letters.js'
@@ -36,6 +37,7 @@ import { pingBlockPool } from './stages/ping-block-pool.js'
 import { StallWatch } from './stalls.js'
 import { Supervisor } from './supervisor.js'
 import { TableTopics } from './table-topics.js'
+import { TimeWatch } from './time-watch.js'
 import { Uploads } from './uploads.js'
 
 const QUERY_TIMEOUT_MS = 3000
@@ -56,6 +58,7 @@ export class KafkaService implements Service {
   readonly #problems: Problems
   readonly #supervisor: Supervisor
   readonly #uploads: Uploads
+  readonly #clock: BrokerClock
   readonly #stopping = newController()
   #running: { readonly instance: Instance; readonly tasks: Tasks } | undefined
   #failure: { readonly error: unknown } | undefined
@@ -70,6 +73,7 @@ export class KafkaService implements Service {
     this.#mirror = mirror
     this.#notifier = notifier
     this.#problems = new Problems(options.events.log)
+    this.#clock = new BrokerClock(instanceName(options.folder), this.#problems)
     this.#supervisor = new Supervisor(options.connection, this.#problems)
     this.#controlCluster = this.#supervisor.connect()
     this.#uploads = new Uploads(this.#supervisor.connection, options.topic)
@@ -90,6 +94,10 @@ export class KafkaService implements Service {
 
   submit(upload: Upload): Promise<void> {
     return this.#uploads.submit(upload)
+  }
+
+  now(): number {
+    return this.#clock.now()
   }
 
   async status(): Promise<ServiceStatus> {
@@ -189,14 +197,14 @@ export class KafkaService implements Service {
     // A job should fail on a wrong address, where a service waits.
     if (options.untilCaughtUp) await supervisor.once(signal, (cluster) => partitionCounts(cluster, [options.topic]))
     return supervisor.connected('starting', signal, async (cluster) => {
-      const application = await setUpApplication(cluster, options)
+      const application = await setUpApplication(cluster, options, (names) => this.#clock.check(cluster, names))
       const { partitions, inputs } = application
       const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
       const control = await ControlTopic.open(this.#controlCluster, application.names)
       this.#problems.acknowledged = acknowledgedIn(control)
       const progress = await readProgress(cluster, application.names)
       const reached = { ...progress.of(SINK), watermark: least(progress.marks('fold'), 'watermark') }
-      const retention = new Retention(control, { ...options, problems: this.#problems })
+      const retention = new Retention(control, { ...options, problems: this.#problems, now: this.#clock.now })
       await retention.adopt({ isService: true, unrecorded: retentionShownBy(reached) })
       for (const change of changesFrom(control, options.configuration)) this.#problems.tell('warn', change)
       return {
@@ -204,6 +212,7 @@ export class KafkaService implements Service {
         options,
         control,
         retention,
+        clock: this.#clock,
         topologies: options.topologies,
         problems: this.#problems,
         onMove: () => this.#notifier.announce(),
@@ -244,6 +253,9 @@ export class KafkaService implements Service {
       supervisor.connected(name, until, work).catch(this.#fail)
     const followers = [
       keep('following progress', following.signal, (cluster) => board.follow(cluster)),
+      keep('checking the clock', following.signal, (cluster) =>
+        this.#clock.watch(cluster, application.names, following.signal),
+      ),
       keep('following the tables', following.signal, (cluster) =>
         this.#mirror.follow(cluster, application, board, following.signal),
       ),
@@ -251,7 +263,8 @@ export class KafkaService implements Service {
     const stalls = new StallWatch(instance, tasks)
     followers.push(keep('looking for stalls', signal, (cluster) => stalls.watch(cluster)))
     const losses = (): readonly Loss[] => totalsOf(board, application.inputs).losses
-    followers.push(watchProblems({ ...instance, losses }, following.signal))
+    const { review } = new TimeWatch(instance)
+    followers.push(watchProblems({ ...instance, losses, review, now: this.#clock.now }, following.signal))
     followers.push(instance.retention.watch(following.signal))
     if (!instance.stopAt) followers.push(this.#keepSummaries(instance, following.signal).catch(this.#fail))
     // Emptying a stale mirror would take many times as long beside the tasks.

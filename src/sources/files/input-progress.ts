@@ -18,7 +18,16 @@ export interface FileBatch extends PingBatch {
 /** The batch for a file of which nothing is decoded. */
 export function batchWithoutRecords(input: Input, fault: Fault | null, linesRead: number): FileBatch {
   const problem = fault ? problemWith(input.name, fault, linesRead) : undefined
-  return { pings: [], times: [], rejected: [], ignored: new Map(), bytesRead: input.size, heldBytes: 0, problem }
+  return {
+    pings: [],
+    times: [],
+    clients: [],
+    rejected: [],
+    ignored: new Map(),
+    bytesRead: input.size,
+    heldBytes: 0,
+    problem,
+  }
 }
 
 /** Follows one input through the pieces of its splits, in order, and gives them their line numbers and positions. */
@@ -67,6 +76,7 @@ export class InputProgress {
     return {
       pings: block ? new SortedBlock(block, this.#sections) : [],
       times: batch.times,
+      clients: batch.clients,
       rejected,
       ignored: batch.ignored,
       survey,

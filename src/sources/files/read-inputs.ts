@@ -24,12 +24,12 @@ export interface ReadOptions extends DecodeSettings {
 
 /** Decodes whatever the inputs hold beyond their stored positions, in order. */
 export async function* readInputs(inputs: readonly Input[], options: ReadOptions): AsyncGenerator<FileBatch> {
-  const { limits, lateBefore, positionOf = async () => undefined } = options
+  const { limits, lateBefore, lateDays, positionOf = async () => undefined } = options
   const threads = typeof options.threads === 'number' ? startDecodingThreads(inputs, options.threads) : options.threads
   // A projection may be a whole topology, whose functions cannot be sent to a thread.
   const projections = options.projections.map(({ reads, fields }) => ({ reads, fields }))
   const { Scheduler } = await import('./scheduler.js')
-  yield* new Scheduler({ projections, limits, lateBefore }, threads, positionOf).batchesOf(inputs)
+  yield* new Scheduler({ projections, limits, lateBefore, lateDays }, threads, positionOf).batchesOf(inputs)
 }
 
 /**

@@ -1,5 +1,5 @@
 // A split is the unit of work of a decoding thread: a range of a file of JSON lines, or the whole of any other input.
-import { BlockEncoder, type EncodedBatch, SEVERAL_OBJECTS } from '../../decode/block-encoder.js'
+import { BlockEncoder, type EncodedBatch, SEVERAL_OBJECTS, type TimeLimits } from '../../decode/block-encoder.js'
 import type { Limits, Projection } from '../../decode/records.js'
 import type { WorkerPool } from '../../util/worker-pool.js'
 import { areSpoolLines, isSpoolLine } from '../spool/spool-lines.js'
@@ -8,10 +8,9 @@ import type { RecordFrame } from './document-frames.js'
 import { type Fault, faultOf } from './faults.js'
 import { type Cursor, type Frame, framesOf, lineFrames, recordsOfLine, skipLine } from './frames.js'
 
-export interface DecodeSettings {
+export interface DecodeSettings extends Omit<TimeLimits, 'now'> {
   readonly projections: readonly Projection[]
   readonly limits: Limits
-  readonly lateBefore?: number
 }
 
 export interface Split {
@@ -59,9 +58,9 @@ export class SplitReader {
   readonly #encoder: BlockEncoder
   readonly #maxRecordBytes: number
 
-  constructor({ projections, limits, lateBefore }: DecodeSettings) {
+  constructor({ projections, limits, lateBefore, lateDays }: DecodeSettings) {
     this.#encoder = new BlockEncoder(projections, limits)
-    this.#encoder.setTimeLimits({ lateBefore })
+    this.#encoder.setTimeLimits({ lateBefore, lateDays })
     this.#maxRecordBytes = limits.maxRecordBytes
   }
 

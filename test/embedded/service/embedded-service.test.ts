@@ -3,75 +3,11 @@ import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { Digester } from '../../../src/apps/dashboard/digest.js'
-import { DEFAULT_LIMITS } from '../../../src/decode/records.js'
-import { EmbeddedService } from '../../../src/runtime/embedded/service.js'
-import { openDestinations } from '../../../src/sinks/destination.js'
-import { builtInTopologies, DEFAULT_SETTINGS } from '../../../topologies/index.js'
-import { csvRows, submitPath } from '../../http/support.js'
+import { csvRows } from '../../http/support.js'
 import { eventually } from '../../support/eventually.js'
-import { dayOf, mainPing } from '../../support/main-pings.js'
-import {
-  deadLettersIn,
-  digestsUnder,
-  entriesOfState,
-  filesUnder,
-  manifestOf,
-  tableDigests,
-} from '../../support/outputs.js'
-import { scratch } from '../../support/scratch.js'
-
-const topologies = builtInTopologies({ ...DEFAULT_SETTINGS, minInstalls: 1 })
-const DAY_FILE = 'addon_aggregates/v1/submission_date_s3=20170102/part-00000.parquet'
-const CHURN_FILE = 'churn/churn-20170101-20170107.by_activity.csv.gz'
-
-/** A service on a manual clock, with the usual retention and grace. */
-async function startAt(time, folder = scratch()) {
-  const [state, out] = [join(folder, 'state'), join(folder, 'out')]
-  let now = Date.parse(time)
-  const written = []
-  const opening = EmbeddedService.open({
-    folder: state,
-    topologies,
-    destinations: await openDestinations([out]),
-    limits: DEFAULT_LIMITS,
-    retentionDays: 35,
-    graceSeconds: 3600,
-    now: () => now * 1000,
-    events: {
-      log() {},
-      committed() {},
-      windowWritten: (output) => written.push(output),
-      sealing: async () => (await digesting).keep(),
-    },
-  })
-  const digesting = opening.then(({ tables, store }) => Digester.open(topologies, tables, store))
-  const service = await opening
-  const entryOf = (path) => manifestOf(out).files.find((file) => file.path === path)
-  return {
-    service,
-    folder,
-    state,
-    out,
-    written,
-    entryOf,
-    listed: (path, revision = 1) => eventually(`${path} is listed`, () => entryOf(path).revision === revision),
-    async send(
-      given = {},
-      { at = new Date(now).toISOString(), body = JSON.stringify(mainPing(at, { addons: ['a'], ...given })) } = {},
-    ) {
-      await service.submit({
-        attributes: { submission_timestamp: at, uri: submitPath(given.document) },
-        body: Buffer.from(body),
-      })
-      await eventually('it is counted', async () => (await service.status()).lagRecords === 0)
-    },
-    setClock: (later) => (now = Date.parse(later)),
-    async waitUntil(later) {
-      now = Date.parse(later)
-      await eventually('the watermark follows', async () => (await service.status()).watermark >= (now - 60_000) * 1000)
-    },
-  }
-}
+import { dayOf } from '../../support/main-pings.js'
+import { deadLettersIn, entriesOfState, filesUnder, tableDigests } from '../../support/outputs.js'
+import { CHURN_FILE, DAY_FILE, startAt, topologies } from './support.js'
 
 test('a quiet day is written once it is an hour past its close, and a late ping makes its next revision', async () => {
   const mill = await startAt('2017-01-01T23:00Z')
@@ -127,7 +63,7 @@ test('windows, document ids and profiles expire in turn, and no written file cha
   await mill.send({ document: 'first' })
   await mill.waitUntil('2017-01-19T00:00Z')
   await mill.listed(CHURN_FILE)
-  const files = digestsUnder(mill.out)
+  const files = tableDigests(mill.out)
 
   // The day's week closed on 8 January, and the churn week on the 18th. Each is kept for 35 days more.
   await holdsAt('2017-02-21T23:00Z', 'client-profiles,client-weeks,documents')
@@ -147,7 +83,7 @@ test('windows, document ids and profiles expire in turn, and no written file cha
     sampleSize: 1,
   })
   await mill.service.stop()
-  assert.equal(digestsUnder(mill.out), files)
+  assert.equal(tableDigests(mill.out), files)
   assert.equal(
     weeks.map(({ window, final, summary }) => [window, final, summary.cells.slice(-2)]),
     [[dayOf('2017-01-01'), true, [1, 3600]]],

@@ -11,7 +11,7 @@ import { readToEnd } from '../../../src/kafka-client/reader.js'
 import { readProgress, totalsOf } from '../../../src/runtime/kafka/lag.js'
 import { tableDecoder } from '../../../src/runtime/kafka/schema-catalog.js'
 import { pingTopicPlan, TopicNames } from '../../../src/runtime/kafka/topics.js'
-import { startPingmill } from '../../support/cli.js'
+import { pingmill, startPingmill } from '../../support/cli.js'
 import { eventually } from '../../support/kafka.js'
 import { manifestOf } from '../../support/outputs.js'
 import { scratch } from '../../support/scratch.js'
@@ -128,6 +128,13 @@ export class App {
 
   catchUp(options = {}) {
     return this.startJob(options).finished()
+  }
+
+  /** Runs a command on this application that must succeed, and gives what it prints. */
+  async command(...words) {
+    const { status, stdout, stderr } = await pingmill([...words, '--brokers', this.brokers, '--app-id', this.id])
+    assert.is(status, 0, stderr)
+    return stdout
   }
 
   /** Objects, text or bytes. Unless a partition is given they go by client, so that each client's keep their order. */

@@ -1,6 +1,7 @@
 import type { Window } from '../../../api/period.js'
 import type { Deltas } from '../../../engine/contributions.js'
 import { addDelta } from '../../../engine/contributions.js'
+import { laterSeal, type Seal } from '../../../engine/reopening.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { AggregateTask } from '../../../tasks/aggregate-task.js'
 import { fromStored } from '../../../util/exact-sum.js'
@@ -9,7 +10,7 @@ import { restoreStore } from '../changelog.js'
 import type { DroppedSince } from '../dropped.js'
 import { dropsIn, isOfDropped } from '../dropped.js'
 import type { Lease } from '../lease.js'
-import { least, type Mark, marksOf, type TaskProgress } from '../progress.js'
+import { least, type Mark, marksOf, promiseOf, type TaskProgress } from '../progress.js'
 import { CommitOrder } from './commit-order.js'
 import { Input, type Intake } from './input.js'
 
@@ -21,16 +22,21 @@ class DeltaIntake implements Intake {
   readonly deltas: Deltas = new Map()
   readonly frontiers = new Map<string, Window>()
   readonly marks: Mark[]
-  sealedThrough: number
+  seal: Seal
   readonly #order: CommitOrder
   readonly #droppedSince: DroppedSince
   #bytes = 0
 
-  constructor({ inputs, sealedThrough }: TaskProgress, folds: number, order: CommitOrder, droppedSince: DroppedSince) {
+  constructor(
+    { inputs, sealedThrough, reopening }: TaskProgress,
+    folds: number,
+    order: CommitOrder,
+    droppedSince: DroppedSince,
+  ) {
     this.#droppedSince = droppedSince
     this.#order = order
     this.marks = marksOf(inputs, folds)
-    this.sealedThrough = sealedThrough
+    this.seal = { sealedThrough, reopening }
   }
 
   get isFull(): boolean {
@@ -43,7 +49,7 @@ class DeltaIntake implements Intake {
 
   async take(records: readonly KafkaRecord[]): Promise<void> {
     for (const { offset, value } of records) {
-      const { source, mark, sealedThrough, frontiers, deltas } = deltaBlockCodec.decode(value as Buffer)
+      const { source, mark, frontiers, deltas, ...seal } = deltaBlockCodec.decode(value as Buffer)
       if (!(await this.#order.admits(offset, { source, mark }))) continue
       const dropped = this.#droppedSince(offset)
       for (const { group, sums } of deltas)
@@ -52,7 +58,7 @@ class DeltaIntake implements Intake {
         if (dropped.some((names) => names.topology === topology)) continue
         this.frontiers.set(topology, Math.max(window, this.frontiers.get(topology) ?? window))
       }
-      this.sealedThrough = Math.max(this.sealedThrough, sealedThrough)
+      this.seal = laterSeal(this.seal, seal)
       if (mark) this.marks[source] = mark
       this.#bytes += (value as Buffer).length
     }
@@ -70,12 +76,12 @@ export async function runAggregate(lease: Lease): Promise<never> {
   for (;;) {
     const intake = new DeltaIntake(lease.progress, application.partitions, order, droppedSince)
     await input.gather(intake)
-    const { deltas, frontiers, sealedThrough, marks: inputs } = intake
+    const { deltas, frontiers, seal, marks: inputs } = intake
     if (input.hasMoved) {
-      const times = { watermark: least(inputs, 'watermark'), lateBefore: least(inputs, 'lateBefore') }
+      const times = { watermark: least(inputs, 'watermark'), ...promiseOf(inputs) }
       const mark = lease.nextMark({ offset: input.offset, ...times })
-      await lease.process(task, { deltas, frontiers, sealedThrough }, () => ({ mark, inputs }))
+      await lease.process(task, { deltas, frontiers, ...seal }, () => ({ mark, inputs }))
     }
-    if (task.isSweepDue(sealedThrough)) await lease.process(task, { sealedThrough }, () => ({ mark: lease.nextMark() }))
+    if (task.isSweepDue(seal.sealedThrough)) await lease.process(task, seal, () => ({ mark: lease.nextMark() }))
   }
 }

@@ -1,7 +1,9 @@
 import { dayOfMicros } from '../../../api/time.js'
 import { blockSchemaOf } from '../../../decode/block-schema.js'
 import { withOrigin } from '../../../decode/survey.js'
+import { NEVER } from '../../../engine/expiry.js'
 import { daysAmong } from '../../../engine/mistakes.js'
+import type { Seal } from '../../../engine/reopening.js'
 import { PINGS_REMEMBERED } from '../../../engine/watermark.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { type OutgoingRecord, sizeOf } from '../../../kafka-client/batch-writer.js'
@@ -10,8 +12,8 @@ import { DecodeTask } from '../../../tasks/decode-task.js'
 import { digestOf, pingBlockCodec } from '../blocks.js'
 import { deadLetter, originOf, rawRecordOf } from '../dead-letters.js'
 import type { Lease } from '../lease.js'
-import { least, SINK } from '../progress.js'
 import { type Gap, Input, type Intake } from './input.js'
+import { settledSeal } from './reopening.js'
 
 const FETCH_BYTES = 4 << 20
 const COMMIT_BYTES = 6 << 20
@@ -21,10 +23,14 @@ interface DecodedFetch extends Decoded {
   readonly records: readonly OutgoingRecord[]
 }
 
-/** The fold tasks' watermark is the least of all inputs'. What a decode task has once promised is late stays late. */
-function lateBeforeOf({ instance: { board }, progress }: Lease, task: DecodeTask<DecodedFetch>): number {
-  const all = { watermark: least(board.marks('fold'), 'watermark'), sealedThrough: board.of(SINK).sealedThrough }
-  return Math.max(progress.mark.lateBefore, task.lateBefore(all))
+/** What a decode task has once promised is late stays late, until windows reopen. */
+function lateBeforeOf(
+  { instance: { board }, progress: { mark } }: Lease,
+  task: DecodeTask<DecodedFetch>,
+  seal: Seal,
+): number {
+  const promised = mark.reopenings === seal.reopening.count ? mark.lateBefore : NEVER
+  return Math.max(promised, task.lateBefore({ watermark: board.firmWatermark, sealedThrough: seal.sealedThrough }))
 }
 
 /** One commit's records. Each fetch is decoded as it comes, so that raw pings are not held. */
@@ -35,9 +41,11 @@ class DecodeIntake implements Intake {
   readonly batches: DecodedFetch[] = []
   readonly #lease: Lease
   readonly #task: DecodeTask<DecodedFetch>
+  readonly #seal: Seal
   #bytes = 0
 
-  constructor(lease: Lease, task: DecodeTask<DecodedFetch>) {
+  constructor(lease: Lease, task: DecodeTask<DecodedFetch>, seal: Seal) {
+    this.#seal = seal
     this.#lease = lease
     this.#task = task
   }
@@ -52,8 +60,16 @@ class DecodeIntake implements Intake {
     const { names, maxRecordBytes } = instance.application
     const from = { topic: instance.options.topic, partition: id.partition }
     const raw = fetched.map((record) => rawRecordOf(record, ''))
-    const options = { source: id.partition, lateBefore: lateBeforeOf(this.#lease, this.#task) }
-    for (const { blocks, rejected, ignored, times, survey } of await instance.decodePool.decode(raw, options)) {
+    const options = {
+      source: id.partition,
+      lateBefore: lateBeforeOf(this.#lease, this.#task, this.#seal),
+      lateDays: this.#seal.reopening.lateDays,
+      now: Math.max(instance.clock.now(), Date.now() * 1000),
+    }
+    for (const { blocks, rejected, ignored, times, clients, survey } of await instance.decodePool.decode(
+      raw,
+      options,
+    )) {
       const records = [
         ...[...blocks].map(([partition, value]) => ({ topic: names.byClient, partition, key: null, value })),
         ...rejected.map(({ index, reason }) =>
@@ -65,6 +81,7 @@ class DecodeIntake implements Intake {
         records,
         ignored,
         times,
+        clients,
         survey: withOrigin(survey, (index) => originOf(from, fetched[index].offset)),
         rejected: rejected.map(({ reason }) => ({ reason })),
       })
@@ -78,7 +95,7 @@ function lossIn(gap: Gap, { progress }: Lease, following: readonly DecodedFetch[
   const { recent, lateBefore } = progress.mark
   // With no ping before it, it may go back as far as any ping is accepted.
   const days = daysAmong([...(recent.length > 0 ? recent : [Math.max(lateBefore, 0)]), ...after])
-  return { records: [], times: [], ignored: new Map(), rejected: [], losses: [{ ...gap, days }] }
+  return { records: [], times: [], clients: [], ignored: new Map(), rejected: [], losses: [{ ...gap, days }] }
 }
 
 /** From a partition of the ping topic to `<app>.by-client` and the dead letters. */
@@ -90,23 +107,40 @@ export async function runDecode(lease: Lease): Promise<never> {
   const input = await Input.open(lease, options.topic, { foreign: true, stopAt: stop, maxBytes: FETCH_BYTES })
   const { checkpoint } = lease
   const isTrimmed = lease.progress.mark.commits === 0 && input.offset > 0 && input.gaps.length === 0
-  const beginning = isTrimmed ? { ...checkpoint.beginning, trimmedAt: Date.now() * 1000 } : checkpoint.beginning
-  const task = new DecodeTask<DecodedFetch>(instance, { ...checkpoint, beginning }, instance.retention)
+  const beginning = isTrimmed ? { ...checkpoint.beginning, trimmedAt: instance.clock.now() } : checkpoint.beginning
+  const task = new DecodeTask<DecodedFetch>(
+    instance,
+    { ...checkpoint, beginning },
+    {
+      retention: instance.retention,
+      now: instance.clock.now,
+      reached: () => instance.board.firmWatermark,
+    },
+  )
   for (let { gaps } = input; ; gaps = []) {
     // Until a gap is committed the stored offset may be past the end, and a job would take that for done.
     if (gaps.length === 0 && !lease.task) lease.run(task)
-    const intake = new DecodeIntake(lease, task)
+    const seal = await settledSeal(lease)
+    const intake = new DecodeIntake(lease, task, seal)
     await input.gather(intake)
     const before = lease.progress.mark
-    const lateBefore = lateBeforeOf(lease, task)
+    const [lateBefore, reopenings] = [lateBeforeOf(lease, task, seal), seal.reopening.count]
     // The sink seals a day only once every input has promised to send nothing more for it, so an idle one must too.
-    const hasPromise = dayOfMicros(lateBefore) > dayOfMicros(before.lateBefore)
+    const hasPromise = dayOfMicros(lateBefore) > dayOfMicros(before.lateBefore) || reopenings !== before.reopenings
     if (!input.hasMoved && !hasPromise) continue
 
     const lost = gaps.map((gap) => lossIn(gap, lease, intake.batches))
     await lease.process(task, [...lost, ...intake.batches], (batches, transaction) => {
-      const { watermark, recent } = task.checkpoint
-      const mark = lease.nextMark({ offset: input.offset, watermark, recent, lateBefore, behind: input.isBehind })
+      const { watermark, recent, strays } = task.checkpoint
+      const mark = lease.nextMark({
+        offset: input.offset,
+        watermark,
+        recent,
+        strays,
+        lateBefore,
+        reopenings,
+        behind: input.isBehind,
+      })
       const value = pingBlockCodec.encode({ source: id.partition, layout, strings: [], pings: Buffer.alloc(0), mark })
       for (const { records } of batches) for (const record of records) transaction.send(record)
       for (let partition = 0; partition < application.partitions; partition++) {

@@ -3,9 +3,10 @@ import type { BlockSchema } from '../../../decode/block-schema.js'
 import { blockSchemaOf } from '../../../decode/block-schema.js'
 import { SortedBlock } from '../../../decode/by-client.js'
 import { firstLiveWindow, NEVER } from '../../../engine/expiry.js'
+import { laterSeal, type Seal } from '../../../engine/reopening.js'
 import type { FoldBlock } from '../../../engine/shares.js'
 import type { InputSnapshot } from '../../../engine/watermark.js'
-import { advanceClock, IdlenessDetector } from '../../../engine/watermark.js'
+import { advanceClock, holderOf, IdlenessDetector } from '../../../engine/watermark.js'
 import { numbered } from '../../../kafka-client/admin.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { endsOf } from '../../../kafka-client/offsets.js'
@@ -20,7 +21,7 @@ import { noteAdopted } from '../changeover.js'
 import type { DroppedSince } from '../dropped.js'
 import { dropsIn, withoutDropped } from '../dropped.js'
 import type { Advance, Lease } from '../lease.js'
-import { least, type Mark, marksOf, SINK } from '../progress.js'
+import { type Mark, marksOf, NO_MARK, promiseOf, SINK } from '../progress.js'
 import { START_OVER } from '../topics.js'
 import { CommitOrder } from './commit-order.js'
 import type { Intake } from './input.js'
@@ -33,7 +34,7 @@ const COMMIT_PINGS = 480_000
 const QUIET_STEP = 5e6
 const SWEEP_TURN_MS = 300
 
-const nowMicros = (): number => Date.now() * 1000
+const lastPingsOf = ({ recent, strays }: Mark): string => JSON.stringify([recent, strays.length, strays.at(-1)])
 
 /** What a fold task has read since its last commit, and what it knows of the partitions of the ping topic. */
 class FoldIntake implements Intake {
@@ -60,7 +61,7 @@ class FoldIntake implements Intake {
     this.#schemas.set(digestOf(schema), schema)
     this.#marks = [...lease.progress.inputs]
     const idleAfter = untilCaughtUp ? 0 : idleAfterSeconds * 1e6
-    this.#idleness = new IdlenessDetector(idleAfter, lease.progress.quietAt === null ? nowMicros() : 0)
+    this.#idleness = new IdlenessDetector(idleAfter, lease.progress.quietAt === null ? lease.instance.clock.now() : 0)
   }
 
   get marks(): Mark[] {
@@ -91,8 +92,8 @@ class FoldIntake implements Intake {
       this.#bytes += (value as Buffer).length
       if (!mark) continue
       // Records that are ignored or rejected say nothing about time.
-      const hasNewTimes = String(mark.recent) !== String(this.#marks[source]?.recent ?? [])
-      if (hasNewTimes) this.#idleness.hear(source, nowMicros())
+      const hasNewTimes = lastPingsOf(mark) !== lastPingsOf(this.#marks[source] ?? NO_MARK)
+      if (hasNewTimes) this.#idleness.hear(source, this.#lease.instance.clock.now())
       this.#marks[source] = mark
     }
   }
@@ -108,7 +109,7 @@ class FoldIntake implements Intake {
   snapshot(): Promise<InputSnapshot> {
     const { cluster, instance } = this.#lease
     const { marks } = this
-    return this.#idleness.snapshot(marks, nowMicros(), async () => {
+    return this.#idleness.snapshot(marks, instance.clock.now(), async () => {
       const ends = await endsOf(cluster, numbered(instance.options.topic, marks.length))
       return ends.map(({ offset }) => offset)
     })
@@ -156,11 +157,11 @@ function commitFold(
 
 /** From a partition of `<app>.by-client` to clients' states, the client tables and `<app>.deltas`. */
 export async function runFold(lease: Lease): Promise<never> {
-  const { application, board } = lease.instance
+  const { application, board, clock } = lease.instance
   const store = await restoreStore(lease)
   const inForce = await topologiesOf(lease.cluster, application.names)
   const task = lease.run(await FoldTask.open(lease.instance, lease.checkpoint, store, { inForce }))
-  const sealed = (): { sealedThrough: number } => ({ sealedThrough: board.of(SINK).sealedThrough })
+  const sealed = (): Seal => laterSeal(task.checkpoint, board.of(SINK))
   const sweep = (): Promise<unknown> => commitFold(lease, task, { kind: 'sweep', ...sealed() })
   while (task.state === 'adopting') await sweep()
   await noteAdopted(lease)
@@ -170,12 +171,21 @@ export async function runFold(lease: Lease): Promise<never> {
   for (;;) {
     await input.gather(intake)
     const [before, inputs] = [lease.progress, intake.marks]
-    const { watermark, quietAt } = advanceClock({ ...before.mark, quietAt: before.quietAt }, await intake.snapshot())
+    const snapshot = await intake.snapshot()
+    const last = { ...before.mark, quietAt: before.quietAt }
+    const { watermark, isGuess, quietAt } = advanceClock(last, snapshot, clock.latestWatermark)
+    const heldBy = holderOf(snapshot, watermark)
+    const hasNews =
+      isGuess !== before.mark.isGuess || heldBy !== before.heldBy || sealed().reopening.count > before.reopening.count
     const step = quietAt !== null && before.quietAt !== null ? QUIET_STEP : 0
     const fellIdle = quietAt !== null && before.quietAt === null && watermark !== NEVER
-    if (input.hasMoved || watermark > before.mark.watermark + step || fellIdle) {
-      const mark = { offset: input.offset, watermark, lateBefore: least(inputs, 'lateBefore'), behind: input.isBehind }
-      await commitFold(lease, task, { kind: 'blocks', blocks: intake.drain(), ...sealed() }, mark, { inputs, quietAt })
+    if (input.hasMoved || watermark > before.mark.watermark + step || fellIdle || hasNews) {
+      const mark = { offset: input.offset, watermark, isGuess, ...promiseOf(inputs), behind: input.isBehind }
+      await commitFold(lease, task, { kind: 'blocks', blocks: intake.drain(), ...sealed() }, mark, {
+        inputs,
+        quietAt,
+        heldBy,
+      })
     }
     const until = performance.now() + SWEEP_TURN_MS
     while (task.isSweepDue(sealed().sealedThrough) && performance.now() < until) await sweep()

@@ -1,5 +1,7 @@
 import stringify from 'fast-json-stable-stringify'
 import { coverageOf } from '../../../engine/coverage.js'
+import { NEVER } from '../../../engine/expiry.js'
+import { heldThrough, type SealContext } from '../../../engine/reopening.js'
 import { readLatest } from '../../../kafka-client/reader.js'
 import { DestinationError } from '../../../sinks/destination.js'
 import type { Ledger, WindowRecord } from '../../../sinks/ledger.js'
@@ -9,7 +11,8 @@ import { SinkTask } from '../../../tasks/sink-task.js'
 import { retrying } from '../../common/retry.js'
 import { totalsOf } from '../lag.js'
 import type { Lease } from '../lease.js'
-import { least, marksOf } from '../progress.js'
+import { least, marksOf, promiseOf } from '../progress.js'
+import { reopenIfDue } from './reopening.js'
 
 const LOOK_EVERY_MS = 1000
 /** During a backlog, windows are corrected again and again, so they are written less often. */
@@ -38,10 +41,12 @@ async function openLedger(lease: Lease): Promise<Ledger> {
 }
 
 /** Gives the sink task the mirror, as far as every aggregate task has come. */
-async function pass(lease: Lease, task: SinkTask, only: 'closed' | 'all'): Promise<void> {
+async function pass(lease: Lease, task: SinkTask, context: SealContext, only: 'closed' | 'all'): Promise<void> {
   const { application, board, mirror, options } = lease.instance
   const marks = board.marks('roll-up')
-  const [watermark, lateBefore] = [least(marks, 'watermark'), least(marks, 'lateBefore')]
+  const [watermark, promise] = [least(marks, 'watermark'), promiseOf(marks)]
+  const lateBefore = promise.reopenings === lease.progress.reopening.count ? promise.lateBefore : NEVER
+  task.follow(lease.progress)
   // For each fold task, the last of its commits that is in every table.
   const inputs = board
     .ofStage('roll-up')
@@ -58,11 +63,12 @@ async function pass(lease: Lease, task: SinkTask, only: 'closed' | 'all'): Promi
   await lease.step(async () => {
     const { sealedThrough } = await task.process({ watermark, lateBefore, coverage, only })
     const before = lease.progress
+    const held = sealedThrough > before.sealedThrough ? await heldThrough(before, sealedThrough, context) : before.held
     // An instance that ends with `--until-caught-up` and does not own the sink waits for `inputs`.
     const hasMoved = inputs.some(({ commits }, fold) => commits !== before.inputs[fold]?.commits)
     if (hasMoved && (only === 'all' || !options.untilCaughtUp)) {
-      await lease.commit([], { sealedThrough, inputs, mark: lease.nextMark({ watermark }) })
-    } else if (sealedThrough > before.sealedThrough) await lease.commit([], { sealedThrough })
+      await lease.commit([], { sealedThrough, held, inputs, mark: lease.nextMark({ watermark }) })
+    } else if (sealedThrough > before.sealedThrough) await lease.commit([], { sealedThrough, held })
   })
 }
 
@@ -74,6 +80,7 @@ export async function runSink(lease: Lease): Promise<never> {
   const beforePublish = async (): Promise<void> => void (await lease.commit([], {}))
   const ledger = await openLedger(lease)
   const task = new SinkTask(instance, lease.checkpoint, { ...options, source: mirror.tables, ledger, beforePublish })
+  const context = { topologies: instance.topologies, source: mirror.tables, ledger }
   let giveUpAt = Number.POSITIVE_INFINITY
   const isRecoverable = (error: unknown): boolean => error instanceof DestinationError && Date.now() < giveUpAt
   const isDrained = (): boolean => ending.phase === 'drained'
@@ -86,12 +93,15 @@ export async function runSink(lease: Lease): Promise<never> {
       await notifier.atMost(LOOK_EVERY_MS, isDrained, signal)
       signal.throwIfAborted()
       lease.memory.steps++
+      await reopenIfDue(lease, context)
       const hasBacklog = options.untilCaughtUp || board.marks('fold').some(({ behind }) => behind)
       if (hasBacklog && !isDrained() && Date.now() - passedAt < BACKLOG_EVERY_MS) continue
       await retrying({ name: 'writing files', problems, signal, isRecoverable }, async () => {
-        if (!isDrained()) return pass(lease, task, 'closed')
+        // Decode tasks wait for a reopening, which must not wait for a destination that is down.
+        await reopenIfDue(lease, context)
+        if (!isDrained()) return pass(lease, task, context, 'closed')
         giveUpAt = Math.min(giveUpAt, Date.now() + LAST_PASS_PATIENCE_MS)
-        await pass(lease, task, 'all')
+        await pass(lease, task, context, 'all')
         ending.phase = 'written'
         notifier.announce()
       })

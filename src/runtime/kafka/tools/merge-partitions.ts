@@ -1,7 +1,7 @@
 import type { PingBatch } from '../../../decode/by-client.js'
 import type { DecodedPing } from '../../../decode/decoded-ping.js'
 
-export interface DecodedPart extends Omit<PingBatch<readonly DecodedPing[]>, 'times'> {
+export interface DecodedPart extends Omit<PingBatch<readonly DecodedPing[]>, 'times' | 'clients'> {
   /** The size of the records that it was decoded from. */
   readonly bytes: number
 }

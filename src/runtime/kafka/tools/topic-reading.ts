@@ -65,7 +65,9 @@ export class TopicReading {
     for await (const { records } of readToEnd(this.#cluster, [start], { ends: this.#ends, maxBytes })) {
       const raw = records.map((record) => rawRecordOf(record, originOf(start, record.offset)))
       let bytes = raw.reduce((sum, record) => sum + record.bytes.length, 0)
-      for (const { blocks, times, ignored, survey, weight, ...batch } of await pool.decode(raw, { keepOrder: true })) {
+      for (const { blocks, times, clients, ignored, survey, weight, ...batch } of await pool.decode(raw, {
+        keepOrder: true,
+      })) {
         for (const time of times) if (time > this.latest) this.latest = time
         this.beginnings[start.partition] = countTimes(this.beginnings[start.partition], times)
         const decoded = [...blocks.values()].flatMap((block) => DecodedPing.allIn(block, sections))
