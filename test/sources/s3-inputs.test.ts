@@ -1,5 +1,7 @@
+import { randomBytes } from 'node:crypto'
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs'
 import { join } from 'node:path'
+import { Readable } from 'node:stream'
 import { gzipSync } from 'node:zlib'
 import { PutObjectCommand } from '@aws-sdk/client-s3'
 import avro from 'avsc'
@@ -27,16 +29,22 @@ const padded = (ids) => linesOf(ids, { padding: 'x'.repeat(1 << 20) })
 const PARQUET = Buffer.from(
   parquetWriteBuffer({ columnData: [{ name: 'message', data: [mainLine('8')], type: 'STRING' }] }),
 )
-const avroEncoder = new avro.streams.BlockEncoder({
-  type: 'record',
-  name: 'Row',
-  fields: [{ name: 'message', type: 'string' }],
-})
-const AVRO = Buffer.concat(await avroEncoder.end({ message: mainLine('9') }).toArray())
+async function avroOf(lines) {
+  const schema = { type: 'record', name: 'Row', fields: [{ name: 'message', type: 'string' }] }
+  const rows = Readable.from(lines.map((message) => ({ message })))
+  return Buffer.concat(await rows.pipe(new avro.streams.BlockEncoder(schema)).toArray())
+}
+
+/** With no temporary folder, every object is read as it arrives. */
+function withoutDisk(work) {
+  const { TMPDIR = '' } = process.env
+  process.env.TMPDIR = join(scratch(), 'missing')
+  return work().finally(() => Object.assign(process.env, { TMPDIR }))
+}
 
 const FORMS = {
   'rows.parquet': PARQUET,
-  'rows.avro': AVRO,
+  'rows.avro': await avroOf([mainLine('9')]),
   'a/lines': `${linesOf(['1'])}not json\n`,
   'a.json': `[${mainLine('2')},\n${mainLine('3')}]`,
   'b c+d%20é?.gz': gzipSync(linesOf(['4', '5'])),
@@ -53,9 +61,7 @@ test('a prefix reads as a folder of the same files does, page after page, with o
   const local = outcomeOf(await read(folderWith(FORMS)))
   assert.equal([local.ids.toSorted(), local.rejected.length, local.problems.length], [numbered(9, 1), 1, 1])
   assert.equal(outcomeOf(await read('s3://pings/day')), local)
-  const { TMPDIR = '' } = process.env
-  process.env.TMPDIR = join(scratch(), 'missing')
-  const diskless = await read('s3://pings/day').finally(() => Object.assign(process.env, { TMPDIR }))
+  const diskless = await withoutDisk(() => read('s3://pings/day'))
   assert.equal([diskless.ids, diskless.rejected], [local.ids.filter((id) => id !== '8'), local.rejected])
   assert.match(diskless.problems.at(-1).message, /rows\.parquet.*TMPDIR/)
 })
@@ -143,6 +149,40 @@ test('an object that changes after the listing costs only itself, and a store th
   assert.equal((await read('s3://pings', { positions })).ids, ['3'])
   store.intercept = ({ key }, response) => key !== '' && refuse(response, 403, 'AccessDenied')
   assert.match((await failureOf(read('s3://pings'))).message, /^cannot read s3:\/\/pings\/a: access is denied/)
+})
+
+test('an object that comes longer or shorter than it is listed is never taken for read', async () => {
+  const text = linesOf(numbered(50))
+  const store = await startMockStore({ inflated: gzipSync(text), short: text + text })
+  store.intercept = ({ key }, response) => key !== '' && response.end(text)
+  const positions = new Map()
+  const { problems } = await read('s3://pings', { positions })
+  assert.equal(
+    problems.map(({ kind, message }) => [kind, /\w+ bytes than it lists/.exec(message)?.[0]]),
+    [
+      ['unreadable', 'more bytes than it lists'],
+      ['unreadable', 'fewer bytes than it lists'],
+    ],
+  )
+  store.intercept = () => false
+  assert.is((await read('s3://pings', { positions })).ids.length, 150)
+})
+
+test('a store that fails in the middle of a compressed object or a table leaves it to the next run', async () => {
+  const ids = numbered(20)
+  const lines = ids.map((id) => mainLine(id, { padding: randomBytes(8 << 10).toString('hex') }))
+  const forms = [gzipSync(lines.join('\n')), await avroOf(lines)]
+  for (const content of forms) {
+    const store = await startMockStore({ a: content })
+    store.breaksAfter = content.length - 100
+    store.intercept = ({ offset }, response) => offset > 0 && refuse(response, 403, 'AccessDenied')
+    const positions = new Map()
+    const failure = await failureOf(withoutDisk(() => read('s3://pings', { positions })))
+    assert.match(failure.message, 'cannot read s3://pings/a: access is denied')
+    store.intercept = () => false
+    const again = await withoutDisk(() => read('s3://pings', { positions }))
+    assert.equal([again.ids.sort(), again.rejected, again.problems], [ids.toSorted(), [], []])
+  }
 })
 
 test('the records that send takes from a bucket name their objects', async () => {

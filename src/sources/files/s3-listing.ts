@@ -22,11 +22,22 @@ function listed(store: S3Store, address: S3Address, found: _Object, parts: reado
   const { ETag: etag, Size: size = 0 } = found
   const modified = found.LastModified?.getTime() ?? 0
   async function* read(offset: number, signal?: AbortSignal): AsyncGenerator<Buffer> {
+    if (offset >= size) return
+    let reached = offset
     try {
-      if (offset < size) yield* store.read(address, { offset, etag, signal })
+      for await (const chunk of store.read(address, { offset, etag, signal })) {
+        reached += chunk.length
+        if (reached > size) break
+        yield chunk
+      }
     } catch (cause) {
       if (isObjectsOwn(cause)) throw new PingmillError(store.causeOf(cause), { cause })
       throw new StoreFailure(`cannot read ${url}: ${store.causeOf(cause)}`, { cause })
+    }
+    // A store may inflate an object on its way out, or end an answer of no stated length early.
+    if (reached !== size) {
+      const sent = reached > size ? 'more' : 'fewer'
+      throw new PingmillError(`the store sent ${sent} bytes than it lists; download the object, and give its path`)
     }
   }
   // Some stores quote an ETag in a header and not in a listing.

@@ -6,6 +6,7 @@ import type { ByteSource } from '../byte-source.js'
 import type { RecordFrame } from '../document-frames.js'
 import type { Fault } from '../faults.js'
 import type { TableFormat } from '../form.js'
+import { StoreFailure } from '../stored-object.js'
 
 /** Nulls are left out of objects, as BigQuery leaves them out of its JSON. Bytes are text if they can be. */
 function jsonOf(value: unknown): string {
@@ -57,6 +58,7 @@ export async function* rowFrames(
     }
     return undefined
   } catch (error) {
+    if (error instanceof StoreFailure) throw error
     return faultFor(error, format)
   }
 }
