@@ -49,7 +49,7 @@ export async function readAllowedAddons(location: string, notify: (notice: strin
   let found = 0
   for (let next: string | undefined = location; next && !visited.has(next) && visited.size < MOST_PAGES; ) {
     visited.add(next)
-    const document = await readJsonDocument(next, 'the --amo file', { fetchS3 })
+    const document = await readJsonDocument(next, 'the --amo file', { fetchS3, mayBeSeveral: true })
     for (const part of partsOf(document)) {
       if (isPage(part)) found = Math.max(found, Number(part.count) || 0)
       for (const addon of isPage(part) ? part.results.filter(isObject) : [part]) {

@@ -27,6 +27,18 @@ test('add-ons of v4 and v5 count alike in a dump, a list, a page and a list of p
   assert.match((await failureOf(readSaved(page([v4('legacy', false)])))).message, 'allows no add-on: none of its 1')
 })
 
+test('pages or add-ons may stand one after another, and one that is cut off is named', async () => {
+  const pages = [page([v5('a')], { count: 2 }), page([v4('b')], { count: 2 })].map((one) =>
+    JSON.stringify(one, null, 1),
+  )
+  const lines = [v5('a'), v4('b')].map((addon) => `${JSON.stringify(addon)}\n`)
+  for (const text of [pages.join(''), pages.join('\r\n'), lines.join('')]) {
+    assert.equal(await readAt(fileWith(text)), { ids: ['a', 'b'], notices: [] })
+  }
+  const { message } = await failureOf(readAt(fileWith(pages.join('').slice(0, -9))))
+  assert.match(message, 'in its object 2, its JSON is cut off')
+})
+
 test('a saved page of a longer search is said to be one', async () => {
   const { ids, notices } = await readSaved(page([v5('a')], { count: 1200, next: 'page-2' }))
   assert.equal(ids, ['a'])

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
 import { withoutByteOrderMark } from '../../decode/records.js'
+import { holdsSeveralObjects, objectsIn } from '../../decode/wrappers.js'
 import { httpUrlOf, withoutSecrets } from '../../util/addresses.js'
 import { causeOf, codeOf, DamagedData, PingmillError } from '../../util/errors.js'
 import { readAll, StreamSource } from './byte-source.js'
@@ -14,6 +15,8 @@ export interface DocumentOptions {
   readonly timeoutSeconds?: number
   /** The size limit, once decompressed. The default is about the longest string that Node can hold. */
   readonly maxBytes?: number
+  /** Whether objects that stand one after another, as appended downloads do, are read as an array of them. */
+  readonly mayBeSeveral?: boolean
 }
 
 async function* chunksAt(
@@ -101,6 +104,14 @@ export async function readJsonDocument(
   try {
     return JSON.parse(text)
   } catch (error) {
-    throw unreadable(whyNotJson(bytes, text, error))
+    if (!options.mayBeSeveral || !holdsSeveralObjects(bytes)) throw unreadable(whyNotJson(bytes, text, error))
   }
+  return Array.from(objectsIn(bytes), (part, at) => {
+    const partText = part.toString()
+    try {
+      return JSON.parse(partText)
+    } catch (error) {
+      throw unreadable(`in its object ${at + 1}, ${whyNotJson(part, partText.trimEnd(), error)}`)
+    }
+  })
 }
