@@ -31,6 +31,7 @@ function activeClients(name: string, period: Period): Topology {
             `${name}/${window}.csv`,
             ['channel', 'n_clients'],
             rows(clients).map(({ key, value }) => ({ ...key, ...value })),
+            { portable: true },
           ),
         ],
       },
