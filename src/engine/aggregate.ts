@@ -4,7 +4,7 @@ import type { GroupTable } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
 import { type Codec, codecFor } from '../state/avro.js'
 import { extended, under } from '../state/keys.js'
-import type { StoreReader } from '../state/store.js'
+import type { Entry, StoreReader } from '../state/store.js'
 import { accumulate, allZero, fromStored, type StoredSums, type Sum, sameSums, toStored } from '../util/exact-sum.js'
 import { addSteps, decodeTimeline, encodeTimeline, levelsOf, type Timeline } from './carry-over.js'
 import type { Deltas } from './contributions.js'
@@ -173,6 +173,31 @@ export async function addDeltas(
           own.filter(({ window }) => isLive(window)),
         )
     }
+  }
+  return changed
+}
+
+/** The stored groups whose rows an edit may have changed while their sums stayed: those of the user's topologies. */
+export async function* editableGroups(store: StoreReader, topologies: readonly Topology[]): AsyncIterable<Entry[]> {
+  for (const { name } of topologies.filter(({ builtIn }) => !builtIn).flatMap(groupTablesOf))
+    yield* store.scan(under(groupKey(name)))
+}
+
+/** Computes the rows of stored groups again, and gives their windows. */
+export function restateGroups(
+  topologies: readonly Topology[],
+  groups: readonly Entry[],
+  changes: TableWriter,
+): WindowSets {
+  const changed: WindowSets = new Map()
+  const writers = new Map(
+    topologies.flatMap((topology) =>
+      groupTablesOf(topology).map((table) => [table.name, new GroupWriter(topology, table, changes, changed)] as const),
+    ),
+  )
+  for (const [key, bytes] of groups) {
+    const { table, window, columns } = splitGroupId(groupIdOfKey(key))
+    writers.get(table)?.set(key, window, columns, decodeGroup(bytes))
   }
   return changed
 }

@@ -140,7 +140,7 @@ export function reconcileTopologies(
     if (known.has(name) && known.get(name)?.settings !== settings) {
       stale.add(name)
       notices.push(
-        `The settings or the code of ${name} have changed, so its tables are being recomputed from the stored state.`,
+        `The settings or the code of ${name} have changed, so its tables are being recomputed from the stored state. No ping is folded again.`,
       )
     } else if (!known.has(name) && since !== null) {
       const time = new Date(Math.floor(since / 1000)).toISOString()

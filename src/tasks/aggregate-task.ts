@@ -1,13 +1,13 @@
 import type { DeltaBatch } from '../engine/aggregate.js'
-import { addDeltas, expireGroups } from '../engine/aggregate.js'
+import { addDeltas, expireGroups, restateGroups } from '../engine/aggregate.js'
 import type { Seal } from '../engine/reopening.js'
 import type { WindowSets } from '../engine/tables.js'
-import type { StoreReader } from '../state/store.js'
+import type { Entry, StoreReader } from '../state/store.js'
 import type { Checkpoint, TaskContext, Transaction } from './task.js'
 import { Task } from './task.js'
 
-/** Deltas to add, or the next step of expiry when `isSweepDue`. */
-export type AggregateInput = DeltaBatch | Seal
+/** Deltas to add, stored groups whose rows to compute again, or the next step of expiry when `isSweepDue`. */
+export type AggregateInput = DeltaBatch | { readonly groups: readonly Entry[] } | Seal
 
 /** Owns a share of the groups and their store: it adds deltas to their sums, and expires them. Its output is the windows that changed. */
 export class AggregateTask extends Task<AggregateInput, WindowSets> {
@@ -26,6 +26,7 @@ export class AggregateTask extends Task<AggregateInput, WindowSets> {
 
   async process(input: AggregateInput, transaction: Transaction): Promise<WindowSets> {
     const { topologies } = this.context
+    if ('groups' in input) return restateGroups(topologies, input.groups, transaction)
     const seal = this.learnSeal(input)
     const { sealedThrough } = seal
     if (sealedThrough > this.checkpoint.sweptThrough) this.moveTo('expiring')

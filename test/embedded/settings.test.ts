@@ -121,6 +121,15 @@ test('one that holds state must be dropped by name, and can then be added again'
   assert.not.match((await keysOf(options)).join(), '\0b\0')
 })
 
+test('a built-in topology that --tables leaves out is refused with that flag, and can be dropped', async () => {
+  const options = { ...fresh(), inputs: pingsOf('2017-01-10', 'a') }
+  await run({ ...options, tables: ['churn', 'addon-aggregates'] })
+  const fewer = { ...options, tables: ['addon-aggregates'] }
+  assert.match(await refusal(fewer), /holds topology churn.*--tables.*"pingmill drop churn"/)
+  await (await planDrop(options.state, 'churn')).carryOut()
+  assert.match(await noticesOf(fewer), /topology churn was version \w+ at the last start, and is now absent/)
+})
+
 test('a drop that stops after any write is finished by the next start', async () => {
   const { write } = Store.prototype
   for (let writes = 0, isWhole = false; !isWhole; writes++) {

@@ -1,4 +1,5 @@
 import type { Window } from '../../../api/period.js'
+import { editableGroups } from '../../../engine/aggregate.js'
 import type { Deltas } from '../../../engine/contributions.js'
 import { addDelta } from '../../../engine/contributions.js'
 import { laterSeal, type Seal } from '../../../engine/reopening.js'
@@ -7,6 +8,7 @@ import { AggregateTask } from '../../../tasks/aggregate-task.js'
 import { fromStored } from '../../../util/exact-sum.js'
 import { deltaBlockCodec } from '../blocks.js'
 import { restoreStore } from '../changelog.js'
+import { noteAdopted } from '../changeover.js'
 import type { DroppedSince } from '../dropped.js'
 import { dropsIn, isOfDropped } from '../dropped.js'
 import type { Lease } from '../lease.js'
@@ -71,6 +73,12 @@ export async function runAggregate(lease: Lease): Promise<never> {
   const store = await restoreStore(lease)
   const input = await Input.open(lease, application.names.deltas)
   const task = lease.run(new AggregateTask(lease.instance, lease.checkpoint, store))
+  // An edit of a table's `value` makes no delta, and its topic would keep the old rows.
+  if (lease.progress.adoptedAt === null) {
+    for await (const groups of editableGroups(store, lease.instance.topologies))
+      await lease.process(task, { groups }, () => ({ mark: lease.nextMark() }))
+    await noteAdopted(lease)
+  }
   const order = new CommitOrder(lease, input.position, 'fold')
   const droppedSince = dropsIn(lease.instance.control, input.position)
   for (;;) {
