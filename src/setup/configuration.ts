@@ -36,13 +36,15 @@ export function tableConfiguration(
   { app, localeChannels, minInstalls, allowedAddons, releases }: Settings,
   topologies: readonly Topology[],
 ): Configuration {
-  const { maxRecordBytes, maxDepth } = limitsOf(options)
+  const { maxRecordBytes, maxDepth, pingAt, gleanTable } = limitsOf(options)
   return {
     '--app': setting('tables', app),
     '--locale-channels': setting('tables', localeChannels.toSorted().join(',')),
     '--releases': fileSetting('tables', options.releases, releases),
     '--max-record-size': setting('tables', maxRecordBytes),
     '--max-depth': setting('tables', maxDepth),
+    '--ping-at': setting('tables', pingAt?.join('.')),
+    '--glean-table': setting('tables', gleanTable && `${gleanTable.namespace}.${gleanTable.type}`),
     '--amo': fileSetting('files', options.amo, allowedAddons && [...allowedAddons].sort()),
     '--min-installs': setting('files', minInstalls),
     ...Object.fromEntries(topologies.map((topology) => [topologySetting(topology.name), versionOf(topology)])),

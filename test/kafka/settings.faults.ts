@@ -77,6 +77,22 @@ test('an edit reaches the topics and the files whole, and an instance with anoth
   assert.equal(await seenIn(app), ['20170110 new 40', '20170120 new 40'])
 })
 
+test('an instance that was given another topic gets no task, and is refused when the others leave', async () => {
+  const app = await newApp()
+  const stray = { flags: ['--topic', `${app.topic}-typo`] }
+  const first = app.start()
+  await first.ready()
+  const second = app.startAnother(stray)
+  await problemsOf(second, /--topic is .*-typo on .* gets no tasks/)
+  await app.send(pingsOf('2017-01-10', 20))
+  await hasRead(first, 20)
+  await first.stop()
+  assert.match((await second.finished(1)).printed.stderr, `reads the topic ${app.topic}, not`)
+  await app.send(pingsOf('2017-01-11', 1))
+  await app.catchUp()
+  assert.is((await app.counts()).accepted, 21)
+})
+
 test('retention stays what it was, and a shorter one is a problem until a start cancels it', async () => {
   const app = await App.create(brokers, { flags: ['--no-train'] })
   const retention = async () => (await ControlTopic.open(app.cluster, app.names)).all('settings').get('retention')

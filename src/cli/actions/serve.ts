@@ -26,8 +26,16 @@ export interface ServeFlags extends ServiceFlags, ServerOptions, Pick<TrainOptio
   readonly s3Acl?: string
 }
 
-function serviceConfiguration(flags: ServeFlags, exclude: unknown): Configuration {
-  const { brokers, registry, idleAfter, retention } = flags
+/** Beside those of the tables, every flag but those that say where an instance listens and how it reaches Kafka. */
+export function serviceConfiguration(flags: ServeFlags, exclude: unknown): Configuration {
+  const { brokers, registry, topic, idleAfter, retention } = flags
+  const whileLive = {
+    '--no-train': setting('nothing', flags.train ? undefined : 'given'),
+    '--country-header': setting('nothing', flags.countryHeader),
+    '--max-body-size': setting('nothing', flags.maxBodySize),
+    '--upload-timeout': setting('nothing', `${flags.uploadTimeout}s`),
+    ...(brokers && { '--idle-after': setting('nothing', `${idleAfter}s`) }),
+  }
   return {
     ...outputConfiguration(flags),
     '--grace': setting('files', `${flags.grace}s`),
@@ -36,8 +44,9 @@ function serviceConfiguration(flags: ServeFlags, exclude: unknown): Configuratio
     '--exclude': fileSetting('files', flags.exclude, exclude),
     // One registry may have several addresses.
     ...(brokers && { '--registry': setting('tables', registry && 'given') }),
-    // A job waits for no input.
-    ...(brokers && !flags.untilCaughtUp && { '--idle-after': setting('nothing', `${idleAfter}s`) }),
+    ...(brokers && { '--topic': setting('tables', topic) }),
+    // A job trains nothing, and waits for no input.
+    ...(!flags.untilCaughtUp && whileLive),
     ...(retention !== undefined && { '--retention': setting('nothing', retentionInWords(retention)) }),
   }
 }

@@ -1,7 +1,7 @@
 // What the instances of an application agree on. Beside the tables' schemas, `<app>.catalog` holds, as JSON:
 //
 //   {"id": ...}          the first of these tells this application from an earlier one of the same name
-//   {"settings": true}   the format, the ping topic, and the topologies that are in force
+//   {"settings": true}   the format, and the ping topic and the topologies that are in force
 //   {"layout": digest}   the fields that blocks of `<app>.by-client` hold
 //   {"control": ...}     the control records; see control.ts
 
@@ -99,14 +99,14 @@ export async function topologiesOf(cluster: Cluster, names: TopicNames): Promise
   return settingsIn(await readCatalog(cluster, names))?.catalog
 }
 
-async function changeTopologies(
+async function changeSettings(
   cluster: Cluster,
   names: TopicNames,
-  change: (stored: StateMetadata) => StateMetadata | Promise<StateMetadata>,
+  change: (stored: Settings) => Partial<Settings> | Promise<Partial<Settings>>,
 ): Promise<void> {
   const stored = settingsIn(await readCatalog(cluster, names))
   if (!stored) throw new PingmillError(`${names.catalog} has lost a record; ${START_OVER}`)
-  const value = JSON.stringify({ ...stored, catalog: await change(stored.catalog) })
+  const value = JSON.stringify({ ...stored, ...(await change(stored)) })
   if (value === JSON.stringify(stored)) return
   await new Sender(cluster).send([{ topic: names.catalog, partition: 0, key: SETTINGS_KEY, value }])
 }
@@ -136,24 +136,35 @@ async function reconcile(
   return reconcileTopologies(stored, topologies, latest, { holdingState: holding })
 }
 
-/** Puts topologies in force while no task works. `latest` is as for `reconcileTopologies`. Gives what to tell the user. */
-export async function recordTopologies(
+async function hasReadAny(cluster: Cluster, { byClient }: TopicNames): Promise<boolean> {
+  const count = (await partitionCounts(cluster, [byClient])).get(byClient) ?? 0
+  return (await endsOf(cluster, numbered(byClient, count))).some(({ offset }) => offset > 0)
+}
+
+function otherTopic(appId: string, stored: string, given: string): PingmillError {
+  return new PingmillError(`${appId} reads the topic ${stored}, not ${given}; give that --topic, or ${START_OVER}`)
+}
+
+/** Call it while no task works. `latest` is as for `reconcileTopologies`. Gives what to tell the user. */
+export async function putInForce(
   cluster: Cluster,
   names: TopicNames,
-  topologies: readonly Topology[],
+  { topic, topologies }: Pick<KafkaServiceOptions, 'topic' | 'topologies'>,
   latest: number | null,
 ): Promise<readonly string[]> {
   let notices: readonly string[] = []
-  await changeTopologies(cluster, names, async (stored) => {
-    const adoption = await reconcile(cluster, names, stored, topologies, latest)
+  await changeSettings(cluster, names, async (stored) => {
+    // Another instance may have read pings since this one started.
+    if (stored.topic !== topic && (await hasReadAny(cluster, names))) throw otherTopic(names.appId, stored.topic, topic)
+    const adoption = await reconcile(cluster, names, stored.catalog, topologies, latest)
     notices = adoption.notices
-    return adoption.after
+    return { topic, catalog: adoption.after }
   })
   return notices
 }
 
 export function forgetTopology(cluster: Cluster, names: TopicNames, topology: string): Promise<void> {
-  return changeTopologies(cluster, names, (stored) => withoutTopology(stored, topology))
+  return changeSettings(cluster, names, ({ catalog }) => ({ catalog: withoutTopology(catalog, topology) }))
 }
 
 /** Refuses, before anything is changed, to go on from what the application's topics hold. */
@@ -186,12 +197,8 @@ async function checkStart(
   const lost = needed.find((name) => !existing.has(name))
   if (lost) throw new PingmillError(`the topic ${lost} was deleted, and with it a part of the state; ${START_OVER}`)
 
-  const hasRead = (await endsOf(cluster, numbered(names.byClient, count ?? 0))).some(({ offset }) => offset > 0)
-  if (hasRead && stored.topic !== topic) {
-    throw new PingmillError(
-      `${appId} reads the topic ${stored.topic}, not ${topic}; give that --topic, or ${START_OVER}`,
-    )
-  }
+  const hasRead = await hasReadAny(cluster, names)
+  if (hasRead && stored.topic !== topic) throw otherTopic(appId, stored.topic, topic)
   // The topologies are only tried here, so the time is not used. They come into force at the changeover.
   await reconcile(cluster, names, stored.catalog, topologies, hasRead ? 0 : null)
   return stored.catalog
@@ -226,7 +233,11 @@ export async function setUpApplication(
   if (options.untilCaughtUp && !existing.has(topic)) {
     throw new PingmillError(`Kafka at ${options.connection.brokers.join(',')} has no topic ${topic}; check --topic`)
   }
-  const settings: Settings = { format: FORMAT, topic, catalog: await checkStart(cluster, options, catalog, existing) }
+  const settings: Settings = {
+    format: FORMAT,
+    topic: settingsIn(catalog)?.topic ?? topic,
+    catalog: await checkStart(cluster, options, catalog, existing),
+  }
 
   const partitions = existing.get(names.byClient) ?? options.partitions ?? DEFAULT_PARTITIONS
   const plans = ownTopicPlans(names, tableNames, partitions)

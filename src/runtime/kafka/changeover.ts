@@ -2,12 +2,12 @@
 //
 //   1. the group gives tasks only to instances of one configuration (group/assignor.ts)
 //   2. each task fences its earlier owner, notes its configuration in its progress, and waits
-//   3. once all have, the sink task records the topologies, and notes the configuration too, which lets all go on
+//   3. once all have, the sink task records the ping topic and the topologies, and notes the configuration too, which lets all go on
 //   4. the sink writes nothing until every stored state has been recomputed, and its deltas are in the tables
 
 import { NEVER } from '../../engine/expiry.js'
 import { digestFor, recordConfiguration } from '../common/configuration.js'
-import { recordTopologies } from './application.js'
+import { putInForce } from './application.js'
 import type { Lease } from './lease.js'
 import type { TaskProgress } from './progress.js'
 import { SINK } from './progress.js'
@@ -29,12 +29,7 @@ export async function awaitChangeover(lease: Lease): Promise<void> {
     await notifier.until(() => [...readers(), ...board.ofStage('roll-up')].every(agrees), signal)
     // Pings that are decoded and not yet folded lack the fields of a new topology, so they too are before its start.
     const latest = Math.max(...readers().flatMap(({ latest, mark }) => [latest, ...mark.recent]))
-    const notices = await recordTopologies(
-      lease.cluster,
-      application.names,
-      options.topologies,
-      latest === NEVER ? null : latest,
-    )
+    const notices = await putInForce(lease.cluster, application.names, options, latest === NEVER ? null : latest)
     for (const notice of notices) instance.problems.tell('info', notice)
     await note()
   }

@@ -18,7 +18,7 @@ export function assign<Own extends Claim>(
   const everyone = [...claims]
     .sort(([a], [b]) => (a < b ? -1 : 1))
     .map(([id, claim]) => ({ id, claim, tasks: [] as TaskId[] }))
-  const inputs = Math.max(...everyone.map(({ claim }) => claim.inputs))
+  const inputs = Math.max(...everyone.map(({ claim }) => (mayRun(claim, 'decode') ? claim.inputs : 0)))
   const counts: Record<Stage, number> = { decode: inputs, fold: partitions, 'roll-up': partitions, sink: 1 }
 
   for (const stage of STAGES) {

@@ -104,7 +104,8 @@ export class Membership {
     this.#instance.problems.set('the group', disagreements(agreement, own))
     this.isInForce = roleIn(agreement, own.configuration) === 'all'
     const tasks = share.map(({ topic, partition }) => ({
-      stage: STAGES.find((stage) => this.#topics[stage] === topic) as Stage,
+      // The leader names the topic of pings that it was given, which may be another.
+      stage: STAGES.find((stage) => this.#topics[stage] === topic) ?? 'decode',
       partition,
     }))
     this.#tasks.assign(tasks)
