@@ -48,6 +48,7 @@ export class EmbeddedService implements Service {
   #passes = 0
   #isWriteFailing = false
   #isClosed = false
+  #isInterrupted = false
 
   private constructor(runtime: EmbeddedRuntime, source: SpoolSource, sink: SinkTask, options: Options) {
     this.tables = runtime.tables
@@ -119,6 +120,7 @@ export class EmbeddedService implements Service {
   }
 
   stop(): Promise<void> {
+    this.#isInterrupted = true
     this.#stopping.abort()
     return this.stopped
   }
@@ -151,7 +153,9 @@ export class EmbeddedService implements Service {
       ])
       await this.#source.spool.close()
       const deadline = performance.now() + STOP_PATIENCE_MS
-      while (!(await this.#source.consume()) && performance.now() < deadline);
+      // A job whose commit failed once may still have a long backlog, and must not end as if it had none.
+      const mayGoOn = (): boolean => !this.#isInterrupted || performance.now() < deadline
+      while (!(await this.#source.consume()) && mayGoOn());
       await writing
       if (untilCaughtUp) {
         await this.#writeWindows('all')
