@@ -2,7 +2,11 @@ import { cpSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { METADATA_KEY } from '../../src/engine/keys.js'
+import { metadataCodec, storedMetadata } from '../../src/engine/metadata.js'
 import { run } from '../../src/run.js'
+import { databaseFolder } from '../../src/runtime/embedded/keys.js'
+import { Store } from '../../src/state/store.js'
 import { packageFile } from '../../src/util/files.js'
 import { pingmill, startPingmill } from '../support/cli.js'
 import { countingTopology } from '../support/counting-topology.js'
@@ -50,6 +54,7 @@ test("it answers for a state, its files and a user's topology, and writes nothin
     )
     assert.equal((await json('/api/views/overview')).localeChannels, ['beta', 'release'])
     assert.ok((await json('/files/manifest.json')).files.length > 0)
+    assert.match((await json('/api/recommend')).error, 'there is no model yet')
     assert.not.match(printed.stderr, /was .* for the state/)
   }))
 
@@ -58,6 +63,19 @@ test("without a topology's file it shows the other tables, and says what it lack
     assert.is((await json('/api/status')).accepted, 2)
     assert.match(printed.stderr, /To query topology seen too/)
   }))
+
+test('it has only the tables that the state has, and warns of a recomputation that was cut short', async () => {
+  const own = scratch()
+  await run({ inputs, state: join(own, 'state'), out: join(own, 'out'), tables: ['churn'] })
+  const store = await Store.open(databaseFolder(join(own, 'state')))
+  const topologies = (await storedMetadata(store)).topologies.map((entry) => ({ ...entry, settings: null }))
+  await store.write([[METADATA_KEY, metadataCodec.encode({ topologies })]])
+  await store.close()
+  await viewing(own, [], async (json, printed) => {
+    assert.equal([...new Set((await json('/api/tables')).tables.map(({ topology }) => topology))], ['churn'])
+    assert.match(printed.stderr, 'The tables of churn are only partly recomputed')
+  })
+})
 
 test('a state of format 1 stays one', () => {
   const old = scratch()

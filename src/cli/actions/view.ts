@@ -32,12 +32,13 @@ export async function viewCommand(flags: ViewFlags): Promise<void> {
   const log = openLog()
   const last = configurationIn(await ControlFiles.open(flags.state))
   const remembered = { app: last?.['--app']?.value, localeChannels: last?.['--locale-channels']?.value.split(',') }
-  const { topologies, settings, configuration } = await loadTopologies({ ...remembered, ...flags }, loadLibrary)
+  const { topologies: loaded, settings, configuration } = await loadTopologies({ ...remembered, ...flags }, loadLibrary)
+  // A built-in topology that `--tables` left out would show as one that has counted nothing.
+  const topologies = loaded.filter(({ name, builtIn }) => !builtIn || !last || topologySetting(name) in last)
   const destination = flags.out === undefined ? undefined : await destinationToRead(flags.out)
 
   await readState(flags.state, topologies, async (snapshot) => {
-    const notGiven = await checkViewable(snapshot, topologies)
-    for (const name of notGiven) log('info', `To query topology ${name} too, give its file as --topology.`)
+    for (const lack of await checkViewable(snapshot, topologies)) log('warn', lack)
     const given = new Set(['--amo', ...topologies.map(({ name }) => topologySetting(name))])
     for (const { name, values } of differences(last ?? configuration, configuration)) {
       if (given.has(name)) log('warn', `${name} was ${values[0]} for the state, and is ${values[1]} for this view.`)

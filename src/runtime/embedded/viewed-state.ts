@@ -5,9 +5,10 @@ import { PingmillError } from '../../util/errors.js'
 import { acknowledgedIn } from '../common/control.js'
 import { DROPPING } from '../common/drop.js'
 import type { Service } from '../common/service.js'
+import { SHUFFLE_LOG_KEY } from './keys.js'
 import type { StateSnapshot } from './read-state.js'
 
-/** Refuses topologies that cannot read the state, and names those of the state that are not among them. */
+/** Refuses topologies that cannot read the state, and gives a sentence for each thing that a view of it lacks. */
 export async function checkViewable(
   { store, control }: StateSnapshot,
   topologies: readonly Topology[],
@@ -19,7 +20,15 @@ export async function checkViewable(
     if (entry && !control.all(DROPPING).has(name)) assertCompatible(entry, topology)
     else if (!topology.builtIn) throw new PingmillError(`the state holds no topology ${name}; leave its --topology out`)
   }
-  return leftOutOf(metadata, topologies).map(({ name }) => name)
+  const lacks = leftOutOf(metadata, topologies).map(
+    ({ name }) => `To query topology ${name} too, give its file as --topology.`,
+  )
+  const untilNext = 'until the next run or serve on this state'
+  if (await store.get(SHUFFLE_LOG_KEY))
+    lacks.push(`The tables lack pings that a run has read and not folded, ${untilNext}.`)
+  for (const { name } of metadata?.topologies.filter(({ settings }) => settings === null) ?? [])
+    lacks.push(`The tables of ${name} are only partly recomputed, ${untilNext}.`)
+  return lacks
 }
 
 /** A snapshot as HTTP sees a service. It has no tasks, and takes no pings. */
