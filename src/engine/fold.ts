@@ -9,10 +9,10 @@ import { compareText } from '../util/text.js'
 import type { WindowState } from './carry-over.js'
 import { addDelta, type Deltas } from './contributions.js'
 import type { PingCounts } from './dedupe.js'
-import { type Deduplicator, deduplicatorsFor } from './dedupe.js'
+import { clientCodec, type Deduplicator, deduplicatorsFor, emptyClient } from './dedupe.js'
 import { firstLiveState, NEVER } from './expiry.js'
-import { entryKey } from './keys.js'
-import { leftSealed, type Seal } from './reopening.js'
+import { clientKey, entryKey } from './keys.js'
+import { leftSealed, NEVER_REOPENED, type Seal } from './reopening.js'
 import { decodeEntry, type EntryAddress, ownerOf } from './state-entry.js'
 import { StateWriter } from './state-writer.js'
 import { openEntry, storedClient } from './stored-client.js'
@@ -108,8 +108,17 @@ class Fold {
     for (const [at, due] of waiting.entries()) this.#foldEntry(due, stored[at])
   }
 
+  async markDeleted(clientIds: readonly string[]): Promise<void> {
+    const keys = clientIds.map(clientKey)
+    for (const [at, stored] of (await this.#store.getMany(keys)).entries()) {
+      if (stored && clientCodec.decode(stored).deleted) continue
+      this.#changes.put(keys[at], clientCodec.encode(emptyClient({ deleted: true })))
+      if (stored) await this.#erase(clientIds[at])
+    }
+  }
+
   /** Sorts a client's accepted pings into the entries that they are due in. */
-  #route({ clientId, key: clientKey, client, accepted }: Deduplicator): Due[] {
+  #route({ clientId, key: prefix, client, accepted }: Deduplicator): Due[] {
     const entries: Due[] = []
     const lastStored = client.lastWindow ?? NEVER
     for (const reader of this.#readers) {
@@ -122,7 +131,7 @@ class Fold {
           due.arrivals.push(arrival)
         } else {
           const documentId = topology.per === 'ping' ? ping.documentId : undefined
-          const key = entryKey(clientKey, topology.name, topology.carryOver ? undefined : window, documentId)
+          const key = entryKey(prefix, topology.name, topology.carryOver ? undefined : window, documentId)
           const mayBeStored = topology.carryOver ? lastStored !== NEVER : window <= lastStored
           due = { topology, key, owner: ownerOf(clientId, documentId), reader, mayBeStored, arrivals: [arrival] }
           entries.push(due)
@@ -215,6 +224,18 @@ class Fold {
       else if (entry.kind !== 'client') this.#changes.remove(entry.key)
     }
   }
+}
+
+/** Does what a deletion request of each client would, and counts nothing. No client may come twice. */
+export async function deleteClients(
+  store: StoreReader,
+  topologies: readonly Topology[],
+  clientIds: readonly string[],
+  changes: TableWriter,
+): Promise<Deltas> {
+  const fold = new Fold(store, topologies, { sealedThrough: NEVER, reopening: NEVER_REOPENED }, changes)
+  await fold.markDeleted(clientIds)
+  return fold.writer.deltas
 }
 
 function* slicesOf(clients: Iterable<ClientPings>): Generator<ClientPings[]> {

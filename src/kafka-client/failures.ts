@@ -23,10 +23,12 @@ export type ErrorKind = 'passing' | 'fenced' | 'stale' | 'fatal'
 export class KafkaError extends Error {
   override name = 'KafkaError'
   readonly type: string
+  readonly topic: string | undefined
 
-  constructor(message: string, type: string, options?: ErrorOptions) {
+  constructor(message: string, type: string, options?: ErrorOptions & { readonly topic?: string | undefined }) {
     super(message, options)
     this.type = type
+    this.topic = options?.topic
   }
 }
 
@@ -112,7 +114,7 @@ export function errorOfCode(code: number, subject?: Subject, options?: ErrorOpti
   const reason = `${type} (${older?.message ?? `code ${code}`})`
   return kindOfType(type) === 'fatal'
     ? new KafkaRefusal(`Kafka refused ${request} with ${reason}`, type, options)
-    : new KafkaError(`${request} failed with ${reason}`, type, options)
+    : new KafkaError(`${request} failed with ${reason}`, type, { ...options, topic: subject?.topic })
 }
 
 export function throwIfFailed(errorCode: number, subject?: Subject): void {

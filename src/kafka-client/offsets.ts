@@ -17,8 +17,10 @@ function listOffsets(
   timestamp: number,
   isolationLevel = READ_UNCOMMITTED,
 ): Promise<Position[]> {
+  // A broker refuses a request that names a partition twice.
+  const distinct = [...new Map(partitions.map((at) => [nameOf(at), at])).values()]
   return cluster.retrying(async () => {
-    const answers = await cluster.atLeaders(partitions, (link, led) => {
+    const answers = await cluster.atLeaders(distinct, (link, led) => {
       const topics = byTopic(led, ({ partition }) => ({ partition, timestamp }))
       return link.call<Listed>('ListOffsets', { isolationLevel, topics }, { unchecked: true })
     })

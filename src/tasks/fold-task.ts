@@ -3,7 +3,7 @@ import type { DeltaBatch } from '../engine/aggregate.js'
 import type { Deltas } from '../engine/contributions.js'
 import { addTallies } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
-import { type Folded, foldPings } from '../engine/fold.js'
+import { deleteClients, type Folded, foldPings } from '../engine/fold.js'
 import { METADATA_KEY } from '../engine/keys.js'
 import type { Adoption, Circumstances } from '../engine/metadata.js'
 import { leftOutOf, metadataCodec, namesOf, reconcileTopologies } from '../engine/metadata.js'
@@ -27,6 +27,8 @@ export type FoldInput = Seal &
     | { readonly kind: 'blocks'; readonly blocks: readonly FoldBlock[] }
     /** The next clients of a shuffle log: about `mostPings` of their pings, or fewer if they change much. */
     | { readonly kind: 'runs'; readonly log: SortedRuns; readonly mostPings: number }
+    /** Clients that asked for deletion before this state began. */
+    | { readonly kind: 'deletions'; readonly clientIds: readonly string[] }
     /** The next step of the task's own work, when `isSweepDue`. */
     | { readonly kind: 'sweep' }
   )
@@ -105,8 +107,11 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
 
   async #step(input: FoldInput, transaction: Transaction): Promise<FoldOutput> {
     const seal = this.learnSeal(input)
-    if (input.kind === 'sweep') {
-      const deltas = await this.#sweepOnce(transaction)
+    if (input.kind === 'sweep' || input.kind === 'deletions') {
+      const deltas =
+        input.kind === 'sweep'
+          ? await this.#sweepOnce(transaction)
+          : await deleteClients(this.#store, this.context.topologies, input.clientIds, transaction)
       return { ...seal, deltas, touched: new Map(), frontiers: new Map(), pings: 0, endsWithinClient: false }
     }
 

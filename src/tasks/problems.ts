@@ -9,6 +9,9 @@ export type Log = (level: LogLevel, message: string, details?: Readonly<Record<s
 /** Each kind of problem, and whether it fails a job that meets it. docs/operations.md has the cure for each. */
 export const PROBLEM_KINDS = {
   retrying: false,
+  'topic-rebuilding': false,
+  'topic-misconfigured': false,
+  'ping-topic-remade': true,
   'output-failed': true,
   'file-kept': false,
   'sealed-files': false,

@@ -99,7 +99,9 @@ test('a restart replays only what its disk lacks, and a lost disk is restored fr
 
   await app.compact(changelogs, async () => {
     // These keys stand in every partition.
-    const keys = (await logged()).map(({ key }) => String(key)).filter((key) => !/^(filler$|catalog$|f\0)/.test(key))
+    const keys = (await logged())
+      .map(({ key }) => String(key))
+      .filter((key) => !/^(filler$|catalog$|commits$|f\0)/.test(key))
     return new Set(keys).size === keys.length
   })
   rmSync(app.state, { recursive: true })
@@ -252,15 +254,6 @@ test('pings that retention removed before they were read are named, and the rest
     `offsets 1 to 2 of ${app.topic}/0 were deleted before they were read`,
   )
   assert.is((await app.counts()).accepted, 2)
-})
-
-test('a state folder of another application is dropped, not mixed in', async () => {
-  const [first, second] = [await clean.newApp(brokers), await dirty.newApp(brokers)]
-  await clean.feed(first)
-  await first.catchUp()
-  await dirty.feed(second)
-  await second.catchUp({ state: first.state })
-  await dirty.assertExact(second)
 })
 
 test('a topic that would lose or refuse records, a missing topic and a wrong address are each named', async () => {

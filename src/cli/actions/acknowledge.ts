@@ -8,7 +8,8 @@ import { ControlTopic } from '../../runtime/kafka/control-topic.js'
 import { readProgress, totalsOf } from '../../runtime/kafka/lag.js'
 import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
-import { PROBLEM_KINDS } from '../../tasks/problems.js'
+import { pingTopicProblems } from '../../runtime/kafka/upkeep/refusals.js'
+import { PROBLEM_KINDS, type Problem } from '../../tasks/problems.js'
 import { UsageError } from '../../util/errors.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 import { withCluster } from '../kafka-flags.js'
@@ -24,8 +25,9 @@ async function acknowledgeIn(
   control: ControlRecords,
   losses: readonly Loss[],
   kind: string | undefined,
+  found: readonly Problem[] = [],
 ): Promise<string[]> {
-  const waiting = openProblems(control, losses).filter(({ count }) => count !== undefined)
+  const waiting = openProblems(control, losses, found).filter(({ count }) => count !== undefined)
   const chosen = waiting.filter((problem) => problem.kind === kind)
   for (const problem of chosen) await acknowledge(control, problem)
   if (chosen.length > 0) return chosen.map(({ message }) => `Acknowledged: ${printable(message)}`)
@@ -49,8 +51,10 @@ export async function acknowledgeCommand(kind: string | undefined, flags: Acknow
           const names = new TopicNames(flags.appId)
           const topic = await pingTopicOf(cluster, names)
           if (topic === undefined) throw await noSuchApplication(cluster, flags.appId)
-          const { losses } = totalsOf(await readProgress(cluster, names), (await partitionsOf(cluster, topic)).length)
-          return acknowledgeIn(await ControlTopic.open(cluster, names), losses, kind)
+          const [progress, control] = [await readProgress(cluster, names), await ControlTopic.open(cluster, names)]
+          const { losses } = totalsOf(progress, (await partitionsOf(cluster, topic)).length)
+          const found = await pingTopicProblems(cluster, control, { names, pings: topic, progress })
+          return acknowledgeIn(control, losses, kind, found)
         })
   console.log(lines.join('\n'))
 }

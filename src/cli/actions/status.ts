@@ -10,6 +10,7 @@ import { lagOf, readProgress, totalsOf } from '../../runtime/kafka/lag.js'
 import { SINK } from '../../runtime/kafka/progress.js'
 import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
+import { pingTopicProblems } from '../../runtime/kafka/upkeep/refusals.js'
 import type { Problem } from '../../tasks/problems.js'
 import type { ConnectionFlags } from '../kafka-flags.js'
 import { withCluster } from '../kafka-flags.js'
@@ -75,7 +76,12 @@ async function ofApplication(cluster: Cluster, appId: string): Promise<KafkaStat
   const progress = await readProgress(cluster, names)
   const { inputs, ...lag } = await lagOf(cluster, progress, topic)
   const { tally, watermark, losses } = totalsOf(progress, inputs.length)
-  const problems = openProblems(await ControlTopic.open(cluster, names), losses)
+  const control = await ControlTopic.open(cluster, names)
+  const problems = openProblems(
+    control,
+    losses,
+    await pingTopicProblems(cluster, control, { names, pings: topic, progress }),
+  )
   return {
     appId,
     topic,

@@ -42,13 +42,18 @@ export function acknowledge(control: ControlRecords, problem: Problem): Promise<
   return control.put(ACKNOWLEDGED, nameOf(problem), problem.count)
 }
 
-/** The open problems of a whole application, for a program that is not one of its instances. */
-export function openProblems(control: ControlRecords, losses: readonly Loss[]): Problem[] {
+/** The open problems of a whole application, for a program that is not one of its instances, with those that it has `found`. */
+export function openProblems(
+  control: ControlRecords,
+  losses: readonly Loss[],
+  found: readonly Problem[] = [],
+): Problem[] {
   const live = [...control.all<InstanceReport>(REPORT).values()].filter(({ at }) => Date.now() - at < REPORT_LASTS_MS)
   const all = [
     ...control.all<Problem>(STANDING).values(),
     ...live.flatMap(({ problems }) => problems),
     ...losses.map(problemOfLoss),
+    ...found,
   ]
   const distinct = new Map(
     all.map((problem) => [problem.count === undefined ? problem.message : nameOf(problem), problem]),

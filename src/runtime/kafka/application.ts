@@ -3,7 +3,7 @@
 //   {"id": ...}          the first of these tells this application from an earlier one of the same name
 //   {"settings": true}   the format, and the ping topic and the topologies that are in force
 //   {"layout": digest}   the fields that blocks of `<app>.by-client` hold
-//   {"control": ...}     the control records; see control.ts
+//   {"control": ...}     the control records; see control.ts, and upkeep/topic-records.ts for those of the topics
 
 import { randomUUID } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
@@ -18,16 +18,29 @@ import type { KafkaConnection } from '../../kafka-client/connection.js'
 import { endsOf } from '../../kafka-client/offsets.js'
 import { Sender } from '../../kafka-client/producer.js'
 import { readLatest } from '../../kafka-client/reader.js'
+import type { TopicPlan } from '../../kafka-client/topic-creation.js'
 import { confluentHeader } from '../../state/avro-header.js'
 import { singleObjectHeader } from '../../state/versioned.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
 import { DROPPING } from '../common/drop.js'
 import type { ServiceOptions } from '../common/service.js'
 import { digestOf, layoutKey } from './blocks.js'
+import { ControlTopic } from './control-topic.js'
 import { readProgress } from './lag.js'
 import { Registry } from './registry.js'
 import { schemaKey } from './schema-catalog.js'
-import { checkTopic, DEFAULT_PARTITIONS, ownTopicPlans, pingTopicPlan, START_OVER, TopicNames } from './topics.js'
+import {
+  checkTopic,
+  DEFAULT_PARTITIONS,
+  ownTopicPlans,
+  pingTopicPlan,
+  START_OVER,
+  stateLost,
+  TopicNames,
+} from './topics.js'
+import { markForRefill, refuseDamagedTopics } from './upkeep/refusals.js'
+import { resetApplications } from './upkeep/reset-record.js'
+import { partitionsInUse, progressRecordsOf } from './upkeep/topic-records.js'
 
 export interface KafkaSettings {
   readonly connection: KafkaConnection
@@ -88,9 +101,15 @@ export async function pingTopicOf(cluster: Cluster, names: TopicNames): Promise<
   return settingsIn(await readCatalog(cluster, names))?.topic
 }
 
+/** Undefined if the application has never started, or was reset. */
+export async function applicationIdOf(cluster: Cluster, names: TopicNames): Promise<string | undefined> {
+  return idIn(await readCatalog(cluster, names))
+}
+
 /** An instance that was out of its group may have slept through a reset, and its progress must not reach the new topics. */
 export async function refuseIfReset(cluster: Cluster, { id, names }: Application): Promise<void> {
-  if (idIn(await readCatalog(cluster, names)) === id) return
+  if ((await applicationIdOf(cluster, names)) === id) return
+  if (!(await resetApplications(cluster, names)).has(id)) throw stateLost(names.catalog, 'was deleted')
   throw new PingmillError(`${names.appId} was reset while this instance was away; start it again`)
 }
 
@@ -188,14 +207,7 @@ async function checkStart(
   }
   const dropping = [...catalog.keys()].map((key) => JSON.parse(key)).find(({ control }) => control === DROPPING)
   if (dropping) throw new PingmillError(`a drop was cut short; finish it with "pingmill drop ${dropping.name} --yes"`)
-  const published = new Set([...catalog.keys()].map((key) => JSON.parse(key).table))
-  const tables = topologies.flatMap(({ tables }) => tables).filter(({ name }) => published.has(name))
-  const needed = [
-    ...names.own.filter((name) => name !== names.deadLetters),
-    ...tables.map(({ name }) => names.table(name)),
-  ]
-  const lost = needed.find((name) => !existing.has(name))
-  if (lost) throw new PingmillError(`the topic ${lost} was deleted, and with it a part of the state; ${START_OVER}`)
+  await refuseDamagedTopics(cluster, { id: idIn(catalog), names, pings: stored.topic })
 
   const hasRead = await hasReadAny(cluster, names)
   if (hasRead && stored.topic !== topic) throw otherTopic(appId, stored.topic, topic)
@@ -227,9 +239,13 @@ export async function setUpApplication(
   const own = [...names.own, ...tableNames.map((name) => names.table(name))]
   if (own.includes(topic)) throw new UsageError(`--topic ${topic} is one of pingmill's own; give the topic of pings`)
 
+  // Asked first, since no task commits before the catalog has been written.
+  const hasRun = (await progressRecordsOf(cluster, names)).size > 0
   let catalog = await readCatalog(cluster, names)
+  if (hasRun && !settingsIn(catalog)) throw stateLost(names.catalog, 'was deleted')
   // Listed after the catalog is read, since another instance writes there only once it has made the topics.
   const existing = await partitionCounts(cluster, [topic, ...own])
+  if (existing.has(names.byClient)) existing.set(names.byClient, await partitionsInUse(cluster, names))
   if (options.untilCaughtUp && !existing.has(topic)) {
     throw new PingmillError(`Kafka at ${options.connection.brokers.join(',')} has no topic ${topic}; check --topic`)
   }
@@ -240,11 +256,18 @@ export async function setUpApplication(
   }
 
   const partitions = existing.get(names.byClient) ?? options.partitions ?? DEFAULT_PARTITIONS
+  const published = new Set([...catalog.keys()].map((key) => JSON.parse(key).table))
+  const deleted = tableNames
+    .flatMap((name) => (published.has(name) ? names.table(name) : []))
+    .filter((name) => !existing.has(name))
+  if (deleted.length > 0) await markForRefill(await ControlTopic.open(cluster, names), deleted, partitions)
   const plans = ownTopicPlans(names, tableNames, partitions)
   const counts = await ensureTopics(cluster, [pingTopicPlan(topic, partitions), ...plans], options.replicationFactor)
   const configs = await configsOf(cluster, own)
-  for (const plan of plans) checkTopic(plan, counts.get(plan.name) ?? 0, configs.get(plan.name) ?? new Map())
-  const leastOf = (name: string): number => Math.min(...[...configs.values()].map((all) => limitOf(all.get(name))))
+  for (const plan of plans) checkTopic(plan, counts.get(plan.name) ?? 0, configs.get(plan.name))
+  const leastOf = (setting: string, among: readonly TopicPlan[]): number =>
+    Math.min(...among.map(({ name }) => limitOf(configs.get(name)?.get(setting))))
+  const compacted = plans.filter(({ config }) => config?.['cleanup.policy'] === 'compact')
 
   await beforeWriting?.(names)
   const headers = await headersOf(tables, names, options.registry)
@@ -267,8 +290,8 @@ export async function setUpApplication(
     names,
     partitions,
     inputs: counts.get(topic) as number,
-    maxRecordBytes: leastOf('max.message.bytes'),
-    tombstoneMs: leastOf('delete.retention.ms'),
+    maxRecordBytes: leastOf('max.message.bytes', plans),
+    tombstoneMs: leastOf('delete.retention.ms', compacted),
     headers,
   }
 }

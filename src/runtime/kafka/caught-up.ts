@@ -16,10 +16,12 @@ export async function untilCaughtUp(
   tasks: Tasks,
   signal: AbortSignal,
 ): Promise<void> {
-  const { board, notifier, ending, stopAt = [] } = instance
+  const { board, notifier, ending, topics, stopAt = [] } = instance
   const isSettled = (): boolean => tasks.confirmedAt > 0 && tasks.areRunning
   const isFolded = (): boolean => stopAt.every(({ partition, offset }) => board.foldedUpTo(partition) >= offset)
-  await notifier.until(() => isSettled() && isFolded(), signal)
+  const isMended = (): boolean =>
+    topics.unfilled().length === 0 && board.ofStage('fold').every(({ inputs }) => topics.areOfPresentPings(inputs))
+  await notifier.until(() => isSettled() && isFolded() && isMended(), signal)
   // If a partition has lost its tail, the folds' offsets are too high until they have caught up with its decode task.
   await board.catchUp(cluster, signal)
   const decodes = board.ofStage('decode', stopAt.length).map(({ mark }) => mark)

@@ -3,9 +3,7 @@ import { readToEnd } from '../../kafka-client/reader.js'
 import type { Store } from '../../state/store.js'
 import type { Lease } from './lease.js'
 import { changelogOf, taskName } from './progress.js'
-import { Replica } from './replica.js'
-
-export const tasksFolder = (stateFolder: string): string => join(stateFolder, 'tasks')
+import { Replica, tasksFolder } from './replica.js'
 
 /** Opens a task's store and brings it up to the end of its changelog. The lease closes it. */
 export async function restoreStore(lease: Lease): Promise<Store> {

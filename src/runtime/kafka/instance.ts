@@ -10,6 +10,7 @@ import type { Mirror } from './mirror.js'
 import type { ProgressBoard } from './progress.js'
 import type { Supervisor } from './supervisor.js'
 import type { TableTopics } from './table-topics.js'
+import type { TopicWatch } from './upkeep/topic-watch.js'
 
 /** What the tasks of one instance share. */
 export interface Instance extends TaskContext {
@@ -22,6 +23,7 @@ export interface Instance extends TaskContext {
   readonly retention: Retention
   readonly clock: BrokerClock
   readonly mirror: Mirror
+  readonly topics: TopicWatch
   readonly tableTopics: TableTopics
   readonly decodePool: DecodePool<Uint8Array>
   readonly supervisor: Supervisor

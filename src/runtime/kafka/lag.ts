@@ -12,6 +12,7 @@ import { Reader, readLatest } from '../../kafka-client/reader.js'
 import type { ServiceStatus } from '../common/service.js'
 import { least, ProgressView, SINK } from './progress.js'
 import type { TopicNames } from './topics.js'
+import { partitionsInUse } from './upkeep/topic-records.js'
 
 /** One partition of the ping topic. */
 interface InputLag extends Position {
@@ -24,7 +25,7 @@ export type Lag = Pick<ServiceStatus, 'heldBackBy' | 'lagRecords' | 'lagSeconds'
 
 /** The progress of every task now, without waiting for open transactions. */
 export async function readProgress(cluster: Cluster, names: TopicNames): Promise<ProgressView> {
-  const partitions = (await partitionsOf(cluster, names.byClient)).length
+  const partitions = await partitionsInUse(cluster, names)
   const ends = await stableEndsOf(cluster, [{ topic: names.progress, partition: 0 }])
   return new ProgressView(partitions, await readLatest(cluster, names.progress, ends))
 }

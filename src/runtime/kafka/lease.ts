@@ -3,14 +3,14 @@ import { MICROS_PER_DAY } from '../../api/time.js'
 import { addLosses, daysAmong } from '../../engine/mistakes.js'
 import { Outbox, type OutgoingRecord } from '../../kafka-client/batch-writer.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
-import { isFenced, typeOf } from '../../kafka-client/failures.js'
+import { isFenced, KafkaError } from '../../kafka-client/failures.js'
 import { nameOf, type Position } from '../../kafka-client/partitions.js'
 import { CommitTooLarge } from '../../kafka-client/producer.js'
 import { TransactionalProducer } from '../../kafka-client/transactions.js'
 import { isOpen, type Problem } from '../../tasks/problems.js'
 import type { Checkpoint, Task, TaskState } from '../../tasks/task.js'
 import { commit } from '../../tasks/task.js'
-import { causeOf, PingmillError } from '../../util/errors.js'
+import { PingmillError } from '../../util/errors.js'
 import { nextFootprint } from './footprint.js'
 import type { Instance } from './instance.js'
 import {
@@ -18,15 +18,18 @@ import {
   type Mark,
   NO_PROGRESS,
   progressKey,
+  reachIn,
   type TaskId,
   type TaskProgress,
   taskName,
   taskProgressCodec,
 } from './progress.js'
 import type { Replica } from './replica.js'
+import { Restart } from './supervisor.js'
 import { takeOver } from './takeover.js'
 import type { TaskMemory } from './task-memory.js'
 import { TopicTransaction } from './transaction.js'
+import { Written } from './upkeep/written.js'
 
 /** How long a commit that is under way may take to finish once its task is told to stop. */
 const STOP_GRACE_MS = 10_000
@@ -37,7 +40,7 @@ const LOOK_EVERY_MS = 1000
 const COMMITS_KEY = 'commits'
 
 /** What a stage adds to its task's progress in a commit. */
-export type Advance = Partial<Pick<TaskProgress, 'mark' | 'inputs' | 'quietAt' | 'heldBy' | 'windows'>>
+export type Advance = Partial<Pick<TaskProgress, 'mark' | 'inputs' | 'quietAt' | 'heldBy' | 'windows' | 'topics'>>
 
 /** One spell of owning a task, from fencing its earlier owner until anything fails. */
 export class Lease {
@@ -48,6 +51,9 @@ export class Lease {
   readonly memory: TaskMemory
   /** How far its input has been read, for a task that has one. */
   input: { readonly position: Position } | undefined
+  readonly written: Written
+  /** It runs before each commit, and may forbid it by throwing. */
+  guard: (() => Promise<void>) | undefined
   /** The task, once it has been restored. */
   task: { readonly state: TaskState } | undefined
   /** The store of a task that has one, once it has been restored. */
@@ -67,6 +73,7 @@ export class Lease {
     this.memory = memory
     this.instance = instance
     this.signal = signal
+    this.written = new Written(instance.application.names)
     this.cluster = instance.supervisor.connect()
     signal.addEventListener('abort', this.#interrupt)
   }
@@ -102,6 +109,7 @@ export class Lease {
     this.#producer = await TransactionalProducer.fence(this.cluster, `${appId}.${taskName(this.id)}`, {
       compresses: (topic) => internal.has(topic),
     })
+    await this.instance.topics.check(this.cluster)
     this.#progress = await takeOver(this, this.#producer)
     if (this.memory.damage) await this.stopForDamage(this.memory.damage)
     this.memory.damage = undefined
@@ -208,16 +216,19 @@ export class Lease {
   commit(records: readonly OutgoingRecord[] | Outbox, changes: Partial<TaskProgress>): Promise<Position[]> {
     return this.#inTurn(async () => {
       if (this.#failure) throw this.#failure
+      await this.guard?.()
       clearTimeout(this.#confirming)
       const outbox = Outbox.of(records)
       const { producerId } = this.#producer
       const footprint = nextFootprint(this.#progress.footprint, producerId, this.#producer.writesOf(outbox))
+      const topics = this.written.after(outbox, changes.topics ?? this.#progress.topics)
       const progress = {
         ...this.#progress,
         losses: this.#losses,
         ...this.#inputAt(changes.mark),
         ...changes,
         footprint,
+        topics,
       }
       const topic = this.instance.application.names.progress
       outbox.add({ topic, partition: 0, key: progressKey(this.id), value: taskProgressCodec.encode(progress) })
@@ -228,6 +239,8 @@ export class Lease {
       this.memory.loss = undefined
       this.memory.steps++
       this.#confirming = setTimeout(this.#confirmMarkers, CONFIRM_AFTER_MS).unref()
+      for (const { topic } of this.written.shorter(ends, topics)) await this.#lostIn(topic)
+      if (this.memory.damage) throw new Restart(this.memory.damage)
       return ends
     })
   }
@@ -279,13 +292,17 @@ export class Lease {
     } catch (error) {
       // A transaction that runs out of time is fenced.
       if (error instanceof CommitTooLarge || (isFenced(error) && wasThrottled())) memory.commitSize.shrink(error)
-      if (typeOf(error) === 'OUT_OF_ORDER_SEQUENCE_NUMBER') {
-        memory.damage = `a partition lost records that ${taskName(this.id)} had written: ${causeOf(error)}`
-      }
+      if (error instanceof KafkaError && error.type === 'OUT_OF_ORDER_SEQUENCE_NUMBER') await this.#lostIn(error.topic)
       throw error
     } finally {
       memory.throttledUntil = performance.now() + this.cluster.throttleLeftMs('Produce')
     }
+  }
+
+  /** A table's topic is filled again. For any other, the next lease stops. */
+  async #lostIn(topic = 'a partition'): Promise<void> {
+    if (await this.instance.topics.mends(this.cluster, reachIn(this.#progress, topic))) return
+    this.memory.damage = `${topic} lost records that ${taskName(this.id)} had written`
   }
 
   /** A failure leaves the producer in doubt, so it ends the lease. */

@@ -3,7 +3,6 @@
 // values are computed as they are there, and clients' rows from their topics, each after its header.
 
 import { randomBytes } from 'node:crypto'
-import { join } from 'node:path'
 import type { Window } from '../../api/period.js'
 import type { ClientKey, Table } from '../../api/table.js'
 import { isWindowed } from '../../api/table.js'
@@ -20,20 +19,31 @@ import type { Fetched } from '../../kafka-client/fetch.js'
 import { endsOf } from '../../kafka-client/offsets.js'
 import { nameOf, type Position } from '../../kafka-client/partitions.js'
 import { Reader } from '../../kafka-client/reader.js'
-import { under } from '../../state/keys.js'
+import { extended, under } from '../../state/keys.js'
 import type { ChangeWriter, Store } from '../../state/store.js'
 import { TableView } from '../../tasks/table-view.js'
 import type { Notifier } from '../../util/concurrency.js'
 import { pause } from '../../util/concurrency.js'
 import type { Application, KafkaServiceOptions } from './application.js'
 import { type ProgressView, SINK } from './progress.js'
-import { Replica } from './replica.js'
+import { firstOutside, mirrorFolder, Replica } from './replica.js'
 import { parseKey, windowNamed } from './table-topics.js'
 import type { TopicNames } from './topics.js'
+import { type Copy, copyIn } from './upkeep/last-copy.js'
+import type { TopicWatch } from './upkeep/topic-watch.js'
+
+interface Followed {
+  readonly application: Application
+  readonly board: ProgressView
+  readonly topics: TopicWatch
+}
 
 const PACE_MS = 50
 const NOTE_CURRENT_EVERY_MS = 10_000
 const GROUPS = groupKey('')
+
+/** Holds the generation of the topic that a table's rows came from. */
+const generationKey = (table: string): string => extended('generation', table)
 
 /** The copy's tables, with the windows that the tasks' progress tells of. */
 class MirrorView extends TableView {
@@ -62,6 +72,8 @@ export class Mirror {
   /** Each table by its name, with its topology. */
   readonly #tables: ReadonlyMap<string, readonly [Table, Topology]>
   #following = false
+  /** A new object each time that it begins to follow. */
+  #spell = { generations: '' }
 
   private constructor(replica: Replica, options: KafkaServiceOptions, notifier: Notifier) {
     const { topologies } = options
@@ -76,11 +88,21 @@ export class Mirror {
 
   /** Its store's lock also keeps a second instance out of the state folder. */
   static async open(options: KafkaServiceOptions, notifier: Notifier): Promise<Mirror> {
-    return new Mirror(await Replica.open(join(options.folder, 'mirror')), options, notifier)
+    return new Mirror(await Replica.open(mirrorFolder(options.folder)), options, notifier)
   }
 
   get store(): Store {
     return this.#replica.store
+  }
+
+  /** Empty unless it holds any state. */
+  asCopy(): Promise<Copy[]> {
+    return copyIn(mirrorFolder(this.#options.folder), this.#replica)
+  }
+
+  /** Those of the topics that its rows came from, as `TopicWatch.mirroredGenerations` gives them. */
+  get generations(): string {
+    return this.#spell.generations
   }
 
   /** Whether what it holds is known to be this application's. */
@@ -93,34 +115,42 @@ export class Mirror {
   }
 
   /** Ends only by failing. */
-  async follow(
-    cluster: Cluster,
-    application: Application,
-    progress: ProgressView,
-    signal: AbortSignal,
-  ): Promise<never> {
+  async follow(cluster: Cluster, instance: Followed, signal: AbortSignal): Promise<never> {
+    const { application, board } = instance
     const { names, partitions } = application
     const tables = [...this.#tables.values()].map(([table]) => table)
-    const topics = tables.flatMap(({ kind, name }) => (kind === 'client' ? names.table(name) : []))
+    const mirrored = tables.flatMap(({ kind, name }) => (kind === 'client' ? name : []))
+    const topics = mirrored.map((name) => names.table(name))
     const all = [names.rollUpChangelog, ...topics].flatMap((topic) => numbered(topic, partitions))
-    this.tables.progress = progress
+    this.tables.progress = board
     // Format 1 kept groups as their topics have them, with the topics' schemas.
     const outdated = ['schema', ...tables.flatMap(({ kind, name }) => (kind === 'group' ? rowsKey(name) : []))]
     for (const key of outdated) await this.#replica.removeAll(under(key))
     for (;;) {
       this.#following = false
+      const generations = await this.#dropRemade(cluster, instance, mirrored)
       const { ends, emptiedBecause } = await this.#replica.resume(cluster, application, all)
+      await this.store.write(
+        mirrored.map((name, at) => [generationKey(name), generations[at] ? Buffer.from(generations[at]) : null]),
+        { sync: false },
+      )
+      this.#spell = { generations: generations.join() }
       if (emptiedBecause) this.#options.events.log('info', `the tables are read again, because ${emptiedBecause}`)
       this.#following = true
-      await this.#read(cluster, application, ends, signal)
+      await this.#read(cluster, instance, ends, signal)
     }
   }
 
   /** Resolves once it holds all that was committed before the call. */
   async catchUp(cluster: Cluster, signal: AbortSignal): Promise<void> {
-    await this.#notifier.until(() => this.#following, signal)
-    const ends = await endsOf(cluster, this.#replica.positions)
-    await this.#notifier.until(() => this.#following && this.#left(ends) === 0, signal)
+    for (;;) {
+      await this.#notifier.until(() => this.#following, signal)
+      const spell = this.#spell
+      const ends = await endsOf(cluster, this.#replica.positions)
+      // The ends may be those of a topic that is gone.
+      await this.#notifier.until(() => this.#following && (spell !== this.#spell || this.#left(ends) === 0), signal)
+      if (spell === this.#spell) return
+    }
   }
 
   close(): Promise<void> {
@@ -128,13 +158,26 @@ export class Mirror {
     return this.#replica.close()
   }
 
-  /** Returns if it falls so far behind that it must start over. */
-  async #read(
-    cluster: Cluster,
-    { names, tombstoneMs }: Application,
-    firstEnds: Position[],
-    signal: AbortSignal,
-  ): Promise<void> {
+  /** Drops the rows of each table whose topic is no longer the one that they came from. Gives the topics' generations. */
+  async #dropRemade(cluster: Cluster, { application, topics }: Followed, tables: readonly string[]): Promise<string[]> {
+    await topics.check(cluster)
+    const generations: string[] = []
+    for (const table of tables) {
+      const topic = application.names.table(table)
+      const held = String((await this.store.get(generationKey(table))) ?? '')
+      const isOwn = this.#replica.application === application.id
+      const positions = this.#replica.positions.filter((position) => isOwn && position.topic === topic)
+      if (await firstOutside(cluster, positions)) await topics.mends(cluster, { topic, generation: held })
+      const generation = topics.generationOf(topic)
+      if (generation !== held) await this.#replica.unfollow(topic, under(rowsKey(table)))
+      generations.push(generation)
+    }
+    return generations
+  }
+
+  /** Returns if a topic has a new generation, or if it falls so far behind that it must start over. */
+  async #read(cluster: Cluster, instance: Followed, firstEnds: Position[], signal: AbortSignal): Promise<void> {
+    const { names, tombstoneMs } = instance.application
     const mayLagMs = Math.max(tombstoneMs, 6 * NOTE_CURRENT_EVERY_MS)
     const reader = new Reader(cluster, this.#replica.positions, { maxBytes: 1 << 20 })
     const total = this.#left(firstEnds)
@@ -145,6 +188,7 @@ export class Mirror {
       this.restore = left > 0 ? { done: total - left, total } : undefined
       this.#notifier.announce()
       const fetched = await reader.poll()
+      if (instance.topics.mirroredGenerations !== this.generations) return
       await this.#apply(fetched, names)
       this.#notifier.announce()
       if (this.#left(goal.ends) === 0 && Date.now() - notedAt > NOTE_CURRENT_EVERY_MS) {

@@ -42,6 +42,12 @@ export interface Mark extends InputTime {
   readonly behind: boolean
 }
 
+export interface TopicReach {
+  readonly topic: string
+  readonly generation: string
+  readonly offset: number
+}
+
 export interface TaskProgress extends Sealing {
   readonly mark: Mark
   readonly inputs: readonly Mark[]
@@ -50,6 +56,7 @@ export interface TaskProgress extends Sealing {
   readonly quietAt: number | null
   readonly configuration: string
   readonly adoptedAt: number | null
+  readonly topics: readonly TopicReach[]
   readonly windows: readonly { readonly topology: string; readonly firstDays: readonly Window[] }[]
   readonly heldBy: number | null
   readonly sweptThrough: number
@@ -80,6 +87,7 @@ export const NO_PROGRESS: TaskProgress = {
   quietAt: null,
   configuration: '',
   adoptedAt: null,
+  topics: [],
   windows: [],
   heldBy: null,
   sealedThrough: NEVER,
@@ -111,6 +119,14 @@ export function changelogOf(names: TopicNames, { stage, partition }: TaskId): To
 /** A mark for each of `count` inputs, also for those that have not been heard from. */
 export function marksOf(inputs: readonly Mark[], count: number): Mark[] {
   return Array.from({ length: Math.max(count, inputs.length) }, (_, index) => inputs[index] ?? NO_MARK)
+}
+
+export function reachIn({ topics }: Pick<TaskProgress, 'topics'>, topic: string): TopicReach {
+  return topics.find((reach) => reach.topic === topic) ?? { topic, generation: '', offset: 0 }
+}
+
+export function withReach(topics: readonly TopicReach[], reach: TopicReach): TopicReach[] {
+  return [...topics.filter(({ topic }) => topic !== reach.topic), reach]
 }
 
 export function least(marks: readonly Mark[], field: 'watermark' | 'lateBefore' | 'reopenings'): number {

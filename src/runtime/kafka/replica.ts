@@ -1,13 +1,16 @@
 import { mkdirSync } from 'node:fs'
+import { join } from 'node:path'
+import { ALL_CLIENTS } from '../../engine/keys.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf, startsOf } from '../../kafka-client/offsets.js'
 import { nameOf, type Position, type TopicPartition } from '../../kafka-client/partitions.js'
 import type { Codec } from '../../state/avro.js'
-import type { KeyRange } from '../../state/keys.js'
+import { type KeyRange, under } from '../../state/keys.js'
 import type { StoreBatch } from '../../state/store.js'
 import { type ChangeWriter, Store } from '../../state/store.js'
 import { versionedCodec } from '../../state/versioned.js'
 import type { Application } from './application.js'
+import { aheadOfChangelog } from './topics.js'
 
 interface ReplicaPosition {
   readonly application: string
@@ -31,6 +34,15 @@ const POSITION_KEY = 'replica'
 const EVERY_KEY = { from: '\u0000', until: '\u{10ffff}' }
 const codec: Codec<ReplicaPosition> = versionedCodec('replica')
 
+export const mirrorFolder = (stateFolder: string): string => join(stateFolder, 'mirror')
+export const tasksFolder = (stateFolder: string): string => join(stateFolder, 'tasks')
+
+/** The first of the positions that its partition no longer holds. */
+export async function firstOutside(cluster: Cluster, positions: readonly Position[]): Promise<Position | undefined> {
+  const [starts, ends] = [await startsOf(cluster, positions), await endsOf(cluster, positions)]
+  return positions.find(({ offset }, at) => offset < starts[at].offset || offset > ends[at].offset)
+}
+
 /** A local store that follows compacted partitions. It may lag them, but never leads. */
 export class Replica {
   readonly store: Store
@@ -41,15 +53,28 @@ export class Replica {
     this.#position = position
   }
 
-  static async open(folder: string): Promise<Replica> {
+  static async open(folder: string, { readOnly = false } = {}): Promise<Replica> {
     mkdirSync(folder, { recursive: true })
-    const store = await Store.open(folder, { isReplica: true })
+    const store = await Store.open(folder, { isReplica: true, readOnly })
     const position = await store.get(POSITION_KEY)
     return new Replica(store, position && codec.decode(position))
   }
 
   get positions(): readonly Position[] {
     return this.#position?.positions ?? []
+  }
+
+  /** The id of the application that it follows. Empty if it is new, or is being emptied. */
+  get application(): string {
+    return this.#position?.application ?? ''
+  }
+
+  /** Whether it has any client, group or row. */
+  async holdsState(): Promise<boolean> {
+    for (const range of [ALL_CLIENTS, under('g'), under('r')]) {
+      for await (const _keys of this.store.scanKeys(range)) return true
+    }
+    return false
   }
 
   /** It has followed nothing yet. One that is being emptied is not new. */
@@ -61,7 +86,10 @@ export class Replica {
     return this.#position?.currentAt ?? 0
   }
 
-  /** Empties it unless it can go on from where it stands. Gives why it was emptied, and the partitions' ends. */
+  /**
+   * Empties it if it is stale or an earlier application's, which `refuseLastCopies` must have allowed. Throws if the
+   * partitions lack what it has read. Gives why it was emptied, and the partitions' ends.
+   */
   async resume(
     cluster: Cluster,
     { id, tombstoneMs }: Pick<Application, 'id' | 'tombstoneMs'>,
@@ -72,13 +100,12 @@ export class Replica {
     const [starts, ends] = [await startsOf(cluster, partitions), await endsOf(cluster, partitions)]
     const held = new Map(this.positions.map((position) => [nameOf(position), position]))
     const kept = starts.map((start) => held.get(nameOf(start)) ?? start)
+    const outside = kept.find(({ offset }, at) => offset < starts[at].offset || offset > ends[at].offset)
 
     let emptiedBecause: string | undefined
     if (this.#position && this.#position.application !== id) emptiedBecause = 'the application was started anew'
+    else if (outside) throw aheadOfChangelog(outside.topic)
     else if (this.#position && isStale) emptiedBecause = 'it is older than delete.retention.ms'
-    else if (kept.some(({ offset }, at) => offset < starts[at].offset || offset > ends[at].offset)) {
-      emptiedBecause = 'its position is not in the topic'
-    }
     if (emptiedBecause) await this.#empty()
     this.#position = this.#position
       ? { ...this.#position, positions: kept }
@@ -116,6 +143,14 @@ export class Replica {
     await this.store.write([[POSITION_KEY, codec.encode(this.#position)]])
     await this.removeAll(EVERY_KEY)
     this.#position = undefined
+  }
+
+  /** Removes the keys that a topic gave it, so that it reads that topic from the start when it next resumes. */
+  async unfollow(topic: string, range: KeyRange): Promise<void> {
+    if (!this.#position) return
+    await this.removeAll(range)
+    this.#position = { ...this.#position, positions: this.positions.filter((held) => held.topic !== topic) }
+    await this.apply(() => ({}))
   }
 
   async removeAll(range: KeyRange): Promise<void> {

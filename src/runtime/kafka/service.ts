@@ -11,7 +11,7 @@ import type { TableSource } from '../../engine/tables.js'
 import { numbered, partitionCounts } from '../../kafka-client/admin.js'
 import { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf } from '../../kafka-client/offsets.js'
-import { claimStateFolder } from '../../state/state-folder.js'
+import { claimStateFolder, inspectStateFolder } from '../../state/state-folder.js'
 import type { Store } from '../../state/store.js'
 import { Problems, problemOfLoss } from '../../tasks/problems.js'
 import { Notifier, newController, pause } from '../../util/concurrency.js'
@@ -21,7 +21,7 @@ import { acknowledgedIn, watchProblems } from '../common/control.js'
 import { Retention, retentionShownBy } from '../common/retention.js'
 import type { Service, ServiceStatus } from '../common/service.js'
 import type { KafkaServiceOptions } from './application.js'
-import { setUpApplication } from './application.js'
+import { applicationIdOf, setUpApplication } from './application.js'
 import { partitionOfText } from './blocks.js'
 import { BrokerClock } from './broker-clock.js'
 import { untilCaughtUp } from './caught-up.js'
@@ -38,6 +38,9 @@ import { StallWatch } from './stalls.js'
 import { Supervisor } from './supervisor.js'
 import { TableTopics } from './table-topics.js'
 import { TimeWatch } from './time-watch.js'
+import { TopicNames } from './topics.js'
+import { copiesAt, keepMarksOf, refuseLastCopies, taskFoldersIn } from './upkeep/last-copy.js'
+import { TopicWatch } from './upkeep/topic-watch.js'
 import { Uploads } from './uploads.js'
 
 const QUERY_TIMEOUT_MS = 3000
@@ -83,7 +86,8 @@ export class KafkaService implements Service {
   }
 
   static async start(options: KafkaServiceOptions): Promise<KafkaService> {
-    claimStateFolder(options.folder, 'kafka')
+    // One of an earlier format keeps its mark until the start is sure, so that its own version can still open it.
+    if (inspectStateFolder(options.folder)?.transport !== 'kafka') claimStateFolder(options.folder, 'kafka')
     const notifier = new Notifier()
     const mirror = await Mirror.open(options, notifier)
     const service = new KafkaService(options, mirror, notifier)
@@ -121,7 +125,8 @@ export class KafkaService implements Service {
     const restores = [this.#mirror, ...leases].flatMap(({ restore }) => restore ?? [])
     const totals = totalsOf(instance.board, instance.application.inputs)
     this.#problems.set('losses', totals.losses.map(problemOfLoss))
-    const isRestored = this.#mirror.isCurrent && restores.length === 0
+    const isRestored =
+      this.#mirror.isCurrent && restores.length === 0 && instance.topics.unfilled('client').length === 0
     return {
       ready: lag !== undefined && tasks.hasJoined && isRestored,
       ...totals,
@@ -196,8 +201,13 @@ export class KafkaService implements Service {
     const { signal } = this.#stopping
     // A job should fail on a wrong address, where a service waits.
     if (options.untilCaughtUp) await supervisor.once(signal, (cluster) => partitionCounts(cluster, [options.topic]))
+    const copies = [...(await this.#mirror.asCopy()), ...(await copiesAt(taskFoldersIn(options.folder)))]
     return supervisor.connected('starting', signal, async (cluster) => {
+      const id = await applicationIdOf(cluster, new TopicNames(options.appId))
+      const ofResets = await refuseLastCopies(cluster, { ...options, id }, copies)
       const application = await setUpApplication(cluster, options, (names) => this.#clock.check(cluster, names))
+      claimStateFolder(options.folder, 'kafka')
+      await keepMarksOf(cluster, application.names, ofResets)
       const { partitions, inputs } = application
       const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
       const control = await ControlTopic.open(this.#controlCluster, application.names)
@@ -207,9 +217,20 @@ export class KafkaService implements Service {
       const retention = new Retention(control, { ...options, problems: this.#problems, now: this.#clock.now })
       await retention.adopt({ isService: true, unrecorded: retentionShownBy(reached) })
       for (const change of changesFrom(control, options.configuration)) this.#problems.tell('warn', change)
+      const board = new ProgressBoard(application.names.progress, partitions, this.#notifier)
+      const topics = new TopicWatch({
+        options,
+        application,
+        control,
+        board,
+        problems: this.#problems,
+        notifier: this.#notifier,
+      })
+      await topics.check(cluster)
       return {
         name: instanceName(options.folder),
         options,
+        topics,
         control,
         retention,
         clock: this.#clock,
@@ -220,7 +241,7 @@ export class KafkaService implements Service {
         supervisor,
         notifier: this.#notifier,
         mirror: this.#mirror,
-        board: new ProgressBoard(application.names.progress, partitions, this.#notifier),
+        board,
         tableTopics: new TableTopics(options.topologies, application),
         decodePool: pingBlockPool(options, application),
         taskThreads: options.taskThreads,
@@ -232,10 +253,10 @@ export class KafkaService implements Service {
   }
 
   /** Only the sink's owner hears of a seal in time, so every instance also keeps its summaries once a day. */
-  async #keepSummaries({ board }: Instance, signal: AbortSignal): Promise<void> {
+  async #keepSummaries({ board, topics }: Instance, signal: AbortSignal): Promise<void> {
     const today = (): number => dayOfMicros(least(board.marks('roll-up'), 'watermark'))
     for (let keptOn = NEVER; !signal.aborted; await pause(SUMMARY_LOOK_MS, signal)) {
-      if (today() === keptOn || !this.#mirror.isCurrent) continue
+      if (today() === keptOn || !this.#mirror.isCurrent || topics.unfilled('client').length > 0) continue
       keptOn = today()
       await this.#options.events.sealing?.()
     }
@@ -257,8 +278,9 @@ export class KafkaService implements Service {
         this.#clock.watch(cluster, application.names, following.signal),
       ),
       keep('following the tables', following.signal, (cluster) =>
-        this.#mirror.follow(cluster, application, board, following.signal),
+        this.#mirror.follow(cluster, instance, following.signal),
       ),
+      keep('checking the topics', following.signal, (cluster) => instance.topics.watch(cluster, following.signal)),
     ]
     const stalls = new StallWatch(instance, tasks)
     followers.push(keep('looking for stalls', signal, (cluster) => stalls.watch(cluster)))

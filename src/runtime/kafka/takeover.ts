@@ -13,7 +13,15 @@ import { deltaBlockCodec, pingBlockCodec } from './blocks.js'
 import type { Outcome, ProducerStates } from './footprint.js'
 import { lostWrites, outcomeByProgress, outcomeByWrites } from './footprint.js'
 import type { Instance } from './instance.js'
-import { changelogOf, NO_PROGRESS, type TaskId, type TaskProgress, taskName, taskProgressCodec } from './progress.js'
+import {
+  changelogOf,
+  NO_PROGRESS,
+  reachIn,
+  type TaskId,
+  type TaskProgress,
+  taskName,
+  taskProgressCodec,
+} from './progress.js'
 
 const LOOK_EVERY_MS = 100
 
@@ -99,6 +107,35 @@ async function outwait({ cluster }: NewOwner, partitions: readonly TopicPartitio
   }
 }
 
+/** Has each table's topic that lost what the task had committed filled again, and stops for any other. */
+async function withoutLostWrites(
+  lease: NewOwner,
+  committed: TaskProgress,
+  states: ProducerStates,
+): Promise<TaskProgress> {
+  const { id, instance, cluster } = lease
+  const { footprint } = committed
+  // A leader may have forgotten the producer, or lost all of its records, and then only the offsets tell.
+  const ends = await endsOf(cluster, outputsOf(instance, id))
+  const short = ends.filter(({ topic, offset }) => offset < reachIn(committed, topic).offset)
+  const lost = new Map(
+    [...(footprint ? lostWrites(footprint, states) : []), ...short].map((at) => [nameOf(at), at.topic]),
+  )
+  if (lost.size === 0) return committed
+  const damaged: string[] = []
+  for (const [name, topic] of lost) {
+    if (!(await instance.topics.mends(cluster, reachIn(committed, topic)))) damaged.push(name)
+  }
+  if (damaged.length > 0)
+    await lease.stopForDamage(`${damaged.join(' and ')} lost records that ${taskName(id)} had committed`)
+  const shortened = new Set(lost.values())
+  return {
+    ...committed,
+    topics: committed.topics.map((reach) => (shortened.has(reach.topic) ? { ...reach, offset: 0 } : reach)),
+    footprint: footprint && { ...footprint, writes: footprint.writes.filter((write) => !lost.has(nameOf(write))) },
+  }
+}
+
 /** Gives the task's committed progress, once none of its transactions is open and its topics hold what it committed. */
 export async function takeOver(lease: NewOwner, producer: TransactionalProducer): Promise<TaskProgress> {
   const { id, instance, cluster, signal } = lease
@@ -116,16 +153,9 @@ export async function takeOver(lease: NewOwner, producer: TransactionalProducer)
   if (inProgress) await end(lease, producer, inProgress, await outcomeInProgress(lease, inProgress, states))
   await board.catchUp(cluster, signal)
   const committed = board.of(id)
-  const { footprint } = committed
-  const lost = footprint ? lostWrites(footprint, states) : []
-  if (lost.length > 0)
-    await lease.stopForDamage(`${lost.map(nameOf).join(' and ')} lost records that ${taskName(id)} had committed`)
+  const whole = await withoutLostWrites(lease, committed, states)
   for (const open of hanging) {
     if (open !== inProgress) await end(lease, producer, open, await outcomeElsewhere(lease, open, committed))
   }
-  if (!footprint || lost.length === 0) return committed
-  return {
-    ...committed,
-    footprint: { ...footprint, writes: footprint.writes.filter((write) => !lost.includes(write)) },
-  }
+  return whole
 }

@@ -23,6 +23,8 @@ export class TopicNames {
   readonly catalog: string
   readonly windows: string
   readonly deadLetters: string
+  /** It outlasts the application. No table's name starts with an underscore. */
+  readonly reset: string
 
   constructor(appId: string) {
     this.appId = appId
@@ -34,11 +36,22 @@ export class TopicNames {
     this.catalog = `${appId}.catalog`
     this.windows = `${appId}.windows`
     this.deadLetters = `${appId}.dead-letters`
+    this.reset = `${appId}._reset`
   }
 
   /** All but the tables' topics. */
   get own(): string[] {
     return OWN.map((name) => `${this.appId}.${name}`)
+  }
+
+  /** Those that hold a part of the state, and so cannot be made again. */
+  get stateful(): string[] {
+    return this.own.filter((topic) => topic !== this.deadLetters)
+  }
+
+  /** Those whose partitions are not each written by one task alone. */
+  get shared(): string[] {
+    return [this.byClient, this.deltas, this.progress, this.catalog, this.deadLetters]
   }
 
   table(name: string): string {
@@ -50,6 +63,22 @@ export class TopicNames {
 export const DEFAULT_PARTITIONS = 4
 /** The advice when an application's topics cannot be used as they are. */
 export const START_OVER = 'use another --app-id, or run pingmill reset'
+
+export type Fault = 'was deleted' | 'was deleted and made anew' | 'has lost records'
+
+/** For a topic that holds a part of the state. */
+export function stateLost(topic: string, fault: Fault): PingmillError {
+  return new PingmillError(
+    `the topic ${topic} ${fault}, and with it a part of the state; keep the state folders, which may be its last copy, and restore the brokers' data; or recompute from the pings under another --app-id, or after pingmill reset`,
+  )
+}
+
+/** For a changelog that no longer leads up to a store. */
+export function aheadOfChangelog(topic: string): PingmillError {
+  return new PingmillError(
+    `the topic ${topic} has lost records that the state folder holds; keep the state folders, which may be their last copy, and restore the brokers' data; or give an empty --state, to go on from what Kafka has if that can be done`,
+  )
+}
 
 const MINUTE_MS = 60_000
 const HOUR_MS = 60 * MINUTE_MS
@@ -75,6 +104,10 @@ export function pingTopicPlan(name: string, partitions = DEFAULT_PARTITIONS): To
   return { name, partitions, ...UNCOMPACTED }
 }
 
+export function resetTopicPlan(names: TopicNames): TopicPlan {
+  return { name: names.reset, partitions: 2, config: COMPACTED.config }
+}
+
 export function ownTopicPlans(names: TopicNames, tables: readonly string[], partitions: number): TopicPlan[] {
   const compacted = [names.foldChangelog, names.rollUpChangelog, ...tables.map((table) => names.table(table))]
   return [
@@ -97,19 +130,26 @@ export function ownTopicPlans(names: TopicNames, tables: readonly string[], part
   ]
 }
 
-/** Refuses a topic that would lose, misplace or refuse records. */
-export function checkTopic(plan: TopicPlan, partitions: number, config: ReadonlyMap<string, string>): void {
-  const refuse = (problem: string, advice: string): never => {
-    throw new PingmillError(`the topic ${plan.name} ${problem}; ${advice}`)
-  }
-  if (partitions !== plan.partitions) {
-    refuse(`has ${partitions} partitions and needs ${plan.partitions}`, START_OVER)
-  }
+/** Why a topic would lose or refuse records, if it would. Partitions beyond those of the plan stay empty. */
+export function misfitOf(
+  plan: TopicPlan,
+  partitions: number,
+  config: ReadonlyMap<string, string> = new Map(),
+): string | undefined {
+  const faults: string[] = []
+  if (partitions < plan.partitions)
+    faults.push(`has ${partitions} partitions and needs ${plan.partitions}; add the others`)
   const maxBytes = Number(config.get('max.message.bytes'))
   if (maxBytes < LEAST_RECORD_BYTES)
-    refuse(`has max.message.bytes=${maxBytes}`, `raise it to ${LEAST_RECORD_BYTES} or more`)
+    faults.push(`has max.message.bytes=${maxBytes}; raise it to ${LEAST_RECORD_BYTES} or more`)
   for (const [name, wanted] of Object.entries(plan.config ?? {})) {
     if (config.get(name) === String(wanted)) continue
-    refuse(`has ${name}=${config.get(name)}, which can lose records`, `set it to ${wanted}`)
+    faults.push(`has ${name}=${config.get(name)}, which can lose records; set it to ${wanted}`)
   }
+  return faults.length > 0 ? `the topic ${plan.name} ${faults.join('. It also ')}` : undefined
+}
+
+export function checkTopic(plan: TopicPlan, partitions: number, config: ReadonlyMap<string, string> | undefined): void {
+  const misfit = misfitOf(plan, partitions, config)
+  if (misfit) throw new PingmillError(misfit)
 }

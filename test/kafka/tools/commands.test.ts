@@ -284,7 +284,8 @@ test('reset is a dry run until --yes, and spares the pings and an application wh
   assert.equal(await topicNames(), before)
 
   await printed(onKafka(['reset', ...ownId, '--yes']))
-  const kept = before.filter((topic) => !topic.startsWith(`${app.id}.`) || topic.startsWith(`${secondId}.`))
+  const spared = before.filter((topic) => !topic.startsWith(`${app.id}.`) || topic.startsWith(`${secondId}.`))
+  const kept = [...spared, app.names.reset].sort()
   await eventually('its topics are gone', async () => String(await topicNames()) === String(kept))
   const { groups } = await withStockAdmin(brokers, (admin) => admin.listGroups())
   assert.not(groups.some(({ groupId }) => groupId === app.id))

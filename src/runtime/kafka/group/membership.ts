@@ -139,7 +139,7 @@ export class Membership {
   async #keepHouse(cluster: Cluster, member: GroupMember): Promise<boolean> {
     if (Date.now() - this.#keptHouseAt < HOUSEKEEPING_MS) return true
     this.#keptHouseAt = Date.now()
-    this.#tasks.removeUnusedState()
+    await this.#tasks.removeUnusedState(cluster)
     const { application, options } = this.#instance
     const inputs = (await partitionCounts(cluster, [options.topic])).get(options.topic) ?? 0
     if (inputs <= application.inputs) return this.#showOffsets(member, this.#tasks.ids)

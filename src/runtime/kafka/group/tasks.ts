@@ -1,18 +1,20 @@
 import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
+import type { Cluster } from '../../../kafka-client/cluster.js'
 import { isFenced, KafkaUnavailable } from '../../../kafka-client/failures.js'
 import type { Store } from '../../../state/store.js'
 import { newController } from '../../../util/concurrency.js'
-import { tasksFolder } from '../changelog.js'
 import { awaitChangeover } from '../changeover.js'
 import type { Instance } from '../instance.js'
 import { Lease } from '../lease.js'
 import { type Stage, type TaskId, taskName } from '../progress.js'
+import { tasksFolder } from '../replica.js'
 import { runAggregate } from '../stages/aggregate-stage.js'
 import { runDecode } from '../stages/decode-stage.js'
 import { runFold } from '../stages/fold-stage.js'
 import { runSink } from '../stages/sink-stage.js'
 import { TaskMemory } from '../task-memory.js'
+import { copiesAt, refuseLastCopies } from '../upkeep/last-copy.js'
 
 /** How long the state of a task that went elsewhere is kept, in case it comes back. */
 const KEEP_STATE_MS = 10 * 60_000
@@ -102,13 +104,18 @@ export class Tasks {
     await Promise.all(this.#lastRuns.values())
   }
 
-  /** A state that nobody updates would keep clients that have since been deleted. */
-  removeUnusedState(): void {
+  /** A state that nobody updates would keep clients that have since been deleted. Throws if Kafka lacks a part of it. */
+  async removeUnusedState(cluster: Cluster, keepMs: number = KEEP_STATE_MS): Promise<void> {
+    const { options, application, topics } = this.#instance
     for (const name of this.#running.keys()) this.#unusedSince.delete(name)
     for (const name of this.stored().filter((name) => !this.#running.has(name))) {
       const since = this.#unusedSince.get(name) ?? Date.now()
       this.#unusedSince.set(name, since)
-      if (Date.now() - since > KEEP_STATE_MS) removeStore(join(tasksFolder(this.#instance.options.folder), name))
+      if (Date.now() - since < keepMs) continue
+      const folder = join(tasksFolder(options.folder), name)
+      await topics.check(cluster)
+      await refuseLastCopies(cluster, { ...options, id: application.id }, await copiesAt([folder]))
+      removeStore(folder)
     }
   }
 

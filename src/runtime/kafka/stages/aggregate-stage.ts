@@ -13,6 +13,7 @@ import type { DroppedSince } from '../dropped.js'
 import { dropsIn, isOfDropped } from '../dropped.js'
 import type { Lease } from '../lease.js'
 import { least, type Mark, marksOf, promiseOf, type TaskProgress } from '../progress.js'
+import { refillTables } from '../upkeep/refill.js'
 import { CommitOrder } from './commit-order.js'
 import { Input, type Intake } from './input.js'
 
@@ -82,6 +83,7 @@ export async function runAggregate(lease: Lease): Promise<never> {
   const order = new CommitOrder(lease, input.position, 'fold')
   const droppedSince = dropsIn(lease.instance.control, input.position)
   for (;;) {
+    await refillTables(lease, store)
     const intake = new DeltaIntake(lease.progress, application.partitions, order, droppedSince)
     await input.gather(intake)
     const { deltas, frontiers, seal, marks: inputs } = intake

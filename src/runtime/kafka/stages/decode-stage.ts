@@ -5,6 +5,7 @@ import { NEVER } from '../../../engine/expiry.js'
 import { daysAmong } from '../../../engine/mistakes.js'
 import type { Seal } from '../../../engine/reopening.js'
 import { PINGS_REMEMBERED } from '../../../engine/watermark.js'
+import { numbered } from '../../../kafka-client/admin.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { type OutgoingRecord, sizeOf } from '../../../kafka-client/batch-writer.js'
 import type { Decoded } from '../../../tasks/decode-task.js'
@@ -12,6 +13,8 @@ import { DecodeTask } from '../../../tasks/decode-task.js'
 import { digestOf, pingBlockCodec } from '../blocks.js'
 import { deadLetter, originOf, rawRecordOf } from '../dead-letters.js'
 import type { Lease } from '../lease.js'
+import { type Mark, reachIn, withReach } from '../progress.js'
+import { Restart } from '../supervisor.js'
 import { type Gap, Input, type Intake } from './input.js'
 import { settledSeal } from './reopening.js'
 
@@ -98,12 +101,35 @@ function lossIn(gap: Gap, { progress }: Lease, following: readonly DecodedFetch[
   return { records: [], times: [], clients: [], ignored: new Map(), rejected: [], losses: [{ ...gap, days }] }
 }
 
+/** A block without pings for each fold task, which ends a commit. */
+function markRecords({ id, instance }: Lease, layout: string, mark: Mark): OutgoingRecord[] {
+  const { names, partitions } = instance.application
+  const value = pingBlockCodec.encode({ source: id.partition, layout, strings: [], pings: Buffer.alloc(0), mark })
+  return numbered(names.byClient, partitions).map((at) => ({ ...at, key: null, value }))
+}
+
+/** Goes back to the start of a ping topic that was made anew and accepted. Gives the generation that it reads. */
+async function rewindIfRemade(lease: Lease, layout: string): Promise<string> {
+  const { topic } = lease.instance.options
+  const generation = lease.instance.topics.generationOf(topic)
+  if (reachIn(lease.progress, topic).generation === generation) return generation
+  const { offset, recent } = lease.progress.mark
+  // Nothing tells how many pings the old topic held unread, only that they came after those that were read.
+  const [message, days] = [`the ping topic ${topic} was made anew`, daysAmong([...recent, lease.instance.clock.now()])]
+  if (offset > 0) lease.memory.loss = { kind: 'ping-topic-remade', subject: topic, count: 0, message, days }
+  const mark = lease.nextMark({ offset: 0, behind: false })
+  const topics = withReach(lease.progress.topics, { topic, generation, offset: mark.commits })
+  await lease.step(() => lease.commit(markRecords(lease, layout, mark), { mark, topics }))
+  return generation
+}
+
 /** From a partition of the ping topic to `<app>.by-client` and the dead letters. */
 export async function runDecode(lease: Lease): Promise<never> {
   const { id, instance } = lease
-  const { options, application, stopAt } = instance
+  const { options, stopAt } = instance
   const layout = digestOf(blockSchemaOf(options.topologies))
   const stop = stopAt && (stopAt[id.partition]?.offset ?? 0)
+  const generation = await rewindIfRemade(lease, layout)
   const input = await Input.open(lease, options.topic, { foreign: true, stopAt: stop, maxBytes: FETCH_BYTES })
   const { checkpoint } = lease
   const isTrimmed = lease.progress.mark.commits === 0 && input.offset > 0 && input.gaps.length === 0
@@ -123,6 +149,7 @@ export async function runDecode(lease: Lease): Promise<never> {
     const seal = await settledSeal(lease)
     const intake = new DecodeIntake(lease, task, seal)
     await input.gather(intake)
+    if (generation !== instance.topics.generationOf(options.topic)) throw new Restart(`${options.topic} was made anew`)
     const before = lease.progress.mark
     const [lateBefore, reopenings] = [lateBeforeOf(lease, task, seal), seal.reopening.count]
     // The sink seals a day only once every input has promised to send nothing more for it, so an idle one must too.
@@ -141,11 +168,8 @@ export async function runDecode(lease: Lease): Promise<never> {
         reopenings,
         behind: input.isBehind,
       })
-      const value = pingBlockCodec.encode({ source: id.partition, layout, strings: [], pings: Buffer.alloc(0), mark })
       for (const { records } of batches) for (const record of records) transaction.send(record)
-      for (let partition = 0; partition < application.partitions; partition++) {
-        transaction.send({ topic: application.names.byClient, partition, key: null, value })
-      }
+      for (const record of markRecords(lease, layout, mark)) transaction.send(record)
       return { mark }
     })
   }

@@ -10,19 +10,21 @@ import { advanceClock, holderOf, IdlenessDetector } from '../../../engine/waterm
 import { numbered } from '../../../kafka-client/admin.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { endsOf } from '../../../kafka-client/offsets.js'
-import { readLatest } from '../../../kafka-client/reader.js'
+import { readLatest, readToEnd } from '../../../kafka-client/reader.js'
 import type { FoldInput } from '../../../tasks/fold-task.js'
 import { FoldTask } from '../../../tasks/fold-task.js'
 import { PingmillError } from '../../../util/errors.js'
 import { topologiesOf } from '../application.js'
-import { deltaBlocksOf, digestOf, layoutKey, pingBlockCodec } from '../blocks.js'
+import { deltaBlocksOf, digestOf, layoutKey, partitionOfText, pingBlockCodec } from '../blocks.js'
 import { restoreStore } from '../changelog.js'
 import { noteAdopted } from '../changeover.js'
 import type { DroppedSince } from '../dropped.js'
 import { dropsIn, withoutDropped } from '../dropped.js'
 import type { Advance, Lease } from '../lease.js'
-import { type Mark, marksOf, NO_MARK, promiseOf, SINK } from '../progress.js'
+import { type Mark, marksOf, NO_MARK, promiseOf, reachIn, SINK, withReach } from '../progress.js'
 import { START_OVER } from '../topics.js'
+import { refillTables } from '../upkeep/refill.js'
+import { marksPartition } from '../upkeep/reset-record.js'
 import { CommitOrder } from './commit-order.js'
 import type { Intake } from './input.js'
 import { Input } from './input.js'
@@ -106,10 +108,14 @@ class FoldIntake implements Intake {
     return this.#blocks.splice(0)
   }
 
-  snapshot(): Promise<InputSnapshot> {
+  async snapshot(): Promise<InputSnapshot> {
     const { cluster, instance } = this.#lease
     const { marks } = this
-    return this.#idleness.snapshot(marks, instance.clock.now(), async () => {
+    const at = instance.clock.now()
+    // An offset of an earlier ping topic would pass for the end of this one, and its backlog for silence.
+    if (!instance.topics.areOfPresentPings(marks))
+      return { at, inputs: marks, idle: marks.map(() => false), heardAt: at }
+    return this.#idleness.snapshot(marks, at, async () => {
       const ends = await endsOf(cluster, numbered(instance.options.topic, marks.length))
       return ends.map(({ offset }) => offset)
     })
@@ -155,6 +161,20 @@ function commitFold(
   })
 }
 
+/** Deletes its share of the clients whose marks a reset has kept, as far as it has not yet. */
+async function inheritMarks(lease: Lease, task: FoldTask, seal: Seal): Promise<void> {
+  const { application, topics } = lease.instance
+  const at = marksPartition(application.names)
+  const reach = reachIn(lease.progress, at.topic)
+  if (reach.offset >= topics.marksEnd) return
+  const isOwn = (clientId: string): boolean => partitionOfText(clientId, application.partitions) === lease.id.partition
+  for await (const { records, next } of readToEnd(lease.cluster, [{ ...at, offset: reach.offset }])) {
+    const clientIds = [...new Set(records.map(({ key }) => String(key)))].filter(isOwn)
+    const advance = { topics: withReach(lease.progress.topics, { ...reach, offset: next }) }
+    await commitFold(lease, task, { kind: 'deletions', clientIds, ...seal }, {}, advance)
+  }
+}
+
 /** From a partition of `<app>.by-client` to clients' states, the client tables and `<app>.deltas`. */
 export async function runFold(lease: Lease): Promise<never> {
   const { application, board, clock } = lease.instance
@@ -169,6 +189,8 @@ export async function runFold(lease: Lease): Promise<never> {
   const input = await Input.open(lease, application.names.byClient)
   const intake = new FoldIntake(lease)
   for (;;) {
+    await refillTables(lease, store)
+    await inheritMarks(lease, task, sealed())
     await input.gather(intake)
     const [before, inputs] = [lease.progress, intake.marks]
     const snapshot = await intake.snapshot()

@@ -64,6 +64,8 @@ async function resume(
     else position = { ...at, offset }
   } catch (error) {
     if (!(error instanceof LogTruncated)) throw error
+    // A topic that was made anew a moment ago looks the same.
+    await lease.instance.topics.check(cluster)
     position = error.resumeAt
     if (!foreign) await lease.stopForDamage(error.message)
     const message = `${error.message}. Those that were read still count, and any after them are lost; send the pings of that time again`
@@ -72,6 +74,7 @@ async function resume(
   if ((gaps.length === 0 && offset > end.offset) || (offset < start.offset && !foreign)) {
     // A newer owner may have moved on and purged; then this commit fails, and nothing is wrong.
     await lease.commit([], {})
+    await lease.instance.topics.check(cluster)
     throw new PingmillError(`${subject} no longer holds offset ${offset}, as if it were made anew; ${START_OVER}`)
   }
   if (!hasBegun(lease, at.topic)) {

@@ -12,6 +12,7 @@ import { retrying } from '../../common/retry.js'
 import { totalsOf } from '../lag.js'
 import type { Lease } from '../lease.js'
 import { least, marksOf, promiseOf } from '../progress.js'
+import { untilMirrorIsWhole } from '../upkeep/whole-mirror.js'
 import { reopenIfDue } from './reopening.js'
 
 const LOOK_EVERY_MS = 1000
@@ -42,7 +43,7 @@ async function openLedger(lease: Lease): Promise<Ledger> {
 
 /** Gives the sink task the mirror, as far as every aggregate task has come. */
 async function pass(lease: Lease, task: SinkTask, context: SealContext, only: 'closed' | 'all'): Promise<void> {
-  const { application, board, mirror, options } = lease.instance
+  const { application, board, options } = lease.instance
   const marks = board.marks('roll-up')
   const [watermark, promise] = [least(marks, 'watermark'), promiseOf(marks)]
   const lateBefore = promise.reopenings === lease.progress.reopening.count ? promise.lateBefore : NEVER
@@ -53,7 +54,7 @@ async function pass(lease: Lease, task: SinkTask, context: SealContext, only: 'c
     .map((progress) => marksOf(progress.inputs, board.partitions))
     .reduce((a, b) => a.map((mark, fold) => (b[fold].commits < mark.commits ? b[fold] : mark)))
   // After the marks are read, so that all that was committed before the watermark passed is in the mirror.
-  await mirror.catchUp(lease.cluster, lease.signal)
+  await untilMirrorIsWhole(lease)
 
   const coverage = coverageOf(
     board.ofStage('decode', application.inputs).map(({ beginning }) => beginning),

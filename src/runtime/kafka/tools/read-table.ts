@@ -11,6 +11,7 @@ import { originOf } from '../dead-letters.js'
 import { Registry } from '../registry.js'
 import { publishedTables, tableDecoder } from '../schema-catalog.js'
 import { TopicNames } from '../topics.js'
+import { refuseUnfilled } from '../upkeep/refusals.js'
 import { noSuchApplication, requireTopic } from './applications.js'
 import type { TableRecord } from './table-records.js'
 
@@ -94,6 +95,7 @@ export async function* currentValues<Value>(
   if (!count) {
     throw new PingmillError(`Kafka has no topic ${topic}; check --app-id, or start "pingmill serve" to fill it`)
   }
+  await refuseUnfilled(cluster, names, topic)
   const decoder = tableDecoder<Value>(cluster, names, table, registry)
   const ends = await endsOf(cluster, numbered(topic, count))
   for (const partition of numbered(topic, count)) {

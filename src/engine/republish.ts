@@ -1,0 +1,30 @@
+import type { Table } from '../api/table.js'
+import type { Topology } from '../api/topology.js'
+import { under } from '../state/keys.js'
+import type { Entry, StoreReader } from '../state/store.js'
+import { decodeGroup } from './aggregate.js'
+import { ALL_CLIENTS, groupIdOfKey, groupKey, parseClientKey, splitGroupId } from './keys.js'
+import { openEntry } from './stored-client.js'
+import { encodeRow, groupKeyOf, groupValue, recordOf, type TableWriter } from './tables.js'
+
+/** The entries of a task's store among which are those that a table's rows come from. */
+export function entriesBehind(store: StoreReader, table: Table): AsyncIterable<Entry[]> {
+  return store.scan(table.kind === 'group' ? under(groupKey(table.name)) : ALL_CLIENTS)
+}
+
+/** Publishes a table's rows for one such entry, as the commit that stored it did. It throws if `encodeRow` does. */
+export function republish(topology: Topology, table: Table, [key, bytes]: Entry, changes: TableWriter): void {
+  if (table.kind === 'group') {
+    const { window, columns } = splitGroupId(groupIdOfKey(key))
+    const value = encodeRow(changes, topology, table, () => groupValue(table, decodeGroup(bytes)))
+    if (value) changes.publish({ table, window, key: groupKeyOf(table, columns), value })
+    return
+  }
+  const opened = openEntry([topology], { ...parseClientKey(key), key, bytes })
+  if (!opened) return
+  const [{ owner }, { states }] = opened
+  for (const own of table.carried ? states.slice(-1) : states) {
+    const value = encodeRow(changes, topology, table, () => recordOf(topology, table, states, own))
+    if (value) changes.publish({ table, window: own.window, key: owner, value })
+  }
+}

@@ -1,0 +1,62 @@
+import type { Table } from '../../../api/table.js'
+import type { Topology } from '../../../api/topology.js'
+import { entriesBehind, republish } from '../../../engine/republish.js'
+import { readToEnd } from '../../../kafka-client/reader.js'
+import type { Entry, StoreReader } from '../../../state/store.js'
+import { Task, type Transaction } from '../../../tasks/task.js'
+import { causeOf, PingmillError } from '../../../util/errors.js'
+import type { Lease } from '../lease.js'
+import { reachIn, withReach } from '../progress.js'
+
+const FETCH_BYTES = 256 << 10
+
+interface RefillInput {
+  readonly topology: Topology
+  readonly table: Table
+  readonly entries: readonly Entry[]
+}
+
+/** Publishes rows again, and changes no state. */
+class RefillTask extends Task<RefillInput, void> {
+  async process({ topology, table, entries }: RefillInput, transaction: Transaction): Promise<void> {
+    try {
+      for (const entry of entries) republish(topology, table, entry, transaction)
+    } catch (cause) {
+      throw new PingmillError(`the topic of table ${table.name} cannot be filled again: ${causeOf(cause)}`, { cause })
+    }
+  }
+}
+
+/** A topic that lost its tail, or came from a backup, may hold rows that the state has since lost, such as a deleted client's. */
+async function tombstoneAll(lease: Lease, topic: string): Promise<void> {
+  const at = { topic, partition: lease.id.partition }
+  for await (const { records } of readToEnd(lease.cluster, [at], { uncommitted: true, maxBytes: FETCH_BYTES })) {
+    const keys = new Set(records.flatMap(({ key, value }) => (key && value ? String(key) : [])))
+    const tombstones = [...keys].map((key) => ({ ...at, key, value: null }))
+    if (tombstones.length > 0) await lease.step(() => lease.commit(tombstones, {}))
+  }
+}
+
+/**
+ * Fills the task's partition of each of its tables' topics that has a new generation. The task takes no input meanwhile,
+ * so its store stands still. A refill that is cut short starts again.
+ */
+export async function refillTables(lease: Lease, store: StoreReader): Promise<void> {
+  const { topologies, application, topics } = lease.instance
+  const kind = lease.id.stage === 'fold' ? 'client' : 'group'
+  for (const topology of topologies) {
+    for (const table of topology.tables) {
+      const topic = application.names.table(table.name)
+      const generation = topics.generationOf(topic)
+      if (table.kind !== kind || reachIn(lease.progress, topic).generation === generation) continue
+      lease.written.forget(topic)
+      await tombstoneAll(lease, topic)
+      const task = new RefillTask(lease.instance, lease.checkpoint, 'running')
+      for await (const entries of entriesBehind(store, table)) {
+        await lease.process(task, { topology, table, entries }, () => ({}))
+      }
+      const reached = withReach(lease.progress.topics, { topic, generation, offset: lease.written.endIn(topic) })
+      await lease.step(() => lease.commit([], { topics: reached }))
+    }
+  }
+}

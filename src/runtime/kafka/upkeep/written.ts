@@ -1,0 +1,48 @@
+import type { Outbox } from '../../../kafka-client/batch-writer.js'
+import type { Position } from '../../../kafka-client/partitions.js'
+import type { TopicReach } from '../progress.js'
+import { reachIn, withReach } from '../progress.js'
+import type { TopicNames } from '../topics.js'
+
+/**
+ * How far a task has written in the partitions that it alone writes to: its changelog and its tables', or the sink's
+ * windows. A commit cannot hold its own offsets, so its progress holds the least that they can be.
+ */
+export class Written {
+  readonly #shared: readonly string[]
+  /** Where the last commit ended, by topic. */
+  readonly #ends = new Map<string, TopicReach>()
+
+  constructor(names: TopicNames) {
+    this.#shared = names.shared
+  }
+
+  /** A task's `topics` once the outbox has been committed. */
+  after(outbox: Outbox, topics: readonly TopicReach[]): readonly TopicReach[] {
+    const own = outbox.partitions.filter(({ topic }) => !this.#shared.includes(topic))
+    return own.reduce((all, { topic, batches }) => {
+      const [reach, end] = [reachIn({ topics: all }, topic), this.#ends.get(topic)]
+      const from = Math.max(reach.offset, end?.generation === reach.generation ? end.offset : 0)
+      return withReach(all, { ...reach, offset: batches.reduce((sum, { count }) => sum + count, from) })
+    }, topics)
+  }
+
+  /** Where the last commit to a topic ended, or 0. */
+  endIn(topic: string): number {
+    return this.#ends.get(topic)?.offset ?? 0
+  }
+
+  /** Forgets a topic that may be another by now. */
+  forget(topic: string): void {
+    this.#ends.delete(topic)
+  }
+
+  /** Takes where a commit ended, and gives the topics that proved shorter than its progress says. */
+  shorter(ends: readonly Position[], topics: readonly TopicReach[]): TopicReach[] {
+    return ends.flatMap(({ topic, offset }) => {
+      const reach = reachIn({ topics }, topic)
+      this.#ends.set(topic, { ...reach, offset })
+      return offset < reach.offset ? reach : []
+    })
+  }
+}
