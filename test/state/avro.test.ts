@@ -8,6 +8,8 @@ import { avroType, codecFor } from '../../src/state/avro.js'
 import { packageFile } from '../../src/util/files.js'
 import { seeded } from '../support/seeded.js'
 
+const SCHEMA_FILES = readdirSync(packageFile('schemas'), { recursive: true }).filter((name) => name.endsWith('.avsc'))
+
 function valuesOf(type) {
   const makers = {
     null: () => fc.constant(null),
@@ -28,7 +30,7 @@ function valuesOf(type) {
 }
 
 test("for every schema, a codec writes avsc's own bytes", () => {
-  for (const file of readdirSync(packageFile('schemas'))) {
+  for (const file of SCHEMA_FILES) {
     const schema = bundledSchema(file.replace('.avsc', ''))
     const [type, codec] = [avroType(schema), codecFor(schema)]
     fc.assert(
@@ -46,7 +48,7 @@ test('for every schema, a codec reads what avsc does, and refuses the damage tha
       return 'refused'
     }
   }
-  for (const file of readdirSync(packageFile('schemas'))) {
+  for (const file of SCHEMA_FILES) {
     const schema = bundledSchema(file.replace('.avsc', ''))
     const [type, codec] = [avroType(schema), codecFor(schema)]
     const property = fc.property(valuesOf(type), fc.nat(), (value, cut) => {
