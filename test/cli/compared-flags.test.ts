@@ -13,7 +13,8 @@ const NOT_COMPARED = [
   // Each topology is compared by itself.
   ...['--tables', '--topology'],
   // Each instance has its own.
-  ...['--state', '--host', '--port', '--token', '--until-caught-up', '--session-timeout', '--transaction-timeout'],
+  ...['--state', '--host', '--port', '--token', '--threads'],
+  ...['--until-caught-up', '--session-timeout', '--transaction-timeout'],
   ...namesOf(addConnectionFlags(new Command(), { required: false })),
   // These name the application, or apply only when a topic is made.
   ...['--app-id', '--partitions', '--replication-factor', '--topic-config'],
