@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import * as assert from 'uvu/assert'
 import { generate } from '../../../src/apps/generate/generate.js'
@@ -23,6 +23,13 @@ export async function workload(settings) {
     files,
     lines,
     expected,
+
+    /** What the reference makes of other lines, with the same flags. */
+    expectedOf(others: readonly Buffer[]) {
+      const file = join(scratch(), 'pings.ndjson')
+      writeFileSync(file, Buffer.concat(others.flatMap((line) => [line, Buffer.from('\n')])))
+      return expectedFor([file], flags)
+    },
 
     /** Nothing is sealed, since a deletion request would then leave files as they are, unlike the reference. */
     newApp: (brokers, { flags: more = [], ...options } = {}) =>
