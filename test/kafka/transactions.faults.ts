@@ -7,6 +7,7 @@ import { ensureTopics } from '../../src/kafka-client/admin.js'
 import { Cluster } from '../../src/kafka-client/cluster.js'
 import { deleteBefore } from '../../src/kafka-client/offsets.js'
 import { describeTransaction } from '../../src/kafka-client/open-transactions.js'
+import { Sender } from '../../src/kafka-client/producer.js'
 import { TransactionalProducer } from '../../src/kafka-client/transactions.js'
 import { deltaBlockCodec } from '../../src/runtime/kafka/blocks.js'
 import { readProgress, totalsOf } from '../../src/runtime/kafka/lag.js'
@@ -151,6 +152,8 @@ test('a commit whose marker was dropped is not undone when its producer carries 
 
 test('after the ping topic has lost its tail, every new ping is read and the loss is named', async () => {
   const { app } = shortened.pings
+  // The broker may refuse the earlier sender, whose last sequence numbers it has lost.
+  app.sender = new Sender(app.cluster)
   await app.send(pingsOf(30, 40, '2017-01-04'))
   const { stderr } = (await app.startJob().finished(1)).printed
   assert.match(stderr, 'was read up to offset 40, but has since lost its records from offset 20 on')
