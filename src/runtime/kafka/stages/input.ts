@@ -9,10 +9,16 @@ import { checkPositions, LogTruncated } from '../../../kafka-client/truncation.j
 import { pause } from '../../../util/concurrency.js'
 import { causeOf, PingmillError } from '../../../util/errors.js'
 import type { Lease } from '../lease.js'
+import type { Mark } from '../progress.js'
 import { START_OVER } from '../topics.js'
 
-/** The least time between commits when live. Each stage adds about half of it to a ping's delay. */
-const PACE_MS = 200
+/**
+ * When live, a decode task commits once in each beat of the clock, since a commit costs as much as dozens of pings.
+ * All keep the same beat, so that a later stage gets their commits together and adds no wait of its own.
+ */
+const BEAT_MS = 1000
+/** How long a later stage waits for the tasks that have not yet committed in this beat. They may have nothing to send. */
+const STRAGGLERS_MS = 200
 const PURGE_EVERY_MS = 30_000
 
 /** Gathers one commit's input. */
@@ -25,6 +31,8 @@ export interface Intake {
   readonly lingerMs: number
   /** The stage before has said that more follows at once. */
   readonly expectsMore: boolean
+  /** The last that it has taken from each task of the stage before. */
+  readonly marks?: readonly Mark[]
 }
 
 interface InputOptions {
@@ -103,7 +111,9 @@ export class Input {
   #rest: Fetched | undefined
   /** The number of the task's last commit before this was opened. */
   readonly #openedAfter: number
-  #gatheredAt = 0
+  /** A fetch that the last commit did not wait for. */
+  #polling: Promise<Fetched> | undefined
+  #nextBeat = 0
   #behind = false
   #purged = { offset: 0, at: 0 }
 
@@ -144,14 +154,18 @@ export class Input {
     const size = memory.commitSize
     const stopAt = this.#options.stopAt ?? Number.POSITIVE_INFINITY
     await this.#purge()
-    if (!this.#behind) await pause(this.#gatheredAt + PACE_MS - performance.now(), signal)
+    const keepsBeat = this.#options.foreign && this.#options.stopAt === undefined
+    // The clock may have been set back.
+    if (keepsBeat && !this.#behind) await pause(Math.min(this.#nextBeat - Date.now(), BEAT_MS), signal)
     const started = performance.now()
     const from = this.offset
     this.#behind = false
     size.takenBytes = 0
     if (from >= stopAt) await pause(this.#waitMs, signal)
+    let stragglers: Promise<undefined> | undefined
     while (this.offset < stopAt) {
-      const fetched = this.#rest ?? (await this.#reader.poll())[0]
+      const fetched: Fetched | undefined = this.#rest ?? (await this.#poll(this.#behind ? undefined : stragglers))
+      if (!fetched) break
       const { records, next, stable, bytes, epoch } = fetched
       let count = 0
       for (; count < records.length && records[count].offset < stopAt && size.takenBytes < size.mostBytes; count++) {
@@ -163,10 +177,27 @@ export class Input {
       this.position = { ...this.position, offset: Math.min(records[count]?.offset ?? next, stopAt), epoch }
       this.#behind = this.offset < Math.min(stable, stopAt) || (this.offset > from && intake.expectsMore)
       const isFull = intake.isFull || size.takenBytes >= size.mostBytes
-      if (!this.#behind || isFull || performance.now() - started > intake.lingerMs) break
+      if (isFull || performance.now() - started > intake.lingerMs) break
+      if (this.#behind) continue
+      if (this.offset === from || this.#hasHeardAll(intake)) break
+      stragglers ??= pause(STRAGGLERS_MS, signal).then(() => undefined)
     }
-    if (this.offset > from) this.#gatheredAt = performance.now()
+    // A timer may end just before the beat that it waited for.
+    if (this.offset > from) this.#nextBeat = Math.ceil((Date.now() + 2) / BEAT_MS) * BEAT_MS
     signal.throwIfAborted()
+  }
+
+  /** Undefined if `patience` ends first. */
+  async #poll(patience: Promise<undefined> | undefined): Promise<Fetched | undefined> {
+    this.#polling ??= this.#reader.poll().then(([fetched]) => fetched)
+    const fetched = await (patience ? Promise.race([this.#polling, patience]) : this.#polling)
+    if (fetched) this.#polling = undefined
+    return fetched
+  }
+
+  #hasHeardAll({ marks = [] }: Intake): boolean {
+    const { inputs } = this.#lease.progress
+    return marks.every(({ commits }, source) => commits > (inputs[source]?.commits ?? 0))
   }
 
   async #purge(): Promise<void> {
