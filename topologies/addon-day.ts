@@ -64,8 +64,9 @@ export function foldAddonDay(before: AddonDay | undefined, ping: Ping<typeof add
     own.defaultTheme = true
   else own.customTheme = true
 
+  day.firstInstallDay = knownDay(day.firstInstallDay)
   for (const [id, addon] of ping.addons) {
-    day.firstInstallDay = least(knownDay(day.firstInstallDay), knownDay(addon.installDay))
+    day.firstInstallDay = least(day.firstInstallDay, knownDay(addon.installDay))
     if (addon.isSystem === false && addon.userDisabled === false && addon.appDisabled === false) {
       addSorted(addon.foreignInstall ? own.sideLoaded : own.selfInstalled, id)
     }

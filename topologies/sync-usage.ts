@@ -11,7 +11,8 @@ export const syncFields = {
 
 function filledBuckets(counts: Histogram): number[] {
   const buckets: number[] = []
-  for (const [bucket, count] of hasOverflowed(counts) ? [] : counts) {
+  if (counts.length === 0 || hasOverflowed(counts)) return buckets
+  for (const [bucket, count] of counts) {
     if (count > 0 && /^[+-]?\d+$/.test(bucket) && Number.isSafeInteger(Number(bucket))) buckets.push(Number(bucket))
   }
   return buckets

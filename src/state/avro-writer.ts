@@ -9,6 +9,10 @@ class NotCompiled extends Error {}
 
 /** For integers below 2^52, whose zigzag form a double holds exactly. */
 function writeInteger(value: number, bytes: Buffer, start: number): number {
+  if (value >= 0 && value < 64) {
+    bytes[start] = value * 2
+    return start + 1
+  }
   let at = start
   let rest = value >= 0 ? value * 2 : -value * 2 - 1
   for (; rest >= 128; rest = Math.floor(rest / 128)) bytes[at++] = (rest & 127) | 128
@@ -16,17 +20,20 @@ function writeInteger(value: number, bytes: Buffer, start: number): number {
   return at + 1
 }
 
+/** Up to this length, copying ASCII in a loop is faster than two calls into Node. */
+const LONGEST_COPIED = 160
+
 function writeString(text: string, bytes: Buffer, start: number): number {
   const { length } = text
-  if (length < 64) {
+  if (length <= LONGEST_COPIED) {
+    const at = writeInteger(length, bytes, start)
     let bits = 0
     for (let index = 0; index < length; index++) {
       const code = text.charCodeAt(index)
       bits |= code
-      bytes[start + 1 + index] = code
+      bytes[at + index] = code
     }
-    bytes[start] = length * 2
-    if (bits < 128) return start + 1 + length
+    if (bits < 128) return at + length
   }
   const size = Buffer.byteLength(text)
   const at = writeInteger(size, bytes, start)

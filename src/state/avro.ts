@@ -37,9 +37,17 @@ export function avroType(schema: AvroSchema, wrapUnions: false | 'auto' = false)
   return avro.Type.forSchema(schema as avro.Schema, options)
 }
 
+/** The class of what `subarray` gives. Making one directly skips the slow getters of its memory and offset. */
+const BufferView = Reflect.get(Buffer, Symbol.species) as new (
+  memory: ArrayBufferLike,
+  start: number,
+  length: number,
+) => Buffer
+
 const SLAB_BYTES = 256 << 10
 let slab = Buffer.allocUnsafeSlow(SLAB_BYTES)
-let slabView = new DataView(slab.buffer)
+let slabMemory = slab.buffer
+let slabView = new DataView(slabMemory)
 let slabUsed = 0
 
 /** Values share slabs, because allocating a buffer for each costs more than encoding it. */
@@ -50,11 +58,12 @@ function encodeOnSlab(type: avro.Type, write: Writer, value: unknown): Buffer {
   if (end < 0) end = slab.length - end
   if (end > slab.length) {
     slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, end - slabUsed))
-    slabView = new DataView(slab.buffer)
+    slabMemory = slab.buffer
+    slabView = new DataView(slabMemory)
     slabUsed = 0
     return encodeOnSlab(type, write, value)
   }
-  const bytes = slab.subarray(slabUsed, end)
+  const bytes = new BufferView(slabMemory, slabUsed, end - slabUsed)
   slabUsed = end
   return bytes
 }
