@@ -60,12 +60,13 @@ export class Lease {
   replica: Replica | undefined
   /** Changelog offsets restored and to restore, meanwhile. */
   restore: { done: number; total: number } | undefined
+  /** Why it has closed its own connections, which the task then meets as closed ones. */
+  failure: unknown
   #producer!: TransactionalProducer
   #progress!: TaskProgress
   #stepping = false
   #grace: NodeJS.Timeout | undefined
   #confirming: NodeJS.Timeout | undefined
-  #failure: unknown
   readonly #inTurn = pLimit(1)
 
   constructor(id: TaskId, instance: Instance, signal: AbortSignal, memory: TaskMemory) {
@@ -215,7 +216,7 @@ export class Lease {
   /** One transaction with the records and the task's progress. That it succeeds proves that the lease still holds. */
   commit(records: readonly OutgoingRecord[] | Outbox, changes: Partial<TaskProgress>): Promise<Position[]> {
     return this.#inTurn(async () => {
-      if (this.#failure) throw this.#failure
+      if (this.failure) throw this.failure
       await this.guard?.()
       clearTimeout(this.#confirming)
       const outbox = Outbox.of(records)
@@ -309,7 +310,7 @@ export class Lease {
   readonly #confirmMarkers = (): void =>
     void this.#inTurn(() =>
       this.#producer.confirmMarkers().catch((error) => {
-        this.#failure = error
+        this.failure = error
         this.cluster.close()
       }),
     )

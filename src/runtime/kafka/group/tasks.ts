@@ -144,7 +144,8 @@ export class Tasks {
         await lease.take()
         await awaitChangeover(lease)
         await RUNNERS[task.stage](lease)
-      } catch (error) {
+      } catch (met) {
+        const error = lease.failure ?? met
         if (!isFenced(error)) throw error
         throw new KafkaUnavailable(`${taskName(task)} was fenced, by another instance or after a long pause`)
       } finally {
