@@ -201,16 +201,18 @@ test('a commit that comes twice or after a gap stops the task, which goes on wit
 
 test('under a produce quota commits shrink, everything is counted, and the throttling is a problem', async () => {
   const app = await newApp('--client-id', 'throttled', '--transaction-timeout', '5s')
-  await app.send(pingsOf(3000))
+  // A broker throttles only after it has taken a request, so a commit must be large enough to need two.
+  const addons = Array.from({ length: 20 }, (_, index) => `add-on-number-${index}@example.org`)
+  await app.send(Array.from({ length: 1000 }, (_, index) => mainPing('2017-01-02', { client: `${index}`, addons })))
   await setProduceQuota(cluster, 30_000, 'throttled')
   const instance = app.start()
   await problemOf(instance, /a quota at .* holds back Produce requests/)
-  await instance.statusWhen('all is folded', ({ accepted }) => accepted === 3000)
+  await instance.statusWhen('all is folded', ({ accepted }) => accepted === 1000)
   assert.match(instance.printed.stderr, 'a produce quota keeps a commit')
   await setProduceQuota(cluster, undefined, 'throttled')
   await instance.kill()
   await app.catchUp()
-  await assertCounted(app, 3000)
+  await assertCounted(app, 1000)
 })
 
 test('offsets that retention takes from a running instance are a loss of their days, even the first of a topic', async () => {
