@@ -27,7 +27,7 @@ import { pause } from '../../util/concurrency.js'
 import type { Application, KafkaServiceOptions } from './application.js'
 import { type ProgressView, SINK } from './progress.js'
 import { firstOutside, mirrorFolder, Replica } from './replica.js'
-import { parseKey, windowNamed } from './table-topics.js'
+import { keyColumnsOf, parseKey, windowNamed } from './table-topics.js'
 import type { TopicNames } from './topics.js'
 import { type Copy, copyIn } from './upkeep/last-copy.js'
 import type { TopicWatch } from './upkeep/topic-watch.js'
@@ -242,7 +242,7 @@ export class Mirror {
   #copyRows(name: string, records: readonly KafkaRecord[], changes: ChangeWriter, changed: WindowSets): void {
     const [table, topology] = this.#tables.get(name) as [Table, Topology]
     const unit = isWindowed(table) ? topology.period.unit : undefined
-    const columns = ['client_id', ...(topology.per === 'ping' ? ['document_id'] : []), ...(unit ? [unit] : [])]
+    const columns = keyColumnsOf(topology, table)
     const windows = new Map<string, Window | null>()
     for (const { key, value } of records) {
       const named = parseKey(key, columns)

@@ -1,4 +1,3 @@
-import stringify from 'fast-json-stable-stringify'
 import type { Period, Window } from '../../api/period.js'
 import type { Table } from '../../api/table.js'
 import { isWindowed } from '../../api/table.js'
@@ -14,23 +13,26 @@ interface TableTopic {
   readonly topic: string
   readonly prefix: Buffer | undefined
   readonly period: Period | undefined
-  /** For each window, what follows the client id in a key of those two. */
-  readonly keyEndings: Map<Window, string>
+  /** The members of its keys in order, each with all that comes before its value. */
+  readonly members: readonly { readonly name: string; readonly before: string }[]
 }
 
-const MOST_KEY_ENDINGS = 10_000
+const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/
 
-/** Canonical JSON. Most keys are a client's, which differ only in their first member, so the rest is made once. */
-function keyFor({ period, keyEndings }: TableTopic, table: Table, window: Window, columns: Columns): string {
-  const whole = (own: Columns): string => stringify(period ? { ...own, [period.unit]: period.nameOf(window) } : own)
-  if (table.kind === 'group' || columns.document_id !== undefined) return whole(columns)
-  let ending = keyEndings.get(window)
-  if (ending === undefined) {
-    if (keyEndings.size === MOST_KEY_ENDINGS) keyEndings.clear()
-    ending = whole({ client_id: '' }).slice('{"client_id":""'.length)
-    keyEndings.set(window, ending)
+/** The columns of a table's keys, with its window's if it has one. */
+export function keyColumnsOf({ per, period }: Topology, table: Table): string[] {
+  const own = table.kind === 'group' ? table.by : ['client_id', ...(per === 'ping' ? ['document_id'] : [])]
+  return isWindowed(table) ? [...own, period.unit] : [...own]
+}
+
+/** Canonical JSON. The library sorts the members of each key anew, which took a twentieth of a backlog's time. */
+function keyFor({ period, members }: TableTopic, window: Window, columns: Columns): string {
+  let key = '{'
+  for (const { name, before } of members) {
+    const value = name === period?.unit ? period.nameOf(window) : columns[name]
+    key += NEEDS_NO_ESCAPE.test(value) ? `${before}"${value}"` : before + JSON.stringify(value)
   }
-  return `{"client_id":${JSON.stringify(columns.client_id)}${ending}`
+  return `${key}}`
 }
 
 /** Turns rows into the records of the public topics. */
@@ -39,14 +41,16 @@ export class TableTopics {
   readonly #topics = new Map<Table, TableTopic>()
 
   constructor(topologies: readonly Topology[], { names, headers }: Application) {
-    for (const { tables, period } of topologies) {
-      for (const table of tables) {
+    for (const topology of topologies) {
+      for (const table of topology.tables) {
         const [topic, prefix] = [names.table(table.name), headers.get(table)]
         this.#topics.set(table, {
           topic,
           prefix,
-          period: isWindowed(table) ? period : undefined,
-          keyEndings: new Map(),
+          period: isWindowed(table) ? topology.period : undefined,
+          members: [...new Set(keyColumnsOf(topology, table))]
+            .sort()
+            .map((name, at) => ({ name, before: `${at > 0 ? ',' : ''}${JSON.stringify(name)}:` })),
         })
       }
     }
@@ -55,7 +59,7 @@ export class TableTopics {
 
   recordOf({ table, window, key, value }: EncodedRow, partition: number): OutgoingRecord {
     const target = this.#topics.get(table) as TableTopic
-    return { topic: target.topic, partition, key: keyFor(target, table, window, key), value, prefix: target.prefix }
+    return { topic: target.topic, partition, key: keyFor(target, window, key), value, prefix: target.prefix }
   }
 }
 

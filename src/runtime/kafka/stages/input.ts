@@ -166,7 +166,7 @@ export class Input {
     while (this.offset < stopAt) {
       const fetched: Fetched | undefined = this.#rest ?? (await this.#poll(this.#behind ? undefined : stragglers))
       if (!fetched) break
-      const { records, next, stable, bytes, epoch } = fetched
+      const { records, next, stable, bytes, epoch }: Fetched = fetched
       let count = 0
       for (; count < records.length && records[count].offset < stopAt && size.takenBytes < size.mostBytes; count++) {
         size.takenBytes += records[count].value?.length ?? 0
