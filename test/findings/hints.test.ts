@@ -13,8 +13,8 @@ const DAY = '2017-01-02'
 const crowd = (size, given = {}) => Array.from({ length: size }, (_, n) => mainPing(DAY, { client: `${n}`, ...given }))
 const MAIL = { app: 'Thunderbird', addons: ['a'] }
 
-function fennecPing(buildId) {
-  const ping = mainPing(DAY, { type: 'saved-session', app: 'Fennec', client: 'phone' })
+function fennecPing(buildId, client = 'phone') {
+  const ping = mainPing(DAY, { type: 'saved-session', app: 'Fennec', client })
   return { ...ping, application: { ...ping.application, buildId } }
 }
 
@@ -63,7 +63,7 @@ test('another --app is refused where its pings would be dropped as duplicates', 
 })
 
 test('where windows are sealed, the hint asks for a new state, and quotes the name for a shell', async () => {
-  const phones = Array.from({ length: 9 }, () => fennecPing('20161208153507'))
+  const phones = Array.from({ length: 12 }, (_, n) => fennecPing('20161208153507', `phone-${n}`))
   const [input, options] = [
     linesFile([...phones, mainPing(DAY, { app: "It's $x" })]),
     { state: scratch(), retention: 1 },

@@ -135,7 +135,7 @@ test('an oversized upload is refused before its body, and cut off if the body co
 test('while nothing can be stored the queue fills, further uploads get 503, and none gets 200', async () => {
   const waiting = []
   const submit = () => new Promise((resolve) => waiting.push(resolve))
-  const collector = new Collector({ maxBodyBytes: 1 << 20, submit, stored() {}, refused() {} })
+  const collector = new Collector({ maxBodyBytes: 1 << 20, submit, now: () => 0, stored() {}, refused() {} })
   const server = createServer((request, response) => collector.take(request, response)).listen(0, '127.0.0.1')
   await once(server, 'listening')
   const send = () => ask(`http://127.0.0.1:${server.address().port}`, submitPath(), { body: Buffer.alloc(1 << 20) })

@@ -27,16 +27,22 @@ async function allPages(path) {
   }
 }
 
+/** The churn file may move a few rows to its top. */
+const sorted = (rows) => rows.map((row) => JSON.stringify(row)).sort()
+
 test("a week's pages hold the rows of its file, once each", async () => {
   assert.ok(churnFile.length > 200)
-  assert.equal((await allPages(`/api/tables/churn?week=${WEEK}&limit=37`)).map(asCells), churnFile.map(withoutHours))
+  assert.equal(
+    sorted((await allPages(`/api/tables/churn?week=${WEEK}&limit=37`)).map(asCells)),
+    sorted(churnFile.map(withoutHours)),
+  )
 })
 
 test('rows are filtered by any key column, and a week goes by any of its days', async () => {
   const { rows } = await serve.json('/api/tables/churn?week=2017-01-11&channel=release&geo=US&geo=DE')
   const wanted = churnFile.filter(({ channel, geo }) => channel === 'release' && ['US', 'DE'].includes(geo))
   assert.ok(wanted.length > 0)
-  assert.equal(rows.map(asCells), wanted.map(withoutHours))
+  assert.equal(sorted(rows.map(asCells)), sorted(wanted.map(withoutHours)))
   const days = (await serve.json('/api/tables/addon-okrs?from=20170103&to=20170105')).rows.map(({ key }) => key.day)
   assert.equal([...new Set(days)], ['20170103', '20170104', '20170105'])
 })
