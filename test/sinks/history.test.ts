@@ -1,5 +1,5 @@
 // What becomes of the files in an --out when another input, or another state, writes there.
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
@@ -148,7 +148,8 @@ test('a service writes a deleted file or folder again, and has a problem while s
   const problems = async () => (await serve.json('/api/status')).problems
   const isWhole = () => JSON.stringify(tableDigests(out)) === JSON.stringify(before)
   try {
-    rmSync(out, { recursive: true })
+    // In one step, since the service may write there again before a removal has ended.
+    renameSync(out, `${out}-deleted`)
     await eventually('it is a problem', async () => /lacks sealed files/.test(await problems()))
     assertManifestIsTrue(out)
     for (const [at, { path }] of sealed.entries()) {

@@ -56,6 +56,8 @@ export async function pingTopicProblems(
 export async function refuseUnfilled(cluster: Cluster, names: TopicNames, topic: string): Promise<void> {
   if (!(await hasTopic(cluster, names.catalog))) return
   const records = topicRecordsIn(await ControlTopic.open(cluster, names))
+  // Format 1 kept no record to hold a topic against.
+  if (!records.has(topic)) return
   const expected = { names, pings: '', records, progress: await readProgress(cluster, names) }
   const [{ fault }] = await inspectTopics(cluster, expected, [topic])
   if (!fault && (hasReached(expected, topic, 'fold') || hasReached(expected, topic, 'roll-up'))) return
