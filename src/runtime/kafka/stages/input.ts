@@ -13,7 +13,7 @@ import type { Mark } from '../progress.js'
 import { START_OVER } from '../topics.js'
 
 /**
- * When live, a decode task commits once in each beat of the clock, since a commit costs as much as dozens of pings.
+ * When live, a decode task commits once in each beat of the clock, since each commit takes several requests.
  * All keep the same beat, so that a later stage gets their commits together and adds no wait of its own.
  */
 const BEAT_MS = 1000
