@@ -128,7 +128,9 @@ export function reconcileTopologies(
     if (entry) assertCompatible(entry, topology)
   }
   const dropped = leftOutOf(stored, topologies)
-  for (const { name } of dropped.filter(({ name }) => holdingState?.has(name))) {
+  const needed = dropped.find(({ name }) => holdingState?.has(name))
+  if (needed) {
+    const { name } = needed
     throw new PingmillError(
       `the state holds topology ${name}, which would miss pings and deletion requests; give it again in --topology or --tables, or remove it with "pingmill drop ${name}"`,
     )

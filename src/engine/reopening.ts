@@ -58,10 +58,13 @@ export function midnightBefore(time: number): number {
   return dayOfMicros(time) * MICROS_PER_DAY
 }
 
-export function laterSeal(a: Seal, b: Seal): Seal {
-  const { sealedThrough, reopening } =
-    (b.reopening.count - a.reopening.count || b.sealedThrough - a.sealedThrough) > 0 ? b : a
+/** The seal alone, out of something that has more fields. */
+export function sealOf({ sealedThrough, reopening }: Seal): Seal {
   return { sealedThrough, reopening }
+}
+
+export function laterSeal(a: Seal, b: Seal): Seal {
+  return sealOf((b.reopening.count - a.reopening.count || b.sealedThrough - a.sealedThrough) > 0 ? b : a)
 }
 
 /** Tells which windows of a topology a reopening has left sealed. */

@@ -3,6 +3,7 @@ import { fetchS3 } from '../sinks/destination.js'
 import { readJsonDocument } from '../sources/files/reference-file.js'
 import { httpUrlOf, withoutSecrets } from '../util/addresses.js'
 import { PingmillError } from '../util/errors.js'
+import { withCommas } from '../util/text.js'
 
 type JsonObject = Readonly<Record<string, unknown>>
 
@@ -68,7 +69,7 @@ export async function readAllowedAddons(location: string, notify: (notice: strin
     )
   }
   if (listed.size < found) {
-    const [some, all] = [listed.size, found].map((count) => count.toLocaleString('en-US'))
+    const [some, all] = [listed.size, found].map(withCommas)
     notify(`${name} has only ${some} of the ${all} add-ons that its search found, and no other add-on counts.`)
   }
   return allowed

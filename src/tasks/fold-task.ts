@@ -169,8 +169,9 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
         : await sweepClients(this.#store, this.context.topologies, step, transaction)
     this.#sweep = cursor === undefined ? undefined : { ...step, cursor }
     if (adoption) transaction.put(METADATA_KEY, metadataCodec.encode(this.#sweep ? adoption.during : adoption.after))
-    for (const range of step.cursor === undefined ? (adoption?.dropped.map(namesOf).flatMap(tableRanges) ?? []) : []) {
-      for await (const keys of this.#store.scanKeys(range)) for (const key of keys) transaction.remove(key)
+    if (adoption && step.cursor === undefined) {
+      for (const range of adoption.dropped.map(namesOf).flatMap(tableRanges))
+        for await (const keys of this.#store.scanKeys(range)) for (const key of keys) transaction.remove(key)
     }
     if (this.#sweep) return deltas
     if (!adoption) this.update({ sweptThrough: step.sealedThrough })

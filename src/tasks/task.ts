@@ -8,7 +8,7 @@ import type { Tally } from '../engine/counts.js'
 import { EMPTY_TALLY } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import type { Loss } from '../engine/mistakes.js'
-import { laterSeal, NEVER_REOPENED, type Seal } from '../engine/reopening.js'
+import { laterSeal, NEVER_REOPENED, type Seal, sealOf } from '../engine/reopening.js'
 import type { TableWriter } from '../engine/tables.js'
 import type { InputTime } from '../engine/watermark.js'
 import type { Problems } from './problems.js'
@@ -107,8 +107,7 @@ export abstract class Task<Input, Output> {
   abstract process(input: Input, transaction: Transaction): Promise<Output>
 
   protected get seal(): Seal {
-    const { sealedThrough, reopening } = this.checkpoint
-    return { sealedThrough, reopening }
+    return sealOf(this.checkpoint)
   }
 
   /** Goes on with the later of its own seal and this one. */

@@ -22,6 +22,7 @@ import {
   type Seal,
   type SealContext,
   type Sealing,
+  sealOf,
 } from '../../engine/reopening.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
 import { StoreLedger } from '../../sinks/ledger.js'
@@ -304,8 +305,7 @@ export class EmbeddedRuntime implements TransactionTarget {
   }
 
   get #seal(): Seal {
-    const { sealedThrough, reopening } = this.#progress
-    return { sealedThrough, reopening }
+    return sealOf(this.#progress)
   }
 
   get #sealContext(): SealContext {

@@ -42,6 +42,14 @@ const COMMITS_KEY = 'commits'
 /** What a stage adds to its task's progress in a commit. */
 export type Advance = Partial<Pick<TaskProgress, 'mark' | 'inputs' | 'quietAt' | 'heldBy' | 'windows' | 'topics'>>
 
+/** The fields that a checkpoint and a task's progress both have. The rest of a checkpoint is in the progress's mark. */
+type CommonPart = Pick<Checkpoint, keyof Checkpoint & keyof TaskProgress>
+
+function commonPartOf(whole: CommonPart): CommonPart {
+  const { tally, latest, sealedThrough, reopening, sweptThrough, losses, beginning, added } = whole
+  return { tally, latest, sealedThrough, reopening, sweptThrough, losses, beginning, added }
+}
+
 /** One spell of owning a task, from fencing its earlier owner until anything fails. */
 export class Lease {
   readonly id: TaskId
@@ -85,20 +93,8 @@ export class Lease {
   }
 
   get checkpoint(): Checkpoint {
-    const { tally, latest, sealedThrough, reopening, sweptThrough, losses, beginning, added, mark } = this.#progress
-    return {
-      tally,
-      latest,
-      sealedThrough,
-      reopening,
-      sweptThrough,
-      losses,
-      beginning,
-      added,
-      watermark: mark.watermark,
-      recent: mark.recent,
-      strays: mark.strays,
-    }
+    const { watermark, recent, strays } = this.#progress.mark
+    return { ...commonPartOf(this.#progress), watermark, recent, strays }
   }
 
   /** Fences first: only then has the earlier owner's last transaction ended, so that its progress can be trusted. */
@@ -195,18 +191,7 @@ export class Lease {
       )
       task.checkpoint = { ...task.checkpoint, losses: this.#losses }
       return commit(task, input, transaction, (output) => {
-        const { tally, latest, sealedThrough, reopening, sweptThrough, losses, beginning, added } = task.checkpoint
-        progress = {
-          tally,
-          latest,
-          sealedThrough,
-          reopening,
-          sweptThrough,
-          losses,
-          beginning,
-          added,
-          ...forward(output, transaction),
-        }
+        progress = { ...commonPartOf(task.checkpoint), ...forward(output, transaction) }
         if (this.replica)
           transaction.put(COMMITS_KEY, Buffer.from(String((progress.mark ?? this.#progress.mark).commits)))
       })
