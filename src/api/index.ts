@@ -8,6 +8,14 @@ export { days, type Period, type Window, weeks } from './period.js'
 export { DUMP_2014, type Ping, type PingKind } from './ping.js'
 export { Rows } from './rows.js'
 export { type AvroSchema, bundledSchema } from './schema.js'
-export { clientTable, groupTable, type Row, type RowOf, type Table } from './table.js'
+export {
+  clientTable,
+  groupTable,
+  type Row,
+  type RowOf,
+  type Table,
+  type TableDescription,
+  type ValueColumn,
+} from './table.js'
 export { compactDate, type Day, isoDate, MICROS_PER_DAY, parseDate, parseTimestamp, sundayOnOrBefore } from './time.js'
 export { defineTopology, type Evidence, type Output, type Topology, type WindowView } from './topology.js'

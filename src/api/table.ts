@@ -10,6 +10,33 @@ export interface Row<Key = Readonly<Record<string, string>>, Value = unknown> {
   readonly value: Value
 }
 
+/**
+ * What a column of a group's value is, and what it comes to when rows of one window are merged because a key is left
+ * out. A row may have null in it, which is no value.
+ */
+export type ValueColumn = {
+  /** What it counts, in a few words. */
+  readonly about?: string
+} & (
+  | { readonly kind: 'sum' | 'min' | 'max' }
+  /** A client may be in several rows, so it adds up only over the keys in `addsUpOver`. */
+  | { readonly kind: 'distinct'; readonly addsUpOver?: readonly string[] }
+  /** `times * of / to`, as a mean is too. Both are columns of the value that add up, described or not. */
+  | { readonly kind: 'ratio'; readonly of: string; readonly to: string; readonly times?: number }
+  /** Rows cannot be merged. The quantiles of one distribution have the same `of`. */
+  | { readonly kind: 'quantile'; readonly of: string; readonly quantile: number }
+  /** Rows cannot be merged. */
+  | { readonly kind: 'other' }
+)
+
+/** What a chart, or any other reader of a group table, must know to show it rightly. */
+export interface TableDescription {
+  /** What the table counts, in a sentence. */
+  readonly about?: string
+  /** The columns of its value that are worth showing, in order. */
+  readonly columns: Readonly<Record<string, ValueColumn>>
+}
+
 /** Sums over clients. The engine takes back what a client gave before and adds what it gives now. */
 export interface GroupTable<
   State = never,
@@ -30,6 +57,8 @@ export interface GroupTable<
   /** A group's published value. */
   value(sums: Record<Name, Sum>): Value
   readonly schema: AvroSchema
+  /** Without it, nothing is known of how its rows may be merged. */
+  readonly description?: TableDescription
 }
 
 /** At most one record for each state of a client. */
