@@ -17,5 +17,6 @@ export {
   type TableDescription,
   type ValueColumn,
 } from './table.js'
+export { quantileOf, type Tally } from './tally.js'
 export { compactDate, type Day, isoDate, MICROS_PER_DAY, parseDate, parseTimestamp, sundayOnOrBefore } from './time.js'
 export { defineTopology, type Evidence, type Output, type Topology, type WindowView } from './topology.js'

@@ -1,6 +1,7 @@
 import type { Sum } from '../util/exact-sum.js'
 import type { Window } from './period.js'
 import type { AvroSchema } from './schema.js'
+import type { TalliesOf, TallyKinds } from './tally.js'
 
 /** One row of a table, as files, queries and topics see it. */
 export interface Row<Key = Readonly<Record<string, string>>, Value = unknown> {
@@ -43,6 +44,8 @@ export interface GroupTable<
   Column extends string = string,
   Name extends string = string,
   Value = unknown,
+  Past = never,
+  Kinds extends TallyKinds = TallyKinds,
 > {
   readonly kind: 'group'
   /** Names its topic and its query route. */
@@ -52,10 +55,27 @@ export interface GroupTable<
   readonly sums: readonly Name[]
   /** Counts a client in every window that its state carries over to; see `Topology.carryOver`. */
   readonly carried?: boolean
-  /** The groups that a client's state counts in, and the integers that it adds to each. */
-  contributes(state: State, window: Window): readonly (readonly [Record<Column, string>, Record<Name, Sum>])[]
-  /** A group's published value. */
-  value(sums: Record<Name, Sum>): Value
+  readonly tallies?: Kinds
+  /** The groups that a client's state counts in, and the integers and values that it adds to each. See `Topology.past`. */
+  contributes(
+    state: State,
+    window: Window,
+    past: Past | null,
+  ): readonly (readonly [
+    key: Record<Column, string>,
+    sums: Record<Name, Sum>,
+    tallies?: Partial<TalliesOf<NoInfer<Kinds>>>,
+  ])[]
+  /** How many windows a state's spans may cover, its own included. */
+  readonly reach?: number
+  /** What a state adds in every window from `from` up to but not including `until`. A sum that is left out is 0. */
+  spans?(
+    state: State,
+    window: Window,
+    past: Past | null,
+  ): readonly (readonly [key: Record<Column, string>, sums: Partial<Record<Name, Sum>>, from: Window, until: Window])[]
+  /** A group's published value. A histogram is in ascending order, and any other tally has only the value that leads. */
+  value(sums: Record<Name, Sum>, tallies: TalliesOf<Kinds>): Value
   readonly schema: AvroSchema
   /** Without it, nothing is known of how its rows may be merged. */
   readonly description?: TableDescription
@@ -88,15 +108,19 @@ export function isWindowed(table: Table): boolean {
   return table.kind === 'group' || !table.carried
 }
 
-type GroupDefinition<State, Column extends string, Name extends string, Value> = Omit<
-  GroupTable<State, Column, Name, Value>,
-  'kind' | 'value' | 'schema'
-> &
-  (Pick<GroupTable<State, Column, Name, Value>, 'value' | 'schema'> | { value?: never; schema?: never })
+type GroupDefinition<T extends GroupTable> = Omit<T, 'kind' | 'value' | 'schema'> &
+  (Pick<T, 'value' | 'schema'> | { value?: never; schema?: never })
 
 /** Without `value` and `schema`, a group's value is its sums, as Avro longs. */
-export function groupTable<State, const Column extends string, const Name extends string, Value = Record<Name, number>>(
-  definition: GroupDefinition<State, Column, Name, Value>,
+export function groupTable<
+  State,
+  const Column extends string,
+  const Name extends string,
+  Value = Record<Name, number>,
+  Past = never,
+  const Kinds extends TallyKinds = Record<never, never>,
+>(
+  definition: GroupDefinition<GroupTable<State, Column, Name, Value, Past, Kinds>>,
 ): GroupTable<State, Column, Name, Value> {
   const fields = definition.sums.map((name) => ({ name, type: 'long' }))
   return {

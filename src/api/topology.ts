@@ -46,7 +46,7 @@ export interface Output<State = unknown> {
 }
 
 /** Folds pings into a state for each client and window, and says what tables and files follow from it. */
-export interface Topology<F extends Fields = Fields, State = unknown> {
+export interface Topology<F extends Fields = Fields, State = unknown, Past = unknown> {
   readonly name: string
   readonly reads: readonly PingKind[]
   readonly fields: F
@@ -61,6 +61,14 @@ export interface Topology<F extends Fields = Fields, State = unknown> {
   fold(state: State | undefined, ping: Ping<F>): State
   /** Lets a state stand for `windows` windows, its own included, wherever no preferred one stands. */
   readonly carryOver?: { readonly windows: number; prefer(a: State, b: State): State }
+  /** Sums up a client's earlier states, for its group tables to see beside each state. It is null beside the first. */
+  readonly past?: {
+    /** It is kept for at least this many windows after the client's last state. */
+    readonly windows: number
+    readonly schema: AvroSchema
+    /** The past of the client's next state. It must change neither `past` nor `state`. */
+    add(past: Past | null, state: State, window: Window): Past | null
+  }
   readonly tables: readonly Table<State>[]
   /** JSON of the settings that the tables use. When they change, every stored state contributes anew. */
   readonly dependsOn?: unknown
@@ -70,6 +78,6 @@ export interface Topology<F extends Fields = Fields, State = unknown> {
 }
 
 /** Gives `fold` and `windows` the types of `fields`. */
-export function defineTopology<F extends Fields, State>(topology: Topology<F, State>): Topology {
+export function defineTopology<F extends Fields, State, Past>(topology: Topology<F, State, Past>): Topology {
   return topology as unknown as Topology
 }

@@ -1,64 +1,48 @@
 import type { Window } from '../api/period.js'
 import { bundledSchema } from '../api/schema.js'
 import type { GroupTable } from '../api/table.js'
+import { dayOfMicros } from '../api/time.js'
 import type { Topology } from '../api/topology.js'
 import { type Codec, codecFor } from '../state/avro.js'
 import { extended, under } from '../state/keys.js'
 import type { Entry, StoreReader } from '../state/store.js'
-import { accumulate, allZero, fromStored, type StoredSums, type Sum, sameSums, toStored } from '../util/exact-sum.js'
+import { accumulate, allZero, type Sum, sameSums } from '../util/exact-sum.js'
 import { addSteps, decodeTimeline, encodeTimeline, levelsOf, type Timeline } from './carry-over.js'
-import type { Deltas } from './contributions.js'
+import { addDelta, type Deltas, type TableDelta } from './contributions.js'
 import { firstLiveWindow, NEVER } from './expiry.js'
-import { frontierKey, groupId, groupIdOfKey, groupKey, splitGroupId, timelinesKey, windowRange } from './keys.js'
+import {
+  frontierKey,
+  groupId,
+  groupIdOfKey,
+  groupKey,
+  STEPS,
+  splitGroupId,
+  talliesKey,
+  timelinesKey,
+  windowRange,
+} from './keys.js'
 import { leftSealed, liveWindows, type Seal } from './reopening.js'
+import { type SpelledOut, spellOut } from './spans.js'
+import { decodeGroup, encodeGroup, type StoredGroup, visitStored } from './stored-group.js'
 import type { TableWriter, WindowSets } from './tables.js'
 import { addWindow, encodeRow, groupKeyOf, groupValue, isComputed } from './tables.js'
+import { TallyChanges } from './tallies.js'
 
 /** Deltas for windows that the seal covers change nothing. */
 export interface DeltaBatch extends Seal {
   readonly deltas: Deltas
-  /** For each topology, the last window that a ping has fallen in. Carried tables are spelled out up to it. */
+  /** For each topology, the last window that a ping has fallen in. Carried tables and spans are spelled out up to it. */
   readonly frontiers: ReadonlyMap<string, Window>
+  /** A service's. Spans are spelled out up to it too, so that their rows go on while its stream is quiet. */
+  readonly watermark?: number
 }
 
-interface TableDelta {
-  readonly id: string
-  readonly window: Window
-  readonly columns: string
-  readonly sums: Sum[]
-}
-
-const KEYS_IN_A_READ = 2000
 const GROUPS_IN_AN_EXPIRY_STEP = 20_000
 
-const groupCodec: Codec<{ sums: StoredSums }> = codecFor(bundledSchema('group'))
 const frontierCodec: Codec<{ window: Window }> = codecFor(bundledSchema('frontier'))
-
-export function decodeGroup(bytes: Buffer): Sum[] {
-  return fromStored(groupCodec.decode(bytes).sums)
-}
 
 function groupTablesOf(topology: Topology): GroupTable[] {
   return topology.tables.filter((table) => table.kind === 'group')
-}
-
-/** Visits each item with its key and what the store has there, reading the next keys while it does. */
-async function visitStored<Item>(
-  store: StoreReader,
-  items: readonly Item[],
-  keyOf: (item: Item) => string,
-  visit: (item: Item, key: string, bytes: Buffer | undefined) => void,
-): Promise<void> {
-  let next = 0
-  const reader = async (): Promise<void> => {
-    while (next < items.length) {
-      const some = items.slice(next, next + KEYS_IN_A_READ)
-      next += some.length
-      const keys = some.map(keyOf)
-      for (const [at, bytes] of (await store.getMany(keys)).entries()) visit(some[at], keys[at], bytes)
-    }
-  }
-  await Promise.all([reader(), reader()])
 }
 
 /** One commit's changes to the groups of one table. */
@@ -75,16 +59,16 @@ class GroupWriter {
     this.#changed = changed
   }
 
-  /** Null sums remove the group. */
-  set(key: string, window: Window, columns: string, sums: readonly Sum[] | null): void {
+  /** Null removes the group. */
+  set(key: string, window: Window, columns: string, group: StoredGroup | null): void {
     const topology = this.#topology
     const table = this.#table
     const changes = this.#changes
-    if (sums) changes.put(key, groupCodec.encode({ sums: toStored(sums) }))
+    if (group) changes.put(key, encodeGroup(group))
     else changes.remove(key)
     addWindow(this.#changed, topology.name, window)
     if (!isComputed(changes, topology, table)) return
-    const value = sums && encodeRow(changes, topology, table, () => groupValue(table, sums))
+    const value = group && encodeRow(changes, topology, table, () => groupValue(table, group))
     if (changes.published.has(table)) changes.publish({ table, window, key: groupKeyOf(table, columns), value })
   }
 
@@ -94,23 +78,48 @@ class GroupWriter {
       deltas,
       ({ id }) => groupKey(id),
       ({ window, columns, sums: change }, key, bytes) => {
-        const sums = bytes ? accumulate(decodeGroup(bytes), change) : change
-        this.set(key, window, columns, allZero(sums) ? null : sums)
+        const sums = bytes ? accumulate(decodeGroup(bytes).sums, change) : change
+        this.set(key, window, columns, allZero(sums) ? null : { sums })
+      },
+    )
+  }
+
+  /** For a table with spans or tallies: a group's sums, steps and values all go into its one row. */
+  async addParts(store: StoreReader, deltas: TableDelta[], seal: Seal, frontier: Window): Promise<void> {
+    const table = this.#table
+    const isLive = liveWindows(this.#topology, seal)
+    const steps = deltas.filter(({ part }) => part === STEPS)
+    const values = deltas.filter(({ part, window }) => part && isLive(window))
+    const rows: Deltas = table.spans
+      ? await spellOut(store, await this.#moveFrontier(store, seal, frontier), steps, this.#changes)
+      : new Map()
+    const tallyChanges = await TallyChanges.of(store, table, values, this.#changes)
+    for (const { id, part, sums } of deltas) if (part === undefined) addDelta(rows, id, sums)
+    const zeros = table.sums.map(() => 0)
+    for (const id of tallyChanges.groups) addDelta(rows, id, zeros)
+
+    await visitStored(
+      store,
+      [...rows],
+      ([id]) => groupKey(id),
+      async ([id, sums], key, bytes) => {
+        const { window, columns } = splitGroupId(id)
+        if (!isLive(window)) return
+        const before = bytes && decodeGroup(bytes)
+        if (before) accumulate(sums, before.sums)
+        const tallies = await tallyChanges.after(id, before?.tallies)
+        const isEmpty = allZero(sums) && !tallies
+        if (before || !isEmpty) this.set(key, window, columns, isEmpty ? null : { sums, tallies })
       },
     )
   }
 
   /** For a carried table: adds the steps to each group's timeline, and spells its sums out in the live windows. */
   async addToTimelines(store: StoreReader, deltas: TableDelta[], seal: Seal, frontier: Window): Promise<void> {
-    const { name } = this.#table
-    const { days } = this.#topology.period
-    const [storedFrontier] = await store.getMany([frontierKey(name)])
-    const lastBefore = storedFrontier ? frontierCodec.decode(storedFrontier).window : NEVER
-    const last = Math.max(lastBefore, frontier)
-    const firstLive = firstLiveWindow(this.#topology, seal.sealedThrough)
+    const { table: name, days, firstLive, lastBefore, last } = await this.#moveFrontier(store, seal, frontier)
     const isSealed = leftSealed(this.#topology, seal.reopening)
     const setLevel = (columns: string, window: Window, sums: Sum[] | null): void => {
-      if (!isSealed(window)) this.set(groupKey(groupId(name, window, columns)), window, columns, sums)
+      if (!isSealed(window)) this.set(groupKey(groupId(name, window, columns)), window, columns, sums && { sums })
     }
 
     const changed = new Map<string, Timeline>()
@@ -135,7 +144,6 @@ class GroupWriter {
     )
 
     if (last === lastBefore) return
-    this.#changes.put(frontierKey(name), frontierCodec.encode({ window: last }))
     for await (const entries of store.scan(under(prefix))) {
       for (const [key, bytes] of entries) {
         const columns = key.slice(prefix.length + 1)
@@ -145,28 +153,41 @@ class GroupWriter {
       }
     }
   }
+
+  async #moveFrontier(store: StoreReader, { sealedThrough }: Seal, frontier: Window): Promise<SpelledOut> {
+    const { name } = this.#table
+    const [stored] = await store.getMany([frontierKey(name)])
+    const lastBefore = stored ? frontierCodec.decode(stored).window : NEVER
+    const last = Math.max(lastBefore, frontier)
+    if (last > lastBefore) this.#changes.put(frontierKey(name), frontierCodec.encode({ window: last }))
+    const firstLive = firstLiveWindow(this.#topology, sealedThrough)
+    return { table: name, days: this.#topology.period.days, firstLive, lastBefore, last }
+  }
 }
 
 /** Adds deltas to their groups, and gives the windows that changed. Like a fold, it only reads the store. */
 export async function addDeltas(
   store: StoreReader,
   topologies: readonly Topology[],
-  { deltas, frontiers, ...seal }: DeltaBatch,
+  { deltas, frontiers, watermark = NEVER, ...seal }: DeltaBatch,
   changes: TableWriter,
 ): Promise<WindowSets> {
   const byTable = new Map<string, TableDelta[]>(topologies.flatMap(groupTablesOf).map(({ name }) => [name, []]))
   for (const [id, sums] of deltas) {
     if (allZero(sums)) continue
-    const { table, window, columns } = splitGroupId(id)
-    byTable.get(table)?.push({ id, window, columns, sums })
+    const { table, part, window, columns } = splitGroupId(id)
+    byTable.get(table)?.push({ id, part, window, columns, sums })
   }
   const changed: WindowSets = new Map()
   for (const topology of topologies) {
     const isLive = liveWindows(topology, seal)
+    const frontier = frontiers.get(topology.name) ?? NEVER
+    const present = watermark === NEVER ? NEVER : topology.period.windowOf(dayOfMicros(watermark))
     for (const table of groupTablesOf(topology)) {
       const writer = new GroupWriter(topology, table, changes, changed)
       const own = byTable.get(table.name) ?? []
-      if (table.carried) await writer.addToTimelines(store, own, seal, frontiers.get(topology.name) ?? NEVER)
+      if (table.carried) await writer.addToTimelines(store, own, seal, frontier)
+      else if (table.spans || table.tallies) await writer.addParts(store, own, seal, Math.max(frontier, present))
       else
         await writer.addToGroups(
           store,
@@ -219,6 +240,12 @@ export async function expireGroups(
           const { window, columns } = splitGroupId(groupIdOfKey(key))
           writer.set(key, window, columns, null)
         }
+        expired += keys.length
+        if (expired >= GROUPS_IN_AN_EXPIRY_STEP) return false
+      }
+      const counts = windowRange(talliesKey(table.name), NEVER, firstLiveWindow(topology, sealedThrough))
+      for await (const keys of table.tallies ? store.scanKeys(counts) : []) {
+        for (const key of keys) changes.remove(key)
         expired += keys.length
         if (expired >= GROUPS_IN_AN_EXPIRY_STEP) return false
       }

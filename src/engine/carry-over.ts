@@ -6,6 +6,8 @@ import { accumulate, allZero, fromStored, type StoredSums, type Sum, toStored } 
 export interface WindowState<State = unknown> {
   readonly window: Window
   state: State
+  /** For a topology with a past: that of this state, and the last window that is in it. */
+  past?: WindowState | null | undefined
 }
 
 export interface Span<State> {

@@ -1,8 +1,10 @@
 import type { Window } from '../api/period.js'
 import type { GroupTable } from '../api/table.js'
+import { bucketOf } from '../api/tally.js'
 import type { Topology } from '../api/topology.js'
 import {
   accumulate,
+  allZero,
   fromStored,
   narrowed,
   negated,
@@ -13,7 +15,7 @@ import {
 } from '../util/exact-sum.js'
 import { type Span, spansOf, type WindowState } from './carry-over.js'
 import { type Group, groupOf } from './groups.js'
-import type { GroupId } from './keys.js'
+import { type GroupId, partId, STEPS, tallyPart } from './keys.js'
 
 export interface Contribution {
   readonly group: GroupId
@@ -26,16 +28,25 @@ export interface Contribution {
  */
 export type Deltas = Map<GroupId, Sum[]>
 
-type Pair = readonly [group: Record<string, unknown>, sums: Record<string, Sum>]
+/** A delta, with its id taken apart. */
+export interface TableDelta {
+  readonly id: GroupId
+  readonly part: string | undefined
+  readonly window: Window
+  readonly columns: string
+  readonly sums: Sum[]
+}
+
+type Given = ReturnType<GroupTable['contributes']>[number]
 
 // Contributions are worked out for every state, so in plain loops: closures and destructured pairs would be allocated.
-function sumsOf({ name, sums: names }: GroupTable<unknown>, { 1: named }: Pair): Sum[] {
+function sumsOf({ name, sums: names }: GroupTable<unknown>, named: Partial<Record<string, Sum>>, absent?: 0): Sum[] {
   const sums = new Array<Sum>(names.length)
   for (let at = 0; at < names.length; at++) {
-    const sum = named[names[at]]
-    if (Number.isSafeInteger(sum)) sums[at] = sum
+    const sum = named[names[at]] ?? absent
+    if (Number.isSafeInteger(sum)) sums[at] = sum as number
     else if (typeof sum === 'bigint') sums[at] = narrowed(sum)
-    else throw new TypeError(`sum ${names[at]} of table ${name} must be an integer, not ${sum}`)
+    else throw new TypeError(`sum ${names[at]} of table ${name} must be an integer, not ${named[names[at]]}`)
   }
   return sums
 }
@@ -56,9 +67,9 @@ function addSteps(table: GroupTable<unknown>, spans: readonly Span<unknown>[], s
     steps.push({ group: group.idIn(window), sums: toStored(sums) })
   }
   for (const { state, from, until } of spans) {
-    for (const pair of table.contributes(state, from)) {
+    for (const pair of table.contributes(state, from, null)) {
       const group = groupOf(table, pair[0])
-      const sums = sumsOf(table, pair)
+      const sums = sumsOf(table, pair[1])
       const stop = stops.get(group.columns)
       if (stop?.until === from && sameSums(stop.sums, sums)) stop.until = until
       else {
@@ -71,6 +82,57 @@ function addSteps(table: GroupTable<unknown>, spans: readonly Span<unknown>[], s
   for (const { group, until, sums } of stops.values()) step(group, until, negated(sums))
 }
 
+/** Adds a step where each of a state's spans starts, and one where it stops. */
+function addSpans(
+  table: GroupTable<unknown>,
+  { window, state, past }: WindowState,
+  days: number,
+  steps: Contribution[],
+): void {
+  const { name, reach = 1 } = table
+  const byGroup: Deltas = new Map()
+  let last: { key: object; columns: string } | undefined
+  for (const { 0: key, 1: named, 2: from, 3: until } of table.spans?.(state, window, (past?.state ?? null) as never) ??
+    []) {
+    if (from >= until) continue
+    if (
+      !(from >= window && until <= window + reach * days && (from - window) % days === 0 && (until - from) % days === 0)
+    )
+      throw new RangeError(
+        `a span of table ${name} must be whole windows within its reach, from ${window} to ${window + reach * days}; not from ${from} to ${until}`,
+      )
+    if (last?.key !== key) last = { key, columns: groupOf(table, key).columns }
+    const sums = sumsOf(table, named, 0)
+    addDelta(byGroup, partId(name, STEPS, from, last.columns), sums)
+    addDelta(byGroup, partId(name, STEPS, until, last.columns), sums, -1)
+  }
+  for (const [group, sums] of byGroup) if (!allZero(sums)) steps.push({ group, sums: toStored(sums) })
+}
+
+function addTallies(
+  table: GroupTable<unknown>,
+  { columns }: Group,
+  window: Window,
+  given: Given[2],
+  counts: Contribution[],
+): void {
+  for (const name in given) {
+    const kind = table.tallies?.[name]
+    if (!kind) throw new TypeError(`table ${table.name} has no tally named ${name}`)
+    const takesText = kind === 'commonest'
+    for (const [value, count] of given[name] ?? []) {
+      if (
+        !((takesText ? typeof value === 'string' : Number.isFinite(value)) && Number.isSafeInteger(count) && count > 0)
+      )
+        throw new TypeError(
+          `tally ${name} of table ${table.name} takes ${takesText ? 'text' : 'a number'} and a count above 0, not ${value} and ${count}`,
+        )
+      const counted = typeof value === 'string' ? value.toWellFormed() : kind === 'histogram' ? bucketOf(value) : value
+      counts.push({ group: partId(table.name, tallyPart(name, counted), window, columns), sums: [count] })
+    }
+  }
+}
+
 /** All that some states of one client add to the groups of their topology. None is carried to `end` or beyond. */
 export function contributionsOf(topology: Topology, states: readonly WindowState[], end?: Window): Contribution[] {
   const contributions: Contribution[] = []
@@ -80,10 +142,13 @@ export function contributionsOf(topology: Topology, states: readonly WindowState
       addSteps(table, carriedSpans(topology, states, end), contributions)
       continue
     }
-    for (const { window, state } of states) {
-      for (const pair of table.contributes(state, window)) {
-        contributions.push({ group: groupOf(table, pair[0]).idIn(window), sums: toStored(sumsOf(table, pair)) })
+    for (const own of states) {
+      for (const given of table.contributes(own.state, own.window, (own.past?.state ?? null) as never)) {
+        const group = groupOf(table, given[0])
+        contributions.push({ group: group.idIn(own.window), sums: toStored(sumsOf(table, given[1])) })
+        if (table.tallies) addTallies(table, group, own.window, given[2], contributions)
       }
+      if (table.spans) addSpans(table, own, topology.period.days, contributions)
     }
   }
   return contributions

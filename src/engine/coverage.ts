@@ -6,7 +6,7 @@ import { MICROS_PER_DAY } from '../api/time.js'
 import type { Output, Topology } from '../api/topology.js'
 import type { Beginning, DayCount } from './beginning.js'
 import { addDays, beginningOf, trimmedBefore } from './beginning.js'
-import { NEVER } from './expiry.js'
+import { daysReached, NEVER } from './expiry.js'
 import type { Loss } from './mistakes.js'
 
 /** The submission times from `from` up to but not including `until`. */
@@ -60,10 +60,10 @@ export function beginningFor(coverage: Coverage, topology: Topology): number {
 /** A period and the tables that are read for its windows: an output, or some of a topology's own. */
 export type Reading = Pick<Output, 'period' | 'reads'>
 
-/** When the pings that a window needs were submitted. A carried table needs its whole span. */
-export function spanOf({ period, carryOver }: Topology, reading: Reading, window: Window): Span {
-  const isCarried = carryOver && reading.reads.some(({ carried }) => carried)
-  const firstDay = window - (isCarried ? (carryOver.windows - 1) * period.days : 0)
+/** When the pings that a window needs were submitted. A table whose states reach into later windows needs theirs too. */
+export function spanOf(topology: Topology, reading: Reading, window: Window): Span {
+  const { period } = topology
+  const firstDay = window - daysReached(topology, reading.reads)
   const lastWindow = period.windowOf(window + reading.period.days - 1)
   return {
     from: firstDay * MICROS_PER_DAY,

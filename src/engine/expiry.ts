@@ -1,4 +1,5 @@
 import type { Window } from '../api/period.js'
+import type { Table } from '../api/table.js'
 import { dayOfMicros } from '../api/time.js'
 import type { Topology } from '../api/topology.js'
 
@@ -18,8 +19,28 @@ export function firstLiveWindow(topology: Topology, sealedThrough: number): Wind
   )
 }
 
+/** For how many days after its own window a state counts in these tables. */
+export function daysReached({ carryOver, period }: Topology, tables: readonly Table[]): number {
+  const reachOf = (table: Table): number | undefined =>
+    table.carried ? carryOver?.windows : table.kind === 'group' ? table.reach : 1
+  return (Math.max(1, ...tables.map((table) => reachOf(table) ?? 1)) - 1) * period.days
+}
+
+/** For how many days after its window is sealed a state is kept. */
+export function daysKept(topology: Topology): number {
+  return Math.max(
+    ((topology.carryOver?.windows ?? 1) - 1) * topology.period.days,
+    daysReached(topology, topology.tables),
+  )
+}
+
 /** The first window whose state still counts in a live one. */
 export function firstLiveState(topology: Topology, sealedThrough: number): Window {
-  const carriedDays = ((topology.carryOver?.windows ?? 1) - 1) * topology.period.days
-  return firstLiveWindow(topology, sealedThrough) - carriedDays
+  return firstLiveWindow(topology, sealedThrough) - daysKept(topology)
+}
+
+/** The first window whose state is kept if it is its client's last, since that holds the past. */
+export function firstRemembered(topology: Topology, sealedThrough: number): Window {
+  const days = (topology.past?.windows ?? 0) * topology.period.days
+  return firstLiveWindow(topology, sealedThrough) - Math.max(days, daysKept(topology))
 }

@@ -12,6 +12,7 @@ import type { PingCounts } from './dedupe.js'
 import { clientCodec, type Deduplicator, deduplicatorsFor, emptyClient } from './dedupe.js'
 import { firstLiveState, NEVER } from './expiry.js'
 import { clientKey, entryKey } from './keys.js'
+import { foldInTurn, type Link, linksFrom, type Saved } from './past.js'
 import { leftSealed, NEVER_REOPENED, type Seal } from './reopening.js'
 import { decodeEntry, type EntryAddress, ownerOf } from './state-entry.js'
 import { StateWriter } from './state-writer.js'
@@ -37,6 +38,8 @@ interface Due extends EntryAddress {
   /** False when the client's record shows that the entry is new, which saves a read. */
   readonly mayBeStored: boolean
   readonly arrivals: Arrival[]
+  /** For one window of a topology with a past. */
+  readonly past?: WindowState | null
 }
 
 function checkedWindows(topology: Topology, windows: readonly Window[]): readonly Window[] {
@@ -100,12 +103,16 @@ class Fold {
       else {
         for (const due of entries) {
           if (due.mayBeStored) waiting.push(due)
+          else if (due.topology.past) this.#foldInTurn(due, [])
           else this.#foldEntry(due, undefined)
         }
       }
     }
     const stored = await this.#store.getMany(waiting.map(({ key }) => key))
-    for (const [at, due] of waiting.entries()) this.#foldEntry(due, stored[at])
+    for (const [at, due] of waiting.entries()) {
+      if (!due.topology.past) this.#foldEntry(due, stored[at])
+      else this.#foldInTurn(due, await linksFrom(this.#store, due, stored[at], due.arrivals[0].window))
+    }
   }
 
   async markDeleted(clientIds: readonly string[]): Promise<void> {
@@ -123,16 +130,17 @@ class Fold {
     const lastStored = client.lastWindow ?? NEVER
     for (const reader of this.#readers) {
       const topology = this.#topologies[reader]
+      const hasOneKey = Boolean(topology.carryOver ?? topology.past)
       let due: Due | undefined
       let lastTouched: Window | undefined
       for (const arrival of this.#arrivals(reader, accepted)) {
         const { window, ping } = arrival
-        if (due && topology.per !== 'ping' && (topology.carryOver || due.arrivals[0].window === window)) {
+        if (due && topology.per !== 'ping' && (hasOneKey || due.arrivals[0].window === window)) {
           due.arrivals.push(arrival)
         } else {
           const documentId = topology.per === 'ping' ? ping.documentId : undefined
-          const key = entryKey(prefix, topology.name, topology.carryOver ? undefined : window, documentId)
-          const mayBeStored = topology.carryOver ? lastStored !== NEVER : window <= lastStored
+          const key = entryKey(prefix, topology.name, hasOneKey ? undefined : window, documentId)
+          const mayBeStored = hasOneKey ? lastStored !== NEVER : window <= lastStored
           due = { topology, key, owner: ownerOf(clientId, documentId), reader, mayBeStored, arrivals: [arrival] }
           entries.push(due)
         }
@@ -176,26 +184,34 @@ class Fold {
     return isSorted ? arrivals : arrivals.sort((a, b) => a.window - b.window)
   }
 
+  #foldInTurn(due: Due, stored: readonly Link[]): void {
+    foldInTurn(due, stored, due.arrivals, this.#changes, (key, arrivals, bytes, past) =>
+      this.#foldEntry({ ...due, key, arrivals, past }, bytes),
+    )
+  }
+
   /** If the topology fails, the pings are folded again one by one, so that no good ping is lost with a bad one. */
-  #foldEntry(due: Due, stored: Buffer | undefined): void {
+  #foldEntry(due: Due, stored: Buffer | undefined): Saved | undefined {
     try {
-      this.#foldAndSave(due, due.arrivals, stored)
-    } catch {
-      let bytes = stored
+      return this.#foldAndSave(due, due.arrivals, stored)
+    } catch (error) {
+      let saved: Saved | undefined
+      if (due.arrivals.length === 0) throw error
       for (const arrival of due.arrivals) {
         try {
           // The first try may have changed the view that it was given.
-          bytes = this.#foldAndSave(due, [{ ...arrival, view: undefined }], bytes)
+          saved = this.#foldAndSave(due, [{ ...arrival, view: undefined }], saved?.bytes ?? stored)
         } catch (error) {
           this.#leaveOut(due.topology, arrival.ping, error)
         }
       }
+      return saved
     }
   }
 
-  #foldAndSave(due: Due, arrivals: readonly Arrival[], bytes: Buffer | undefined): Buffer {
+  #foldAndSave(due: Due, arrivals: readonly Arrival[], bytes: Buffer | undefined): Saved {
     const { topology, reader } = due
-    const first = arrivals[0].window
+    const first = arrivals[0]?.window
     const before = bytes && decodeEntry(topology, bytes, first === arrivals.at(-1)?.window ? first : undefined)
     let states = before?.states ?? NO_STATES
     let changed = NO_STATES
@@ -210,7 +226,8 @@ class Fold {
       }
       if (changed.at(-1) !== current) changed = withState(changed, current)
     }
-    return this.writer.save(due, before, states, changed)
+    if (due.past !== undefined) states[0].past = due.past
+    return { bytes: this.writer.save(due, before, states, changed), states }
   }
 
   #leaveOut(topology: Topology, { clientId, documentId, submitted }: DecodedPing, error: unknown): void {

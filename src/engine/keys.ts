@@ -2,9 +2,12 @@
 //
 //   c, client                                 client.avsc
 //   c, client, (empty), document              document.avsc
-//   c, client, topology, window[, document]   as state-entry.ts says; with no window if the topology carries over
-//   g, table, window, columns...              group.avsc
-//   t, table, columns...                      timeline.avsc
+//   c, client, topology, window[, document]   as state-entry.ts says; with no window if the topology carries over, and for the
+//                                             last state of one that has a past
+//   g, table, window, columns...              group.avsc, and tallies.avsc if it has any
+//   n, table, window, columns..., tally, JSON group.avsc: how often a value is in a tally that is no histogram
+//   t, table, columns...                      timeline.avsc, for a carried table
+//   t, table, window, columns...              group.avsc, for a table with spans, as spans.ts says
 //   f, table                                  frontier.avsc
 //   catalog                                   catalog.avsc: the topologies that the clients' states were built with
 //
@@ -19,7 +22,7 @@ import type { Window } from '../api/period.js'
 import type { ClientKey } from '../api/table.js'
 import { escapePart, extended, type KeyRange, partsOf, under } from '../state/keys.js'
 
-/** Table, window and columns, as the parts of a key. */
+/** Table, window and columns, as the parts of a key. A delta that is not for the sums has `:` and its part after the table. */
 export type GroupId = string
 
 /** Keeps every window of the years 1 to 9999 at seven digits, so that keys sort by time. */
@@ -81,10 +84,30 @@ export function groupId(table: string, window: Window, columns: string): GroupId
   return extended(extended(table, windowPart(window)), columns)
 }
 
-export function splitGroupId(id: GroupId): { table: string; window: Window; columns: string } {
+/** The part of a group that takes the steps of spans. Each of the others counts a value of a tally. */
+export const STEPS = ''
+
+/** JSON has none of the characters that a key must escape. */
+export function tallyPart(name: string, value: number | string): string {
+  return `${name}:${JSON.stringify(value)}`
+}
+
+export function partId(table: string, part: string, window: Window, columns: string): GroupId {
+  return groupId(`${table}:${part}`, window, columns)
+}
+
+export function splitGroupId(id: GroupId): {
+  table: string
+  part: string | undefined
+  window: Window
+  columns: string
+} {
   const windowAt = id.indexOf('\u0000') + 1
+  const head = id.slice(0, windowAt - 1)
+  const colon = head.indexOf(':')
   return {
-    table: id.slice(0, windowAt - 1),
+    table: colon < 0 ? head : head.slice(0, colon),
+    part: colon < 0 ? undefined : head.slice(colon + 1),
     window: windowOfPart(id.slice(windowAt, windowAt + WINDOW_DIGITS)),
     columns: id.slice(windowAt + WINDOW_DIGITS + 1),
   }
@@ -122,6 +145,10 @@ export function summariesKey(table: string): string {
 
 export function timelinesKey(table: string): string {
   return extended('t', table)
+}
+
+export function talliesKey(idOrTable: string): string {
+  return extended('n', idOrTable)
 }
 
 export function frontierKey(table: string): string {

@@ -52,11 +52,13 @@ function withoutDocs(schema: AvroSchema): unknown {
 }
 
 export function metadataOf(topology: Topology, since: number | null): TopologyMetadata {
-  const { name, period, per = 'client', carryOver, state, tables, dependsOn = null } = topology
+  const { name, period, per = 'client', carryOver, past, state, tables, dependsOn = null } = topology
   const tableShapes = tables.map((table) => ({
     name: table.name,
     carried: table.carried ?? false,
-    ...(table.kind === 'group' ? { by: table.by, sums: table.sums } : { schema: withoutDocs(table.schema) }),
+    ...(table.kind === 'group'
+      ? { by: table.by, sums: table.sums, reach: table.reach, tallies: table.tallies }
+      : { schema: withoutDocs(table.schema) }),
   }))
   return {
     name,
@@ -65,6 +67,7 @@ export function metadataOf(topology: Topology, since: number | null): TopologyMe
       unit: period.unit,
       per,
       carries: carryOver?.windows,
+      past: past && withoutDocs(past.schema),
       state: withoutDocs(state),
       tables: tableShapes,
     }),

@@ -6,7 +6,7 @@ import { type Day, type DaySpan, dayOfMicros, MICROS_PER_DAY } from '../api/time
 import type { Topology } from '../api/topology.js'
 import { groupBy } from '../util/group-by.js'
 import { DUPLICATE_SPAN } from './dedupe.js'
-import { firstLiveWindow, NEVER } from './expiry.js'
+import { daysKept, firstLiveWindow, NEVER } from './expiry.js'
 import type { TableSource } from './tables.js'
 
 /** Consecutive windows of one topology. */
@@ -93,8 +93,6 @@ function mergedByTopology(spans: readonly WindowSpan[]): WindowSpan[] {
   return [...groupBy(spans, ({ topology }) => topology).values()].flatMap(merged)
 }
 
-const carriedDaysOf = ({ carryOver, period }: Topology): number => ((carryOver?.windows ?? 1) - 1) * period.days
-
 async function sealedIn({ ledger }: SealContext): Promise<LedgerEntry[]> {
   return (await ledger.load()).filter(({ sealed, stamp }) => sealed && stamp !== '')
 }
@@ -119,7 +117,7 @@ async function heldBy({ held, sealedThrough }: Sealing, context: SealContext): P
     const span = (from: Day, until: Day): WindowSpan => ({
       topology: topology.name,
       from,
-      until: until + carriedDaysOf(topology),
+      until: until + daysKept(topology),
     })
     if (!topology.outputs?.length) return [span(FIRST_DAY, dayOfMicros(sealedThrough))]
     return topology.outputs.flatMap(({ name, period }) =>
@@ -135,7 +133,7 @@ export async function heldThrough(before: Sealing, sealedThrough: number, contex
     const windows = [...(await context.source.windows(topology)).keys()].sort((a, b) => a - b)
     for (const from of windows.filter((window) => window < dayOfMicros(sealedThrough))) {
       // Carried rows are listed only up to the frontier, but they stand in the windows after it too.
-      const carried = from === windows.at(-1) ? carriedDaysOf(topology) : 0
+      const carried = from === windows.at(-1) ? daysKept(topology) : 0
       spans.push({ topology: topology.name, from, until: from + topology.period.days + carried })
     }
   }

@@ -2,9 +2,9 @@ import type { Table } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
 import { under } from '../state/keys.js'
 import type { Entry, StoreReader } from '../state/store.js'
-import { decodeGroup } from './aggregate.js'
 import { ALL_CLIENTS, groupIdOfKey, groupKey, parseClientKey, splitGroupId } from './keys.js'
 import { openEntry } from './stored-client.js'
+import { decodeGroup } from './stored-group.js'
 import { encodeRow, groupKeyOf, groupValue, recordOf, type TableWriter } from './tables.js'
 
 /** The entries of a task's store among which are those that a table's rows come from. */

@@ -36,16 +36,22 @@ const LEAST_SETTLED = 4
 
 const codecs = new WeakMap<Topology, AvroCodec<StateEntry>>()
 
-function entrySchema(state: AvroSchema): AvroSchema {
+export function entrySchema({ state, past }: Topology): AvroSchema {
+  const window = { name: 'window', type: 'int' }
+  const fields: object[] = [window, { name: 'state', type: state }]
+  if (past) {
+    const type = { type: 'record', name: 'PastWindows', fields: [window, { name: 'state', type: past.schema }] }
+    fields.push({ name: 'past', type: ['null', type] })
+  }
   const withState = (_key: string, member: { name?: string }): unknown =>
-    member.name === 'state' ? { name: 'state', type: state } : member
+    member.name === 'WindowState' ? { ...member, fields } : member
   return JSON.parse(JSON.stringify(bundledSchema('sheet')), withState)
 }
 
 function partCodec(topology: Topology): AvroCodec<StateEntry> {
   let codec = codecs.get(topology)
   if (!codec) {
-    codec = codecFor(entrySchema(topology.state))
+    codec = codecFor(entrySchema(topology))
     codecs.set(topology, codec)
   }
   return codec

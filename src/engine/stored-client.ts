@@ -39,17 +39,16 @@ export async function storedClient(store: StoreReader, clientId: string): Promis
   return []
 }
 
-/** Every client's entries of one topology in one window, which is not needed if the topology carries over. */
+/** Every client's entries of one topology in one window, and those whose keys name none. */
 export async function* entriesIn(
   store: StoreReader,
-  { name, carryOver }: Topology,
+  { name, carryOver, past }: Topology,
   window: Window | undefined,
 ): AsyncIterable<StoredKey[]> {
-  const wantedWindow = carryOver ? undefined : window
   // Few keys have this in them, and only those are worth parsing.
-  const mark = entryKey('', name, wantedWindow)
+  const mark = entryKey('', name, carryOver || past ? undefined : window)
   const isWanted = (entry: ClientKeyParts): boolean =>
-    entry.kind === 'state' && entry.topology === name && entry.window === wantedWindow
+    entry.kind === 'state' && entry.topology === name && (entry.window ?? window) === window
   for await (const batch of store.scanKeys(ALL_CLIENTS)) {
     const keys = batch.filter((key) => key.includes(mark) && isWanted(parseClientKey(key)))
     const found = await store.getMany(keys)

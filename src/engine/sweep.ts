@@ -3,7 +3,7 @@ import { under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import type { Deltas } from './contributions.js'
 import { clientCodec, DUPLICATE_SPAN, documentCodec } from './dedupe.js'
-import { firstLiveState } from './expiry.js'
+import { firstLiveState, firstRemembered } from './expiry.js'
 import { ALL_CLIENTS } from './keys.js'
 import { StateWriter } from './state-writer.js'
 import { openEntry, type StoredKey, storedClients } from './stored-client.js'
@@ -30,6 +30,7 @@ export async function sweepClients(
   const writer = new StateWriter(changes)
   const { deltas } = writer
   const firstLive = new Map(topologies.map((topology) => [topology.name, firstLiveState(topology, sealedThrough)]))
+  const firstKept = new Map(topologies.map((topology) => [topology.name, firstRemembered(topology, sealedThrough)]))
 
   const isRemembered = (submitted: number): boolean => submitted + DUPLICATE_SPAN >= sealedThrough
 
@@ -53,7 +54,7 @@ export async function sweepClients(
   }
 
   const keepEntry = (entry: StoredKey & { kind: 'state' }): boolean => {
-    const first = firstLive.get(entry.topology)
+    const first = (entry.window === undefined ? firstKept : firstLive).get(entry.topology)
     const isStale = stale?.has(entry.topology) ?? false
     if (first === undefined || (!isStale && entry.window !== undefined && entry.window >= first)) return true
     const opened = openEntry(topologies, entry)

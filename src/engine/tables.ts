@@ -8,10 +8,10 @@ import type { Codec } from '../state/avro.js'
 import { codecFor } from '../state/avro.js'
 import { partsOf } from '../state/keys.js'
 import type { ChangeWriter } from '../state/store.js'
-import type { Sum } from '../util/exact-sum.js'
 import type { WindowState } from './carry-over.js'
 import { carriedSpans } from './contributions.js'
 import type { Mistakes } from './mistakes.js'
+import { type StoredGroup, tallyNamesOf } from './stored-group.js'
 
 /** Where the sink and queries read running values. */
 export interface TableSource {
@@ -76,8 +76,9 @@ export function groupKeyOf(table: GroupTable, columns: string): Record<string, s
 }
 
 /** Runs the table's own `value`, which may throw. */
-export function groupValue(table: GroupTable, sums: readonly Sum[]): unknown {
-  return table.value(named(table.sums, sums))
+export function groupValue(table: GroupTable, { sums, tallies }: StoredGroup): unknown {
+  const names = table.tallies ? tallyNamesOf(table) : []
+  return table.value(named(table.sums, sums), named(names, tallies ?? names.map(() => [])))
 }
 
 /** A client table's record for `own`, which is one of the entry's `states`. Null is no row. It may throw. */

@@ -10,6 +10,7 @@ import {
   parseClientKey,
   rowsKey,
   summariesKey,
+  talliesKey,
   timelinesKey,
   versionsKey,
 } from './keys.js'
@@ -24,7 +25,7 @@ const isIn = (key: string, { from, until }: KeyRange): boolean => key >= from &&
 /** Where all of it lies but its clients' states. */
 export function tableRanges({ topology, tables }: TopologyNames): KeyRange[] {
   const ofTables = tables.flatMap((table) =>
-    [groupKey, timelinesKey, frontierKey, rowsKey, summariesKey].map((key) => key(table)),
+    [groupKey, talliesKey, timelinesKey, frontierKey, rowsKey, summariesKey].map((key) => key(table)),
   )
   return [versionsKey(topology), ...ofTables].map(under)
 }

@@ -1,15 +1,17 @@
 import type { Period } from '../api/period.js'
-import type { Table } from '../api/table.js'
+import type { GroupTable, Table } from '../api/table.js'
 import { MICROS_PER_DAY } from '../api/time.js'
 import type { Output, Topology } from '../api/topology.js'
 import { avroType } from '../state/avro.js'
 import { causeOf, PingmillError } from '../util/errors.js'
+import { entrySchema } from './state-entry.js'
 
 /** Names go into keys, topics, routes and paths. */
 const NAME = /^[a-z][a-z0-9_-]{0,63}$/
 const COLUMN = /^[A-Za-z][A-Za-z0-9_]*$/
 /** A table's topic is `<app>.<table>`, and the service has topics of these names. */
 const RESERVED_TABLES = /^(by-client|deltas|dead-letters|windows|catalog|progress|.*-changelog)$/
+const TALLY_KINDS = ['histogram', 'min', 'max', 'commonest']
 const HEADER_FIELDS = ['type', 'clientId', 'documentId', 'submitted', 'day', 'country']
 
 function check(holds: unknown, otherwise: string): asserts holds {
@@ -36,6 +38,23 @@ function checkPeriod(period: Period, of: string): void {
   check(typeof period?.windowOf === 'function', `the period of ${of} must be days() or weeks()`)
 }
 
+function checkWindows(count: unknown, what: string): void {
+  check(Number.isInteger(count) && Number(count) > 0 && Number(count) <= 1000, `${what} must be from 1 to 1000`)
+}
+
+function checkParts({ name, carried, spans, reach, tallies }: GroupTable): void {
+  const of = `table ${name}`
+  check(!carried || !(spans ?? tallies), `${of} is carried, so it can have neither spans nor tallies`)
+  if (spans ?? reach) {
+    check(typeof spans === 'function', `${of} has a reach, so it needs a function spans`)
+    checkWindows(reach, `the reach of ${of}, in windows,`)
+  }
+  for (const [tally, kind] of Object.entries(tallies ?? {})) {
+    check(COLUMN.test(tally), `${of} cannot have a tally named ${JSON.stringify(tally)}`)
+    check(TALLY_KINDS.includes(kind), `tally ${tally} of ${of} must be one of ${TALLY_KINDS.join(', ')}`)
+  }
+}
+
 function checkTable(table: Table, topology: Topology): void {
   check(
     table?.kind === 'group' || table?.kind === 'client',
@@ -51,6 +70,7 @@ function checkTable(table: Table, topology: Topology): void {
     for (const column of [...table.by, ...table.sums])
       check(COLUMN.test(column), `${of} cannot have a column named ${JSON.stringify(column)}`)
     check(!table.by.includes(topology.period.unit), `${of} has its ${topology.period.unit} already; leave it out of by`)
+    checkParts(table)
   } else check(typeof table.record === 'function', `${of} needs a function record`)
   checkSchema(table.schema, of)
 }
@@ -91,11 +111,17 @@ function checkTopology(topology: Topology): void {
   checkSchema(topology.state, 'its state')
   if (topology.carryOver) {
     const { windows, prefer } = topology.carryOver
-    check(Number.isInteger(windows) && windows > 0 && windows <= 1000, 'carryOver.windows must be from 1 to 1000')
+    checkWindows(windows, 'carryOver.windows')
     check(
       typeof prefer === 'function' && topology.per !== 'ping',
       'carryOver needs a function prefer, and a state per client',
     )
+  }
+  if (topology.past) {
+    checkWindows(topology.past.windows, 'past.windows')
+    check(typeof topology.past.add === 'function', 'past needs a function add')
+    check(topology.per !== 'ping' && !topology.carryOver, 'past needs a state per client, and no carryOver')
+    checkSchema(topology.past.schema && entrySchema(topology), 'its past')
   }
   check(Array.isArray(topology.tables) && topology.tables.length > 0, 'tables must list at least one table')
   for (const table of topology.tables) checkTable(table, topology)

@@ -3,7 +3,6 @@ import { Rows } from '../api/rows.js'
 import type { ClientTable, GroupTable, Row, RowOf, Table } from '../api/table.js'
 import { isWindowed } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
-import { decodeGroup } from '../engine/aggregate.js'
 import { firstLiveWindow, NEVER } from '../engine/expiry.js'
 import {
   groupIdOfKey,
@@ -18,6 +17,7 @@ import {
 import { ownerOf } from '../engine/state-entry.js'
 import type { ClientReport } from '../engine/stored-client.js'
 import { entriesIn, openEntry, rowsByTable } from '../engine/stored-client.js'
+import { decodeGroup } from '../engine/stored-group.js'
 import type { TableSource } from '../engine/tables.js'
 import { clientRows, groupKeyOf, groupValue, isFiled, valueCodec } from '../engine/tables.js'
 import { avroIn } from '../state/avro-header.js'

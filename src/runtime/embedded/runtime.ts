@@ -8,6 +8,7 @@ import { SortedBlock } from '../../decode/by-client.js'
 import { DecodePool } from '../../decode/decode-pool.js'
 import type { Limits, RawRecord } from '../../decode/records.js'
 import { DEFAULT_LIMITS } from '../../decode/records.js'
+import type { DeltaBatch } from '../../engine/aggregate.js'
 import { addTallies, countsOf, EMPTY_TALLY } from '../../engine/counts.js'
 import type { Coverage } from '../../engine/coverage.js'
 import { coverageOf } from '../../engine/coverage.js'
@@ -229,7 +230,9 @@ export class EmbeddedRuntime implements TransactionTarget {
       if (watermark <= this.#progress.watermark) return
       const { decode } = this.#running
       decode.checkpoint = { ...decode.checkpoint, watermark }
-      await commit(decode, [], new BatchTransaction(this), () => {})
+      const transaction = new BatchTransaction(this)
+      const nothing = { deltas: new Map(), frontiers: new Map(), touched: new Map(), ...this.#seal }
+      await commit(decode, [], transaction, () => this.#aggregate(nothing, transaction, watermark))
     })
   }
 
@@ -367,9 +370,13 @@ export class EmbeddedRuntime implements TransactionTarget {
     await this.#foldShuffleLog({})
   }
 
-  async #aggregate(folded: FoldOutput, transaction: BatchTransaction): Promise<void> {
+  async #aggregate(
+    folded: DeltaBatch & Pick<FoldOutput, 'touched'>,
+    transaction: BatchTransaction,
+    watermark = this.#options.isService ? this.#running.decode.checkpoint.watermark : NEVER,
+  ): Promise<void> {
     transaction.markChanged(folded.touched)
-    transaction.markChanged(await this.#running.aggregate.process(folded, transaction))
+    transaction.markChanged(await this.#running.aggregate.process({ ...folded, watermark }, transaction))
   }
 
   async #sweep(): Promise<boolean> {

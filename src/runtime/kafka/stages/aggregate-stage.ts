@@ -90,7 +90,7 @@ export async function runAggregate(lease: Lease): Promise<never> {
     if (input.hasMoved) {
       const times = { watermark: least(inputs, 'watermark'), ...promiseOf(inputs) }
       const mark = lease.nextMark({ offset: input.offset, ...times })
-      await lease.process(task, { deltas, frontiers, ...seal }, () => ({ mark, inputs }))
+      await lease.process(task, { deltas, frontiers, watermark: times.watermark, ...seal }, () => ({ mark, inputs }))
     }
     if (task.isSweepDue(seal.sealedThrough)) await lease.process(task, seal, () => ({ mark: lease.nextMark() }))
   }
