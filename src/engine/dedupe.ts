@@ -1,4 +1,3 @@
-import type { Window } from '../api/period.js'
 import { DELETION_REQUEST } from '../api/ping.js'
 import { bundledSchema } from '../api/schema.js'
 import { MICROS_PER_DAY } from '../api/time.js'
@@ -6,16 +5,8 @@ import type { ClientPings } from '../decode/by-client.js'
 import type { DecodedPing } from '../decode/decoded-ping.js'
 import { type Codec, codecFor } from '../state/avro.js'
 import type { ChangeWriter, StoreReader } from '../state/store.js'
+import { ClientRecord, deletedClient } from './client-record.js'
 import { clientKey, documentKey } from './keys.js'
-
-/** schemas/client.avsc. */
-export interface Client {
-  readonly deleted: boolean
-  lastWindow: Window | null
-  readonly documentIds: string[]
-  readonly submitted: number[]
-  hasMoreDocuments: boolean
-}
 
 /** Copies of a document are duplicates when they were submitted this close together. */
 export const DUPLICATE_SPAN = 28 * MICROS_PER_DAY
@@ -33,18 +24,13 @@ export interface PingCounts {
   ignored: number
 }
 
-export const clientCodec: Codec<Client> = codecFor(bundledSchema('client'))
 export const documentCodec: Codec<{ submitted: number[] }> = codecFor(bundledSchema('document'))
-
-export function emptyClient({ deleted }: { deleted: boolean }): Client {
-  return { deleted, lastWindow: null, documentIds: [], submitted: [], hasMoreDocuments: false }
-}
 
 /** Filters one client's pings of one commit, and remembers their document ids. */
 export class Deduplicator {
   readonly clientId: string
   readonly key: string
-  readonly client: Client
+  readonly client: ClientRecord
   /** Without duplicates, and without anything from a deletion request on. */
   readonly accepted: DecodedPing[] = []
   asksForDeletion = false
@@ -55,7 +41,7 @@ export class Deduplicator {
   constructor(clientId: string, key: string, stored: Buffer | undefined) {
     this.clientId = clientId
     this.key = key
-    this.client = stored ? clientCodec.decode(stored) : emptyClient({ deleted: false })
+    this.client = new ClientRecord(stored)
   }
 
   /** Takes what the store has under the document's own key. */
@@ -78,28 +64,25 @@ export class Deduplicator {
   }
 
   save(changes: ChangeWriter): void {
-    if (this.asksForDeletion) changes.put(this.key, clientCodec.encode(emptyClient({ deleted: true })))
+    if (this.asksForDeletion) changes.put(this.key, deletedClient())
     if (this.asksForDeletion || this.accepted.length === 0) return
-    changes.put(this.key, clientCodec.encode(this.client))
+    const changed = this.client.changedBytes()
+    if (changed) changes.put(this.key, changed)
     for (const id of this.#changedOthers ?? []) {
       changes.put(documentKey(this.key, id), documentCodec.encode({ submitted: this.#others?.get(id) ?? [] }))
     }
   }
 
   #isDuplicate({ documentId, submitted }: DecodedPing): boolean {
-    const { documentIds, submitted: times } = this.client
-    for (let at = documentIds.indexOf(documentId); at >= 0; at = documentIds.indexOf(documentId, at + 1)) {
-      if (Math.abs(times[at] - submitted) <= DUPLICATE_SPAN) return true
-    }
-    return this.#others?.get(documentId)?.some((time) => Math.abs(time - submitted) <= DUPLICATE_SPAN) ?? false
+    const isNear = (time: number): boolean => Math.abs(time - submitted) <= DUPLICATE_SPAN
+    return this.client.timesOf(documentId).some(isNear) || (this.#others?.get(documentId)?.some(isNear) ?? false)
   }
 
   #accept(ping: DecodedPing): void {
     const { documentId, submitted } = ping
     this.accepted.push(ping)
-    if (this.client.documentIds.length < DOCUMENTS_IN_A_CLIENT) {
-      this.client.documentIds.push(documentId)
-      this.client.submitted.push(submitted)
+    if (this.client.documents < DOCUMENTS_IN_A_CLIENT) {
+      this.client.add(documentId, submitted)
       return
     }
     this.client.hasMoreDocuments = true

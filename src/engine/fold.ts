@@ -7,14 +7,15 @@ import type { DecodedPing } from '../decode/decoded-ping.js'
 import type { StoreReader } from '../state/store.js'
 import { compareText } from '../util/text.js'
 import type { WindowState } from './carry-over.js'
+import { clientCodec, deletedClient } from './client-record.js'
 import { addDelta, type Deltas } from './contributions.js'
 import type { PingCounts } from './dedupe.js'
-import { clientCodec, type Deduplicator, deduplicatorsFor, emptyClient } from './dedupe.js'
+import { type Deduplicator, deduplicatorsFor } from './dedupe.js'
 import { firstLiveState, NEVER } from './expiry.js'
-import { clientKey, entryKey } from './keys.js'
+import { clientKey, entryKey, settledKey } from './keys.js'
 import { foldInTurn, type Link, linksFrom, type Saved } from './past.js'
 import { leftSealed, NEVER_REOPENED, type Seal } from './reopening.js'
-import { decodeEntry, type EntryAddress, ownerOf } from './state-entry.js'
+import { decodeEntry, type EntryAddress, type EntryBytes, needsSettled, ownerOf } from './state-entry.js'
 import { StateWriter } from './state-writer.js'
 import { openEntry, storedClient } from './stored-client.js'
 import type { TableWriter, WindowSets } from './tables.js'
@@ -109,17 +110,22 @@ class Fold {
       }
     }
     const stored = await this.#store.getMany(waiting.map(({ key }) => key))
+    const longer: [Due, Buffer][] = []
     for (const [at, due] of waiting.entries()) {
-      if (!due.topology.past) this.#foldEntry(due, stored[at])
-      else this.#foldInTurn(due, await linksFrom(this.#store, due, stored[at], due.arrivals[0].window))
+      const bytes = stored[at]
+      if (due.topology.past) this.#foldInTurn(due, await linksFrom(this.#store, due, bytes, due.arrivals[0].window))
+      else if (bytes && needsSettled(bytes, due.arrivals[0].window)) longer.push([due, bytes])
+      else this.#foldEntry(due, bytes && { bytes })
     }
+    const settled = await this.#store.getMany(longer.map(([{ key }]) => settledKey(key)))
+    for (const [at, [due, bytes]] of longer.entries()) this.#foldEntry(due, { bytes, settled: settled[at] })
   }
 
   async markDeleted(clientIds: readonly string[]): Promise<void> {
     const keys = clientIds.map(clientKey)
     for (const [at, stored] of (await this.#store.getMany(keys)).entries()) {
       if (stored && clientCodec.decode(stored).deleted) continue
-      this.#changes.put(keys[at], clientCodec.encode(emptyClient({ deleted: true })))
+      this.#changes.put(keys[at], deletedClient())
       if (stored) await this.#erase(clientIds[at])
     }
   }
@@ -186,12 +192,12 @@ class Fold {
 
   #foldInTurn(due: Due, stored: readonly Link[]): void {
     foldInTurn(due, stored, due.arrivals, this.#changes, (key, arrivals, bytes, past) =>
-      this.#foldEntry({ ...due, key, arrivals, past }, bytes),
+      this.#foldEntry({ ...due, key, arrivals, past }, bytes && { bytes }),
     )
   }
 
   /** If the topology fails, the pings are folded again one by one, so that no good ping is lost with a bad one. */
-  #foldEntry(due: Due, stored: Buffer | undefined): Saved | undefined {
+  #foldEntry(due: Due, stored: EntryBytes | undefined): Saved | undefined {
     try {
       return this.#foldAndSave(due, due.arrivals, stored)
     } catch (error) {
@@ -200,7 +206,7 @@ class Fold {
       for (const arrival of due.arrivals) {
         try {
           // The first try may have changed the view that it was given.
-          saved = this.#foldAndSave(due, [{ ...arrival, view: undefined }], saved?.bytes ?? stored)
+          saved = this.#foldAndSave(due, [{ ...arrival, view: undefined }], saved ?? stored)
         } catch (error) {
           this.#leaveOut(due.topology, arrival.ping, error)
         }
@@ -209,10 +215,10 @@ class Fold {
     }
   }
 
-  #foldAndSave(due: Due, arrivals: readonly Arrival[], bytes: Buffer | undefined): Saved {
+  #foldAndSave(due: Due, arrivals: readonly Arrival[], bytes: EntryBytes | undefined): Saved {
     const { topology, reader } = due
-    const first = arrivals[0]?.window
-    const before = bytes && decodeEntry(topology, bytes, first === arrivals.at(-1)?.window ? first : undefined)
+    const before = bytes && decodeEntry(topology, bytes)
+    const standing = before && this.writer.standingRows(topology, before)
     let states = before?.states ?? NO_STATES
     let changed = NO_STATES
     for (const { window, ping, view } of arrivals) {
@@ -227,7 +233,8 @@ class Fold {
       if (changed.at(-1) !== current) changed = withState(changed, current)
     }
     if (due.past !== undefined) states[0].past = due.past
-    return { bytes: this.writer.save(due, before, states, changed), states }
+    const saved = this.writer.save(due, before, states, changed, standing)
+    return { bytes: saved.bytes, settled: saved.settled, states }
   }
 
   #leaveOut(topology: Topology, { clientId, documentId, submitted }: DecodedPing, error: unknown): void {

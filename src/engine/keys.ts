@@ -4,6 +4,7 @@
 //   c, client, (empty), document              document.avsc
 //   c, client, topology, window[, document]   as state-entry.ts says; with no window if the topology carries over, and for the
 //                                             last state of one that has a past
+//   c, client, topology, (empty)              the settled part of an entry that carries over
 //   g, table, window, columns...              group.avsc, and tallies.avsc if it has any
 //   n, table, window, columns..., tally, JSON group.avsc: how often a value is in a tally that is no histogram
 //   t, table, columns...                      timeline.avsc, for a carried table
@@ -60,9 +61,14 @@ export function entryKey(client: string, topology: string, window?: Window, docu
   return documentId === undefined ? windowed : extended(windowed, escapePart(documentId))
 }
 
+export function settledKey(entry: string): string {
+  return extended(entry, '')
+}
+
 export type ClientKeyParts = { readonly clientId: string } & (
   | { readonly kind: 'client' }
   | { readonly kind: 'document'; readonly documentId: string }
+  | { readonly kind: 'settled'; readonly topology: string }
   | { readonly kind: 'state'; readonly topology: string; readonly window?: Window; readonly documentId?: string }
 )
 
@@ -70,6 +76,7 @@ export function parseClientKey(key: string): ClientKeyParts {
   const [, clientId, topology, fourth, documentId] = partsOf(key)
   if (topology === undefined) return { kind: 'client', clientId }
   if (topology === '') return { kind: 'document', clientId, documentId: fourth }
+  if (fourth === '') return { kind: 'settled', clientId, topology }
   return {
     kind: 'state',
     clientId,

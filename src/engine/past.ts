@@ -9,11 +9,10 @@ import type { StoreReader } from '../state/store.js'
 import { groupBy } from '../util/group-by.js'
 import type { WindowState } from './carry-over.js'
 import { windowPart, windowRange } from './keys.js'
-import { decodeEntry, type EntryAddress } from './state-entry.js'
+import { decodeEntry, type EntryAddress, type EntryBytes } from './state-entry.js'
 import type { TableWriter } from './tables.js'
 
-export interface Saved {
-  readonly bytes: Buffer
+export interface Saved extends EntryBytes {
   readonly states: readonly WindowState[]
 }
 
@@ -39,7 +38,7 @@ export async function linksFrom(
   first: Window,
 ): Promise<Link[]> {
   if (!last) return []
-  const linkOf = (bytes: Buffer): Link => ({ bytes, own: decodeEntry(topology, bytes).states[0] })
+  const linkOf = (bytes: Buffer): Link => ({ bytes, own: decodeEntry(topology, { bytes }).states[0] })
   const newest = linkOf(last)
   if (first >= newest.own.window) return [newest]
   const earlier: Link[] = []

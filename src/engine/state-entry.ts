@@ -1,6 +1,6 @@
 // An entry that carries over gains a state in every window, and most pings change only its last. So it is stored in two
-// parts, each a sheet.avsc with its own contributions: the last two states, and then the settled ones before them,
-// which such a ping need not read.
+// parts, each a sheet.avsc with its own contributions: the recent states, and under a key of their own the settled ones
+// before them, which such a ping neither reads nor writes. Format 1 has the settled part right after the recent one.
 
 import type { Window } from '../api/period.js'
 import { type AvroSchema, bundledSchema } from '../api/schema.js'
@@ -10,14 +10,24 @@ import { type AvroCodec, codecFor } from '../state/avro.js'
 import type { WindowState } from './carry-over.js'
 import { type Contribution, contributionsOf } from './contributions.js'
 
-/** What a topology holds under one key of a client: one window's state, or every window's if it carries over. */
-export interface StateEntry {
+/** The values of an entry's keys. */
+export interface EntryBytes {
+  readonly bytes: Buffer
+  /** Undefined if it has no settled part, or if that has not been read. */
+  readonly settled?: Buffer | undefined
+}
+
+interface Sheet {
   /** In window order. */
   readonly states: readonly WindowState[]
   /** What the states have contributed to their groups. */
   readonly emitted: readonly Contribution[]
-  /** The settled part, still encoded, if only the recent one was read. */
-  readonly unread?: Buffer
+}
+
+/** What a topology holds for a client: one window's state, or every window's if it carries over. */
+export interface StateEntry extends Sheet {
+  /** The sheet covers the parts that are here. */
+  readonly stored: EntryBytes
 }
 
 export interface EntryAddress {
@@ -31,10 +41,18 @@ export function ownerOf(clientId: string, documentId: string | undefined): Clien
 }
 
 const RECENT_STATES = 2
-/** A second part repeats some contributions, and with fewer states than this it saves no time. */
+/** States settle this many at a time, since that rewrites all the earlier ones. */
 const LEAST_SETTLED = 4
+/** Follows a recent part that has a settled one. A sheet's own last byte is 0. */
+const SETTLED_MARK = Buffer.of(1)
 
-const codecs = new WeakMap<Topology, AvroCodec<StateEntry>>()
+const codecs = new WeakMap<Topology, AvroCodec<Sheet>>()
+/** Reads how a sheet begins: the number of its states, and the window of the first. */
+const beginningCodec: AvroCodec<{ count: number; first: Window }> = codecFor({
+  type: 'record',
+  name: 'Beginning',
+  fields: ['count', 'first'].map((name) => ({ name, type: 'int' })),
+})
 
 export function entrySchema({ state, past }: Topology): AvroSchema {
   const window = { name: 'window', type: 'int' }
@@ -48,7 +66,7 @@ export function entrySchema({ state, past }: Topology): AvroSchema {
   return JSON.parse(JSON.stringify(bundledSchema('sheet')), withState)
 }
 
-function partCodec(topology: Topology): AvroCodec<StateEntry> {
+function sheetCodec(topology: Topology): AvroCodec<Sheet> {
   let codec = codecs.get(topology)
   if (!codec) {
     codec = codecFor(entrySchema(topology))
@@ -64,32 +82,39 @@ function areSettled({ carryOver }: Topology, states: readonly WindowState[], cou
   return states.slice(0, count).every(({ state }) => carryOver.prefer(state, next) === next)
 }
 
-/** `changing` is the only window whose state will change, if that is known. The settled part may then stay unread. */
-export function decodeEntry(topology: Topology, bytes: Buffer, changing?: Window): StateEntry {
-  const codec = partCodec(topology)
-  const { value: recent, offset } = codec.decodeFirst(bytes)
-  if (offset === bytes.length) return recent
-  const unread = bytes.subarray(offset)
-  if (changing === recent.states.at(-1)?.window) return { states: recent.states, emitted: recent.emitted, unread }
-  const settled = codec.decode(unread)
-  return { states: settled.states.concat(recent.states), emitted: recent.emitted.concat(settled.emitted) }
+export function hasSettled(bytes: Buffer): boolean {
+  return bytes[bytes.length - 1] === SETTLED_MARK[0]
 }
 
-/** Works out what the states contribute, and encodes both. `emitted` leaves out the contributions of `unread`. */
-export function encodeEntry(
-  topology: Topology,
-  states: readonly WindowState[],
-  unread?: Buffer,
-): { bytes: Buffer; emitted: readonly Contribution[] } {
-  const codec = partCodec(topology)
+/** Whether the settled part must be read before the states from `window` on change. */
+export function needsSettled(bytes: Buffer, window: Window): boolean {
+  if (!hasSettled(bytes)) return false
+  const { count, first } = beginningCodec.decodeFirst(bytes).value
+  return window <= first || count >= RECENT_STATES + LEAST_SETTLED
+}
+
+export function decodeEntry(topology: Topology, stored: EntryBytes): StateEntry {
+  const codec = sheetCodec(topology)
+  const { bytes } = stored
+  const { value: recent, offset } = codec.decodeFirst(bytes)
+  const rest = offset === bytes.length || hasSettled(bytes) ? stored.settled : bytes.subarray(offset)
+  if (!rest) return { states: recent.states, emitted: recent.emitted, stored }
+  const settled = codec.decode(rest)
+  return { states: settled.states.concat(recent.states), emitted: recent.emitted.concat(settled.emitted), stored }
+}
+
+/** Works out what the states contribute, and encodes both. A settled part that `before` left unread stays as it is. */
+export function encodeEntry(topology: Topology, states: readonly WindowState[], before?: EntryBytes): StateEntry {
+  const codec = sheetCodec(topology)
+  const isUnread = before !== undefined && !before.settled && hasSettled(before.bytes)
   const count = states.length - RECENT_STATES
-  if (unread || !areSettled(topology, states, count)) {
-    const emitted = contributionsOf(topology, states)
-    const bytes = codec.encode({ states, emitted })
-    return { bytes: unread ? Buffer.concat([bytes, unread]) : bytes, emitted }
-  }
+  const settles = !isUnread && areSettled(topology, states, count)
+  const recent = settles ? states.slice(count) : states
+  const emitted = contributionsOf(topology, recent)
+  const sheet = codec.encode({ states: recent, emitted })
+  const bytes = isUnread || settles ? Buffer.concat([sheet, SETTLED_MARK]) : sheet
+  if (!settles) return { states, emitted, stored: { bytes } }
   const earlier = states.slice(0, count)
-  const settled = { states: earlier, emitted: contributionsOf(topology, earlier, states[count].window) }
-  const { bytes, emitted } = encodeEntry(topology, states.slice(count), codec.encode(settled))
-  return { bytes, emitted: emitted.concat(settled.emitted) }
+  const settled = { states: earlier, emitted: contributionsOf(topology, earlier, recent[0].window) }
+  return { states, emitted: emitted.concat(settled.emitted), stored: { bytes, settled: codec.encode(settled) } }
 }

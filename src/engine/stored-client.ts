@@ -4,13 +4,14 @@ import { isWindowed } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
 import { type KeyRange, under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
-import { clientCodec, documentCodec } from './dedupe.js'
-import { ALL_CLIENTS, type ClientKeyParts, clientKey, entryKey, parseClientKey } from './keys.js'
+import { clientCodec } from './client-record.js'
+import { documentCodec } from './dedupe.js'
+import { ALL_CLIENTS, type ClientKeyParts, clientKey, entryKey, parseClientKey, settledKey } from './keys.js'
 import type { StateEntry } from './state-entry.js'
-import { decodeEntry, type EntryAddress, ownerOf } from './state-entry.js'
+import { decodeEntry, type EntryAddress, hasSettled, ownerOf } from './state-entry.js'
 import { clientRows } from './tables.js'
 
-export type StoredKey = ClientKeyParts & { readonly key: string; readonly bytes: Buffer }
+export type StoredKey = ClientKeyParts & { readonly key: string; readonly bytes: Buffer; settled?: Buffer }
 
 function entryOf(key: string, bytes: Buffer): StoredKey {
   return Object.assign(parseClientKey(key), { key, bytes })
@@ -27,6 +28,7 @@ export async function* storedClients(store: StoreReader, range: KeyRange): Async
         whole.push(current)
         current = []
       }
+      if (entry.kind === 'settled') current[current.length - 1].settled = bytes
       current.push(entry)
     }
     if (whole.length > 0) yield whole
@@ -37,6 +39,15 @@ export async function* storedClients(store: StoreReader, range: KeyRange): Async
 export async function storedClient(store: StoreReader, clientId: string): Promise<StoredKey[]> {
   for await (const [entries] of storedClients(store, under(clientKey(clientId)))) return entries
   return []
+}
+
+/** What the store has under these keys of clients, each entry with its settled part. */
+export async function storedKeys(store: StoreReader, keys: readonly string[]): Promise<StoredKey[]> {
+  const found = (await store.getMany(keys)).flatMap((bytes, at) => (bytes ? [entryOf(keys[at], bytes)] : []))
+  const longer = found.filter(({ kind, bytes }) => kind === 'state' && hasSettled(bytes))
+  const settled = await store.getMany(longer.map(({ key }) => settledKey(key)))
+  for (const [at, entry] of longer.entries()) entry.settled = settled[at]
+  return found
 }
 
 /** Every client's entries of one topology in one window, and those whose keys name none. */
@@ -50,9 +61,10 @@ export async function* entriesIn(
   const isWanted = (entry: ClientKeyParts): boolean =>
     entry.kind === 'state' && entry.topology === name && (entry.window ?? window) === window
   for await (const batch of store.scanKeys(ALL_CLIENTS)) {
-    const keys = batch.filter((key) => key.includes(mark) && isWanted(parseClientKey(key)))
-    const found = await store.getMany(keys)
-    yield found.flatMap((bytes, at) => (bytes ? [entryOf(keys[at], bytes)] : []))
+    yield storedKeys(
+      store,
+      batch.filter((key) => key.includes(mark) && isWanted(parseClientKey(key))),
+    )
   }
 }
 
@@ -61,8 +73,9 @@ export function openEntry(topologies: readonly Topology[], entry: StoredKey): [E
   if (entry.kind !== 'state') return undefined
   const topology = topologies.find(({ name }) => name === entry.topology)
   if (!topology) return undefined
+  if (hasSettled(entry.bytes) && !entry.settled) throw new Error(`an entry of ${entry.topology} lacks its settled part`)
   const owner = ownerOf(entry.clientId, entry.documentId)
-  return [{ topology, key: entry.key, owner }, decodeEntry(topology, entry.bytes)]
+  return [{ topology, key: entry.key, owner }, decodeEntry(topology, entry)]
 }
 
 /** All that is held on one client. */

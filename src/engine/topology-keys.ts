@@ -33,7 +33,7 @@ export function tableRanges({ topology, tables }: TopologyNames): KeyRange[] {
 export function isStateOf(topology: string, key: string): boolean {
   if (!key.includes(topology) || !isIn(key, ALL_CLIENTS)) return false
   const parts = parseClientKey(key)
-  return parts.kind === 'state' && parts.topology === topology
+  return 'topology' in parts && parts.topology === topology
 }
 
 export function keyFilter(names: TopologyNames): (key: string) => boolean {

@@ -161,6 +161,7 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
     const step = this.#sweep ?? {
       cursor: undefined,
       sealedThrough: this.checkpoint.sealedThrough,
+      sweptThrough: this.checkpoint.sweptThrough,
       stale: adoption?.stale,
     }
     const { deltas, cursor } =

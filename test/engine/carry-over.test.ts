@@ -92,17 +92,23 @@ test('a long history gives the same tables whatever order it comes in, and a del
   await fc.assert(property, seeded(25))
 })
 
-test('another ping for the last window looks at two states, however long the history is', async () => {
+test('a ping for the last window looks at a few states, however long the history is', async () => {
   const lookedAt = new Set()
   const topology = longest((length) => {
     lookedAt.add(length)
     return 'any'
   })
-  const pings = Array.from({ length: 20 }, (_, at) => ({ day: at + 1, length: at + 1 }))
-  await withPings(topology, pings, async (driver) => {
-    lookedAt.clear()
-    await driver.send(mainPing(dateOf(20), { length: 100, document: 'another' }))
-    assert.equal([...lookedAt], [19, 100])
+  await withPings(topology, [], async (driver) => {
+    const counts = []
+    for (let day = 1; day <= 24; day++) {
+      for (const more of [0, 1]) {
+        lookedAt.clear()
+        await driver.send(mainPing(dateOf(day), { length: 2 * day + more }))
+        counts.push(lookedAt.size)
+      }
+    }
+    // States settle four at a time, and only then is the whole history read.
+    assert.ok(counts.filter((count) => count > 6).length <= 24 / 4, String(counts))
   })
 })
 

@@ -45,6 +45,22 @@ test('a state goes on from where it was: it knows its documents and its deleted 
   assert.equal(total, await assertEqualsFreshRun(out, [storedAgain, ...inputs]))
 })
 
+for (const [what, last] of [
+  ['corrected', mainPing('2017-01-11', { addons: ['late'] })],
+  ['retracted', deletionRequest('2017-04-01', 'client')],
+]) {
+  test(`a profile's long history goes on, and is ${what}`, async () => {
+    const [out, fresh, state] = [newOut(), newOut(), join(scratch(), 'state')]
+    // It has read long-history.ndjson.
+    cpSync(fixture('state-with-long-history'), state, { recursive: true })
+    const inputs = [linesFile([mainPing('2017-03-22', { addons: ['new'] })]), linesFile([last])]
+    for (const input of inputs) await run({ inputs: [input], out, state, minInstalls: 1 })
+    await run({ inputs: [fixture('long-history.ndjson'), ...inputs], out: fresh, minInstalls: 1 })
+    assert.is(Object.keys(tableDigests(out)).filter((path) => path.endsWith('top10_dict.json')).length, 12)
+    assert.equal(tableDigests(out), tableDigests(fresh))
+  })
+}
+
 test('a backlog that was partly folded is finished', async () => {
   const [out, state] = [newOut(), join(scratch(), 'state')]
   // It holds the pings of stored.ndjson.gz.

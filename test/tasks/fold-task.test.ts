@@ -21,15 +21,28 @@ const sealedThrough = Number.NEGATIVE_INFINITY
 async function startTask() {
   const store = await Store.open(scratch())
   const task = await FoldTask.open({ topologies, problems: new Problems(() => {}) }, FIRST_CHECKPOINT, store)
+  const written = []
   const send = async (input, forward = () => {}) => {
     const batch = store.begin()
-    const transaction = { ...batch, published: new Set(), mistakes: new Mistakes(), commit: () => batch.write({}) }
+    written.length = 0
+    const transaction = {
+      ...batch,
+      put: (key, value) => {
+        written.push({ key, value })
+        batch.put(key, value)
+      },
+      published: new Set(topologies.flatMap(({ tables }) => tables)),
+      publish: ({ table }) => written.push({ table: table.name }),
+      maxRowBytes: 1e6,
+      mistakes: new Mistakes(),
+      commit: () => batch.write({}),
+    }
     return structuredClone(
       await commit(task, structuredClone({ ...input, sealedThrough, reopening: NEVER_REOPENED }), transaction, forward),
     )
   }
   while (task.isSweepDue(sealedThrough)) await send({ kind: 'sweep' })
-  return { task, store, send }
+  return { task, store, send, written }
 }
 
 async function blocksOf(...pings) {
@@ -59,6 +72,32 @@ test('a commit that fails changes nothing, and its task has failed', async () =>
   assert.is(task.state, 'failed')
   assert.is(await store.get('c\u0000client'), undefined)
   assert.throws(() => task.moveTo('running'), /cannot go from failed to running/)
+  await store.close()
+})
+
+test('a ping publishes only the rows that it changes', async () => {
+  const { store, send, written } = await startTask()
+  const tablesAfter = async (at, addons) => {
+    await send(await blocksOf(mainPing(at, { addons })))
+    return written.flatMap(({ table }) => table ?? []).sort()
+  }
+  assert.equal(await tablesAfter('2017-01-02T01:00Z', ['a']), ['addon-aggregates', 'client-profiles', 'client-weeks'])
+  assert.equal(await tablesAfter('2017-01-02T02:00Z', ['a']), ['client-weeks'])
+  assert.equal(await tablesAfter('2017-01-09', ['a']), ['addon-aggregates', 'client-weeks'])
+  assert.equal(await tablesAfter('2017-01-09T01:00Z', ['b']), ['addon-aggregates', 'client-profiles', 'client-weeks'])
+  await store.close()
+})
+
+test('what most pings write of a profile does not grow with its history', async () => {
+  const { store, send, written } = await startTask()
+  const sizes = []
+  for (let day = 0; day < 7 * 30; day += 3.5) {
+    await send(await blocksOf(mainPing(Date.UTC(2017, 0, 1, 24 * day), { addons: ['a', 'b'] })))
+    const own = written.filter(({ key }) => key?.includes('top-addons'))
+    sizes.push(own.reduce((sum, { value }) => sum + value.length, 0))
+  }
+  const withSixWeeks = sizes[10]
+  assert.ok(sizes.filter((size) => size > 1.1 * withSixWeeks).length <= 30 / 4, String(sizes))
   await store.close()
 })
 

@@ -1,8 +1,8 @@
 import type { Table } from '../../../api/table.js'
 import type { Topology } from '../../../api/topology.js'
-import { entriesBehind, republish } from '../../../engine/republish.js'
+import { entriesBehind, type RowSource, republish } from '../../../engine/republish.js'
 import { readToEnd } from '../../../kafka-client/reader.js'
-import type { Entry, StoreReader } from '../../../state/store.js'
+import type { StoreReader } from '../../../state/store.js'
 import { Task, type Transaction } from '../../../tasks/task.js'
 import { causeOf, PingmillError } from '../../../util/errors.js'
 import type { Lease } from '../lease.js'
@@ -13,7 +13,7 @@ const FETCH_BYTES = 256 << 10
 interface RefillInput {
   readonly topology: Topology
   readonly table: Table
-  readonly entries: readonly Entry[]
+  readonly entries: readonly RowSource[]
 }
 
 /** Publishes rows again, and changes no state. */

@@ -1,7 +1,7 @@
 // What outlasts a reset, in the compacted topic `<app>._reset`. Partition 0 has the id of each application that was
 // reset, and partition 1 the id of each client that had asked for deletion. Both are keys, with empty JSON objects.
 
-import { clientCodec } from '../../../engine/dedupe.js'
+import { clientCodec } from '../../../engine/client-record.js'
 import { clientKey, parseClientKey } from '../../../engine/keys.js'
 import { configsOf, ensureTopics, hasTopic, partitionCounts } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
