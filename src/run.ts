@@ -94,6 +94,7 @@ export async function run(options: RunOptions): Promise<RunResult> {
       taskThreads,
       destinations,
       retentionDays: options.retention,
+      historyDays: options.history,
       configuration: state === undefined ? undefined : { ...configuration, ...outputConfiguration(options) },
       notify,
       openReport,

@@ -17,6 +17,8 @@ export interface TestDriverOptions {
   readonly now: string | Date
   /** In days. Unlimited unless given. */
   readonly retention?: number
+  /** The days for which the rows of group tables outlive their window's sealing. None unless given. */
+  readonly history?: number
 }
 
 interface Parts {
@@ -44,7 +46,7 @@ export class TestDriver {
 
   static async start(
     topology: Topology | readonly Topology[],
-    { now, retention }: TestDriverOptions,
+    { now, retention, history = 0 }: TestDriverOptions,
   ): Promise<TestDriver> {
     const [{ EmbeddedRuntime }, { validateTopology }, { openDestinations }, { StoreLedger }, { SinkTask }] =
       await Promise.all([
@@ -63,7 +65,12 @@ export class TestDriver {
       if (details?.problem === 'row-left-out') process.emitWarning(message, 'PingmillWarning')
     })
     const context = { topologies, problems }
-    const runtime = await EmbeddedRuntime.open({ ...context, folder: join(folder, 'state'), retentionDays: retention })
+    const runtime = await EmbeddedRuntime.open({
+      ...context,
+      folder: join(folder, 'state'),
+      retentionDays: retention,
+      historyDays: history,
+    })
     const destinations = await openDestinations([join(folder, 'out')])
     const sink = new SinkTask(context, runtime.progress, {
       source: runtime.tables,

@@ -35,6 +35,14 @@ export function addLimitFlags(command: Command): Command {
     .option('--glean-table <name>', 'the BigQuery table of Glean rows, such as firefox_desktop.baseline', nonEmpty)
 }
 
+export function historyFlag(): Option {
+  return flag(
+    '--history <days>',
+    "how long a sealed window's group rows are kept (default: the state's, or else 400 days)",
+    daysOrUnlimited,
+  )
+}
+
 export function addTableFlags(command: Command, defaultRetention: string): Command {
   command
     .addOption(amoFlag())

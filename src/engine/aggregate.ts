@@ -9,7 +9,7 @@ import type { Entry, StoreReader } from '../state/store.js'
 import { accumulate, allZero, type Sum, sameSums } from '../util/exact-sum.js'
 import { addSteps, decodeTimeline, encodeTimeline, levelsOf, type Timeline } from './carry-over.js'
 import { addDelta, type Deltas, type TableDelta } from './contributions.js'
-import { firstLiveWindow, NEVER } from './expiry.js'
+import { firstLiveWindow, NEVER, outlivesSeal } from './expiry.js'
 import {
   frontierKey,
   groupId,
@@ -35,6 +35,11 @@ export interface DeltaBatch extends Seal {
   readonly frontiers: ReadonlyMap<string, Window>
   /** A service's. Spans are spelled out up to it too, so that their rows go on while its stream is quiet. */
   readonly watermark?: number
+}
+
+export interface Expiry extends Seal {
+  /** The windows that closed by this time are past their history. It is no later than the seal. */
+  readonly expiredThrough: number
 }
 
 const GROUPS_IN_AN_EXPIRY_STEP = 20_000
@@ -223,19 +228,20 @@ export function restateGroups(
   return changed
 }
 
-/** Tombstones some groups of sealed windows, and says whether none is left. */
+/** Tombstones some of the groups that have expired, and says whether none is left. */
 export async function expireGroups(
   store: StoreReader,
   topologies: readonly Topology[],
-  sealedThrough: number,
+  { sealedThrough, expiredThrough }: Expiry,
   changes: TableWriter,
 ): Promise<boolean> {
   let expired = 0
   for (const topology of topologies) {
     for (const table of groupTablesOf(topology)) {
       const writer = new GroupWriter(topology, table, changes, new Map())
-      const sealed = windowRange(groupKey(table.name), NEVER, firstLiveWindow(topology, sealedThrough))
-      for await (const keys of store.scanKeys(sealed)) {
+      const through = outlivesSeal(table) ? expiredThrough : sealedThrough
+      const past = windowRange(groupKey(table.name), NEVER, firstLiveWindow(topology, through))
+      for await (const keys of store.scanKeys(past)) {
         for (const key of keys) {
           const { window, columns } = splitGroupId(groupIdOfKey(key))
           writer.set(key, window, columns, null)

@@ -6,6 +6,11 @@ import type { Topology } from '../api/topology.js'
 /** A time before all others: no watermark yet, nothing sealed, nothing late. */
 export const NEVER = Number.NEGATIVE_INFINITY
 
+/** Whether `--history` keeps the table's rows. No deletion request reaches a sealed row, so one that names a client must go. */
+export function outlivesSeal(table: Table): boolean {
+  return table.kind === 'group' && !table.by.some((column) => column === 'client_id' || column === 'document_id')
+}
+
 /** The first window that some unsealed file may still need, once all that closed by `sealedThrough` are sealed. */
 export function firstLiveWindow(topology: Topology, sealedThrough: number): Window {
   if (sealedThrough === NEVER) return NEVER

@@ -30,11 +30,15 @@ export interface Seal {
   readonly reopening: Reopening
 }
 
-/** A seal, with what it takes to reopen it. */
+/** A seal, with what it takes to reopen it and to expire its groups. */
 export interface Sealing extends Seal {
   /** The windows that began before some seal, and held something then. Format 1 kept no such list, and has null. */
   readonly held: readonly WindowSpan[] | null
+  /** For how many days before `sealedThrough` the groups are still there. */
+  readonly historyDays: number
 }
+
+export const NOTHING_SEALED: Sealing = { sealedThrough: NEVER, reopening: NEVER_REOPENED, held: [], historyDays: 0 }
 
 interface LedgerEntry {
   readonly output: string
@@ -176,9 +180,11 @@ export async function reopened(before: Sealing, lateBefore: number, context: Sea
     if (span.from < forgottenUntil)
       lateDays.push({ from: span.from - DUPLICATE_DAYS, until: forgottenUntil + DUPLICATE_DAYS })
   }
+  const daysBack = Math.max(sealedDay - dayOfMicros(lateBefore), 0)
   return {
     sealedThrough: Math.min(sealedThrough, midnightBefore(lateBefore)),
     reopening: { count: reopening.count + 1, sealed: mergedByTopology(sealed), lateDays: merged(lateDays) },
     held,
+    historyDays: before.historyDays > daysBack ? before.historyDays - daysBack : 0,
   }
 }

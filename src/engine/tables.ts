@@ -15,7 +15,10 @@ import { type StoredGroup, tallyNamesOf } from './stored-group.js'
 
 /** Where the sink and queries read running values. */
 export interface TableSource {
-  /** The unsealed windows that have ever had data, each with a version that changes whenever its rows may have. */
+  /**
+   * The windows that have had data and have not expired, each with a version that changes whenever its rows may have.
+   * A sealed one has rows only in group tables, and may have none.
+   */
   windows(topology: Topology): Promise<ReadonlyMap<Window, string>>
   /**
    * The rows of the windows from `first` up to but not including `until`, sorted by window and then by key.

@@ -24,6 +24,8 @@ export interface TableOptions extends LimitOptions {
   readonly app?: string
   /** In days. Without it, a state keeps the one that it has. */
   readonly retention?: number
+  /** The days for which the rows of group tables outlive their window's sealing. Without it, a state keeps what it has. */
+  readonly history?: number
   /** The built-in topologies to run, by name. All, unless given. */
   readonly tables?: readonly string[]
   /** Topologies to run beside the built-in ones, or the files that export them. */

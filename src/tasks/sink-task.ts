@@ -1,6 +1,7 @@
 import type { Coverage } from '../engine/coverage.js'
 import { NEVER } from '../engine/expiry.js'
 import { midnightBefore, type Seal } from '../engine/reopening.js'
+import type { TableSource } from '../engine/tables.js'
 import { Extents, withDaysOf } from '../sinks/extents.js'
 import { recordKey } from '../sinks/ledger.js'
 import type { ManifestEntry } from '../sinks/manifest.js'
@@ -12,7 +13,7 @@ import type { PublishOptions, SinkOptions } from '../sinks/sink.js'
 import { Sink } from '../sinks/sink.js'
 import type { WindowEncoder } from '../sinks/window-draft.js'
 import { problemsOfFiles } from './file-problems.js'
-import { TableView } from './table-view.js'
+import { TableView, unsealed } from './table-view.js'
 import type { TaskContext } from './task.js'
 import { FIRST_CHECKPOINT, Task } from './task.js'
 
@@ -56,6 +57,7 @@ const MICROS_BETWEEN_REPAIRS = 5 * 60_000_000
 /** Writes windows as they close or are corrected, repairs their files, and seals them once no ping can reach them. */
 export class SinkTask extends Task<SinkInput, SinkOutput> {
   readonly #options: SinkTaskOptions
+  readonly #source: TableSource
   readonly #sink: Sink
   #lastPass = { plan: '', at: NEVER, failures: [] as string[] }
   /** What the ledger said of each window when it was last told of. */
@@ -67,7 +69,13 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   constructor(context: TaskContext, { sealedThrough, reopening }: Seal, options: SinkTaskOptions) {
     super(context, { ...FIRST_CHECKPOINT, sealedThrough, reopening }, 'running')
     this.#options = options
-    this.#sink = new Sink({ ...options, topologies: context.topologies, encoder: () => this.#encoderInThreads() })
+    this.#source = unsealed(options.source, () => this.seal)
+    this.#sink = new Sink({
+      ...options,
+      source: this.#source,
+      topologies: context.topologies,
+      encoder: () => this.#encoderInThreads(),
+    })
   }
 
   /** Refuses a destination whose manifest is not ours to replace. */
@@ -79,7 +87,7 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   async process({ lateBefore, coverage: counted, ...reached }: SinkInput): Promise<SinkOutput> {
     const { topologies, problems } = this.context
     const { sealedThrough } = this.checkpoint
-    const { source, graceSeconds = 0, events, now = () => Date.now() * 1000 } = this.#options
+    const { graceSeconds = 0, events, now = () => Date.now() * 1000 } = this.#options
     this.#announced ??= await this.#ledgerNow()
     const coverage = counted.isUnrecorded ? withDaysOf(this.#written, topologies, counted) : counted
     const publishing = { ...reached, coverage }
@@ -88,7 +96,7 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
     const sealBy = midnightBefore(Math.min(lateBefore, closedBy))
 
     // 1. Find what is due. If that is as it was, ask the destinations little, since each question to S3 is a request.
-    const due = (await outputWindows(topologies, source)).filter(({ closesAt }) => closesAt <= closedBy)
+    const due = (await outputWindows(topologies, this.#source)).filter(({ closesAt }) => closesAt <= closedBy)
     const extents = new Extents(topologies, publishing)
     const plan = JSON.stringify([sealBy, due.map((each) => [each.output, each.window, each.stamp, extents.of(each)])])
     const at = now()

@@ -3,7 +3,8 @@ import { Rows } from '../api/rows.js'
 import type { ClientTable, GroupTable, Row, RowOf, Table } from '../api/table.js'
 import { isWindowed } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
-import { firstLiveWindow, NEVER } from '../engine/expiry.js'
+import { NEVER } from '../engine/expiry.js'
+import { firstKeptWindow, keptWindows } from '../engine/history.js'
 import {
   groupIdOfKey,
   groupKey,
@@ -14,6 +15,7 @@ import {
   windowOfPart,
   windowRange,
 } from '../engine/keys.js'
+import { liveWindows, NOTHING_SEALED, type Seal, type Sealing } from '../engine/reopening.js'
 import { ownerOf } from '../engine/state-entry.js'
 import type { ClientReport } from '../engine/stored-client.js'
 import { entriesIn, openEntry, rowsByTable } from '../engine/stored-client.js'
@@ -31,21 +33,42 @@ import type { ChangeWriter, Entry, StoreReader } from '../state/store.js'
  */
 export type StoreKind = 'state' | 'mirror'
 
+/** A source without its history: the windows that can still change, and still have their clients. */
+export function unsealed(source: TableSource, seal: () => Seal): TableSource {
+  return {
+    rows: (table, first, until) => source.rows(table, first, until),
+    async windows(topology): Promise<Map<Window, string>> {
+      const isLive = liveWindows(topology, seal())
+      return new Map([...(await source.windows(topology))].filter(([window]) => isLive(window)))
+    },
+  }
+}
+
 /** The running tables that a store holds: an embedded state, or on Kafka an instance's copy of the topics. */
 export class TableView implements TableSource {
   readonly store: StoreReader
   readonly storeKind: StoreKind
+  readonly unsealed: TableSource = unsealed(this, () => this.sealing())
+  /** As last committed. */
+  readonly sealing: () => Sealing
   readonly #topologies: readonly Topology[]
 
-  constructor(store: StoreReader, topologies: readonly Topology[], storeKind: StoreKind = 'state') {
+  constructor(
+    store: StoreReader,
+    topologies: readonly Topology[],
+    storeKind: StoreKind = 'state',
+    sealing = (): Sealing => NOTHING_SEALED,
+  ) {
+    this.sealing = sealing
     this.store = store
     this.#topologies = topologies
     this.storeKind = storeKind
   }
 
   async windows(topology: Topology): Promise<Map<Window, string>> {
-    const versions = await this.#scan(under(versionsKey(topology.name))).toArray()
-    return new Map(versions.map(([key, version]) => [windowOfPart(partsOf(key)[2]), version.toString('hex')]))
+    const isKept = keptWindows(topology, this.sealing())
+    const versions = [...(await this.versions(topology))]
+    return new Map(versions.filter(([window]) => isKept(window)).sort(([a], [b]) => a - b))
   }
 
   /** A group's `value()` runs as it is read, so a pass over rows throws if that does. */
@@ -57,7 +80,7 @@ export class TableView implements TableSource {
   async client(clientId: string): Promise<ClientReport | undefined> {
     const found: [Topology, Table, Row][] = []
     for (const topology of this.#topologies) {
-      const windows = [...(await this.windows(topology)).keys()]
+      const windows = [...(await this.unsealed.windows(topology)).keys()]
       for (const table of topology.tables.filter((each) => each.kind === 'client')) {
         for (const window of isWindowed(table) ? windows : [0]) {
           const own = this.#stored(table, under(rowKey(table.name, window, { client_id: clientId })))
@@ -68,24 +91,32 @@ export class TableView implements TableSource {
     return found.length > 0 ? { client_id: clientId, deleted: false, tables: rowsByTable(found) } : undefined
   }
 
-  /** Removes the versions of the windows that closed by this time, which are then no longer listed. */
-  async forgetSealed(sealedThrough: number, changes: ChangeWriter): Promise<void> {
+  /** Removes the versions of the windows that have no rows under this seal. */
+  async forgetExpired(sealing: Sealing, changes: ChangeWriter): Promise<void> {
     for (const topology of this.#topologies) {
-      const sealed = windowRange(versionsKey(topology.name), NEVER, firstLiveWindow(topology, sealedThrough))
-      for await (const keys of this.store.scanKeys(sealed)) for (const key of keys) changes.remove(key)
+      const expired = windowRange(versionsKey(topology.name), NEVER, firstKeptWindow(topology, sealing))
+      for await (const keys of this.store.scanKeys(expired)) for (const key of keys) changes.remove(key)
     }
+  }
+
+  protected async versions(topology: Topology): Promise<Map<Window, string>> {
+    const versions = await this.#scan(under(versionsKey(topology.name))).toArray()
+    return new Map(versions.map(([key, version]) => [windowOfPart(partsOf(key)[2]), version.toString('hex')]))
   }
 
   #rows(table: Table, first: Window, until: Window): Rows<Row> {
     const topology = this.#topologies.find(({ tables }) => tables.some(({ name }) => name === table.name))
     if (!topology) return Rows.of([])
-    if (table.kind === 'group') return this.#groups(table, first, until)
+    // Expiry takes many commits, and a part of a window would pass for the whole.
+    if (table.kind === 'group')
+      return this.#groups(table, Math.max(first, firstKeptWindow(topology, this.sealing(), [table])), until)
     if (this.storeKind === 'state' && !isFiled(topology, table)) return this.#derived(topology, table, first, until)
     const prefix = rowsKey(table.name)
     return this.#stored(table, isWindowed(table) ? windowRange(prefix, first, until) : under(prefix))
   }
 
   #groups(table: GroupTable, first: Window, until: Window): Rows<Row> {
+    if (first >= until) return Rows.of([])
     return this.#scan(windowRange(groupKey(table.name), first, until)).map(([key, bytes]) => {
       const { window, columns } = splitGroupId(groupIdOfKey(key))
       return { window, key: groupKeyOf(table, columns), value: groupValue(table, decodeGroup(bytes)) }
@@ -112,7 +143,7 @@ export class TableView implements TableSource {
         })
         .filter(({ window }) => window === (only ?? window))
     if (table.carried) return rowsIn(undefined)
-    const windows = (): Promise<Map<Window, string>> => this.windows(topology)
+    const windows = (): Promise<ReadonlyMap<Window, string>> => this.unsealed.windows(topology)
     return new Rows(async function* () {
       for (const window of (await windows()).keys())
         if (window >= first && window < until) yield* rowsIn(window).batches()

@@ -23,7 +23,7 @@ const NOT_COMPARED = [
 test('every flag of serve is compared between starts and instances, or has a reason not to be', async () => {
   const program = new Command()
   registerServe(program)
-  const flags = { out: ['out'], brokers: ['kafka:9092'], retention: 35 }
+  const flags = { out: ['out'], brokers: ['kafka:9092'], retention: 35, history: 400 }
   const compared = { ...(await loadTopologies({}, loadLibrary)).configuration, ...serviceConfiguration(flags) }
   assert.equal(
     namesOf(program.commands[0]).filter((name) => name in compared === NOT_COMPARED.includes(name)),

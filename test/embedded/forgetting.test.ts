@@ -55,7 +55,7 @@ test('without a state, a run that holds the deletion removes the files that the 
 
 test('with a short retention, run by run, the files are those of an unlimited run, and the state stops growing', async () => {
   const lines = [...generateLines({ clients: 25, days: 300, seed: 32 })]
-  const [bounded, unlimited] = [places({ retention: 3 }), places()]
+  const [bounded, unlimited] = [places({ retention: 3, history: 0 }), places()]
   await runOn(lines, unlimited)
   const step = Math.ceil(lines.length / 8)
   for (let from = 0; from < lines.length; from += step) await runOn(lines.slice(from, from + step), bounded)
@@ -69,7 +69,7 @@ test('with a short retention, run by run, the files are those of an unlimited ru
 })
 
 test('a client is forgotten altogether 26 weeks after retention, but a deleted one is not', async () => {
-  const options = places({ retention: 7 })
+  const options = places({ retention: 7, history: 0 })
   await runOn(
     [mainPing('2017-01-02', { client: 'quiet', addons: ['rare'] }), deletionRequest('2017-01-02', 'gone')],
     options,

@@ -40,7 +40,9 @@ test('two jobs share a backlog, and one finishes it when the other is killed', a
 
 test('kills and lost disks while windows are sealed and expire leave every file right', async () => {
   const months = await workload({ clients: 300, days: 120, seed: 43 })
-  const app = await months.newApp(kafka.brokers, { flags: ['--retention', 20, '--idle-after', 5, ...THREADS] })
+  const app = await months.newApp(kafka.brokers, {
+    flags: ['--retention', 20, '--history', 0, '--idle-after', 5, ...THREADS],
+  })
   await faults.killedAtRandom({ ...months, assertExact: async () => {} }, app, 10)
   rmSync(app.state, { recursive: true })
   const restored = app.start()

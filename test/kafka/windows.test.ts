@@ -110,8 +110,8 @@ test('a ping stamped today makes none of a backfill late, even alone in its part
   assert.equal([rejected, watermark.slice(0, 10)], [0, '2017-01-02'])
 })
 
-test('past retention a window expires from the topics and the changelogs, and its files never change', async () => {
-  const app = await newApp('--retention', 7)
+test('past retention and with no history a window expires from the topics and the changelogs, and its files never change', async () => {
+  const app = await newApp('--retention', 7, '--history', 0)
   const instance = app.start()
   await app.send(crowdAt('2017-01-03T12:00Z', 'early'), 0)
   await app.send(crowdAt('2017-01-20T12:00Z', 'early'), 0)

@@ -30,6 +30,7 @@ export async function openService(flags: ServiceFlags, parts: ServiceParts): Pro
     threads: flags.threads,
     limits: limitsOf(flags),
     retentionDays: flags.retention,
+    historyDays: flags.history,
     graceSeconds: flags.grace,
     untilCaughtUp: flags.untilCaughtUp,
   }

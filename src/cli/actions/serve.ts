@@ -28,7 +28,7 @@ export interface ServeFlags extends ServiceFlags, ServerOptions, Pick<TrainOptio
 
 /** Beside those of the tables, every flag but those that say where an instance listens and how it reaches Kafka. */
 export function serviceConfiguration(flags: ServeFlags, exclude: unknown): Configuration {
-  const { brokers, registry, topic, idleAfter, retention } = flags
+  const { brokers, registry, topic, idleAfter, retention, history } = flags
   const whileLive = {
     '--no-train': setting('nothing', flags.train ? undefined : 'given'),
     '--country-header': setting('nothing', flags.countryHeader),
@@ -48,6 +48,7 @@ export function serviceConfiguration(flags: ServeFlags, exclude: unknown): Confi
     // A job trains nothing, and waits for no input.
     ...(!flags.untilCaughtUp && whileLive),
     ...(retention !== undefined && { '--retention': setting('nothing', retentionInWords(retention)) }),
+    ...(history !== undefined && { '--history': setting('nothing', retentionInWords(history)) }),
   }
 }
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { nonEmpty, wholeNumber } from '../flag-values.js'
-import { addOutputFlags, addTableFlags, threadsFlag } from '../flags.js'
+import { addOutputFlags, addTableFlags, historyFlag, threadsFlag } from '../flags.js'
 
 export function registerRun(program: Command): void {
   const command = program
@@ -13,6 +13,7 @@ export function registerRun(program: Command): void {
     nonEmpty,
   )
   addTableFlags(command, "the state's, or else unlimited")
+    .addOption(historyFlag())
     .addOption(threadsFlag())
     .option('--commit-size <records>', 'commit after at most about this many records (default: 100000)', wholeNumber(1))
     .option('--json', 'print the result as one JSON object')

@@ -6,6 +6,7 @@ import {
   amoFlag,
   excludeFlag,
   flag,
+  historyFlag,
   methodFlag,
   minClientsFlag,
   threadsFlag,
@@ -47,6 +48,7 @@ export function registerServe(program: Command): void {
     .description('collect pings, keep the tables up to date, and serve queries, a dashboard and metrics')
     .requiredOption('--state <folder>', 'where the state is kept', nonEmpty)
   addTableFlags(addOutputFlags(command), "the state's, or else 35 days")
+    .addOption(historyFlag())
     .addOption(flag('--grace <time>', 'how long after its close a window is written', seconds).default(3600, '1h'))
     .addOption(threadsFlag())
     .addOption(excludeFlag())

@@ -54,7 +54,7 @@ export function configurationIn(control: ControlRecords): Configuration | undefi
 export function changesFrom(control: ControlRecords, given: Configuration): string[] {
   // `Retention` tells of its own changes.
   return differences(configurationIn(control) ?? given, given)
-    .filter(({ name }) => name !== '--retention')
+    .filter(({ name }) => name !== '--retention' && name !== '--history')
     .map(({ name, values: [was, is] }) => `${name} was ${was} at the last start, and is now ${is}.`)
 }
 

@@ -1,4 +1,5 @@
-// Retention belongs to the state. What it seals is gone, so neither a flag that is left out nor a typo may shorten it.
+// `--retention` and `--history` belong to the state. What they let go is gone, so neither a flag that is left out nor
+// a typo may shorten them.
 
 import { MICROS_PER_DAY } from '../../api/time.js'
 import { NEVER } from '../../engine/expiry.js'
@@ -8,12 +9,28 @@ import type { ControlRecords } from './control.js'
 import { periodically } from './retry.js'
 
 export const SERVICE_RETENTION_DAYS = 35
+export const HISTORY_DAYS = 400
 export const UNLIMITED: number = Number.POSITIVE_INFINITY
 
 const KIND = 'settings'
-const NAME = 'retention'
 const WARNING_MS = 3_600_000
 const LOOK_EVERY_MS = 1000
+
+/** For each flag: its option, what a new state takes without it, and what a shorter one does. */
+const FLAGS = {
+  retention: {
+    option: 'retentionDays',
+    job: UNLIMITED,
+    service: SERVICE_RETENTION_DAYS,
+    loss: 'older windows are sealed for good',
+  },
+  history: {
+    option: 'historyDays',
+    job: HISTORY_DAYS,
+    service: HISTORY_DAYS,
+    loss: 'the rows of older windows are deleted for good',
+  },
+} as const
 
 interface RetentionRecord {
   /** Null is unlimited. */
@@ -24,8 +41,9 @@ interface RetentionRecord {
 
 export interface RetentionOptions {
   readonly problems: Problems
-  /** As given to this start. Without it, the state keeps the one that it has. */
+  /** These two are as given to this start. Without one, the state keeps what it has. */
   readonly retentionDays?: number | undefined
+  readonly historyDays?: number | undefined
   /** Microseconds since 1970; this machine's clock unless it is given. */
   now?(): number
 }
@@ -51,11 +69,16 @@ export function retentionShownBy({
   return days <= SERVICE_RETENTION_DAYS + 1 ? SERVICE_RETENTION_DAYS : days
 }
 
+/** How long a state keeps something: its windows open to correction, or the groups of sealed ones. */
 export class Retention {
   readonly #control: ControlRecords
   readonly #options: RetentionOptions
+  readonly #name: keyof typeof FLAGS
+  readonly #given: number | undefined
 
-  constructor(control: ControlRecords, options: RetentionOptions) {
+  constructor(control: ControlRecords, options: RetentionOptions, name: keyof typeof FLAGS = 'retention') {
+    this.#name = name
+    this.#given = options[FLAGS[name].option]
     this.#control = control
     this.#options = options
   }
@@ -67,15 +90,15 @@ export class Retention {
 
   /** Records what this start was given. Call it once nothing can refuse the start. */
   async adopt({ isService, unrecorded }: RetentionStart): Promise<void> {
-    const { retentionDays: given, problems } = this.#options
+    const [name, given, { problems }] = [this.#name, this.#given, this.#options]
     const stored = this.#record
-    const was = stored ? this.days : (unrecorded ?? given ?? (isService ? SERVICE_RETENTION_DAYS : UNLIMITED))
+    const was = stored ? this.days : (unrecorded ?? given ?? FLAGS[name][isService ? 'service' : 'job'])
     const wanted = given ?? was
     const waiting = stored?.shorter
     if (waiting && waiting.days !== wanted) {
       problems.tell(
         'info',
-        `The change of --retention from ${retentionInWords(was)} to ${retentionInWords(waiting.days)} is cancelled.`,
+        `The change of --${name} from ${retentionInWords(was)} to ${retentionInWords(waiting.days)} is cancelled.`,
       )
     }
     if (isService && wanted < was) {
@@ -86,26 +109,26 @@ export class Retention {
 
   /** Warns of a shorter retention for its hour, and then applies it. Only an instance that was given it does either. */
   async review(): Promise<void> {
-    const { retentionDays: given, problems } = this.#options
+    const [name, given, { problems }] = [this.#name, this.#given, this.#options]
     const waiting = this.#record?.shorter
     const appliesAt = waiting && waiting.days === given ? waiting.since + WARNING_MS : undefined
     if (appliesAt !== undefined && this.#nowMs >= appliesAt) await this.#change(this.days, given as number)
-    if (given === undefined || given >= this.days) return problems.set(NAME, [])
-    const shorter = `--retention ${retentionInWords(given)} is shorter than the state's, which is ${retentionInWords(this.days)}`
+    if (given === undefined || given >= this.days) return problems.set(name, [])
+    const shorter = `--${name} ${retentionInWords(given)} is shorter than the state's, which is ${retentionInWords(this.days)}`
     const message =
       appliesAt === undefined
         ? `${shorter}, and another start has cancelled the change; start this instance without the flag, or again with it`
-        : `${shorter}. From ${new Date(appliesAt).toISOString()} it applies, and older windows are sealed for good; a start without the flag cancels that`
-    problems.set(NAME, [{ kind: 'retention-shortened', subject: '--retention', message }])
+        : `${shorter}. From ${new Date(appliesAt).toISOString()} it applies, and ${FLAGS[name].loss}; a start without the flag cancels that`
+    problems.set(name, [{ kind: 'retention-shortened', subject: `--${name}`, message }])
   }
 
   watch(signal: AbortSignal): Promise<void> {
     const { problems } = this.#options
-    return periodically({ name: 'changing the retention', problems, signal }, LOOK_EVERY_MS, () => this.review())
+    return periodically({ name: `changing the ${this.#name}`, problems, signal }, LOOK_EVERY_MS, () => this.review())
   }
 
   get #record(): RetentionRecord | undefined {
-    return this.#control.all<RetentionRecord>(KIND).get(NAME)
+    return this.#control.all<RetentionRecord>(KIND).get(this.#name)
   }
 
   get #nowMs(): number {
@@ -118,12 +141,12 @@ export class Retention {
     if (days !== was)
       this.#options.problems.tell(
         'info',
-        `--retention was ${retentionInWords(was)}, and is now ${retentionInWords(days)}.`,
+        `--${this.#name} was ${retentionInWords(was)}, and is now ${retentionInWords(days)}.`,
       )
   }
 
   async #store(days: number, shorter?: RetentionRecord['shorter']): Promise<void> {
     const record: RetentionRecord = { days: days === UNLIMITED ? null : days, shorter }
-    if (JSON.stringify(record) !== JSON.stringify(this.#record)) await this.#control.put(KIND, NAME, record)
+    if (JSON.stringify(record) !== JSON.stringify(this.#record)) await this.#control.put(KIND, this.#name, record)
   }
 }

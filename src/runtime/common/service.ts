@@ -23,8 +23,9 @@ export interface ServiceOptions {
   readonly limits: Limits
   /** All that this start was given, to compare with the last start and with other instances. */
   readonly configuration: Configuration
-  /** As given, and may be infinite. The one in force is the state's: see `Retention`. */
+  /** These two are as given, and may be infinite. Those in force are the state's: see `Retention`. */
   readonly retentionDays?: number | undefined
+  readonly historyDays?: number | undefined
   /** How long the watermark must be past a window's close before its files are written. */
   readonly graceSeconds: number
   /** Stop at the end that the input has at the start, after writing the open windows too. */

@@ -45,7 +45,7 @@ export async function whyEmpty(topology: Topology, output: Output, ending: Endin
   const pings = types.reduce((sum, type) => sum + findings.pingsOfType(type), 0)
   const ignored = findings.ignoredBy
   // Without a window there is no state, which saves a pass over all clients.
-  const hasWindows = (await runtime.tables.windows(topology)).size > 0
+  const hasWindows = (await runtime.tables.unsealed.windows(topology)).size > 0
   const states = hasWindows ? statesOf(runtime, topology) : Rows.of([])
 
   if (hasWindows ? !(await hasAny(states)) : pings > 0 && fromDeleted >= pings)

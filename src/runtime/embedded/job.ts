@@ -29,6 +29,7 @@ export interface BatchJob extends ShuffleOptions, Pick<TaskContext, 'topologies'
   /** A temporary folder, if absent. */
   readonly state?: string
   readonly retentionDays?: number
+  readonly historyDays?: number
   readonly configuration?: Configuration | undefined
   readonly notify?: (notice: string) => void
   readonly isFinal?: PublishOptions['isFinal']

@@ -10,7 +10,7 @@
 import { join } from 'node:path'
 import { bundledSchema } from '../../api/schema.js'
 import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
-import type { Sealing } from '../../engine/reopening.js'
+import { NOTHING_SEALED, type Sealing } from '../../engine/reopening.js'
 import { type Codec, codecFor } from '../../state/avro.js'
 import { escapePart, extended } from '../../state/keys.js'
 import type { StoreReader } from '../../state/store.js'
@@ -48,5 +48,5 @@ export const progressCodec: Codec<Progress> = versionedCodec('progress')
 
 export async function progressIn(store: StoreReader): Promise<Progress> {
   const [stored] = await store.getMany([PROGRESS_KEY])
-  return stored ? progressCodec.decode(stored) : { ...FIRST_CHECKPOINT, ...EMPTY_TALLY, commits: 0, held: [] }
+  return stored ? progressCodec.decode(stored) : { ...FIRST_CHECKPOINT, ...EMPTY_TALLY, ...NOTHING_SEALED, commits: 0 }
 }

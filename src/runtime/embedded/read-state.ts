@@ -41,12 +41,13 @@ export async function readState<Result>(
     )
   const store = await Store.open(databaseFolder(folder), { readOnly: true })
   try {
+    const progress = await progressIn(store)
     return await read({
       store,
       wasServed: wasServed(folder),
-      progress: await progressIn(store),
+      progress,
       control: await ControlFiles.open(folder),
-      tables: new TableView(store, topologies),
+      tables: new TableView(store, topologies, 'state', () => progress),
       client: (clientId) => reportOnClient(store, topologies, clientId),
     })
   } finally {

@@ -13,11 +13,11 @@ import { addTallies, countsOf, EMPTY_TALLY } from '../../engine/counts.js'
 import type { Coverage } from '../../engine/coverage.js'
 import { coverageOf } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
+import { advanceSeal, expiredThrough } from '../../engine/history.js'
 import type { Loss, Mistakes } from '../../engine/mistakes.js'
 import { addLosses } from '../../engine/mistakes.js'
 import {
   daysSealedAhead,
-  heldThrough,
   midnightBefore,
   reopened,
   type Seal,
@@ -101,6 +101,7 @@ export class EmbeddedRuntime implements TransactionTarget {
   readonly tables: TableView
   readonly control: ControlRecords
   readonly retention: Retention
+  readonly history: Retention
   readonly #options: RuntimeOptions
   readonly #schema: BlockSchema
   readonly #inTurn = pLimit(1)
@@ -108,7 +109,7 @@ export class EmbeddedRuntime implements TransactionTarget {
   isClockInDoubt = (): boolean => false
   #progress!: Progress
   /** As the commit that is under way will leave it. */
-  #held: Progress['held'] = null
+  #sealing!: Sealing
   #tasks: Tasks | undefined
   #log: ShuffleLog
   #pool: DecodePool | undefined
@@ -116,9 +117,10 @@ export class EmbeddedRuntime implements TransactionTarget {
   private constructor(store: Store, control: ControlRecords, options: RuntimeOptions) {
     this.control = control
     this.retention = new Retention(control, options)
+    this.history = new Retention(control, options, 'history')
     this.store = store
     this.topologies = options.topologies
-    this.tables = new TableView(store, options.topologies)
+    this.tables = new TableView(store, options.topologies, 'state', () => this.#progress)
     this.#options = options
     this.#schema = blockSchemaOf(options.topologies)
     this.#log = new ShuffleLog(options.folder, this.#schema)
@@ -135,6 +137,7 @@ export class EmbeddedRuntime implements TransactionTarget {
       await runtime.#startTasks()
       const unrecorded = wasServed(folder) ? retentionShownBy(before) : before.commits > 0 ? UNLIMITED : undefined
       await runtime.retention.adopt({ isService, unrecorded })
+      await runtime.history.adopt({ isService, unrecorded: before.commits > 0 ? 0 : undefined })
       if (options.configuration) {
         for (const change of changesFrom(control, options.configuration)) options.problems.tell('warn', change)
         await recordConfiguration(control, options.configuration)
@@ -251,14 +254,13 @@ export class EmbeddedRuntime implements TransactionTarget {
     })
   }
 
-  /** Records what the sink task has sealed, so that `expire` may remove it. */
+  /** Records what the sink task has sealed and what is past its history, so that `sweep` may remove it. */
   seal(through: number): Promise<void> {
     return this.#inTurn(async () => {
       // Windows may have reopened since the sink task sealed them.
       const sealedThrough = Math.min(through, midnightBefore(this.lateBefore))
-      if (sealedThrough <= this.#progress.sealedThrough) return
-      const held = await heldThrough(this.#progress, sealedThrough, this.#sealContext)
-      await this.#commitSeal({ ...this.#seal, sealedThrough, held })
+      const sealing = await advanceSeal(this.#progress, sealedThrough, this.history.days, this.#sealContext)
+      if (sealing) await this.#commitSeal(sealing)
     })
   }
 
@@ -293,7 +295,8 @@ export class EmbeddedRuntime implements TransactionTarget {
       commits: this.#progress.commits + 1,
       sealedThrough: fold.checkpoint.sealedThrough,
       reopening: fold.checkpoint.reopening,
-      held: this.#held,
+      held: this.#sealing.held,
+      historyDays: this.#sealing.historyDays,
       sweptThrough: Math.min(fold.checkpoint.sweptThrough, aggregate.checkpoint.sweptThrough),
     }
   }
@@ -312,16 +315,21 @@ export class EmbeddedRuntime implements TransactionTarget {
   }
 
   get #sealContext(): SealContext {
-    return { topologies: this.topologies, source: this.tables, ledger: new StoreLedger(this.store) }
+    return { topologies: this.topologies, source: this.tables.unsealed, ledger: new StoreLedger(this.store) }
   }
 
-  async #commitSeal({ held, ...seal }: Sealing): Promise<void> {
+  async #commitSeal(sealing: Sealing): Promise<void> {
     const transaction = new BatchTransaction(this)
-    this.#held = held
-    await commit(this.#running.fold, { kind: 'blocks', blocks: [], ...seal }, transaction, async (folded) => {
-      await this.#aggregate(folded, transaction)
-      await this.tables.forgetSealed(seal.sealedThrough, transaction)
-    })
+    this.#sealing = sealing
+    await commit(
+      this.#running.fold,
+      { kind: 'blocks', blocks: [], ...sealOf(sealing) },
+      transaction,
+      async (folded) => {
+        await this.#aggregate(folded, transaction)
+        await this.tables.forgetExpired(sealing, transaction)
+      },
+    )
   }
 
   /** Reopens the empty windows that the retention reaches again. */
@@ -353,7 +361,7 @@ export class EmbeddedRuntime implements TransactionTarget {
       now: context.now ?? (() => Date.now() * 1000),
       isInDoubt: () => this.isClockInDoubt(),
     })
-    this.#held = progress.held
+    this.#sealing = progress
     this.#progress = progress
     context.problems.acknowledged = acknowledgedIn(this.control)
     context.problems.set('losses', progress.losses.map(problemOfLoss))
@@ -382,9 +390,9 @@ export class EmbeddedRuntime implements TransactionTarget {
   async #sweep(): Promise<boolean> {
     const { fold, aggregate } = this.#running
     const seal = this.#seal
-    const { sealedThrough } = seal
-    if (aggregate.isSweepDue(sealedThrough)) await commit(aggregate, seal, new BatchTransaction(this), () => {})
-    else if (fold.isSweepDue(sealedThrough)) {
+    const expiry = { ...seal, expiredThrough: expiredThrough(this.#progress) }
+    if (aggregate.isSweepDue(expiry)) await commit(aggregate, expiry, new BatchTransaction(this), () => {})
+    else if (fold.isSweepDue(seal.sealedThrough)) {
       const transaction = new BatchTransaction(this)
       await commit(fold, { kind: 'sweep', ...seal }, transaction, (swept) => this.#aggregate(swept, transaction))
     } else return false

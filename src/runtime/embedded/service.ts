@@ -147,6 +147,7 @@ export class EmbeddedService implements Service {
           signal,
         ),
         this.#runtime.retention.watch(signal),
+        this.#runtime.history.watch(signal),
         periodically({ name: 'committing', problems, signal }, FOLLOW_PAUSE_MS, () => this.#follow()),
         periodically({ name: 'looking for stalls', problems, signal }, LOOK_EVERY_MS, async () => this.#showStalls()),
         periodically({ name: 'pruning the spool', problems, signal }, WRITE_PAUSE_MS, () => this.#tidy()),

@@ -21,6 +21,7 @@ export interface Instance extends TaskContext {
   readonly board: ProgressBoard
   readonly control: ControlRecords
   readonly retention: Retention
+  readonly history: Retention
   readonly clock: BrokerClock
   readonly mirror: Mirror
   readonly topics: TopicWatch

@@ -7,9 +7,8 @@ import type { Window } from '../../api/period.js'
 import type { ClientKey, Table } from '../../api/table.js'
 import { isWindowed } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
-import { NEVER } from '../../engine/expiry.js'
 import { groupIdOfKey, groupKey, rowKey, rowsKey, splitGroupId, versionKey } from '../../engine/keys.js'
-import { liveWindows } from '../../engine/reopening.js'
+import { NOTHING_SEALED } from '../../engine/reopening.js'
 import type { WindowSets } from '../../engine/tables.js'
 import { addWindow } from '../../engine/tables.js'
 import { numbered } from '../../kafka-client/admin.js'
@@ -50,15 +49,18 @@ class MirrorView extends TableView {
   /** Undefined until Kafka has been reached. */
   progress: ProgressView | undefined
 
-  override async windows(topology: Topology): Promise<Map<Window, string>> {
-    const versions = await super.windows(topology)
+  constructor(store: Store, topologies: readonly Topology[]) {
+    super(store, topologies, 'mirror', () => this.progress?.of(SINK) ?? NOTHING_SEALED)
+  }
+
+  protected override async versions(topology: Topology): Promise<Map<Window, string>> {
+    const versions = await super.versions(topology)
     // A window can have had pings and yet no row, or have lost its last so long ago that no tombstone is left.
     for (const { windows } of this.progress?.ofStage('fold') ?? []) {
       const touched = windows.find((entry) => entry.topology === topology.name)?.firstDays ?? []
       for (const window of touched) if (!versions.has(window)) versions.set(window, 'no rows')
     }
-    const isLive = this.progress ? liveWindows(topology, this.progress.of(SINK)) : () => true
-    return new Map([...versions].filter(([window]) => isLive(window)).sort(([a], [b]) => a - b))
+    return versions
   }
 }
 
@@ -83,7 +85,7 @@ export class Mirror {
     this.#tables = new Map(
       topologies.flatMap((topology) => topology.tables.map((table) => [table.name, [table, topology]] as const)),
     )
-    this.tables = new MirrorView(replica.store, topologies, 'mirror')
+    this.tables = new MirrorView(replica.store, topologies)
   }
 
   /** Its store's lock also keeps a second instance out of the state folder. */
@@ -193,9 +195,8 @@ export class Mirror {
       this.#notifier.announce()
       if (this.#left(goal.ends) === 0 && Date.now() - notedAt > NOTE_CURRENT_EVERY_MS) {
         const { at: currentAt } = goal
-        const sealedThrough = this.tables.progress?.of(SINK).sealedThrough ?? NEVER
         await this.#replica.apply((changes) =>
-          this.tables.forgetSealed(sealedThrough, changes).then(() => ({ currentAt })),
+          this.tables.forgetExpired(this.tables.sealing(), changes).then(() => ({ currentAt })),
         )
         notedAt = Date.now()
         goal = { at: Date.now(), ends: await endsOf(cluster, firstEnds) }

@@ -7,7 +7,7 @@ import { type Beginning, NOT_BEGUN } from '../../engine/beginning.js'
 import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { Loss } from '../../engine/mistakes.js'
-import { NEVER_REOPENED, type Sealing } from '../../engine/reopening.js'
+import { NOTHING_SEALED, type Sealing } from '../../engine/reopening.js'
 import { firmWatermark, type InputTime } from '../../engine/watermark.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { KafkaUnavailable } from '../../kafka-client/failures.js'
@@ -90,9 +90,7 @@ export const NO_PROGRESS: TaskProgress = {
   topics: [],
   windows: [],
   heldBy: null,
-  sealedThrough: NEVER,
-  reopening: NEVER_REOPENED,
-  held: [],
+  ...NOTHING_SEALED,
   sweptThrough: NEVER,
   losses: [],
   input: null,

@@ -210,12 +210,16 @@ export class KafkaService implements Service {
       await keepMarksOf(cluster, application.names, ofResets)
       const { partitions, inputs } = application
       const stopAt = options.untilCaughtUp ? await endsOf(cluster, numbered(options.topic, inputs)) : undefined
+      // Read before the control records, since an instance that starts meanwhile records its settings before it commits.
+      const progress = await readProgress(cluster, application.names)
       const control = await ControlTopic.open(this.#controlCluster, application.names)
       this.#problems.acknowledged = acknowledgedIn(control)
-      const progress = await readProgress(cluster, application.names)
       const reached = { ...progress.of(SINK), watermark: least(progress.marks('fold'), 'watermark') }
-      const retention = new Retention(control, { ...options, problems: this.#problems, now: this.#clock.now })
+      const given = { ...options, problems: this.#problems, now: this.#clock.now }
+      const [retention, history] = [new Retention(control, given), new Retention(control, given, 'history')]
       await retention.adopt({ isService: true, unrecorded: retentionShownBy(reached) })
+      const hasRun = progress.marks('fold').some(({ commits }) => commits > 0)
+      await history.adopt({ isService: true, unrecorded: hasRun ? 0 : undefined })
       for (const change of changesFrom(control, options.configuration)) this.#problems.tell('warn', change)
       const board = new ProgressBoard(application.names.progress, partitions, this.#notifier)
       const topics = new TopicWatch({
@@ -233,6 +237,7 @@ export class KafkaService implements Service {
         topics,
         control,
         retention,
+        history,
         clock: this.#clock,
         topologies: options.topologies,
         problems: this.#problems,
@@ -287,7 +292,7 @@ export class KafkaService implements Service {
     const losses = (): readonly Loss[] => totalsOf(board, application.inputs).losses
     const { review } = new TimeWatch(instance)
     followers.push(watchProblems({ ...instance, losses, review, now: this.#clock.now }, following.signal))
-    followers.push(instance.retention.watch(following.signal))
+    followers.push(instance.retention.watch(following.signal), instance.history.watch(following.signal))
     if (!instance.stopAt) followers.push(this.#keepSummaries(instance, following.signal).catch(this.#fail))
     // Emptying a stale mirror would take many times as long beside the tasks.
     await this.#notifier.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})

@@ -2,6 +2,7 @@ import type { Window } from '../../../api/period.js'
 import { editableGroups } from '../../../engine/aggregate.js'
 import type { Deltas } from '../../../engine/contributions.js'
 import { addDelta } from '../../../engine/contributions.js'
+import { expiredThrough } from '../../../engine/history.js'
 import { laterSeal, type Seal } from '../../../engine/reopening.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { AggregateTask } from '../../../tasks/aggregate-task.js'
@@ -12,7 +13,7 @@ import { noteAdopted } from '../changeover.js'
 import type { DroppedSince } from '../dropped.js'
 import { dropsIn, isOfDropped } from '../dropped.js'
 import type { Lease } from '../lease.js'
-import { least, type Mark, marksOf, promiseOf, type TaskProgress } from '../progress.js'
+import { least, type Mark, marksOf, promiseOf, SINK, type TaskProgress } from '../progress.js'
 import { refillTables } from '../upkeep/refill.js'
 import { CommitOrder } from './commit-order.js'
 import { Input, type Intake } from './input.js'
@@ -70,7 +71,7 @@ class DeltaIntake implements Intake {
 
 /** From a partition of `<app>.deltas` to the sums of groups and the group tables. */
 export async function runAggregate(lease: Lease): Promise<never> {
-  const { application } = lease.instance
+  const { application, board } = lease.instance
   const store = await restoreStore(lease)
   const input = await Input.open(lease, application.names.deltas)
   const task = lease.run(new AggregateTask(lease.instance, lease.checkpoint, store))
@@ -92,6 +93,10 @@ export async function runAggregate(lease: Lease): Promise<never> {
       const mark = lease.nextMark({ offset: input.offset, ...times })
       await lease.process(task, { deltas, frontiers, watermark: times.watermark, ...seal }, () => ({ mark, inputs }))
     }
-    if (task.isSweepDue(seal.sealedThrough)) await lease.process(task, seal, () => ({ mark: lease.nextMark() }))
+    // A fold task of another instance may tell of a seal before the board does.
+    const sealing = board.of(SINK)
+    if (sealing.sealedThrough < seal.sealedThrough) continue
+    const expiry = { ...seal, expiredThrough: Math.min(expiredThrough(sealing), seal.sealedThrough) }
+    if (task.isSweepDue(expiry)) await lease.process(task, expiry, () => ({ mark: lease.nextMark() }))
   }
 }

@@ -1,7 +1,8 @@
 import stringify from 'fast-json-stable-stringify'
 import { coverageOf } from '../../../engine/coverage.js'
 import { NEVER } from '../../../engine/expiry.js'
-import { heldThrough, type SealContext } from '../../../engine/reopening.js'
+import { advanceSeal } from '../../../engine/history.js'
+import type { SealContext } from '../../../engine/reopening.js'
 import { readLatest } from '../../../kafka-client/reader.js'
 import { DestinationError } from '../../../sinks/destination.js'
 import type { Ledger, WindowRecord } from '../../../sinks/ledger.js'
@@ -43,7 +44,7 @@ async function openLedger(lease: Lease): Promise<Ledger> {
 
 /** Gives the sink task the mirror, as far as every aggregate task has come. */
 async function pass(lease: Lease, task: SinkTask, context: SealContext, only: 'closed' | 'all'): Promise<void> {
-  const { application, board, options } = lease.instance
+  const { application, board, history, options } = lease.instance
   const marks = board.marks('roll-up')
   const [watermark, promise] = [least(marks, 'watermark'), promiseOf(marks)]
   const lateBefore = promise.reopenings === lease.progress.reopening.count ? promise.lateBefore : NEVER
@@ -64,12 +65,12 @@ async function pass(lease: Lease, task: SinkTask, context: SealContext, only: 'c
   await lease.step(async () => {
     const { sealedThrough } = await task.process({ watermark, lateBefore, coverage, only })
     const before = lease.progress
-    const held = sealedThrough > before.sealedThrough ? await heldThrough(before, sealedThrough, context) : before.held
+    const sealing = await advanceSeal(before, sealedThrough, history.days, context)
     // An instance that ends with `--until-caught-up` and does not own the sink waits for `inputs`.
     const hasMoved = inputs.some(({ commits }, fold) => commits !== before.inputs[fold]?.commits)
     if (hasMoved && (only === 'all' || !options.untilCaughtUp)) {
-      await lease.commit([], { sealedThrough, held, inputs, mark: lease.nextMark({ watermark }) })
-    } else if (sealedThrough > before.sealedThrough) await lease.commit([], { sealedThrough, held })
+      await lease.commit([], { ...sealing, inputs, mark: lease.nextMark({ watermark }) })
+    } else if (sealing) await lease.commit([], sealing)
   })
 }
 
@@ -81,7 +82,7 @@ export async function runSink(lease: Lease): Promise<never> {
   const beforePublish = async (): Promise<void> => void (await lease.commit([], {}))
   const ledger = await openLedger(lease)
   const task = new SinkTask(instance, lease.checkpoint, { ...options, source: mirror.tables, ledger, beforePublish })
-  const context = { topologies: instance.topologies, source: mirror.tables, ledger }
+  const context = { topologies: instance.topologies, source: mirror.tables.unsealed, ledger }
   let giveUpAt = Number.POSITIVE_INFINITY
   const isRecoverable = (error: unknown): boolean => error instanceof DestinationError && Date.now() < giveUpAt
   const isDrained = (): boolean => ending.phase === 'drained'
