@@ -14,6 +14,9 @@ interface Routing {
   readonly watch: TypeWatch
 }
 
+/** A projection that reads this type has the header of every ping decoded, under this type if none reads the ping's own. */
+export const OTHER_KINDS = '*'
+
 const MOST_LABELS = 32
 const MOST_REMEMBERED = 64
 const LONGEST_NAME = 40
@@ -34,6 +37,7 @@ export class Router {
   readonly #plan: PlanNode
   readonly #surveyor: Surveyor
   readonly #readsGlean: boolean
+  readonly #readsOtherKinds: boolean
   readonly #labels = new Set<string>()
   /** The answers so far. A stream has few kinds, so a short list beats making a key for each ping. */
   #recent: (Pick<Envelope, 'format' | 'type' | 'app'> & { readonly answer: Routing | string })[] = []
@@ -44,6 +48,7 @@ export class Router {
     this.#projections = projections
     this.#writers = projections.map(({ fields }) => sectionWriterFor(fields, plan))
     this.#readsGlean = projections.some(({ reads }) => reads.some(({ format }) => format === 'glean'))
+    this.#readsOtherKinds = projections.some(({ reads }) => reads.some(({ type }) => type === OTHER_KINDS))
   }
 
   route(envelope: Envelope): Routing | string {
@@ -58,12 +63,14 @@ export class Router {
   }
 
   #routing(envelope: Envelope): Routing | undefined {
-    const type = hyphenated(envelope.type ?? '')
+    const named = hyphenated(envelope.type ?? '')
     const writers = this.#projections.map(({ reads }, at) =>
       reads.some((kind) => matches(kind, envelope)) ? this.#writers[at] : undefined,
     )
-    const deletes = type === DELETION_REQUEST && (envelope.format === 'telemetry' || this.#readsGlean)
-    if (!deletes && !writers.some(Boolean)) return undefined
+    const deletes = named === DELETION_REQUEST && (envelope.format === 'telemetry' || this.#readsGlean)
+    const isRead = deletes || writers.some(Boolean)
+    if (!isRead && !this.#readsOtherKinds) return undefined
+    const type = isRead ? named : OTHER_KINDS
     const wanted = this.#projections.map(({ fields }, at) => writers[at] && fields)
     return { type, writers, watch: this.#surveyor.watchFor(type, wanted, this.#plan) }
   }

@@ -1,4 +1,4 @@
-import { DELETION_REQUEST } from '../api/ping.js'
+import { DELETION_REQUEST, type PingHeader } from '../api/ping.js'
 import { bundledSchema } from '../api/schema.js'
 import { MICROS_PER_DAY } from '../api/time.js'
 import type { ClientPings } from '../decode/by-client.js'
@@ -10,6 +10,11 @@ import { clientKey, documentKey } from './keys.js'
 
 /** Copies of a document are duplicates when they were submitted this close together. */
 export const DUPLICATE_SPAN = 28 * MICROS_PER_DAY
+
+/** The ids of documents that were submitted before this time may have expired. */
+export function forgottenBefore({ sealedThrough }: { readonly sealedThrough: number }): number {
+  return sealedThrough - DUPLICATE_SPAN
+}
 
 /**
  * Ids in the client's own record cost no read and no write of their own, but the record is written at each commit
@@ -27,12 +32,12 @@ export interface PingCounts {
 export const documentCodec: Codec<{ submitted: number[] }> = codecFor(bundledSchema('document'))
 
 /** Filters one client's pings of one commit, and remembers their document ids. */
-export class Deduplicator {
+export class Deduplicator<Ping extends PingHeader = DecodedPing> {
   readonly clientId: string
   readonly key: string
   readonly client: ClientRecord
   /** Without duplicates, and without anything from a deletion request on. */
-  readonly accepted: DecodedPing[] = []
+  readonly accepted: Ping[] = []
   asksForDeletion = false
   /** Submission times by id, of the documents that are not in the client's record. */
   #others: Map<string, number[]> | undefined
@@ -50,8 +55,13 @@ export class Deduplicator {
     this.#others.set(documentId, documentCodec.decode(stored).submitted)
   }
 
+  /** When the copies of a document that count were submitted. */
+  timesOf(documentId: string): number[] {
+    return [...this.client.timesOf(documentId), ...(this.#others?.get(documentId) ?? [])]
+  }
+
   /** Counts each ping as ignored, duplicate or accepted. */
-  filter(pings: readonly DecodedPing[], outcome: PingCounts): void {
+  filter(pings: readonly Ping[], outcome: PingCounts): void {
     for (const ping of pings) {
       if (this.client.deleted || this.asksForDeletion) outcome.ignored++
       else if (this.#isDuplicate(ping)) outcome.duplicates++
@@ -73,12 +83,12 @@ export class Deduplicator {
     }
   }
 
-  #isDuplicate({ documentId, submitted }: DecodedPing): boolean {
+  #isDuplicate({ documentId, submitted }: Ping): boolean {
     const isNear = (time: number): boolean => Math.abs(time - submitted) <= DUPLICATE_SPAN
     return this.client.timesOf(documentId).some(isNear) || (this.#others?.get(documentId)?.some(isNear) ?? false)
   }
 
-  #accept(ping: DecodedPing): void {
+  #accept(ping: Ping): void {
     const { documentId, submitted } = ping
     this.accepted.push(ping)
     if (this.client.documents < DOCUMENTS_IN_A_CLIENT) {

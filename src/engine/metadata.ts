@@ -89,15 +89,33 @@ export function withoutTopology({ topologies, ...rest }: StateMetadata, topology
   return { ...rest, topologies: topologies.filter(({ name }) => name !== topology) }
 }
 
+export function withSince(
+  { topologies, ...rest }: StateMetadata,
+  topology: string,
+  since: number | null,
+): StateMetadata {
+  return { ...rest, topologies: topologies.map((entry) => (entry.name === topology ? { ...entry, since } : entry)) }
+}
+
+/** `since`, for each topology that has one. */
+export function addedIn({ topologies }: StateMetadata): Record<string, number> {
+  return Object.fromEntries(topologies.flatMap(({ name, since }) => (since === null ? [] : [[name, since]])))
+}
+
 export function leftOutOf(stored: StateMetadata | undefined, topologies: readonly Topology[]): TopologyMetadata[] {
   return stored?.topologies.filter((entry) => !topologies.some(({ name }) => name === entry.name)) ?? []
+}
+
+export function isCompatible({ reads, shape }: TopologyMetadata, topology: Topology): boolean {
+  const wanted = metadataOf(topology, null)
+  return reads === wanted.reads && shape === wanted.shape
 }
 
 /** Refuses a topology that would read its stored state with another meaning. */
 export function assertCompatible(stored: TopologyMetadata, topology: Topology): void {
   const { name } = stored
   const wanted = metadataOf(topology, null)
-  const otherwise = topology.builtIn ? 'start a new state' : `remove what it holds with "pingmill drop ${name}"`
+  const otherwise = `recompute it with "pingmill rebuild ${name}"`
   if (stored.reads !== wanted.reads) {
     throw new PingmillError(
       `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and --topology as before, or ${otherwise}`,
@@ -150,7 +168,7 @@ export function reconcileTopologies(
     } else if (!known.has(name) && since !== null) {
       const time = new Date(Math.floor(since / 1000)).toISOString()
       notices.push(
-        `Topology ${name} is new to this state, so it counts only pings read from now on; those read so far reach ${time}. To backfill it, run or replay the input into a new state.`,
+        `Topology ${name} is new to this state, so it counts only pings read from now on; those read so far reach ${time}. To backfill it, stop and run "pingmill rebuild ${name}".`,
       )
     }
   }

@@ -47,7 +47,7 @@ export async function linksFrom(
   return [...earlier, newest]
 }
 
-function pastAfter(topology: Topology, { window, state, past }: WindowState): WindowState | null {
+export function pastAfter(topology: Topology, { window, state, past }: WindowState): WindowState | null {
   const added = topology.past?.add(past?.state ?? null, state, window)
   if (added === undefined) throw new TypeError('past.add() returned nothing; it must return the new past')
   return added === null ? null : { window, state: added }

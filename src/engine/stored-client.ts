@@ -88,6 +88,16 @@ export interface ClientReport {
   readonly tables: Record<string, { readonly key: Record<string, string>; readonly value: unknown }[]>
 }
 
+/** The ids that a client's entries remember. */
+export function documentsIn(entries: readonly StoredKey[]): NonNullable<ClientReport['documents']> {
+  return entries.flatMap((entry) => {
+    if (entry.kind === 'document') return { document_id: entry.documentId, ...documentCodec.decode(entry.bytes) }
+    if (entry.kind !== 'client') return []
+    const { documentIds, submitted } = clientCodec.decode(entry.bytes)
+    return documentIds.map((document_id, at) => ({ document_id, submitted: [submitted[at]] }))
+  })
+}
+
 export async function reportOnClient(
   store: StoreReader,
   topologies: readonly Topology[],
@@ -95,12 +105,9 @@ export async function reportOnClient(
 ): Promise<ClientReport | undefined> {
   const entries = await storedClient(store, clientId)
   if (entries.length === 0) return undefined
-  const { deleted, documentIds, submitted } = clientCodec.decode(entries[0].bytes)
-  const documents = documentIds.map((document_id, at) => ({ document_id, submitted: [submitted[at]] }))
+  const { deleted } = clientCodec.decode(entries[0].bytes)
   const rows: [Topology, Table, Row][] = []
   for (const entry of entries) {
-    if (entry.kind === 'document')
-      documents.push({ document_id: entry.documentId, ...documentCodec.decode(entry.bytes) })
     const opened = openEntry(topologies, entry)
     if (!opened) continue
     const [{ topology, owner }, { states }] = opened
@@ -109,7 +116,7 @@ export async function reportOnClient(
       for (const row of clientRows(topology, table, owner, states)) rows.push([topology, table, row])
     }
   }
-  return { client_id: clientId, deleted, documents, tables: rowsByTable(rows) }
+  return { client_id: clientId, deleted, documents: documentsIn(entries), tables: rowsByTable(rows) }
 }
 
 export function rowsByTable(rows: readonly [Topology, Table, Row][]): ClientReport['tables'] {

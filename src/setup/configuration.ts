@@ -58,3 +58,17 @@ export function outputConfiguration({ out, s3Acl }: OutputOptions): Configuratio
   })
   return { '--out': setting('files', [...new Set(places)].sort().join(' and ')), '--s3-acl': setting('files', s3Acl) }
 }
+
+/** Empty without Kafka. */
+export function kafkaConfiguration({
+  brokers,
+  registry,
+  topic,
+}: {
+  brokers?: unknown
+  registry?: string
+  topic: string
+}): Configuration {
+  // One registry may have several addresses.
+  return brokers ? { '--registry': setting('tables', registry && 'given'), '--topic': setting('tables', topic) } : {}
+}

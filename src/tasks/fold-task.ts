@@ -1,15 +1,26 @@
+import type { Day } from '../api/time.js'
+import type { Topology } from '../api/topology.js'
 import { clientsOf, sortedByClient } from '../decode/by-client.js'
 import type { DeltaBatch } from '../engine/aggregate.js'
 import type { Deltas } from '../engine/contributions.js'
 import { addTallies } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
-import { deleteClients, type Folded, foldPings } from '../engine/fold.js'
+import { deleteClients, type Folded, foldPings, nothingFolded } from '../engine/fold.js'
 import { METADATA_KEY } from '../engine/keys.js'
-import type { Adoption, Circumstances } from '../engine/metadata.js'
-import { leftOutOf, metadataCodec, namesOf, reconcileTopologies } from '../engine/metadata.js'
-import { addLosses } from '../engine/mistakes.js'
+import type { Adoption, Circumstances, StateMetadata } from '../engine/metadata.js'
+import {
+  addedIn,
+  leftOutOf,
+  metadataCodec,
+  namesOf,
+  reconcileTopologies,
+  storedMetadata,
+  withSince,
+} from '../engine/metadata.js'
+import { addLosses, type Loss } from '../engine/mistakes.js'
 import { replayChanges, rowRulesOf } from '../engine/recorded-changes.js'
 import type { Seal } from '../engine/reopening.js'
+import { type Replacement, replaceStates } from '../engine/replacement.js'
 import { type FoldBlock, ShareReader } from '../engine/shares.js'
 import type { SortedRuns } from '../engine/sorted-runs.js'
 import type { SweepStep } from '../engine/sweep.js'
@@ -21,14 +32,31 @@ import { type LogFold, openLogFold, type Portion } from './log-fold.js'
 import type { Checkpoint, TaskContext, Transaction } from './task.js'
 import { Task } from './task.js'
 
+/** The end of a rebuild. */
+interface Rebuilt {
+  readonly topology: string
+  /** As in the topology's metadata. */
+  readonly since: number | null
+  /** The pings that it had failed on from this day on have been folded again. */
+  readonly mendedFrom: Day
+  /** What it has failed on this time. */
+  readonly losses: readonly Loss[]
+}
+
+/** A change that comes from no input of the task. */
+export type FoldStep =
+  /** Clients whose requests for deletion another state has read. */
+  | { readonly kind: 'deletions'; readonly clientIds: readonly string[] }
+  | ({ readonly kind: 'replacement' } & Replacement)
+  | ({ readonly kind: 'rebuilt' } & Rebuilt)
+
 /** The seal is the latest that the runtime knows of. */
 export type FoldInput = Seal &
   (
     | { readonly kind: 'blocks'; readonly blocks: readonly FoldBlock[] }
     /** The next clients of a shuffle log: about `mostPings` of their pings, or fewer if they change much. */
     | { readonly kind: 'runs'; readonly log: SortedRuns; readonly mostPings: number }
-    /** Clients that asked for deletion before this state began. */
-    | { readonly kind: 'deletions'; readonly clientIds: readonly string[] }
+    | FoldStep
     /** The next step of the task's own work, when `isSweepDue`. */
     | { readonly kind: 'sweep' }
   )
@@ -76,10 +104,9 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
       if (hasShuffleLog || (await holdsState(store, name))) holding.add(name)
     }
     const adoption = reconcileTopologies(metadata, context.topologies, latest, { holdingState: holding, inForce })
-    const added = adoption.after.topologies.flatMap(({ name, since }) => (since === null ? [] : [[name, since]]))
     return new FoldTask(
       context,
-      { ...checkpoint, added: Object.fromEntries(added) },
+      { ...checkpoint, added: addedIn(adoption.after) },
       store,
       stored?.equals(metadataCodec.encode(adoption.after)) ? undefined : adoption,
     )
@@ -107,24 +134,53 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
 
   async #step(input: FoldInput, transaction: Transaction): Promise<FoldOutput> {
     const seal = this.learnSeal(input)
-    if (input.kind === 'sweep' || input.kind === 'deletions') {
-      const deltas =
-        input.kind === 'sweep'
-          ? await this.#sweepOnce(transaction)
-          : await deleteClients(this.#store, this.context.topologies, input.clientIds, transaction)
-      return { ...seal, deltas, touched: new Map(), frontiers: new Map(), pings: 0, endsWithinClient: false }
+    const {
+      counts,
+      deltas,
+      touched,
+      endsWithinClient = false,
+    } = {
+      ...nothingFolded(),
+      ...(await this.#changesFor(input, transaction)),
     }
-
-    const { counts, deltas, touched, endsWithinClient } =
-      input.kind === 'blocks'
-        ? { ...(await this.#foldBlocks(input.blocks, transaction)), endsWithinClient: false }
-        : await this.#foldPortion(input, transaction)
     this.update({ tally: addTallies(this.checkpoint.tally, { ...counts, rejected: {} }) })
     const frontiers = new Map(
       [...touched].map(([name, windows]) => [name, [...windows].reduce((a, b) => Math.max(a, b))]),
     )
     const pings = counts.accepted + counts.duplicates + counts.ignored
     return { ...seal, deltas, touched, frontiers, pings, endsWithinClient }
+  }
+
+  async #changesFor(input: FoldInput, transaction: Transaction): Promise<Partial<Portion>> {
+    const { topologies } = this.context
+    switch (input.kind) {
+      case 'blocks':
+        return this.#foldBlocks(input.blocks, transaction)
+      case 'runs':
+        return this.#foldPortion(input, transaction)
+      case 'sweep':
+        return { deltas: await this.#sweepOnce(transaction) }
+      case 'deletions':
+        return { deltas: await deleteClients(this.#store, topologies, input.clientIds, transaction) }
+      case 'replacement': {
+        const topology = topologies.find(({ name }) => name === input.topology) as Topology
+        return replaceStates(topology, input, this.seal, transaction)
+      }
+      case 'rebuilt':
+        await this.#noteRebuilt(input, transaction)
+        return {}
+    }
+  }
+
+  async #noteRebuilt({ topology, since, mendedFrom, losses }: Rebuilt, transaction: Transaction): Promise<void> {
+    const metadata = withSince((await storedMetadata(this.#store)) as StateMetadata, topology, since)
+    transaction.put(METADATA_KEY, metadataCodec.encode(metadata))
+    const unmended = this.checkpoint.losses.flatMap((loss) => {
+      if (loss.kind !== 'pings-left-out' || loss.subject !== topology) return loss
+      const days = loss.days.filter((day) => day < mendedFrom)
+      return days.length > 0 ? { ...loss, days } : []
+    })
+    this.update({ added: addedIn(metadata), losses: addLosses(unmended, losses) })
   }
 
   /** Lets go of a shuffle log's file. */

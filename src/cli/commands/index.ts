@@ -4,6 +4,7 @@ import { registerDemo } from './demo.js'
 import { registerDescribe } from './describe.js'
 import { registerDrop } from './drop.js'
 import { registerGenerate } from './generate.js'
+import { registerRebuild } from './rebuild.js'
 import { registerRecommend } from './recommend.js'
 import { registerReplay } from './replay.js'
 import { registerReset } from './reset.js'
@@ -25,6 +26,7 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   registerSubscribe,
   registerStatus,
   registerAcknowledge,
+  registerRebuild,
   registerDrop,
   registerReset,
   registerDeadLetters,

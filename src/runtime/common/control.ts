@@ -42,6 +42,14 @@ export function acknowledge(control: ControlRecords, problem: Problem): Promise<
   return control.put(ACKNOWLEDGED, nameOf(problem), problem.count)
 }
 
+/** For a problem whose count may have fallen, so that its next would pass unseen. */
+export async function withdrawAcknowledgement(
+  control: ControlRecords,
+  problem: Pick<Problem, 'kind' | 'subject'>,
+): Promise<void> {
+  if (control.all(ACKNOWLEDGED).has(nameOf(problem))) await control.put(ACKNOWLEDGED, nameOf(problem), null)
+}
+
 /** The open problems of a whole application, for a program that is not one of its instances, with those that it has `found`. */
 export function openProblems(
   control: ControlRecords,

@@ -8,6 +8,7 @@ import { Store } from '../../state/store.js'
 import type { ControlRecords } from '../common/control.js'
 import type { DropPlan } from '../common/drop.js'
 import { DROPPING, topologyToDrop } from '../common/drop.js'
+import { endRebuild } from '../common/rebuild.js'
 import { databaseFolder } from './keys.js'
 import { readState } from './read-state.js'
 
@@ -27,6 +28,7 @@ export async function finishDrops(store: Store, control: ControlRecords): Promis
     }
     const metadata = await storedMetadata(store)
     if (metadata) await store.write([[METADATA_KEY, metadataCodec.encode(withoutTopology(metadata, topology))]])
+    await endRebuild(control, topology)
     await control.put(DROPPING, topology, null)
   }
 }

@@ -28,10 +28,10 @@ import {
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
 import { StoreLedger } from '../../sinks/ledger.js'
 import { claimStateFolder } from '../../state/state-folder.js'
-import { Store, type StoreOptions } from '../../state/store.js'
+import { type Entry, Store, type StoreOptions } from '../../state/store.js'
 import { AggregateTask } from '../../tasks/aggregate-task.js'
 import { DecodeTask } from '../../tasks/decode-task.js'
-import type { FoldOutput } from '../../tasks/fold-task.js'
+import type { FoldOutput, FoldStep } from '../../tasks/fold-task.js'
 import { FoldTask } from '../../tasks/fold-task.js'
 import { problemOfLoss } from '../../tasks/problems.js'
 import { TableView } from '../../tasks/table-view.js'
@@ -43,6 +43,7 @@ import type { Configuration } from '../common/configuration.js'
 import { changesFrom, recordConfiguration } from '../common/configuration.js'
 import type { ControlRecords } from '../common/control.js'
 import { acknowledgedIn } from '../common/control.js'
+import { type HeldState, refuseUnfinishedRebuild, removeRebuildFolder } from '../common/rebuild.js'
 import type { RetentionOptions } from '../common/retention.js'
 import { Retention, retentionShownBy, UNLIMITED } from '../common/retention.js'
 import { ControlFiles } from './control-files.js'
@@ -62,6 +63,8 @@ export interface RuntimeOptions extends TaskContext, RetentionOptions, Pick<Stor
   readonly configuration?: Configuration | undefined
   /** Unless it is, this is a job. */
   readonly isService?: boolean
+  /** The topology that this start is to rebuild. */
+  readonly rebuilding?: string
   /** For `decode`, which works in the caller's thread unless it is given others. */
   readonly limits?: Limits
   readonly threads?: number
@@ -134,6 +137,8 @@ export class EmbeddedRuntime implements TransactionTarget {
     try {
       const before = await progressIn(runtime.store)
       await finishDrops(runtime.store, control)
+      removeRebuildFolder(folder)
+      refuseUnfinishedRebuild(control, options.rebuilding)
       await runtime.#startTasks()
       const unrecorded = wasServed(folder) ? retentionShownBy(before) : before.commits > 0 ? UNLIMITED : undefined
       await runtime.retention.adopt({ isService, unrecorded })
@@ -168,6 +173,27 @@ export class EmbeddedRuntime implements TransactionTarget {
   get coverage(): Coverage {
     const { beginning, added, losses } = this.#progress
     return coverageOf([beginning], [added], losses)
+  }
+
+  /** For a caller that gives it no input meanwhile. */
+  get held(): HeldState {
+    const { store, control, coverage } = this
+    const share = { store, commit: (step: FoldStep) => this.#commitStep(step) }
+    const addHistory = async (entries: AsyncIterable<readonly Entry[]>): Promise<void> => {
+      for await (const groups of entries) {
+        const transaction = new BatchTransaction(this)
+        await commit(this.#running.aggregate, { groups }, transaction, (windows) => transaction.markSealed(windows))
+      }
+    }
+    return {
+      control,
+      coverage,
+      seal: this.#progress,
+      shares: [share],
+      shareOf: () => share,
+      addHistory,
+      settle: async () => {},
+    }
   }
 
   positionOf(source: string): Promise<Buffer | undefined> {
@@ -332,6 +358,13 @@ export class EmbeddedRuntime implements TransactionTarget {
     )
   }
 
+  async #commitStep(step: FoldStep): Promise<void> {
+    const transaction = new BatchTransaction(this)
+    await commit(this.#running.fold, { ...step, ...this.#seal }, transaction, (folded) =>
+      this.#aggregate(folded, transaction),
+    )
+  }
+
   /** Reopens the empty windows that the retention reaches again. */
   async #reopen(): Promise<void> {
     const retainedFrom = this.#running.decode.lateBefore({ ...this.#progress, sealedThrough: NEVER })
@@ -349,9 +382,11 @@ export class EmbeddedRuntime implements TransactionTarget {
     const context = this.#options
     const progress = await progressIn(store)
     const { accepted, duplicates, ignored, rejected } = progress
-    // The stored counts and losses are those of both tasks that count, so only one starts from them.
-    const checkpoint = { ...progress, tally: EMPTY_TALLY, losses: [] }
-    const counted = { ...progress, tally: { accepted, duplicates, ignored, rejected } }
+    // The stored counts and losses are those of both tasks that count, so only one starts from each.
+    const leftOut = progress.losses.filter(({ kind }) => kind === 'pings-left-out')
+    const checkpoint = { ...progress, tally: EMPTY_TALLY, losses: leftOut }
+    const losses = progress.losses.filter((loss) => !leftOut.includes(loss))
+    const counted = { ...progress, tally: { accepted, duplicates, ignored, rejected }, losses }
     await readAgainIfReadsChanged(store, progress, context)
     const hasShuffleLog = (await store.get(SHUFFLE_LOG_KEY)) !== undefined
     const fold = await FoldTask.open(context, checkpoint, store, { hasShuffleLog })

@@ -74,6 +74,12 @@ export class BatchTransaction implements Transaction {
     for (const [topology, own] of windows) for (const window of own) addWindow(this.#changed, topology, window)
   }
 
+  /** Lists sealed windows that have been given groups. A commit gives a version only to live ones. */
+  markSealed(windows: WindowSets): void {
+    const version = versionCodec.encode({ commit: this.#target.nextProgress().commits })
+    for (const [topology, own] of windows) for (const window of own) this.put(versionKey(topology, window), version)
+  }
+
   async commit(): Promise<void> {
     this.#storeRows()
     const progress = this.#target.nextProgress()

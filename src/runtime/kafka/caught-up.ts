@@ -5,7 +5,8 @@ import type { Instance } from './instance.js'
 import { totalsOf } from './lag.js'
 import { type Mark, SINK } from './progress.js'
 
-function reaches(inputs: readonly Mark[], marks: readonly Mark[]): boolean {
+/** Whether a task whose `inputs` these are has taken the commits that the marks end. */
+export function reaches(inputs: readonly Mark[], marks: readonly Mark[]): boolean {
   return marks.every(({ commits }, source) => (inputs[source]?.commits ?? 0) >= commits)
 }
 

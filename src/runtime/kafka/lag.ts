@@ -1,6 +1,7 @@
 // Where an application stands, from its topics alone.
 
 import { addTallies } from '../../engine/counts.js'
+import { type Coverage, coverageOf } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
 import { addLosses } from '../../engine/mistakes.js'
 import { partitionsOf } from '../../kafka-client/admin.js'
@@ -44,6 +45,14 @@ export function totalsOf(
       .reduce(addLosses),
     watermark: watermark === NEVER ? null : watermark,
   }
+}
+
+export function coverageIn(progress: ProgressView, inputs: number): Coverage {
+  return coverageOf(
+    progress.ofStage('decode', inputs).map(({ beginning }) => beginning),
+    progress.ofStage('fold').map(({ added }) => added),
+    totalsOf(progress, inputs).losses,
+  )
 }
 
 /** Infinite if the batch at the position has no record with a time. */

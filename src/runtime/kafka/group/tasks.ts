@@ -4,6 +4,7 @@ import type { Cluster } from '../../../kafka-client/cluster.js'
 import { isFenced, KafkaUnavailable } from '../../../kafka-client/failures.js'
 import type { Store } from '../../../state/store.js'
 import { newController } from '../../../util/concurrency.js'
+import { refuseUnfinishedRebuild } from '../../common/rebuild.js'
 import { awaitChangeover } from '../changeover.js'
 import type { Instance } from '../instance.js'
 import { Lease } from '../lease.js'
@@ -132,7 +133,7 @@ export class Tasks {
       task,
       stopping: { signal },
     } = running
-    const { supervisor, notifier } = this.#instance
+    const { supervisor, notifier, control } = this.#instance
     const memory = new TaskMemory()
     let failedAt = 0
     await supervisor.repeat(taskName(task), signal, async () => {
@@ -142,6 +143,9 @@ export class Tasks {
       running.lease = lease
       try {
         await lease.take()
+        // A rebuild may have begun while this instance was out of its group.
+        await control.refresh()
+        refuseUnfinishedRebuild(control)
         await awaitChangeover(lease)
         await RUNNERS[task.stage](lease)
       } catch (met) {

@@ -133,7 +133,7 @@ class FoldIntake implements Intake {
 }
 
 /** Commits a step of the task, and sends its deltas on with its mark. */
-function commitFold(
+export function commitFold(
   lease: Lease,
   task: FoldTask,
   input: FoldInput,

@@ -13,6 +13,7 @@ import { TransactionalProducer } from '../../../kafka-client/transactions.js'
 import type { ControlRecords } from '../../common/control.js'
 import type { DropPlan } from '../../common/drop.js'
 import { DROPPING, topologyToDrop } from '../../common/drop.js'
+import { endRebuild } from '../../common/rebuild.js'
 import { forgetTopology, topologiesOf } from '../application.js'
 import { ControlTopic } from '../control-topic.js'
 import type { Drop } from '../dropped.js'
@@ -76,6 +77,7 @@ class TopicDrop {
     )
     const drop: Drop = { ...this.#dropped, ends: await endsOf(cluster, withRemains) }
     await control.put(DROPPED, randomUUID(), drop)
+    await endRebuild(control, topology)
     await control.put(DROPPING, topology, null)
   }
 

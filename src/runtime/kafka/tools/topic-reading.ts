@@ -43,9 +43,12 @@ export class TopicReading {
       this.beginnings[partition] = { ...NOT_BEGUN, trimmedAt: offset > 0 ? Date.now() * 1000 : null }
   }
 
-  static async open(cluster: Cluster, topic: string): Promise<TopicReading> {
+  /** `until` may give an earlier end for a partition. */
+  static async open(cluster: Cluster, topic: string, until?: (partition: number) => number): Promise<TopicReading> {
     const partitions = await partitionsOf(cluster, topic)
-    return new TopicReading(cluster, await startsOf(cluster, partitions), await endsOf(cluster, partitions))
+    const [starts, ends] = [await startsOf(cluster, partitions), await endsOf(cluster, partitions)]
+    const limited = ends.map((end) => ({ ...end, offset: Math.min(end.offset, until?.(end.partition) ?? end.offset) }))
+    return new TopicReading(cluster, starts, limited)
   }
 
   /** Whether Kafka has already dropped the topic's oldest records. */

@@ -1,0 +1,162 @@
+import { availableParallelism } from 'node:os'
+import { join } from 'node:path'
+import type { Topology } from '../../api/topology.js'
+import { assertCompatible, isCompatible, type StateMetadata, storedMetadata } from '../../engine/metadata.js'
+import { loadLibrary, run } from '../../run.js'
+import type { Configuration } from '../../runtime/common/configuration.js'
+import { configurationIn, differences, topologySetting } from '../../runtime/common/configuration.js'
+import type { ControlRecords } from '../../runtime/common/control.js'
+import { DROPPING, type DropPlan } from '../../runtime/common/drop.js'
+import { refuseUnfinishedRebuild } from '../../runtime/common/rebuild.js'
+import { planDrop } from '../../runtime/embedded/drop.js'
+import { readState, wasServed } from '../../runtime/embedded/read-state.js'
+import { type RebuildJob, type RebuildResult, rebuild } from '../../runtime/embedded/rebuild/rebuild.js'
+import { EmbeddedRuntime } from '../../runtime/embedded/runtime.js'
+import { kafkaConfiguration } from '../../setup/configuration.js'
+import { limitsOf, type TableOptions } from '../../setup/options.js'
+import { loadTopologies } from '../../setup/topologies.js'
+import { openDestinations } from '../../sinks/destination.js'
+import { listInputs, readInputs } from '../../sources/files/read-inputs.js'
+import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
+import { type Log, Problems } from '../../tasks/problems.js'
+import { PingmillError, UsageError } from '../../util/errors.js'
+import type { KafkaServiceFlags } from '../kafka-service-flags.js'
+import { ProgressBar } from '../progress-bar.js'
+import { exitOnSignals } from '../signals.js'
+import { counted, printable } from '../terminal.js'
+import { tuneV8 } from '../tune-v8.js'
+
+export interface RebuildFlags extends TableOptions, KafkaServiceFlags {
+  readonly inputs: readonly string[]
+  readonly state: string
+  readonly out?: readonly string[]
+  readonly s3Acl?: string
+  readonly threads?: number
+  readonly yes?: boolean
+}
+
+type Display = Pick<ProgressBar, 'say' | 'show' | 'showCount'>
+
+/** What a rebuild is given, in either runtime. */
+interface Start {
+  readonly flags: RebuildFlags
+  readonly job: RebuildJob
+  readonly topologies: readonly Topology[]
+  readonly configuration: Configuration
+  readonly log: Log
+}
+
+/** Refuses what needs `--yes`, and drops the topology if its stored states cannot be read any more. */
+async function makeWay(
+  { flags, job: { topology }, topologies, configuration }: Start,
+  { metadata, control }: { metadata: StateMetadata | undefined; control: ControlRecords },
+  planDrop: () => Promise<DropPlan>,
+): Promise<void> {
+  const { name } = topology
+  const storedAs = (given: Topology): StateMetadata['topologies'] =>
+    metadata?.topologies.filter((stored) => stored.name === given.name) ?? []
+  refuseUnfinishedRebuild(control, name)
+  for (const other of topologies)
+    if (other !== topology) for (const was of storedAs(other)) assertCompatible(was, other)
+
+  const last = configurationIn(control) ?? configuration
+  const change = differences(last, configuration).find(
+    (each) =>
+      each.name !== topologySetting(name) && each.name in configuration && last[each.name]?.decides === 'tables',
+  )
+  if (change && !flags.yes) {
+    const [was, is] = change.values
+    throw new PingmillError(
+      `${change.name} was ${was} at the last start, and is now ${is}, which may change other tables; give the flags of that start, or add --yes`,
+    )
+  }
+
+  const isChanged = storedAs(topology).some((was) => !isCompatible(was, topology))
+  if (isChanged && !flags.yes) {
+    throw new PingmillError(
+      `the stored states of ${name} do not fit its new definition; add --yes to drop them first. Windows that the input does not cover then keep only their files`,
+    )
+  }
+  if (isChanged || control.all(DROPPING).has(name)) await (await planDrop()).carryOut()
+}
+
+async function rebuildEmbedded(start: Start): Promise<RebuildResult> {
+  const { flags, job, log } = start
+  const { folder, topology } = job
+  const stored = await readState(folder, [], async ({ store, control }) => ({
+    metadata: await storedMetadata(store),
+    control,
+  }))
+  await makeWay(start, stored, () => planDrop(folder, topology.name))
+  const problems = new Problems(log)
+  const runtime = await EmbeddedRuntime.open({
+    ...start,
+    folder,
+    problems,
+    retentionDays: flags.retention,
+    isService: wasServed(folder),
+    rebuilding: topology.name,
+  })
+  return rebuild(runtime.held, job, problems).finally(() => runtime.close())
+}
+
+export async function rebuildTopology(name: string, flags: RebuildFlags, display: Display): Promise<RebuildResult> {
+  const { state: folder, brokers, threads = Math.min(availableParallelism(), 8) } = flags
+  const { topologies, configuration } = await loadTopologies(flags, loadLibrary)
+  const topology = topologies.find((each) => each.name === name)
+  if (!topology) {
+    const known = topologies.map((each) => each.name).join(', ')
+    throw new UsageError(
+      `${JSON.stringify(name)} is not among the topologies ${known}; give it in --topology or --tables`,
+    )
+  }
+  const spool = !brokers && wasServed(folder) ? [join(folder, SPOOL_FOLDER)] : []
+  if (!brokers && spool.length + flags.inputs.length === 0)
+    throw new UsageError(`${folder} has no spool; give the files of pings that it has read`)
+  const ownFiles = [...(flags.out ?? []), flags.amo, flags.releases, folder].filter((path) => path !== undefined)
+  const inputs = await listInputs([...flags.inputs, ...spool], { exclude: ownFiles })
+  const destinations = await openDestinations(flags.out ?? [], flags)
+  const size = inputs.reduce((sum, input) => sum + input.size, 0)
+
+  async function* read(projections: readonly Topology[]): ReturnType<RebuildJob['read']> {
+    let bytesRead = 0
+    for await (const batch of readInputs(inputs, { projections, limits: limitsOf(flags), threads })) {
+      if (batch.problem?.losesData) throw new PingmillError(batch.problem.message)
+      if (batch.problem) display.say(batch.problem.message)
+      bytesRead += batch.bytesRead
+      display.show(bytesRead, size)
+      yield batch
+    }
+  }
+  const start: Start = {
+    flags,
+    topologies,
+    configuration: { ...configuration, ...kafkaConfiguration(flags) },
+    job: {
+      topology,
+      folder,
+      destinations,
+      read,
+      onProgress: (done, total, unit) => display.showCount(done, total, unit),
+    },
+    // The rest is said of any start, or is in the result.
+    log: (level, message) => level === 'warn' && display.say(message),
+  }
+  return rebuildEmbedded(start)
+}
+
+export async function rebuildCommand(name: string, flags: RebuildFlags): Promise<void> {
+  exitOnSignals()
+  tuneV8()
+  const bar = new ProgressBar()
+  const { windows, notices, errors } = await rebuildTopology(name, flags, bar).finally(() => bar.clear())
+  const span = windows.length > 0 ? `, ${[...new Set([windows[0], windows.at(-1)])].join(' to ')}` : ''
+  const lines = [`Rebuilt ${counted(windows.length, 'window')} of ${name}${span}.`, ...notices]
+  console.log(lines.join('\n'))
+  // A service writes each window as it closes, where a job writes them all.
+  const { out, brokers, state } = flags
+  const written = out && !brokers && !wasServed(state) ? await run({ ...flags, out, inputs: [] }) : undefined
+  console.log(written ? `Wrote the files to ${out?.join(' and ')}.` : 'The next run or serve writes the files.')
+  const failures = [...errors, ...(written?.errors ?? [])]
+  if (failures.length > 0) throw new PingmillError(failures.map(printable).join('\npingmill: '))
+}
