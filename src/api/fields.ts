@@ -1,8 +1,8 @@
-/** Keys from the enclosing object, joined by dots, or listed when one holds a dot. Empty means the value itself. */
-export type Path = string | readonly string[]
+/** Keys from the enclosing object, joined by dots, or listed when one holds a dot. A number is a position in an array, from 0. Empty means the value itself. */
+export type Path = string | number | readonly (string | number)[]
 
 /** What to read at a path. Plain data, so that it can be sent to a decoding thread. */
-export type FieldSpec = { readonly path: readonly string[] } & (
+export type FieldSpec = { readonly path: readonly (string | number)[] } & (
   | { readonly kind: 'text' | 'integer' | 'int32' | 'count' | 'number' | 'flag' }
   | { readonly kind: 'object'; readonly fields: Fields }
   | { readonly kind: 'entries' | 'items'; readonly each: FieldSpec }
@@ -17,7 +17,13 @@ export type ValuesOf<F extends Fields> = {
   readonly [Name in keyof F]: F[Name] extends Field<infer Value> ? Value : never
 }
 
-function keysOf(path: Path): readonly string[] {
+/** Whether the fields of a `field.object` are read from an array. */
+export function areByPosition(fields: Fields): boolean {
+  return Object.values(fields).some(({ path }) => typeof path[0] === 'number')
+}
+
+function keysOf(path: Path): FieldSpec['path'] {
+  if (typeof path === 'number') return [path]
   if (typeof path !== 'string') return path
   return path === '' ? [] : path.split('.')
 }
@@ -52,7 +58,7 @@ function flag(path: Path = ''): Field<boolean | null> {
   return { kind: 'flag', path: keysOf(path) }
 }
 
-/** Some fields of the object at `path`, or null if no object is there. */
+/** Some fields of the object at `path`, or null if no object is there. Fields that start with a position are of an array, and it is null if that is empty. */
 function object<F extends Fields>(path: Path, fields: F): Field<ValuesOf<F> | null> {
   return { kind: 'object', path: keysOf(path), fields }
 }

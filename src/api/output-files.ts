@@ -4,8 +4,10 @@ import type { Rows } from './rows.js'
 /** A string is a client's text and is guarded against spreadsheet formulas; a number is written as it is. */
 export type CsvCell = string | number | bigint | boolean | null
 
-/** A timestamp is UTC microseconds, as a number or a bigint. A trailing `?` allows null. */
-export type ParquetType = `${'string' | 'boolean' | 'int32' | 'int64' | 'double' | 'timestamp' | 'int32[]'}${'' | '?'}`
+type ParquetValue = 'string' | 'boolean' | 'int32' | 'int64' | 'double' | 'date' | 'timestamp' | 'int32[]' | 'string[]'
+
+/** A date is days since 1970, and a timestamp UTC microseconds, as a number or a bigint. A trailing `?` allows null. */
+export type ParquetType = `${ParquetValue}${'' | '?'}`
 
 export interface CsvFile {
   readonly format: 'csv'

@@ -107,7 +107,8 @@ class Restorer {
     const wanted = new Map<string, PlanNode[]>()
     for (const node of nodes) {
       for (const [key, member] of node.object?.members ?? []) {
-        if (member.kinds.size > 0 || member.object) wanted.set(key, [...(wanted.get(key) ?? each), member])
+        if (member.kinds.size > 0 || member.object || member.items)
+          wanted.set(key, [...(wanted.get(key) ?? each), member])
       }
     }
     const restored: Record<string, unknown> = Object.create(null)

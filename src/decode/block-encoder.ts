@@ -1,4 +1,4 @@
-import { DELETION_REQUEST } from '../api/ping.js'
+import { DELETION_REQUEST, NO_CLIENT } from '../api/ping.js'
 import { type DaySpan, dayOfMicros, MICROS_PER_DAY } from '../api/time.js'
 import { BLANK } from '../kernels/scanner/layout.js'
 import { hashOfText } from '../util/text.js'
@@ -214,12 +214,14 @@ export class BlockEncoder {
       this.#ignored.set(routing, (this.#ignored.get(routing) ?? 0) + 1)
       return undefined
     }
-    const clientId = normalId(envelope.clientId) ?? normalId(envelope.otherClientId)
+    const ownId = normalId(envelope.clientId) ?? normalId(envelope.otherClientId)
+    const writers = ownId === null ? routing.anonymous : routing.writers
     const documentId = normalId(envelope.documentId)
     const { submitted } = envelope
-    if (clientId === null) return 'no-client-id'
-    if (clientId === PLACEHOLDER_CLIENT_ID) return 'placeholder-client-id'
+    if (!writers) return 'no-client-id'
+    if (ownId === PLACEHOLDER_CLIENT_ID) return 'placeholder-client-id'
     if (documentId === null) return 'no-document-id'
+    const clientId = ownId ?? NO_CLIENT + documentId
     if (clientId.length > LONGEST_ID || documentId.length > LONGEST_ID) return 'too-large'
     if (Number.isNaN(submitted)) return 'unreadable-time'
     if (submitted === null || submitted < Number.MIN_SAFE_INTEGER) return 'no-time'
@@ -229,8 +231,8 @@ export class BlockEncoder {
 
     const block = this.#blockFor(this.#partitionOf(clientId))
     const sizeBefore = block.size
-    const header = { type: routing.type, clientId, documentId, submitted: isEarly ? NO_TIME : submitted }
-    block.add(header, envelope.country, this.#scanner.tape, row, routing.writers)
+    const header = { kind: routing.kind, clientId, documentId, submitted: isEarly ? NO_TIME : submitted }
+    block.add(header, envelope.country, this.#scanner.tape, row, writers)
     this.#weight += block.size - sizeBefore
     if (!isEarly) {
       this.#times.push(submitted)

@@ -66,9 +66,9 @@ function sectionReaderFor(fields: Fields): SectionReader {
   const source = new ReaderSource()
   const properties = source.properties(fields)
   const code = `${source.helpers.join('\n')}
-    return function readSection(input, { type, clientId, documentId, submitted }) {
+    return function readSection(input, { type, app, clientId, documentId, submitted }) {
       const day = Math.floor(submitted / 86_400_000_000)
-      return { type, clientId, documentId, submitted, day, country: input.text(), ${properties} }
+      return { type, app, clientId, documentId, submitted, day, country: input.text(), ${properties} }
     }`
   return new Function('lastOfEachKey', code)(lastOfEachKey)
 }

@@ -1,4 +1,4 @@
-import type { FieldSpec, Fields } from '../api/fields.js'
+import { areByPosition, type FieldSpec, type Fields } from '../api/fields.js'
 import type { PingHeader } from '../api/ping.js'
 import { ELEMENT_KEY, NEXT_ELEMENT, STRING, TAG_BITS, TAG_MASK } from '../kernels/scanner/layout.js'
 import * as block from './block.js'
@@ -15,7 +15,7 @@ export class BlockWriter extends block.FieldWriter {
 
   /** `writers` has an entry for each projection, which is undefined if it does not read the ping at `row`. */
   add(
-    { type, clientId, documentId, submitted }: PingHeader,
+    { kind, clientId, documentId, submitted }: Omit<PingHeader, 'type' | 'app'> & { readonly kind: string },
     country: string | null,
     tape: Tape,
     row: number,
@@ -29,7 +29,7 @@ export class BlockWriter extends block.FieldWriter {
     this.end += block.IDS_AT
     this.#addId(clientId, start + block.CLIENT_LENGTH_AT)
     this.#addId(documentId, start + block.DOCUMENT_LENGTH_AT)
-    this.text(type)
+    this.text(kind)
 
     const countryCode = country === null ? 0 : this.codeFor(country)
     for (let section = 0; section < writers.length; section++) {
@@ -103,9 +103,15 @@ class WriterSource {
     this.mostFields += 2
     let node = from
     let row = 'row'
-    for (const key of spec.path) {
-      row = `cells[${row} + ${node.asObject().cell}]`
-      node = node.member(key)
+    for (const step of spec.path) {
+      if (typeof step === 'number') {
+        const { cell, each } = node.asList('items')
+        row = `tape.itemAt(cells[${row} + ${cell}], ${step})`
+        node = each
+      } else {
+        row = `cells[${row} + ${node.asObject().cell}]`
+        node = node.member(step)
+      }
     }
     if (spec.kind === 'object') return this.#call(this.#object(spec.fields, node), row)
     if ('each' in spec) {
@@ -125,7 +131,7 @@ class WriterSource {
 
   #object(fields: Fields, node: PlanNode): string {
     return `
-      if (cells[row + ${node.asObject().cell}] === 0) return out.flag(null);
+      if (cells[row + ${(areByPosition(fields) ? node.asList('items') : node.asObject()).cell}] === 0) return out.flag(null);
       out.flag(true);
       ${this.members(fields, node)}`
   }

@@ -5,7 +5,7 @@
 //   its submission time             a double
 //   the lengths of its two ids      16 bits each
 //   client id, document id          UTF-8
-//   its type                        a text
+//   its kind                        a text: its type, and after a newline its application if it has one
 //   sections                        for each projection that reads it, the country and then that projection's fields
 //   where each section starts       32 bits each, from the last projection to the first; 0 if there is none
 //
@@ -27,6 +27,20 @@ export interface Block {
 
 export function viewOf({ buffer, byteOffset, length }: Uint8Array): DataView {
   return new DataView(buffer, byteOffset, length)
+}
+
+export interface Kind {
+  readonly type: string
+  readonly app: string | null
+}
+
+export function kindText({ type, app }: Kind): string {
+  return app === null ? type : `${type}\n${app}`
+}
+
+export function parseKind(text: string): Kind {
+  const end = text.indexOf('\n')
+  return end < 0 ? { type: text, app: null } : { type: text.slice(0, end), app: text.slice(end + 1) }
 }
 
 const NULL = 0

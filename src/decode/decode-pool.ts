@@ -2,7 +2,7 @@
 import { moving, serveJobs, WorkerPool } from '../util/worker-pool.js'
 import type { Block } from './block.js'
 import { BlockEncoder, type EncodedBatch, type TimeLimits } from './block-encoder.js'
-import type { Limits, Projection, RawRecord, Rejection } from './records.js'
+import { type Limits, type Projection, projectionOf, type RawRecord, type Rejection } from './records.js'
 import { checkLimits } from './scanner.js'
 import { withOrigin } from './survey.js'
 
@@ -66,7 +66,7 @@ export class DecodePool<Encoded = Block> {
     checkLimits(limits)
     // A topology has functions, which cannot be sent to a thread.
     const setup = {
-      topologies: topologies.map(({ name, reads, fields }) => ({ name, reads, fields })),
+      topologies: topologies.map((topology) => ({ name: topology.name, ...projectionOf(topology) })),
       limits,
       settings,
     }

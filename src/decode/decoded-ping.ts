@@ -13,7 +13,7 @@ export class DecodedPing implements PingHeader {
   readonly #sections: Sections
   /** The first bytes of the client id, which settle most comparisons without a look at the block. */
   readonly #prefix: number
-  #type: string | undefined
+  #kind: block.Kind | undefined
   #clientId: string | undefined
   #documentId: string | undefined
 
@@ -47,8 +47,11 @@ export class DecodedPing implements PingHeader {
   }
 
   get type(): string {
-    this.#type ??= new block.FieldReader(this.#bytes, this.#idsEnd(), this.strings).text() as string
-    return this.#type
+    return this.#readKind().type
+  }
+
+  get app(): string | null {
+    return this.#readKind().app
   }
 
   get clientId(): string {
@@ -102,6 +105,11 @@ export class DecodedPing implements PingHeader {
   // These are methods, because V8 calls a private getter by way of its runtime.
   #clientLength(): number {
     return this.#view.getUint16(this.#start + block.CLIENT_LENGTH_AT, true)
+  }
+
+  #readKind(): block.Kind {
+    this.#kind ??= block.parseKind(new block.FieldReader(this.#bytes, this.#idsEnd(), this.strings).text() as string)
+    return this.#kind
   }
 
   #idsEnd(): number {

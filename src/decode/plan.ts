@@ -1,4 +1,4 @@
-import type { FieldSpec, Fields } from '../api/fields.js'
+import { areByPosition, type FieldSpec, type Fields } from '../api/fields.js'
 import { ELEMENT_HEADER } from '../kernels/scanner/layout.js'
 
 /** The cells of one row of the tape, handed out as they are asked for. */
@@ -44,8 +44,8 @@ export class PlanNode {
   /** Every value on the way gets a scalar cell too, which shows if it has a wrong type. */
   want(spec: FieldSpec): void {
     let node: PlanNode = this
-    for (const key of spec.path) {
-      node = node.member(key)
+    for (const step of spec.path) {
+      node = typeof step === 'number' ? node.asList('items').each : node.member(step)
       node.asScalar()
     }
     node.kinds.add(spec.kind)
@@ -58,7 +58,7 @@ export class PlanNode {
   }
 
   wantMembers(fields: Fields): void {
-    this.asObject()
+    if (!areByPosition(fields)) this.asObject()
     for (const spec of Object.values(fields)) this.want(spec)
   }
 }

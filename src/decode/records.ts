@@ -6,6 +6,13 @@ import type { PingKind } from '../api/ping.js'
 export interface Projection {
   readonly reads: readonly PingKind[]
   readonly fields: Fields
+  readonly per?: 'client' | 'ping' | undefined
+  readonly builtIn?: boolean | undefined
+}
+
+/** As plain data, for another thread. */
+export function projectionOf({ reads, fields, per, builtIn }: Projection): Projection {
+  return { reads, fields, per, builtIn }
 }
 
 export type RejectionReason =

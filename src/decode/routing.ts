@@ -1,4 +1,5 @@
-import { DELETION_REQUEST, type PingKind } from '../api/ping.js'
+import { DELETION_REQUEST, hyphenated, namespaceOf, type PingKind } from '../api/ping.js'
+import { kindText } from './block.js'
 import { type SectionWriter, sectionWriterFor } from './block-writer.js'
 import type { Envelope } from './envelope.js'
 import type { PlanNode } from './plan.js'
@@ -9,8 +10,12 @@ import type { TypeWatch } from './type-watch.js'
 /** Which projections read one kind of ping. */
 interface Routing {
   readonly type: string
+  /** Its type and application, as a block has them. */
+  readonly kind: string
   /** For each projection, what writes its section; undefined if it does not read this kind. */
   readonly writers: readonly (SectionWriter | undefined)[]
+  /** The same for a ping with no client id; undefined if it is rejected. */
+  readonly anonymous: Routing['writers'] | undefined
   readonly watch: TypeWatch
 }
 
@@ -21,13 +26,11 @@ const MOST_LABELS = 32
 const MOST_REMEMBERED = 64
 const LONGEST_NAME = 40
 
-export const hyphenated = (name: string): string => name.replaceAll('_', '-')
-
 function matches(kind: PingKind, { format, type, app }: Envelope): boolean {
   if ((kind.format ?? 'telemetry') !== format || type === null || hyphenated(kind.type) !== hyphenated(type))
     return false
   if (kind.app === undefined || app === null) return kind.app === undefined
-  return format === 'glean' ? hyphenated(kind.app) === hyphenated(app) : kind.app === app
+  return format === 'glean' ? namespaceOf(kind.app) === namespaceOf(app) : kind.app === app
 }
 
 /** Gives a ping's routing or, if no projection reads it, the label to count it under. */
@@ -72,7 +75,19 @@ export class Router {
     if (!isRead && !this.#readsOtherKinds) return undefined
     const type = isRead ? named : OTHER_KINDS
     const wanted = this.#projections.map(({ fields }, at) => writers[at] && fields)
-    return { type, writers, watch: this.#surveyor.watchFor(type, wanted, this.#plan) }
+    const app = envelope.format === 'glean' && envelope.app !== null ? namespaceOf(envelope.app) : envelope.app
+    // The rules of the built-in tables want a client id in every ping.
+    const perPing = this.#projections.map(({ per, builtIn }, at) =>
+      per === 'ping' && !builtIn ? writers[at] : undefined,
+    )
+    const anonymous = !deletes && perPing.some(Boolean) ? perPing : undefined
+    return {
+      type,
+      kind: kindText({ type, app }),
+      writers,
+      anonymous,
+      watch: this.#surveyor.watchFor(type, wanted, this.#plan),
+    }
   }
 
   #label({ format, type, app }: Envelope): string {

@@ -1,4 +1,13 @@
-import { FALSE, NUMERAL, SMALL_INTEGER, STRING, TAG_BITS, TAG_MASK, TRUE } from '../kernels/scanner/layout.js'
+import {
+  FALSE,
+  NEXT_ELEMENT,
+  NUMERAL,
+  SMALL_INTEGER,
+  STRING,
+  TAG_BITS,
+  TAG_MASK,
+  TRUE,
+} from '../kernels/scanner/layout.js'
 
 const ZERO = 0x30
 const LONE_SURROGATE = /\p{Surrogate}/gu
@@ -36,6 +45,13 @@ export class Tape {
 
   forgetStringsFrom(index: number): void {
     if (this.#strings.length > index) this.#strings.length = index
+  }
+
+  /** The row of one item of the array whose first is `row`, or the row of zeros if it has too few. */
+  itemAt(row: number, position: number): number {
+    let item = row
+    for (let left = position; left > 0 && item !== 0; left--) item = this.cells[item + NEXT_ELEMENT]
+    return item
   }
 
   text(cell: number): string | null {

@@ -1,6 +1,6 @@
 // Finds the fields that a ping has with a wrong type. They read as null, so without this a whole column could be lost unseen.
 
-import type { FieldSpec, Fields } from '../api/fields.js'
+import { areByPosition, type FieldSpec, type Fields } from '../api/fields.js'
 import { ABSENT, CONTAINER, EMPTY, FALSE, NEXT_ELEMENT, STRING, TAG_MASK, TRUE } from '../kernels/scanner/layout.js'
 import type { PlanNode } from './plan.js'
 import type { Tape } from './tape.js'
@@ -19,7 +19,7 @@ type ScalarKind = Exclude<FieldSpec['kind'], 'object' | 'entries' | 'items'>
 /** All that some topologies accept at one path. A value is wrong if none of them accepts it. */
 class Expectation {
   readonly scalars: ScalarKind[] = []
-  readonly lists: { readonly cell: number; readonly each: Expectation }[] = []
+  readonly lists: { readonly cell: number; readonly position: number | undefined; readonly each: Expectation }[] = []
   members: Expectation[] | undefined
   /** By what was found: how many pings had it, and the number of the last, so that a ping counts once. */
   readonly wrong = new Map<string, { pings: number; lastPing: number }>()
@@ -30,14 +30,17 @@ class Expectation {
   ) {}
 
   add(spec: FieldSpec): void {
-    const own = spec.path.reduce<Expectation>((parent, key) => parent.#member(key), this)
+    const own = spec.path.reduce<Expectation>(
+      (parent, step) => (typeof step === 'number' ? parent.#element('items', step) : parent.#member(step)),
+      this,
+    )
     if (spec.kind === 'object') own.addMembers(spec.fields)
     else if ('each' in spec) own.#element(spec.kind).add(spec.each)
     else if (!own.scalars.includes(spec.kind)) own.scalars.push(spec.kind)
   }
 
   addMembers(fields: Fields): void {
-    this.members ??= []
+    if (!areByPosition(fields)) this.members ??= []
     for (const spec of Object.values(fields)) this.add(spec)
   }
 
@@ -56,10 +59,12 @@ class Expectation {
       isAccepted = true
       for (const member of this.members) isWrong = member.check(tape, members, ping) || isWrong
     }
-    for (const { cell: first, each } of this.lists) {
-      for (let element = Math.abs(cells[row + first]); element !== 0; element = cells[element + NEXT_ELEMENT]) {
-        isAccepted = true
+    for (const { cell, position, each } of this.lists) {
+      const first = Math.abs(cells[row + cell])
+      isAccepted ||= first !== 0
+      for (let element = tape.itemAt(first, position ?? 0); element !== 0; element = cells[element + NEXT_ELEMENT]) {
         isWrong = each.check(tape, element, ping) || isWrong
+        if (position !== undefined) break
       }
     }
     return isAccepted ? isWrong : this.#count(this.#containerFound(), ping)
@@ -80,11 +85,13 @@ class Expectation {
     return this.members.find((member) => member.node === node) as Expectation
   }
 
-  #element(kind: 'entries' | 'items'): Expectation {
-    const { cell, each } = this.node.asList(kind)
-    if (!this.lists.some((list) => list.cell === cell))
-      this.lists.push({ cell, each: new Expectation(each, [...this.path, '*']) })
-    return this.lists.find((list) => list.cell === cell)?.each as Expectation
+  /** Of every element, or of the one at `position`. */
+  #element(kind: 'entries' | 'items', position?: number): Expectation {
+    const { cell, each: node } = this.node.asList(kind)
+    const known = this.lists.find((list) => list.cell === cell && list.position === position)
+    const each = known?.each ?? new Expectation(node, [...this.path, String(position ?? '*')])
+    if (!known) this.lists.push({ cell, position, each })
+    return each
   }
 
   #scalarFound(cell: number): string {

@@ -32,7 +32,7 @@ export interface PingCounts {
 export const documentCodec: Codec<{ submitted: number[] }> = codecFor(bundledSchema('document'))
 
 /** Filters one client's pings of one commit, and remembers their document ids. */
-export class Deduplicator<Ping extends PingHeader = DecodedPing> {
+export class Deduplicator<Ping extends Omit<PingHeader, 'app'> = DecodedPing> {
   readonly clientId: string
   readonly key: string
   readonly client: ClientRecord

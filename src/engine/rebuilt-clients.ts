@@ -17,7 +17,7 @@ export interface RebuiltClient {
   readonly rebuilt: readonly StoredKey[]
 }
 
-type Document = Omit<PingHeader, 'type'>
+type Document = Omit<PingHeader, 'type' | 'app'>
 
 async function* clientsIn(store: StoreReader): AsyncGenerator<StoredKey[], undefined> {
   for await (const clients of storedClients(store, ALL_CLIENTS)) yield* clients
@@ -64,7 +64,7 @@ export function missingPings({ clientId, stored, rebuilt }: RebuiltClient): Docu
 
 /** The state gains the ids of the pings that it had ignored, since those now count, and their copies must not. */
 export function extendClient({ clientId, stored, rebuilt }: RebuiltClient, seal: Seal, changes: ChangeWriter): void {
-  const deduplicator = new Deduplicator<PingHeader>(clientId, rebuilt[0].key, stored[0]?.bytes)
+  const deduplicator = new Deduplicator<Omit<PingHeader, 'app'>>(clientId, rebuilt[0].key, stored[0]?.bytes)
   for (const entry of stored) if (entry.kind === 'document') deduplicator.recall(entry.documentId, entry.bytes)
   const { client } = deduplicator
   const { lastWindow } = new ClientRecord(rebuilt[0].bytes)

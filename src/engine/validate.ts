@@ -1,3 +1,4 @@
+import type { FieldSpec } from '../api/fields.js'
 import type { Period } from '../api/period.js'
 import type { GroupTable, Table } from '../api/table.js'
 import { MICROS_PER_DAY } from '../api/time.js'
@@ -93,6 +94,15 @@ function checkOutput(output: Output, topology: Topology): void {
   }
 }
 
+function checkPositions(field: FieldSpec, name: string): void {
+  check(
+    field.path.every((step) => typeof step !== 'number' || (Number.isInteger(step) && step >= 0)),
+    `a position in the path of field ${name} must be an integer from 0`,
+  )
+  for (const inner of 'each' in field ? [field.each] : 'fields' in field ? Object.values(field.fields) : [])
+    checkPositions(inner, name)
+}
+
 function checkTopology(topology: Topology): void {
   checkName(topology.name, 'a topology')
   check(
@@ -104,6 +114,7 @@ function checkTopology(topology: Topology): void {
   check(typeof topology.fields === 'object' && topology.fields, 'fields must be an object, even if an empty one')
   for (const [name, field] of Object.entries(topology.fields)) {
     check(Array.isArray(field?.path), `field ${name} must come from field.text(), field.integer() or their like`)
+    checkPositions(field, name)
     check(!HEADER_FIELDS.includes(name), `every ping has a ${name} already; give the field another name`)
   }
   checkPeriod(topology.period, 'the topology')

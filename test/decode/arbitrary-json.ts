@@ -58,7 +58,7 @@ export function objectText(spaces) {
   return spaced(objectOf(nested(4)))
 }
 
-const path = fc.array(key, { maxLength: 2 })
+const path = fc.array(fc.oneof({ arbitrary: key, weight: 4 }, { arbitrary: fc.nat(2), weight: 1 }), { maxLength: 2 })
 const fieldsOf = (spec) => fc.dictionary(fc.constantFrom('x', 'y', 'z', 'w', '"\n', '__proto__'), spec)
 
 function specOf(depth) {

@@ -83,6 +83,7 @@ export const legacyRow = (id, int64 = String) => ({
 
 export const legacyView = (id) => ({
   type: 'main',
+  app: 'Firefox',
   clientId: 'client',
   documentId: id,
   submitted: 1_709_712_000_250_001,

@@ -68,6 +68,7 @@ test('every envelope gives the same ping', () => {
   for (const decoded of outcomes) {
     assert.equal(decoded.viewFor(0), {
       type: 'main',
+      app: 'Firefox',
       clientId: 'client',
       documentId: 'server-id',
       submitted: SUBMITTED,

@@ -17,7 +17,10 @@ const RULES = {
   },
   number: (value) => (Number.isFinite(value) ? value + 0 : null),
   flag: (value) => (value === true || value === 1 ? true : value === false || value === 0 ? false : null),
-  object: (value, { fields }) => (isObject(value) ? fieldsOf(value, fields) : null),
+  object(value, { fields }) {
+    const wantsArray = Object.values(fields).some(({ path }) => typeof path[0] === 'number')
+    return (wantsArray ? Array.isArray(value) && value.length > 0 : isObject(value)) ? fieldsOf(value, fields) : null
+  },
   items: (value, { each }) =>
     (Array.isArray(value) ? value : []).map((item) => fieldOf(item, each)).filter((item) => item !== null),
   entries: (value, { each }) =>
@@ -30,7 +33,8 @@ const RULES = {
 const byKey = ([a], [b]) => (a < b ? -1 : Number(a > b))
 
 function fieldOf(from, spec) {
-  const value = spec.path.reduce((at, key) => (isObject(at) && Object.hasOwn(at, key) ? at[key] : undefined), from)
+  const holds = (at, step) => (typeof step === 'number' ? Array.isArray(at) : isObject(at)) && Object.hasOwn(at, step)
+  const value = spec.path.reduce((at, step) => (holds(at, step) ? at[step] : undefined), from)
   return RULES[spec.kind](value, spec)
 }
 

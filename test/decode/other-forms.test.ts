@@ -94,6 +94,7 @@ const table = { document_namespace: 'firefox_desktop', document_type: 'baseline'
 const gleanView = {
   ...{
     type: 'baseline',
+    app: 'firefox-desktop',
     clientId: 'glean',
     documentId: 'doc',
     submitted: view.submitted,

@@ -29,7 +29,7 @@ function scannerFor(wanted, limits = {}) {
       scanner.discard()
       return row
     }
-    block.add({ type: 'main', clientId: 'c', documentId: 'd', submitted: 0 }, null, scanner.tape, row, writers)
+    block.add({ kind: 'main', clientId: 'c', documentId: 'd', submitted: 0 }, null, scanner.tape, row, writers)
     const [ping] = DecodedPing.allIn(block.take(), sections)
     scanner.clear()
     return wanted.map((fields, reader) => comparable(ping.viewFor(reader), fields))

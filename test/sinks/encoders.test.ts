@@ -101,6 +101,8 @@ test('a Parquet column refuses what it cannot hold, by name', async () => {
     ['int64', 2n ** 63n],
     ['boolean', 1],
     ['int32[]', ['1']],
+    ['string[]', [null]],
+    ['date', '2017-01-01'],
   ]
   for (const [type, value] of cases) {
     const error = await failureOf(encoded(parquet('a', { size: type }, Rows.of([{ size: value }]))))
@@ -124,7 +126,7 @@ def read(path):
         "codec": file.metadata.row_group(0).column(0).compression,
         "rows": list(zip(*([str(v) if type(v) is int and abs(v) > 2**53 else v for v in c.to_pylist()] for c in columns))),
     }
-print(json.dumps([read(path) for path in sys.argv[1:]]))
+print(json.dumps([read(path) for path in sys.argv[1:]], default=str))
 `
 
 async function readByPyarrow(files) {
@@ -187,6 +189,7 @@ if (available(hasPython('pyarrow'), 'reading Parquet back', 'pyarrow is not inst
       int64: fc.maxSafeInteger(),
       double: fc.integer().map((n) => n / 8),
       'int32[]': fc.array(fc.nat(3), { maxLength: 20 }),
+      'string[]': fc.array(text, { maxLength: 5 }),
     }
     const types = Object.entries(kinds).flatMap(([type, any]) => [
       [type, any],
@@ -204,6 +207,17 @@ if (available(hasPython('pyarrow'), 'reading Parquet back', 'pyarrow is not inst
       (await readByPyarrow(files)).map(({ rows }) => rows),
       tables,
     )
+  })
+
+  test('pyarrow reads days as dates, and one that Python lacks is null or the nearest that it has', async () => {
+    const rows = [17_168, -1, 2 ** 40].map((day) => ({ a: day, b: day }))
+    const [found] = await readByPyarrow(await encoded(parquet('t', { a: 'date', b: 'date?' }, Rows.of(rows))))
+    assert.equal(found.types, ['date32[day]', 'date32[day]?'])
+    assert.equal(found.rows, [
+      ['2017-01-02', '2017-01-02'],
+      ['1969-12-31', '1969-12-31'],
+      ['9999-12-31', null],
+    ])
   })
 
   test('a 64-bit value is stored the same as a number and as a bigint', async () => {

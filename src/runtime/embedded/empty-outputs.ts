@@ -1,7 +1,7 @@
+import { hyphenated } from '../../api/ping.js'
 import { Rows } from '../../api/rows.js'
 import type { Evidence, Output, Topology } from '../../api/topology.js'
 import { OUTSIDE_RANGE } from '../../decode/records.js'
-import { hyphenated } from '../../decode/routing.js'
 import { NEVER } from '../../engine/expiry.js'
 import { ALL_CLIENTS } from '../../engine/keys.js'
 import { openEntry, storedClients } from '../../engine/stored-client.js'

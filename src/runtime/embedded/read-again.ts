@@ -1,9 +1,8 @@
 // An input is marked as read even where its records were ignored. Here that mark is taken back when they may count after all.
 
 import canonicalJson from 'fast-json-stable-stringify'
-import type { PingKind } from '../../api/ping.js'
+import { hyphenated, namespaceOf, type PingKind } from '../../api/ping.js'
 import type { Topology } from '../../api/topology.js'
-import { hyphenated } from '../../decode/routing.js'
 import { NEVER } from '../../engine/expiry.js'
 import { METADATA_KEY } from '../../engine/keys.js'
 import { metadataCodec, type TopologyMetadata } from '../../engine/metadata.js'
@@ -14,7 +13,7 @@ import type { TaskContext } from '../../tasks/task.js'
 import { POSITIONS_KEY, type Progress, positionKey, SHUFFLE_LOG_KEY } from './keys.js'
 
 function overlap(a: PingKind, b: PingKind): boolean {
-  const isOfBoth = a.app === undefined || b.app === undefined || hyphenated(a.app) === hyphenated(b.app)
+  const isOfBoth = a.app === undefined || b.app === undefined || namespaceOf(a.app) === namespaceOf(b.app)
   return (
     isOfBoth && hyphenated(a.type) === hyphenated(b.type) && (a.format ?? 'telemetry') === (b.format ?? 'telemetry')
   )

@@ -48,7 +48,7 @@ export class ColumnChunk {
   /** Returns about how much memory the value takes. Throws for a value that the column cannot hold. */
   add(given: unknown): number {
     const { isNullable, isList, codec } = this.column
-    const value = codec.annotation === 'TIMESTAMP' ? withinPythonsYears(given, isNullable) : given
+    const value = codec.years ? withinPythonsYears(given, codec.years, isNullable) : given
     if (isNullable && (value === null || value === undefined)) return this.#addGap(0)
     if (!isList) {
       if (isNullable) this.#definitions.push(1)

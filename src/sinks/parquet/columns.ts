@@ -8,15 +8,19 @@ export interface SchemaElement {
   readonly name: string
   readonly type?: 'BOOLEAN' | 'INT32' | 'INT64' | 'DOUBLE' | 'BYTE_ARRAY'
   /** A timestamp is in microseconds, UTC. */
-  readonly annotation?: 'STRING' | 'LIST' | 'TIMESTAMP'
+  readonly annotation?: 'STRING' | 'LIST' | 'DATE' | 'TIMESTAMP'
   readonly repetition?: 'REQUIRED' | 'OPTIONAL' | 'REPEATED'
   readonly children?: number
 }
+
+/** The first and last value in the years 1 to 9999, which are all that Python's `datetime` has. */
+type Years = readonly [number | bigint, number | bigint]
 
 /** How the single values of a column are stored. */
 export interface ValueCodec<Value extends Scalar = Scalar> {
   readonly type: NonNullable<SchemaElement['type']>
   readonly annotation?: SchemaElement['annotation']
+  readonly years?: Years
   /** The one form of a value that is stored, or undefined for a value of another type. */
   accept(value: unknown): Value | undefined
   /** Parquet's PLAIN encoding. */
@@ -97,23 +101,24 @@ const double: ValueCodec<number> = {
   plain: fixedWidth(8, (bytes, value, at) => bytes.writeDoubleLE(value, at)),
 }
 
-const timestamp: ValueCodec<number | bigint> = { ...int64, annotation: 'TIMESTAMP' }
-
-/** The first and last microsecond of the years 1 to 9999, which are all that Python's `datetime` has. */
-const FIRST_TIME = -62_135_596_800_000_000n
-const LAST_TIME = 253_402_300_799_999_999n
+const date: ValueCodec<number> = { ...int32, annotation: 'DATE', years: [-719_162, 2_932_896] }
+const timestamp: ValueCodec<number | bigint> = {
+  ...int64,
+  annotation: 'TIMESTAMP',
+  years: [-62_135_596_800_000_000n, 253_402_300_799_999_999n],
+}
 
 /** A time that Python lacks becomes null, or in a column without nulls the nearest that it has. */
-export function withinPythonsYears(time: unknown, isNullable: boolean): unknown {
+export function withinPythonsYears(time: unknown, [first, last]: Years, isNullable: boolean): unknown {
   if (typeof time !== 'bigint' && (typeof time !== 'number' || !Number.isInteger(time))) return time
-  const micros = time as bigint | number
-  if (micros >= FIRST_TIME && micros <= LAST_TIME) return time
+  const given = time as bigint | number
+  if (given >= first && given <= last) return time
   if (isNullable) return null
-  return micros < FIRST_TIME ? FIRST_TIME : LAST_TIME
+  return given < first ? first : last
 }
 
 const CODECS = new Map<string, ValueCodec>(
-  Object.entries({ string: text, boolean, int32, int64, double, timestamp, 'int32[]': int32 }),
+  Object.entries({ string: text, boolean, int32, int64, double, date, timestamp, 'int32[]': int32, 'string[]': text }),
 )
 
 export function parquetColumn(name: string, type: ParquetType): Column {

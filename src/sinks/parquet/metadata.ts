@@ -6,8 +6,8 @@ import { ThriftStruct } from './thrift.js'
 
 const TYPES = { BOOLEAN: 0, INT32: 1, INT64: 2, DOUBLE: 5, BYTE_ARRAY: 6 }
 const REPETITIONS = { REQUIRED: 0, OPTIONAL: 1, REPEATED: 2 }
-const CONVERTED_TYPES = { STRING: 0, LIST: 3, TIMESTAMP: 10 }
-const LOGICAL_TYPES = { STRING: 1, LIST: 3, TIMESTAMP: 8 }
+const CONVERTED_TYPES = { STRING: 0, LIST: 3, DATE: 6, TIMESTAMP: 10 }
+const LOGICAL_TYPES = { STRING: 1, LIST: 3, DATE: 6, TIMESTAMP: 8 }
 const PAGE_TYPES = { data: 0, dictionary: 2 }
 const PLAIN = 0
 const RLE = 3

@@ -1,4 +1,5 @@
 // This file loads almost nothing, so that a command can check its inputs and start threads before all else.
+import { projectionOf } from '../../decode/records.js'
 import { WorkerPool } from '../../util/worker-pool.js'
 import type { Input } from './find-inputs.js'
 import type { FileBatch } from './input-progress.js'
@@ -27,7 +28,7 @@ export async function* readInputs(inputs: readonly Input[], options: ReadOptions
   const { limits, lateBefore, lateDays, positionOf = async () => undefined } = options
   const threads = typeof options.threads === 'number' ? startDecodingThreads(inputs, options.threads) : options.threads
   // A projection may be a whole topology, whose functions cannot be sent to a thread.
-  const projections = options.projections.map(({ reads, fields }) => ({ reads, fields }))
+  const projections = options.projections.map(projectionOf)
   const { Scheduler } = await import('./scheduler.js')
   yield* new Scheduler({ projections, limits, lateBefore, lateDays }, threads, positionOf).batchesOf(inputs)
 }
