@@ -8,7 +8,7 @@ const send = (driver, type, client_id, app_channel = 'release') =>
   driver.send({ client_info: { client_id, app_channel } }, { uri: `/submit/firefox-desktop/${type}/1/${randomUUID()}` })
 
 test('a client counts once a day and once a week, however many pings it sends', async () => {
-  const driver = await TestDriver.start(activeClients, { now: '2026-01-05T09:00Z' })
+  const driver = await TestDriver.start(activeClients, { now: '2026-01-05T09:00Z', shuffle: true })
   await send(driver, 'baseline', 'one')
   await send(driver, 'baseline', 'one')
   await send(driver, 'baseline', 'two', 'beta')
@@ -28,7 +28,7 @@ test('a client counts once a day and once a week, however many pings it sends', 
 })
 
 test("Glean's deletion request takes its client out again", async () => {
-  const driver = await TestDriver.start(activeClients, { now: '2026-01-05T09:00Z' })
+  const driver = await TestDriver.start(activeClients, { now: '2026-01-05T09:00Z', shuffle: true })
   await send(driver, 'baseline', 'one')
   await send(driver, 'baseline', 'two', 'beta')
   await send(driver, 'deletion-request', 'two')

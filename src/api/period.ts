@@ -14,6 +14,8 @@ export interface Period {
   nameOf(window: Window): string
   /** Microseconds since 1970. No ping submitted at or after this time counts in the window. */
   closeOf(window: Window): number
+  /** @internal What `days` or `weeks` was given, in which a slip can be named. */
+  readonly options?: unknown
 }
 
 interface PeriodOptions {
@@ -22,8 +24,10 @@ interface PeriodOptions {
 }
 
 /** UTC days. */
-export function days({ openFor = 0 }: PeriodOptions = {}): Period {
+export function days(options: PeriodOptions = {}): Period {
+  const { openFor = 0 } = options
   return {
+    options,
     unit: 'day',
     days: 1,
     windowOf: (day) => day,
@@ -33,8 +37,10 @@ export function days({ openFor = 0 }: PeriodOptions = {}): Period {
 }
 
 /** UTC weeks, Sunday to Saturday. */
-export function weeks({ openFor = 0 }: PeriodOptions = {}): Period {
+export function weeks(options: PeriodOptions = {}): Period {
+  const { openFor = 0 } = options
   return {
+    options,
     unit: 'week',
     days: 7,
     windowOf: sundayOnOrBefore,

@@ -5,6 +5,7 @@
 //     or a client's row for a file is faulty
 //   value() or files() throws for a file            the sink withholds the file, and a job fails
 //   any other row throws or does not fit            it is left out of its topic, with a warning
+//   a slip of state-slips.ts                        a warning
 
 import type { ClientKey, Table } from '../api/table.js'
 import { type Day, dayOfMicros } from '../api/time.js'
@@ -57,7 +58,7 @@ const MOST_DESCRIBED = 10
 const oneLine = (error: unknown): string => JSON.stringify(causeOf(error).slice(0, 500)).slice(1, -1)
 
 /** `Mistakes`, as another thread gets them. */
-export type MadeMistakes = Pick<Mistakes, 'losses' | 'described' | 'warnings'>
+export type MadeMistakes = Pick<Mistakes, 'losses' | 'described' | 'warnings' | 'slips'>
 
 /** What one commit had to leave out. */
 export class Mistakes {
@@ -66,13 +67,15 @@ export class Mistakes {
   readonly described: string[] = []
   /** For each table that had a row left out, why the first was. */
   readonly warnings = new Map<string, string>()
+  readonly slips = new Set<string>()
 
   lose(loss: Loss): void {
     this.losses = addLosses(this.losses, [loss])
     if (this.described.length < MOST_DESCRIBED) this.described.push(loss.message)
   }
 
-  add({ losses, described, warnings }: MadeMistakes): void {
+  add({ losses, described, warnings, slips }: MadeMistakes): void {
+    for (const slip of slips) this.slips.add(slip)
     this.losses = addLosses(this.losses, losses)
     this.described.push(...described.slice(0, MOST_DESCRIBED - this.described.length))
     for (const [table, warning] of warnings) if (!this.warnings.has(table)) this.warnings.set(table, warning)

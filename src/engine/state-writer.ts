@@ -6,6 +6,7 @@ import { replaceContributions } from './contributions.js'
 import { settledKey } from './keys.js'
 import type { EntryAddress, EntryBytes, StateEntry } from './state-entry.js'
 import { encodeEntry } from './state-entry.js'
+import { slipInState } from './state-slips.js'
 import type { EncodedRow, TableWriter } from './tables.js'
 import { encodeRow, isComputed, recordOf, valueCodec } from './tables.js'
 
@@ -61,6 +62,10 @@ export class StateWriter {
     const size = Math.max(bytes.length, settled?.length ?? 0)
     if (size + key.length > changes.maxRowBytes)
       throw new RangeError(`its state of ${size} bytes is too large; raise max.message.bytes of pingmill's topics`)
+    for (const { state } of topology.builtIn ? [] : changed) {
+      const slip = slipInState(topology, state)
+      if (slip) changes.mistakes.slips.add(slip)
+    }
     const rows: EncodedRow[] = []
     for (const table of topology.tables) {
       if (table.kind !== 'client' || !isComputed(changes, topology, table)) continue

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path'
 import { NORMALIZED_CHANNELS } from '../../topologies/firefox.js'
 import { builtInTopologies, DEFAULT_SETTINGS, type Settings } from '../../topologies/index.js'
+import { slipsIn } from '../api/slips.js'
 import type { Topology } from '../api/topology.js'
 import { metadataOf } from '../engine/metadata.js'
 import { validateTopology } from '../engine/validate.js'
@@ -30,7 +31,7 @@ export interface Setup {
   readonly configuration: Configuration
   /** Undefined if a topology was given as an object, which no other thread can have. */
   readonly recipe: Recipe | undefined
-  /** What the tables will lack for want of a flag. */
+  /** What the tables will lack for want of a flag, or by a slip in a topology. */
   readonly notices: readonly string[]
 }
 
@@ -95,6 +96,7 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
 
   const runs = (name: string): boolean => options.tables?.includes(name) ?? true
   const notices = [
+    ...topologies.flatMap(slipsIn),
     ...amoNotices,
     ...(allowedAddons || !runs('top-addons') ? [] : ['Without --amo, every add-on counts in the locale tables.']),
     ...(runs('churn')

@@ -71,6 +71,8 @@ export class Problems {
   readonly #loggedAt = new Map<string, number>()
   /** When each open problem, by kind and subject, was last logged. */
   #warnedAt = new Map<string, number>()
+  /** Those that have been told of. */
+  readonly #slips = new Set<string>()
   /** The losses that this process has met itself. */
   readonly #met = { count: 0, described: [] as string[] }
 
@@ -99,10 +101,14 @@ export class Problems {
   }
 
   /** Takes what a commit left out. Its losses are listed once the runtime sets them from its tasks' checkpoints. */
-  met({ losses, described, warnings }: Mistakes): void {
+  met({ losses, described, warnings, slips }: Mistakes): void {
     for (const { count } of losses) this.#met.count += count
     this.#met.described.push(...described.slice(0, MOST_DESCRIBED - this.#met.described.length))
     for (const message of described) this.tell('error', message)
+    for (const slip of slips) {
+      if (!this.#slips.has(slip)) this.tell('warn', slip)
+      this.#slips.add(slip)
+    }
     for (const [subject, message] of warnings) {
       if (!this.#bySource.has(`table ${subject}`))
         this.set(`table ${subject}`, [{ kind: 'row-left-out', subject, message }])
