@@ -21,24 +21,25 @@ test("the example's test passes against the installed package", async () => {
   assert.match(await shell(project, 'npx jiti examples/active-clients.test.ts'), /Passed: +2/)
 })
 
-test('the example and the code in the docs type-check against the installed package', async () => {
+test('the examples and the code in the docs type-check against the installed package', async () => {
   const blocks = [...readFileSync(packageFile('docs/topologies.md'), 'utf8').matchAll(/```ts\n(.*?)```/gs)]
   for (const [at, [, code]] of blocks.entries()) writeFileSync(join(project, `doc-${at}.ts`), code)
   const flags = `--noEmit --strict --skipLibCheck --module nodenext --target es2023 --types node --typeRoots "${packageFile('node_modules/@types')}"`
-  await shell(project, `"${packageFile('node_modules/.bin/tsc')}" ${flags} examples/active-clients.ts doc-*.ts`)
+  await shell(project, `"${packageFile('node_modules/.bin/tsc')}" ${flags} $(ls examples/*.ts | grep -v test) doc-*.ts`)
 
-  const crash = {
-    type: 'crash',
+  const ping = {
+    type: 'main',
     id: '1',
     clientId: 'c',
     creationDate: '2026-01-05T10:00:00Z',
     application: { name: 'Firefox', version: '146.0' },
+    payload: { info: { subsessionLength: 60 } },
   }
-  writeFileSync(join(project, 'crash.json'), JSON.stringify(crash))
-  await shell(project, 'npx pingmill run crash.json --out crashes --topology doc-0.ts')
+  writeFileSync(join(project, 'ping.json'), JSON.stringify(ping))
+  await shell(project, 'npx pingmill run ping.json --out own --topology doc-0.ts')
   assert.is(
-    readFileSync(join(project, 'crashes/crashes/20260105.csv'), 'utf8'),
-    'version,n_clients,n_crashes\n146.0,1,1\n',
+    readFileSync(join(project, 'own/sessions/20260105.csv'), 'utf8'),
+    'day,version,dau,mau,seconds_p50,seconds_p95\n2026-01-05,146.0,1,1,60,60\n',
   )
 })
 

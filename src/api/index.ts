@@ -8,6 +8,9 @@ export { days, type Period, type Window, weeks } from './period.js'
 export { DUMP_2014, type Ping, type PingKind } from './ping.js'
 export { Rows } from './rows.js'
 export { type AvroSchema, bundledSchema } from './schema.js'
+export { clients, commonest, items, max, mean, min, pings, quantiles, ratio, sum } from './summary/measures.js'
+export { summarize } from './summary/summarize.js'
+export { computed, each, envelope, type Value } from './summary/values.js'
 export {
   clientTable,
   groupTable,

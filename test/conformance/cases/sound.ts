@@ -1,5 +1,29 @@
 // A topology of each kind, over enough clients to reach every partition. The second job corrects the first one's windows.
-import { clientTable, csv, days, groupTable, isoDate, json, parquet, times, weeks } from 'pingmill'
+import {
+  clients,
+  clientTable,
+  commonest,
+  computed,
+  csv,
+  days,
+  each,
+  field,
+  groupTable,
+  isoDate,
+  items,
+  json,
+  max,
+  mean,
+  min,
+  parquet,
+  pings,
+  quantiles,
+  ratio,
+  sum,
+  summarize,
+  times,
+  weeks,
+} from 'pingmill'
 import {
   counted,
   counting,
@@ -20,17 +44,17 @@ const crowd = Array.from({ length: 30 }, (_, n) => `crowd-${String(n).padStart(2
 export const jobs = [
   {
     pings: [
-      ping('2017-01-02T09:00Z', 'ann', { locale: 'de', seconds: 6, document: 'a1' }),
+      ping('2017-01-02T09:00Z', 'ann', { locale: 'de', seconds: 6, document: 'a1', addons: ['x', 'y'] }),
       ping('2017-01-02T10:00Z', 'bob', { locale: 'de', seconds: 7, document: 'b1' }),
       ...crowd.map((client) => ping('2017-01-02T11:00Z', client, { locale: 'en', seconds: 1, document: 'c1' })),
-      ping('2017-01-03T10:00Z', 'eve', { locale: 'it', seconds: 5 }),
+      ping('2017-01-03T10:00Z', 'eve', { locale: 'it', seconds: 5, addons: ['y'] }),
     ],
     status: 0,
   },
   {
     pings: [
       ping('2017-01-02T09:30Z', 'ann', { locale: 'de', seconds: 6, document: 'a1' }),
-      ping('2017-01-02T12:00Z', 'ann', { locale: 'at', seconds: 8, document: 'a2' }),
+      ping('2017-01-02T12:00Z', 'ann', { locale: 'at', seconds: 8, document: 'a2', addons: ['y', 'z'] }),
       deletionRequest('2017-01-04T09:00Z', 'eve'),
       ping('2017-01-04T10:00Z', 'bob', { locale: 'fr', seconds: 2, document: 'b2' }),
       ping('2017-01-05T10:00Z', 'ann', { locale: 'de', seconds: 3, document: 'a3' }),
@@ -201,6 +225,74 @@ function carryOver() {
   }
 }
 
-export const checks = [perClient(), perPing(), turningNull(), ownValue(), severalWindows(), weeklyFile(), carryOver()]
+/** The rows of a table and its daily CSV files, from lines of cells that start with the day of January 2017. */
+function summarized(name, columns, table) {
+  const rowOf = ([day, ...cells]) => ({
+    day: `2017010${day}`,
+    ...Object.fromEntries(columns.map((column, at) => [column, cells[at]])),
+  })
+  const fileOf = (day) =>
+    lines(
+      ['day', ...columns],
+      ...table.filter(([own]) => own === day).map(([, ...cells]) => [`2017-01-0${day}`, ...cells]),
+    )
+  const files = Object.fromEntries(table.map(([day]) => [`${name}/2017010${day}.csv`, fileOf(day)]))
+  return { rows: { [name]: table.map(rowOf) }, files }
+}
+
+function everyMeasure() {
+  const seconds = field.integer('payload.info.subsessionLength')
+  const measures = {
+    n: pings(),
+    n3: pings({ days: 3 }),
+    users: clients(),
+    users3: clients({ days: 3 }),
+    long: clients({ where: computed(seconds, (length) => length > 6) }),
+    total: sum(seconds),
+    mean: mean(seconds),
+    least: min(seconds),
+    most: max(seconds),
+    length: quantiles(seconds, [0.5, 0.95]),
+    locale: commonest(field.text('environment.settings.locale')),
+    each: ratio('total', 'users'),
+  }
+  const columns = 'n n3 users users3 long total mean mean_sum mean_count least most length_p50 length_p95 locale each'
+  return {
+    name: 'every measure of summarize',
+    topology: summarize({ name: 'measures', reads: [{ type: 'main' }], measures }),
+    // Eve's was the only ping of the 3rd.
+    ...summarized('measures', columns.split(' '), [
+      [2, 33, 33, 32, 32, 2, 51, 51 / 33, 51, 33, 1, 8, 1, 7, 'en', 51 / 32],
+      [3, 0, 33, 0, 32, 0, 0, null, 0, 0, null, null, null, null, null, null],
+      [4, 1, 34, 1, 32, 0, 2, 2, 2, 1, 2, 2, 2, 2, 'fr', 2],
+      [5, 1, 2, 1, 2, 0, 3, 3, 3, 1, 3, 3, 3, 3, 'de', 3],
+    ]),
+  }
+}
+
+function newestItems() {
+  const addon = each(field.entries('environment.addons.activeAddons', field.text('type')))
+  const by = { addon: computed(addon, ([id]) => id) }
+  const measures = { today: items(), lately: clients({ days: 7 }) }
+  // Ann's ping of the 5th has no add-on.
+  const table = [2, 3, 4].flatMap((day) => ['y', 'z'].map((id) => [day, id, Number(day === 2), 1]))
+  return {
+    name: "the items of each client's newest ping",
+    topology: summarize({ name: 'newest', reads: [{ type: 'main' }], newest: true, by, measures }),
+    ...summarized('newest', ['addon', 'today', 'lately'], table),
+  }
+}
+
+export const checks = [
+  everyMeasure(),
+  newestItems(),
+  perClient(),
+  perPing(),
+  turningNull(),
+  ownValue(),
+  severalWindows(),
+  weeklyFile(),
+  carryOver(),
+]
 
 export default topologiesOf(checks)
