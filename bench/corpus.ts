@@ -30,13 +30,15 @@ export interface BenchCorpus {
   readonly bytes: number
 }
 
+export const DAYS = 35
+
 const SHAPES = {
-  full: { clients: 700, size: 'full' },
-  slim: { clients: 30_000, size: 'slim' },
-  tenfold: { clients: 300_000, size: 'slim' },
+  full: { clients: 700, days: DAYS, size: 'full' },
+  slim: { clients: 30_000, days: DAYS, size: 'slim' },
+  tenfold: { clients: 300_000, days: DAYS, size: 'slim' },
+  'half-year': { clients: 10_000, days: 200, size: 'slim' },
 } as const
 
-export const DAYS = 35
 export const MIN_INSTALLS = 50
 export const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'pingmill', 'corpora')
 
@@ -72,12 +74,12 @@ async function cached(name: string, make: (folder: string) => Promise<void>): Pr
 }
 
 export async function corpus(name: keyof typeof SHAPES): Promise<BenchCorpus> {
-  const { clients, size } = SHAPES[name]
+  const { clients, days, size } = SHAPES[name]
   const folder = await cached(name, async (into) => {
-    const flags = ['--clients', clients, '--days', DAYS, '--size', size]
+    const flags = ['--clients', clients, '--days', days, '--size', size]
     const records = realData
       ? await python(packageFile('bench/make_corpus.py'), realData, into, ...flags)
-      : (await generate(into, { clients, days: DAYS, size })).lines
+      : (await generate(into, { clients, days, size })).lines
     writeFileSync(join(into, 'records'), String(records))
   })
   const pings = join(folder, 'pings')

@@ -1,5 +1,5 @@
-// What a ping costs in continuous ingestion, beside Kafka Streams. Each contender first catches up on 30 days of the slim
-// corpus, and its CPU time is then taken while the next pings come at a steady rate.
+// What a ping costs in continuous ingestion. Each contender first catches up on some days of a corpus, and its CPU time
+// is then taken while the next pings come at a steady rate.
 import { spawn } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -19,6 +19,8 @@ import { buildPeer } from './kafka.js'
 import { type BenchOptions, cpuSecondsOf, median, reportTarget } from './measure.js'
 
 const DAYS_OF_STATE = 30
+const DAYS_OF_LONG_STATE = 182
+const MOST_GROWTH = 1.3
 const LIVE_PINGS = 45_000
 const PINGS_A_SECOND = 1500
 const PARTITIONS = 4
@@ -34,19 +36,20 @@ interface Workload {
   readonly live: readonly Buffer[]
 }
 
-function workloadOf(pings: BenchCorpus): Workload {
+/** The days from `first` up to `until` are its history. */
+function workloadOf(pings: BenchCorpus, first: number, until: number): Workload {
   const files = filesUnder(pings.pings).map((file) => join(pings.pings, file))
-  const later = files.slice(DAYS_OF_STATE).flatMap((file) => readFileSync(file, 'utf8').trimEnd().split('\n'))
-  if (later.length < LIVE_PINGS) throw new Error(`the corpus has only ${later.length} pings after day ${DAYS_OF_STATE}`)
+  const later = files.slice(until).flatMap((file) => readFileSync(file, 'utf8').trimEnd().split('\n'))
+  if (later.length < LIVE_PINGS) throw new Error(`the corpus has only ${later.length} pings after day ${until}`)
   return {
     pings,
-    history: files.slice(0, DAYS_OF_STATE),
+    history: files.slice(first, until),
     live: later.slice(0, LIVE_PINGS).map((line) => Buffer.from(line)),
   }
 }
 
 async function until(isDone: () => boolean | Promise<boolean>, everyMs: number): Promise<void> {
-  for (const giveUpAt = Date.now() + 600_000; !(await isDone()); await sleep(everyMs)) {
+  for (const giveUpAt = Date.now() + 1_200_000; !(await isDone()); await sleep(everyMs)) {
     if (Date.now() > giveUpAt) throw new Error('a contender has stopped making progress')
   }
 }
@@ -129,43 +132,66 @@ async function onStreams(app: App, workload: Workload, classPath: string): Promi
   }
 }
 
-export async function live({ runs }: BenchOptions): Promise<void> {
+/** Runs a contender on a topic of its own, which holds the workload's history. */
+type Race = <Result>(
+  workload: Workload,
+  contender: (app: App, workload: Workload) => Promise<Result>,
+) => Promise<Result>
+
+async function withBroker(use: (race: Race) => Promise<void>): Promise<void> {
   const missing = missingJava() ?? (hasPython('confluent_kafka') ? undefined : 'pip install confluent-kafka')
   if (missing || process.platform !== 'linux') return console.log(`  skipped: ${missing ?? 'it reads /proc'}`)
-  const workload = workloadOf(await corpus('slim'))
-  const classPath = await buildPeer()
+  console.log(`  ${LIVE_PINGS} slim pings at ${PINGS_A_SECOND} a second; CPU time leaves the broker out`)
   const kafka = await startBrokers({ folder: workFolder() })
-
-  /** On a topic of its own. All topics go afterwards, or the broker would compact them during the next one's run. */
-  const afterHistory = async <Result>(contender: (app: App) => Promise<Result>): Promise<Result> => {
+  const race: Race = async (workload, contender) => {
     const app = await App.create(kafka.brokers, { inputs: PARTITIONS })
     try {
       app.sent = await otherClient('produce', String(kafka.brokers), app.topic, 'none', ...workload.history)
-      return await contender(app)
+      return await contender(app, workload)
     } finally {
       await app.stopInstances()
-      await deleteTopics(
-        app.cluster,
-        [...(await partitionCounts(app.cluster)).keys()].filter((name) => !name.startsWith('__')),
-      )
+      // Or the broker would compact these topics during the next contender's run.
+      const topics = [...(await partitionCounts(app.cluster)).keys()].filter((name) => !name.startsWith('__'))
+      await deleteTopics(app.cluster, topics)
       await app.close()
     }
   }
-  try {
+  await use(race).finally(() => kafka.stop())
+}
+
+export function live({ runs }: BenchOptions): Promise<void> {
+  return withBroker(async (race) => {
+    const workload = workloadOf(await corpus('slim'), 0, DAYS_OF_STATE)
+    const classPath = await buildPeer()
     const [ours, theirs] = [[], []]
     for (let run = 0; run < runs; run++) {
-      ours.push(await afterHistory((app) => onPingmill(app, workload)))
-      theirs.push(await afterHistory((app) => onStreams(app, workload, classPath)))
+      ours.push(await race(workload, onPingmill))
+      theirs.push(await race(workload, (app) => onStreams(app, workload, classPath)))
     }
     const [micros, p99] = ['micros', 'p99'].map((figure) => median(ours.map((each) => each[figure])))
     const ratio = median(theirs) / micros
     console.log(
-      `  ${LIVE_PINGS} slim pings at ${PINGS_A_SECOND} a second, on ${DAYS_OF_STATE} days of state; CPU time leaves the broker out`,
+      `  on ${DAYS_OF_STATE} days of state a ping takes ${micros.toFixed(0)} µs of CPU, and in Kafka Streams ${median(theirs).toFixed(0)} µs`,
     )
-    console.log(`  a ping takes ${micros.toFixed(0)} µs of CPU, and in Kafka Streams ${median(theirs).toFixed(0)} µs`)
     reportTarget(`${ratio.toFixed(2)} times as cheap as Kafka Streams`, '1', ratio >= 1)
     reportTarget(`99% are visible within ${p99.toFixed(2)} s`, `${TARGET_SECONDS} s`, p99 <= TARGET_SECONDS)
-  } finally {
-    await kafka.stop()
-  }
+  })
+}
+
+/** The same pings, after the last 30 days of a history and after all its 26 weeks. */
+export function halfYear({ runs }: BenchOptions): Promise<void> {
+  return withBroker(async (race) => {
+    const pings = await corpus('half-year')
+    const workloads = [DAYS_OF_LONG_STATE - DAYS_OF_STATE, 0].map((first) =>
+      workloadOf(pings, first, DAYS_OF_LONG_STATE),
+    )
+    const costs: number[][] = [[], []]
+    for (let run = 0; run < runs; run++)
+      for (const [at, workload] of workloads.entries()) costs[at].push((await race(workload, onPingmill)).micros)
+    const [short, long] = costs.map(median)
+    console.log(
+      `  a ping takes ${short.toFixed(0)} µs of CPU on 30 days of state, and ${long.toFixed(0)} µs on 26 weeks`,
+    )
+    reportTarget(`${(long / short).toFixed(2)} times the cost`, `at most ${MOST_GROWTH}`, long / short <= MOST_GROWTH)
+  })
 }
