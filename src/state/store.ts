@@ -38,6 +38,9 @@ export interface StoreReader {
 const WRITE_BUFFER_BYTES = 24 << 20
 /** What is in the buffer when a store closes is replayed at the next start. A larger batch still goes in whole. */
 const BRIEF_WRITE_BUFFER_BYTES = 2 << 20
+const CACHE_BYTES = 32 << 20
+/** With a smaller part of those, a store would spend its time on compactions. */
+const LEAST_PART = 1 / 8
 const MAX_OPEN_FILES = 200
 /** A reader that opens while the writer replaces a file finds that file missing, or misses the writes in it. */
 const READER_ATTEMPTS = 5
@@ -52,6 +55,8 @@ export interface StoreOptions {
   readonly isBrief?: boolean
   /** Its owner can fill it again from wherever it stands. So it may lag, and is emptied if it lacks an earlier write. */
   readonly isReplica?: boolean
+  /** The process may hold this many stores like it, which together take the memory of two. */
+  readonly oneOf?: number
 }
 
 /** One RocksDB database. */
@@ -225,9 +230,11 @@ export class Store implements StoreReader {
   }
 
   async #open(readOnly: boolean): Promise<void> {
-    const { isBrief, isReplica } = this.#options
+    const { isBrief, isReplica, oneOf = 1 } = this.#options
     const folder = this.#folder
-    const writeBufferSize = isBrief ? BRIEF_WRITE_BUFFER_BYTES : WRITE_BUFFER_BYTES
+    const part = Math.min(Math.max(2 / oneOf, LEAST_PART), 1)
+    const writeBufferSize = isBrief ? BRIEF_WRITE_BUFFER_BYTES : Math.round(part * WRITE_BUFFER_BYTES)
+    const cacheSize = Math.round(part * CACHE_BYTES)
     // A reader opens every file at once (-1), so that the writer's compactions cannot take one away from it.
     const maxOpenFiles = readOnly ? -1 : MAX_OPEN_FILES
     let committed: number
@@ -236,7 +243,7 @@ export class Store implements StoreReader {
       committed = isReplica ? 0 : readCommitted(folder)
       // Without CURRENT, RocksDB would start a new database and delete the files of the old.
       if (committed > 0 && !existsSync(join(folder, 'CURRENT'))) throw lostWrites(folder, 0, committed)
-      this.#database = await openDatabase(folder, { readOnly, writeBufferSize, maxOpenFiles })
+      this.#database = await openDatabase(folder, { readOnly, writeBufferSize, cacheSize, maxOpenFiles })
     } catch (error) {
       throw stateFailure('open', folder, error)
     }

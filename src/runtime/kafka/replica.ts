@@ -6,7 +6,7 @@ import { endsOf, startsOf } from '../../kafka-client/offsets.js'
 import { nameOf, type Position, type TopicPartition } from '../../kafka-client/partitions.js'
 import type { Codec } from '../../state/avro.js'
 import { type KeyRange, under } from '../../state/keys.js'
-import type { StoreBatch } from '../../state/store.js'
+import type { StoreBatch, StoreOptions } from '../../state/store.js'
 import { type ChangeWriter, Store } from '../../state/store.js'
 import { versionedCodec } from '../../state/versioned.js'
 import type { Application } from './application.js'
@@ -53,9 +53,9 @@ export class Replica {
     this.#position = position
   }
 
-  static async open(folder: string, { readOnly = false } = {}): Promise<Replica> {
+  static async open(folder: string, options: Pick<StoreOptions, 'readOnly' | 'oneOf'> = {}): Promise<Replica> {
     mkdirSync(folder, { recursive: true })
-    const store = await Store.open(folder, { isReplica: true, readOnly })
+    const store = await Store.open(folder, { ...options, isReplica: true })
     const position = await store.get(POSITION_KEY)
     return new Replica(store, position && codec.decode(position))
   }

@@ -4,6 +4,8 @@ import type { KeyRange } from '../keys.js'
 export interface DatabaseOptions {
   readonly readOnly: boolean
   readonly writeBufferSize: number
+  /** harper.ts has one cache for the whole process. */
+  readonly cacheSize: number
   readonly maxOpenFiles: number
 }
 

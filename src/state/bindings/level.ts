@@ -27,7 +27,7 @@ function call<Results extends unknown[] = []>(start: (done: Callback<Results>) =
 
 export async function openLevel(addon: LevelAddon, folder: string, options: DatabaseOptions): Promise<Database> {
   const database = addon.db_init()
-  await call((done) => addon.db_open(database, folder, { ...options, cacheSize: 32 << 20, blockSize: 4096 }, done))
+  await call((done) => addon.db_open(database, folder, { ...options, blockSize: 4096 }, done))
   return {
     async getMany(keys): Promise<Buffer[]> {
       const [values] = await call<[Buffer[]]>((done) => addon.db_get_many(database, keys, { asBuffer: true }, done))
