@@ -10,7 +10,12 @@ export interface Settings extends TopAddonsSettings {
   readonly releases?: readonly ReleaseDates[]
 }
 
-export const DEFAULT_SETTINGS: Settings = { app: 'Firefox', localeChannels: ['release'], minInstalls: 2000 }
+export const DEFAULT_SETTINGS: Settings = {
+  source: 'legacy',
+  app: 'Firefox',
+  localeChannels: ['release'],
+  minInstalls: 2000,
+}
 
 export function builtInTopologies(settings: Settings = DEFAULT_SETTINGS): Topology[] {
   return [churn(settings), topAddons(settings), addonAggregates(settings), androidClients].map((topology) => ({

@@ -15,12 +15,11 @@ import {
 import { hasLocale, type LocaleRules, whyNoLocales } from './empty-locales.js'
 import { mainPingsFrom, otherAppHint } from './firefox.js'
 import { fresher, type Profile, profileFields, profileOf } from './profile.js'
+import type { DesktopSettings } from './source.js'
 
 const WEEKS_THAT_A_PROFILE_COUNTS = 26
 
-export interface TopAddonsSettings extends LocaleRules {
-  readonly app: string
-}
+export interface TopAddonsSettings extends LocaleRules, DesktopSettings {}
 
 interface Ranking {
   readonly locale: string

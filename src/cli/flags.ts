@@ -1,5 +1,6 @@
 // The flags that several commands share, but for Kafka's.
 import { type Command, Option } from 'commander'
+import { SOURCES } from '../../topologies/source.js'
 import { METHODS } from '../apps/recommender/scoring.js'
 import { DEFAULTS } from '../apps/recommender/settings.js'
 import { byteSize, commaList, daysOrUnlimited, nonEmpty, repeated, wholeNumber } from './flag-values.js'
@@ -27,6 +28,10 @@ export function topologyFlag(): Option {
   return flag('--topology <file>', 'a table of your own, in TypeScript or JavaScript; may be repeated', repeated)
 }
 
+export function sourceFlag(description = "which of Firefox desktop's pings count (default: legacy)"): Option {
+  return new Option('--source <family>', description).choices(SOURCES)
+}
+
 export function addLimitFlags(command: Command): Command {
   return command
     .option('--max-record-size <size>', 'reject a record that is larger once decompressed (default: 8MiB)', byteSize)
@@ -49,6 +54,7 @@ export function addTableFlags(command: Command, defaultRetention: string): Comma
     .option('--releases <folder>', "Mozilla's product-details files, as a path or URL; gives start_version", nonEmpty)
     .option('--min-installs <count>', 'the fewest add-on installs that a locale needs (default: 2000)', wholeNumber(0))
     .option('--locale-channels <list>', 'the channels that count by locale (default: release)', commaList)
+    .addOption(sourceFlag())
     .option('--app <name>', 'the application whose main pings count, for a fork (default: Firefox)', nonEmpty)
     .option(
       '--retention <days>',

@@ -33,11 +33,12 @@ function versionOf(topology: Topology): Setting {
 
 export function tableConfiguration(
   options: TableOptions,
-  { app, localeChannels, minInstalls, allowedAddons, releases }: Settings,
+  { source, app, localeChannels, minInstalls, allowedAddons, releases }: Settings,
   topologies: readonly Topology[],
 ): Configuration {
   const { maxRecordBytes, maxDepth, pingAt, gleanTable } = limitsOf(options)
   return {
+    '--source': setting('tables', source),
     '--app': setting('tables', app),
     '--locale-channels': setting('tables', localeChannels.toSorted().join(',')),
     '--releases': fileSetting('tables', options.releases, releases),

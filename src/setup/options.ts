@@ -1,3 +1,4 @@
+import type { Source } from '../../topologies/source.js'
 import type { Topology } from '../api/topology.js'
 import { DEFAULT_LIMITS, type GleanTable, type Limits } from '../decode/records.js'
 import { UsageError } from '../util/errors.js'
@@ -21,6 +22,8 @@ export interface TableOptions extends LimitOptions {
   readonly releases?: string
   readonly minInstalls?: number
   readonly localeChannels?: readonly string[]
+  /** Which of Firefox desktop's pings count. `legacy` unless given. */
+  readonly source?: Source
   readonly app?: string
   /** In days. Without it, a state keeps the one that it has. */
   readonly retention?: number

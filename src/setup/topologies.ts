@@ -1,6 +1,7 @@
 import { resolve } from 'node:path'
 import { NORMALIZED_CHANNELS } from '../../topologies/firefox.js'
 import { builtInTopologies, DEFAULT_SETTINGS, type Settings } from '../../topologies/index.js'
+import { SOURCES } from '../../topologies/source.js'
 import { slipsIn } from '../api/slips.js'
 import type { Topology } from '../api/topology.js'
 import { metadataOf } from '../engine/metadata.js'
@@ -80,13 +81,16 @@ export async function topologiesAgain(recipe: Recipe, loadLibrary: LoadLibrary):
 /** Reads the reference files and the user's topologies, and fails before any work if one cannot be used. */
 export async function loadTopologies(options: TableOptions, loadLibrary: LoadLibrary): Promise<Setup> {
   const localeChannels = [...new Set((options.localeChannels ?? DEFAULT_SETTINGS.localeChannels).map(channelNamed))]
-  const { app = DEFAULT_SETTINGS.app, minInstalls = DEFAULT_SETTINGS.minInstalls } = options
+  const { source = DEFAULT_SETTINGS.source, app = DEFAULT_SETTINGS.app } = options
+  const { minInstalls = DEFAULT_SETTINGS.minInstalls } = options
+  if (!SOURCES.includes(source))
+    throw new UsageError(`--source takes ${SOURCES.join(' or ')}; not ${JSON.stringify(source)}`)
   const amoNotices: string[] = []
   const [allowedAddons, history] = await Promise.all([
     options.amo === undefined ? undefined : readAllowedAddons(options.amo, (notice) => amoNotices.push(notice)),
     options.releases === undefined ? undefined : readReleases(options.releases, app),
   ])
-  const settings = { app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
+  const settings = { source, app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
 
   const topologies = await topologiesOf(settings, options, loadLibrary)
   const { tables, topology: own = [] } = options

@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander'
 import type { TableOptions } from '../../setup/options.js'
-import { tablesFlag, topologyFlag } from '../flags.js'
+import { sourceFlag, tablesFlag, topologyFlag } from '../flags.js'
 import { appIdFlag, topicFlag } from '../kafka-flags.js'
 
 interface DescribeFlags extends TableOptions {
@@ -22,6 +22,7 @@ export function registerDescribe(program: Command): void {
   program
     .command('describe')
     .description('print the flow of topics, stores and files')
+    .addOption(sourceFlag())
     .addOption(tablesFlag())
     .addOption(topologyFlag())
     .addOption(appIdFlag())
