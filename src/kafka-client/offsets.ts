@@ -49,6 +49,15 @@ export function endsOf(cluster: Cluster, partitions: readonly TopicPartition[]):
   return listOffsets(cluster, partitions, LATEST)
 }
 
+/** The first offset of each partition whose record is no older than this time, or -1 if it has none. */
+export function offsetsAt(
+  cluster: Cluster,
+  partitions: readonly TopicPartition[],
+  millis: number,
+): Promise<Position[]> {
+  return listOffsets(cluster, partitions, millis)
+}
+
 /** How far each partition can be read without waiting for an open transaction. */
 export function stableEndsOf(cluster: Cluster, partitions: readonly TopicPartition[]): Promise<Position[]> {
   return listOffsets(cluster, partitions, LATEST, READ_COMMITTED)

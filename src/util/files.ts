@@ -1,5 +1,6 @@
-import { close, fsync, open, renameSync, writeFileSync } from 'node:fs'
+import { close, fsync, mkdtempSync, open, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
+import { tmpdir } from 'node:os'
 import { basename, dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import { codeOf } from './errors.js'
@@ -31,4 +32,15 @@ export function replaceFile(path: string, text: string): void {
   const draft = join(dirname(path), `.${basename(path)}`)
   writeFileSync(draft, text, { flush: true })
   renameSync(draft, path)
+}
+
+/** A new folder that lasts until `remove` is called or the process exits. */
+export function temporaryFolder(prefix: string): { readonly path: string; remove(): void } {
+  const path = mkdtempSync(join(tmpdir(), prefix))
+  const remove = (): void => {
+    process.off('exit', remove)
+    rmSync(path, { recursive: true, force: true, maxRetries: 3 })
+  }
+  process.once('exit', remove)
+  return { path, remove }
 }

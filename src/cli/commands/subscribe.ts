@@ -1,4 +1,8 @@
+import { existsSync, readFileSync } from 'node:fs'
 import type { Command } from 'commander'
+import { causeOf, PingmillError } from '../../util/errors.js'
+import { replaceFile } from '../../util/files.js'
+import { nonEmpty } from '../flag-values.js'
 import { addConnectionFlags, appIdFlag, type ConnectionFlags, connectionFrom, registryFlag } from '../kafka-flags.js'
 import { exitCodeOf, nextSignal } from '../signals.js'
 import { jsonLine, print } from '../terminal.js'
@@ -10,26 +14,59 @@ interface SubscribeFlags extends ConnectionFlags {
   readonly appId: string
   readonly registry?: string
   readonly untilCaughtUp?: boolean
+  readonly final?: boolean
+  readonly position?: string
+}
+
+/** Gives the position that a file holds, and proves that the next can be kept there before anything is printed. */
+function openPosition(file: string): string {
+  try {
+    const position = existsSync(file) ? readFileSync(file, 'utf8').trim() : ''
+    if (position === '') replaceFile(file, '')
+    return position
+  } catch (error) {
+    throw new PingmillError(`cannot keep the position in ${file}: ${causeOf(error)}; give another --position`)
+  }
+}
+
+function tellOfMissed(message: string): void {
+  console.error(`pingmill: ${message}`)
+  process.exitCode = 1
 }
 
 async function subscribe(table: string, flags: SubscribeFlags): Promise<void> {
   const { readTable } = await import('../../runtime/kafka/tools/read-table.js')
-  const { appId, registry, untilCaughtUp } = flags
+  const { appId, registry, untilCaughtUp, final, position: file } = flags
+  const after = file && openPosition(file)
   const stopping = new AbortController()
   void nextSignal().then((signal) => {
     stopping.abort(signal)
     if (untilCaughtUp) process.exitCode = exitCodeOf(signal)
     setTimeout(() => process.exit(exitCodeOf(signal)), STOP_PATIENCE_MS).unref()
   })
-  const options = { ...connectionFrom(flags), appId, registry, untilCaughtUp, signal: stopping.signal }
-  for await (const records of readTable(table, options)) await print(records.map(jsonLine).join(''))
+  const options = {
+    ...connectionFrom(flags),
+    appId,
+    registry,
+    untilCaughtUp,
+    final,
+    after,
+    onMissed: tellOfMissed,
+    signal: stopping.signal,
+  }
+  for await (const records of readTable(table, options)) {
+    await print(records.map(({ position, ...record }) => jsonLine(record)).join(''))
+    if (file) replaceFile(file, records.at(-1)?.position as string)
+  }
 }
 
 export function registerSubscribe(program: Command): void {
   const command = program
     .command('subscribe')
     .description("print a table's topic as JSON lines, and follow it")
-    .argument('<table>', 'such as churn, locale-addons or addon-okrs')
+    .argument('<table>', 'such as churn, locale-addons or addon-okrs; or windows, for where each window stands')
     .option('--until-caught-up', 'stop at the end of the topic')
+    .option('--final', "print a window's rows when it has closed, and again after each correction")
+    .option('--position <file>', 'go on from the position in this file, and keep it there', nonEmpty)
   addConnectionFlags(command).addOption(appIdFlag()).addOption(registryFlag()).action(subscribe)
 }

@@ -7,10 +7,20 @@ import type { Window } from '../../api/period.js'
 import type { ClientKey, Table } from '../../api/table.js'
 import { isWindowed } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
-import { groupIdOfKey, groupKey, rowKey, rowsKey, splitGroupId, versionKey } from '../../engine/keys.js'
+import { NEVER } from '../../engine/expiry.js'
+import { firstKeptWindow } from '../../engine/history.js'
+import {
+  groupIdOfKey,
+  groupKey,
+  rowKey,
+  rowsKey,
+  splitGroupId,
+  versionKey,
+  windowOfPart,
+  windowPart,
+  windowRange,
+} from '../../engine/keys.js'
 import { NOTHING_SEALED } from '../../engine/reopening.js'
-import type { WindowSets } from '../../engine/tables.js'
-import { addWindow } from '../../engine/tables.js'
 import { numbered } from '../../kafka-client/admin.js'
 import type { KafkaRecord } from '../../kafka-client/batch-reader.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
@@ -18,7 +28,7 @@ import type { Fetched } from '../../kafka-client/fetch.js'
 import { endsOf } from '../../kafka-client/offsets.js'
 import { nameOf, type Position } from '../../kafka-client/partitions.js'
 import { Reader } from '../../kafka-client/reader.js'
-import { extended, under } from '../../state/keys.js'
+import { extended, partsOf, under } from '../../state/keys.js'
 import type { ChangeWriter, Store } from '../../state/store.js'
 import { TableView } from '../../tasks/table-view.js'
 import type { Notifier } from '../../util/concurrency.js'
@@ -43,6 +53,14 @@ const GROUPS = groupKey('')
 
 /** Holds the generation of the topic that a table's rows came from. */
 const generationKey = (table: string): string => extended('generation', table)
+
+/** Under it, for each window as JSON: by partition, the offset of the last record that changed the table's rows. */
+const changesKey = (table: string): string => extended('changed', table)
+
+/** The same, of the records of one fetch, by table and window. */
+type LastOffsets = Map<string, Map<Window, Record<number, number>>>
+/** Is told of each record that changes a window of a table. */
+type OnChange = (table: string, window: Window, offset: number) => void
 
 /** The copy's tables, with the windows that the tasks' progress tells of. */
 class MirrorView extends TableView {
@@ -155,6 +173,14 @@ export class Mirror {
     }
   }
 
+  /** For each window, a text that changes when the table's rows do. Unlike a version, it is the same on every instance. */
+  async lastChanges({ name }: Table): Promise<Map<Window, string>> {
+    const last = new Map<Window, string>()
+    for await (const entries of this.store.scan(under(changesKey(name))))
+      for (const [key, offsets] of entries) last.set(windowOfPart(partsOf(key)[2]), String(offsets))
+    return last
+  }
+
   close(): Promise<void> {
     this.#following = false
     return this.#replica.close()
@@ -171,7 +197,10 @@ export class Mirror {
       const positions = this.#replica.positions.filter((position) => isOwn && position.topic === topic)
       if (await firstOutside(cluster, positions)) await topics.mends(cluster, { topic, generation: held })
       const generation = topics.generationOf(topic)
-      if (generation !== held) await this.#replica.unfollow(topic, under(rowsKey(table)))
+      if (generation !== held) {
+        await this.#replica.removeAll(under(changesKey(table)))
+        await this.#replica.unfollow(topic, under(rowsKey(table)))
+      }
       generations.push(generation)
     }
     return generations
@@ -195,14 +224,21 @@ export class Mirror {
       this.#notifier.announce()
       if (this.#left(goal.ends) === 0 && Date.now() - notedAt > NOTE_CURRENT_EVERY_MS) {
         const { at: currentAt } = goal
-        await this.#replica.apply((changes) =>
-          this.tables.forgetExpired(this.tables.sealing(), changes).then(() => ({ currentAt })),
-        )
+        await this.#replica.apply((changes) => this.#forgetExpired(changes).then(() => ({ currentAt })))
         notedAt = Date.now()
         goal = { at: Date.now(), ends: await endsOf(cluster, firstEnds) }
       }
       if (fetched.every(({ next, stable }) => next >= stable)) await pause(PACE_MS, signal)
     } while (this.restore || Date.now() - this.#replica.currentAt <= mayLagMs)
+  }
+
+  async #forgetExpired(changes: ChangeWriter): Promise<void> {
+    const sealing = this.tables.sealing()
+    await this.tables.forgetExpired(sealing, changes)
+    for (const [table, topology] of this.#tables.values()) {
+      const expired = windowRange(changesKey(table.name), NEVER, firstKeptWindow(topology, sealing, [table]))
+      for await (const keys of this.store.scanKeys(expired)) for (const key of keys) changes.remove(key)
+    }
   }
 
   #left(ends: readonly Position[]): number {
@@ -213,47 +249,64 @@ export class Mirror {
   async #apply(fetched: readonly Fetched[], names: TopicNames): Promise<void> {
     const reached = fetched.map(({ topic, partition, next }) => ({ topic, partition, offset: next }))
     if (this.#left(reached) === 0) return
-    await this.#replica.apply((changes) => {
-      const changed: WindowSets = new Map()
-      for (const { topic, records } of fetched) {
-        if (topic === names.rollUpChangelog) this.#copyGroups(records, changes, changed)
-        else this.#copyRows(topic.slice(names.appId.length + 1), records, changes, changed)
+    await this.#replica.apply(async (changes) => {
+      const changed: LastOffsets = new Map()
+      for (const { topic, partition, records } of fetched) {
+        const onChange: OnChange = (table, window, offset) => {
+          const windows = changed.get(table) ?? new Map()
+          const offsets = windows.get(window) ?? {}
+          offsets[partition] = offset
+          changed.set(table, windows.set(window, offsets))
+        }
+        if (topic === names.rollUpChangelog) this.#copyGroups(records, changes, onChange)
+        else this.#copyRows(topic.slice(names.appId.length + 1), records, changes, onChange)
       }
-      // Unlike a count, this version cannot come again in a mirror that was rebuilt with other rows.
-      const version = randomBytes(16)
-      for (const [topology, windows] of changed)
-        for (const window of windows) changes.put(versionKey(topology, window), version)
+      await this.#markChanged(changed, changes)
       return { positions: reached }
     })
   }
 
-  #copyGroups(records: readonly KafkaRecord[], changes: ChangeWriter, changed: WindowSets): void {
+  async #markChanged(changed: LastOffsets, changes: ChangeWriter): Promise<void> {
+    // Unlike a count, this version cannot come again in a mirror that was rebuilt with other rows.
+    const version = randomBytes(16)
+    for (const [table, windows] of changed) {
+      const [, topology] = this.#tables.get(table) ?? []
+      if (!topology) continue
+      const keys = [...windows.keys()].map((window) => extended(changesKey(table), windowPart(window)))
+      const stored = await this.store.getMany(keys)
+      for (const [at, [window, offsets]] of [...windows].entries()) {
+        changes.put(versionKey(topology.name, window), version)
+        changes.put(keys[at], Buffer.from(JSON.stringify({ ...JSON.parse(String(stored[at] ?? '{}')), ...offsets })))
+      }
+    }
+  }
+
+  #copyGroups(records: readonly KafkaRecord[], changes: ChangeWriter, onChange: OnChange): void {
     for (const record of records) {
       const key = String(record.key)
       if (!key.startsWith(GROUPS)) continue
       const { table, window } = splitGroupId(groupIdOfKey(key))
-      const [, topology] = this.#tables.get(table) ?? []
-      if (topology) addWindow(changed, topology.name, window)
+      onChange(table, window, record.offset)
       if (record.value) changes.put(key, record.value)
       else changes.remove(key)
     }
   }
 
   /** It passes over what only another program can have written. */
-  #copyRows(name: string, records: readonly KafkaRecord[], changes: ChangeWriter, changed: WindowSets): void {
+  #copyRows(name: string, records: readonly KafkaRecord[], changes: ChangeWriter, onChange: OnChange): void {
     const [table, topology] = this.#tables.get(name) as [Table, Topology]
     const unit = isWindowed(table) ? topology.period.unit : undefined
     const columns = keyColumnsOf(topology, table)
     const windows = new Map<string, Window | null>()
-    for (const { key, value } of records) {
+    for (const { key, value, offset } of records) {
       const named = parseKey(key, columns)
       if (!named) continue
       if (unit && !windows.has(named[unit])) windows.set(named[unit], windowNamed(named[unit]))
       const window = unit ? windows.get(named[unit]) : 0
       if (typeof window !== 'number') continue
+      if (unit) onChange(name, window, offset)
       if (value) changes.put(rowKey(name, window, named as ClientKey), value)
       else changes.remove(rowKey(name, window, named as ClientKey))
     }
-    for (const window of windows.values()) if (window !== null) addWindow(changed, topology.name, window)
   }
 }

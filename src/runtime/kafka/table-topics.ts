@@ -3,13 +3,18 @@ import type { Table } from '../../api/table.js'
 import { isWindowed } from '../../api/table.js'
 import { parseDate } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
+import { firstLiveState } from '../../engine/expiry.js'
+import { firstKeptWindow } from '../../engine/history.js'
+import type { Sealing } from '../../engine/reopening.js'
 import type { EncodedRow } from '../../engine/tables.js'
+import type { KafkaRecord } from '../../kafka-client/batch-reader.js'
 import type { OutgoingRecord } from '../../kafka-client/batch-writer.js'
 import type { Application } from './application.js'
 
 type Columns = Readonly<Record<string, string>>
 
 interface TableTopic {
+  readonly topology: Topology
   readonly topic: string
   readonly prefix: Buffer | undefined
   readonly period: Period | undefined
@@ -17,6 +22,8 @@ interface TableTopic {
   readonly members: readonly { readonly name: string; readonly before: string }[]
 }
 
+const EXPIRED = { reason: 'expired' }
+const RETRACTED = { reason: 'retracted' }
 const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/
 
 /** The columns of a table's keys, with its window's if it has one. */
@@ -45,6 +52,7 @@ export class TableTopics {
       for (const table of topology.tables) {
         const [topic, prefix] = [names.table(table.name), headers.get(table)]
         this.#topics.set(table, {
+          topology,
           topic,
           prefix,
           period: isWindowed(table) ? topology.period : undefined,
@@ -57,10 +65,34 @@ export class TableTopics {
     this.tables = new Set(this.#topics.keys())
   }
 
-  recordOf({ table, window, key, value }: EncodedRow, partition: number): OutgoingRecord {
+  /** `sealing` is the sink's, as the board has it: no task expires a row before that allows it. */
+  recordOf({ table, window, key, value }: EncodedRow, partition: number, sealing: Sealing): OutgoingRecord {
     const target = this.#topics.get(table) as TableTopic
-    return { topic: target.topic, partition, key: keyFor(target, window, key), value, prefix: target.prefix }
+    const headers = value ? undefined : this.#reasonFor(table, window, sealing)
+    return { topic: target.topic, partition, key: keyFor(target, window, key), value, prefix: target.prefix, headers }
   }
+
+  /** For a key as it is on the table's topic. */
+  tombstoneOf(table: Table, key: Buffer, partition: number, sealing: Sealing): OutgoingRecord {
+    const { topic, period } = this.#topics.get(table) as TableTopic
+    const window = period && windowNamed(parseKey(key, [period.unit])?.[period.unit] ?? '')
+    const headers = typeof window === 'number' ? this.#reasonFor(table, window, sealing) : RETRACTED
+    return { topic, partition, key, value: null, headers }
+  }
+
+  #reasonFor(table: Table, window: Window, sealing: Sealing): OutgoingRecord['headers'] {
+    const { topology } = this.#topics.get(table) as TableTopic
+    const first =
+      table.kind === 'group'
+        ? firstKeptWindow(topology, sealing, [table])
+        : firstLiveState(topology, sealing.sealedThrough)
+    return window < first ? EXPIRED : RETRACTED
+  }
+}
+
+/** Whether a tombstone is of a row that was right, and is only no longer kept. */
+export function isExpiry({ headers }: KafkaRecord): boolean {
+  return headers.get('reason') === EXPIRED.reason
 }
 
 /** The first day of a window named `YYYYMMDD` or `START-END`, in any year. */

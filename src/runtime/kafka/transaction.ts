@@ -7,7 +7,7 @@ import type { Position, TopicPartition } from '../../kafka-client/partitions.js'
 import type { Transaction } from '../../tasks/task.js'
 import type { Instance } from './instance.js'
 import type { TaskId } from './progress.js'
-import { changelogOf } from './progress.js'
+import { changelogOf, SINK } from './progress.js'
 import type { Replica, ReplicaBatch } from './replica.js'
 
 /** Leaves room for a row's key, and for what is derived from a client's state, such as a delta in its block. */
@@ -68,8 +68,8 @@ export class TopicTransaction implements Transaction {
   }
 
   publish(row: EncodedRow): void {
-    const { tableTopics, application } = this.#instance
-    const record = tableTopics.recordOf(row, this.#changelog.partition)
+    const { tableTopics, application, board } = this.#instance
+    const record = tableTopics.recordOf(row, this.#changelog.partition, board.of(SINK))
     if (fits(record, application.maxRecordBytes)) this.#outbox.add(record)
     else {
       // Only a group's key can be this long, and a group's file does not come from its topic.

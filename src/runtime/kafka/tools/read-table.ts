@@ -1,50 +1,62 @@
-import { numbered, partitionCounts, partitionsOf } from '../../../kafka-client/admin.js'
-import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
+import { hasTopic, numbered, partitionCounts } from '../../../kafka-client/admin.js'
 import { Cluster } from '../../../kafka-client/cluster.js'
-import type { KafkaAccess } from '../../../kafka-client/connection.js'
 import type { Fetched } from '../../../kafka-client/fetch.js'
-import { endsOf, startsOf } from '../../../kafka-client/offsets.js'
-import type { TopicPartition } from '../../../kafka-client/partitions.js'
+import { endsOf } from '../../../kafka-client/offsets.js'
+import type { Position } from '../../../kafka-client/partitions.js'
 import { Reader, readToEnd } from '../../../kafka-client/reader.js'
 import { PingmillError, UsageError } from '../../../util/errors.js'
-import { originOf } from '../dead-letters.js'
 import { Registry } from '../registry.js'
 import { publishedTables, tableDecoder } from '../schema-catalog.js'
 import { TopicNames } from '../topics.js'
 import { refuseUnfilled } from '../upkeep/refusals.js'
 import { noSuchApplication, requireTopic } from './applications.js'
-import type { TableRecord } from './table-records.js'
-
-export interface SubscribeOptions extends KafkaAccess {
-  /** `pingmill` unless given. */
-  readonly appId?: string
-  /** Is asked only about a schema that the application's catalog lacks. */
-  readonly registry?: string
-  /** End at the end that the topic has when reading starts. */
-  readonly untilCaughtUp?: boolean
-  /** Ends the iteration, without an error. */
-  readonly signal?: AbortSignal
-}
+import { TopicPosition } from './positions.js'
+import type { SubscribeOptions, TableRecord } from './table-records.js'
+import { TableTopic, WINDOWS } from './table-topic.js'
 
 /** A wrong address should fail soon, but a subscription that has begun should outlast a broker's restart. */
 const READING_PATIENCE_MS = 10 * 60_000
 
-async function* follow(cluster: Cluster, partitions: readonly TopicPartition[]): AsyncGenerator<Fetched> {
-  const reader = new Reader(cluster, await startsOf(cluster, partitions))
+async function* follow(cluster: Cluster, positions: readonly Position[]): AsyncGenerator<Fetched> {
+  const reader = new Reader(cluster, positions)
   for (;;) yield* await reader.poll()
 }
 
-async function findTable(cluster: Cluster, names: TopicNames, table: string): Promise<TopicPartition[]> {
+async function requireTable(cluster: Cluster, names: TopicNames, table: string, final: boolean): Promise<void> {
   await requireTopic(cluster, names, names.catalog)
   const tables = await publishedTables(cluster, names)
-  if (tables.includes(table)) return partitionsOf(cluster, names.table(table))
   if (tables.length === 0) throw await noSuchApplication(cluster, names.appId)
-  throw new UsageError(`${names.appId} has no table ${JSON.stringify(table)}; it has ${tables.join(', ')}`)
+  if (table !== WINDOWS && !tables.includes(table))
+    throw new UsageError(
+      `${names.appId} has no table ${JSON.stringify(table)}; it has ${[...tables, WINDOWS].join(', ')}`,
+    )
+  const needed = [
+    ...(table === WINDOWS ? [] : [names.table(table)]),
+    ...(table === WINDOWS || final ? [names.table('_windows')] : []),
+  ]
+  for (const topic of needed) if (!(await hasTopic(cluster, topic))) throw noTopic(topic)
 }
 
-/** What `subscribe` gives, a fetch at a time. */
+function noTopic(topic: string): PingmillError {
+  return new PingmillError(`Kafka has no topic ${topic}; check --app-id, or start "pingmill serve" to fill it`)
+}
+
+async function* everyRecord(
+  source: TableTopic,
+  { after, untilCaughtUp }: SubscribeOptions,
+): AsyncGenerator<TableRecord[]> {
+  const position = after === undefined ? undefined : await TopicPosition.at(source, after)
+  const from = position?.offsets ?? (await source.starts())
+  for await (const fetched of (untilCaughtUp ? readToEnd : follow)(source.cluster, from)) {
+    const records = await source.decode(fetched)
+    if (records.length === 0) continue
+    yield position?.pass(fetched).map((text, at) => ({ ...records[at], position: text })) ?? records
+  }
+}
+
+/** What `subscribe` gives, some records at a time. */
 export async function* readTable(table: string, options: SubscribeOptions): AsyncGenerator<TableRecord[]> {
-  const { appId = 'pingmill', registry, untilCaughtUp, signal } = options
+  const { appId = 'pingmill', registry, final = false, signal } = options
   if (!Array.isArray(options.brokers) || options.brokers.length === 0) {
     throw new UsageError("give brokers as a list, such as ['localhost:9092']")
   }
@@ -57,21 +69,12 @@ export async function* readTable(table: string, options: SubscribeOptions): Asyn
   }
   signal?.addEventListener('abort', close)
   try {
-    const partitions = await findTable(finding, names, table)
+    await requireTable(finding, names, table, final)
     finding.close()
-    const decoder = tableDecoder(reading, names, table, registry === undefined ? undefined : new Registry(registry))
-    const decode = (from: TopicPartition, { key, value, offset }: KafkaRecord): TableRecord => {
-      try {
-        return { key: JSON.parse(String(key)), value: value && decoder.decode(value) }
-      } catch (cause) {
-        const advice = 'if another program wrote it, give its --registry'
-        throw new PingmillError(`${originOf(from, offset)} is not a row of ${table}; ${advice}`, { cause })
-      }
-    }
-    for await (const fetched of (untilCaughtUp ? readToEnd : follow)(reading, partitions)) {
-      await decoder.prepare(fetched.records)
-      if (fetched.records.length > 0) yield fetched.records.map((record) => decode(fetched, record))
-    }
+    const source = new TableTopic(reading, names, table, registry === undefined ? undefined : new Registry(registry))
+    // Only `--final` needs RocksDB.
+    const read = final ? (await import('./final-rows.js')).finalRows : everyRecord
+    yield* read(source, options)
   } catch (error) {
     if (!signal?.aborted) throw error
   } finally {
@@ -92,9 +95,7 @@ export async function* currentValues<Value>(
 ): AsyncGenerator<Value> {
   const topic = names.table(table)
   const count = (await partitionCounts(cluster, [topic])).get(topic)
-  if (!count) {
-    throw new PingmillError(`Kafka has no topic ${topic}; check --app-id, or start "pingmill serve" to fill it`)
-  }
+  if (!count) throw noTopic(topic)
   await refuseUnfilled(cluster, names, topic)
   const decoder = tableDecoder<Value>(cluster, names, table, registry)
   const ends = await endsOf(cluster, numbered(topic, count))

@@ -1,4 +1,6 @@
-// The keys and values of the built-in tables' topics. The values follow schemas/TABLE.avsc.
+// What a subscriber asks for and is given. The values of the built-in tables follow schemas/TABLE.avsc.
+
+import type { KafkaAccess } from '../../../kafka-client/connection.js'
 
 /** An Avro long is a bigint beyond 2^53. */
 type Long = number | bigint
@@ -80,8 +82,52 @@ export interface BuiltInTables {
   }
 }
 
+export type WindowKey = { table: string; window: string }
+
+/** Where one window of a table stands. */
+export interface WindowStatus {
+  /** It has closed. A correction may still follow, until it is sealed. */
+  readonly final: boolean
+  /** It is final, the input covers all that it needs, and none of its pings were lost. */
+  readonly complete: boolean
+  readonly sealed: boolean
+  /** Its rows are no longer kept. */
+  readonly expired: boolean
+  /** 0 while it is open, 1 when it closes, and one more for each correction. */
+  readonly revision: number
+  /** Names the revision's rows, even if the count of revisions starts again. */
+  readonly stamp: string
+  /** For each partition of the table's topic, an offset before which all of the revision's records lie. */
+  readonly offsets: readonly number[]
+}
+
+export interface SubscribeOptions extends KafkaAccess {
+  /** `pingmill` unless given. */
+  readonly appId?: string
+  /** Is asked only about a schema that the application's catalog lacks. */
+  readonly registry?: string
+  /** End at the end that the topic has when reading starts. */
+  readonly untilCaughtUp?: boolean
+  /** Give all of a window's rows when it has closed, and again after each correction. */
+  readonly final?: boolean
+  /** The `position` of the last record that was dealt with, or '' to start. Without it, records have no position. */
+  readonly after?: string
+  /** With `final`, is told of a window that expired before it could be given. Without it, the process gets a warning. */
+  readonly onMissed?: (message: string) => void
+  /** Ends the iteration, without an error. */
+  readonly signal?: AbortSignal
+}
+
 /** A key's new value. Null says that the row is gone. */
 export interface TableRecord<Key = Record<string, string>, Value = unknown> {
   readonly key: Key
   readonly value: Value | null
+  /** The row was right, and is gone only because its time is up. */
+  readonly expired?: true
+  /** With `after`. */
+  readonly position?: string
+  /** With `final`: that of the row's window. */
+  readonly revision?: number
+  /** With `final`: whether this record ends that revision. */
+  readonly last?: boolean
 }
