@@ -80,7 +80,7 @@ export class Router {
     const perPing = this.#projections.map(({ per, builtIn }, at) =>
       per === 'ping' && !builtIn ? writers[at] : undefined,
     )
-    const anonymous = !deletes && perPing.some(Boolean) ? perPing : undefined
+    const anonymous = !deletes && (perPing.some(Boolean) || this.#readsOtherKinds) ? perPing : undefined
     return {
       type,
       kind: kindText({ type, app }),

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { days, defineTopology, groupTable } from '../../src/api/index.js'
+import { clients, days, defineTopology, field, groupTable, max, pings, summarize } from '../../src/api/index.js'
 import { generateLines } from '../../src/apps/generate/generate.js'
 import { rebuildTopology } from '../../src/cli/actions/rebuild.js'
 import { run } from '../../src/run.js'
@@ -77,6 +77,20 @@ test('a rebuild that has nothing to correct leaves every client and group as it 
   const before = await held()
   await rebuildOn('churn', lines, options)
   assert.equal(await held(), before)
+})
+
+test('a rolling table is added by rebuild beside one that has counted pings with no client id', async () => {
+  const reads = [{ type: 'main' }]
+  const all = summarize({ name: 'all', reads, per: 'ping', measures: { n: pings() } })
+  const longest = max(field.integer('payload.info.subsessionLength'))
+  const users = summarize({ name: 'users', reads, measures: { wau: clients({ days: 7 }), longest } })
+  const records = [...pingsOn('02', '04'), mainPing('2017-01-04T13:00Z', { client: undefined })]
+  const [whole, added] = [0, 1].map(() => places({ tables: [], topology: [all, users] }))
+  await runOn(records, whole)
+  await runOn(records, { ...added, topology: [all] })
+  await rebuildOn('users', records, added)
+  await runOn([], added)
+  assert.equal([tableDigests(added.out), extents(added.out)], [tableDigests(whole.out), extents(whole.out)])
 })
 
 test('of two copies of a ping, the one counts that the state counted', async () => {
