@@ -13,6 +13,11 @@ const KNOWN = {
 }
 const GLEAN_TYPES = ['baseline', 'metrics', 'events']
 
+/** Throws a mistake in a definition, for the caller to say whose it is. */
+export function check(holds: unknown, otherwise: string): asserts holds {
+  if (!holds) throw new Error(otherwise)
+}
+
 /** What to say after a name that is none of the known ones. */
 export function advice(name: string, known: readonly string[]): string {
   const nearest = known.length > 0 ? closest(name, known) : undefined

@@ -1,5 +1,6 @@
 import type { FieldSpec } from '../api/fields.js'
 import type { Period } from '../api/period.js'
+import { check } from '../api/slips.js'
 import type { GroupTable, Table } from '../api/table.js'
 import { MICROS_PER_DAY } from '../api/time.js'
 import type { Output, Topology } from '../api/topology.js'
@@ -14,10 +15,6 @@ const COLUMN = /^[A-Za-z][A-Za-z0-9_]*$/
 const RESERVED_TABLES = /^(by-client|deltas|dead-letters|windows|catalog|progress|.*-changelog)$/
 const TALLY_KINDS = ['histogram', 'min', 'max', 'commonest']
 const HEADER_FIELDS = ['type', 'clientId', 'documentId', 'submitted', 'day', 'country']
-
-function check(holds: unknown, otherwise: string): asserts holds {
-  if (!holds) throw new Error(otherwise)
-}
 
 function checkName(name: unknown, of: string): void {
   check(

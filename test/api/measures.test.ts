@@ -93,7 +93,11 @@ const measuresFor = (step, newest) => ({
 
 const KEYS = {
   country: { by: { country: envelope.country }, of: ({ country, tags }) => [[country ?? 'unknown', tags]] },
-  tag: { by: { tag }, of: ({ tags }) => [...new Set(tags)].map((key) => [key, tags.filter((name) => name === key)]) },
+  tag: {
+    by: { tag },
+    where: computed(envelope.country, (country) => country === 'DE'),
+    of: ({ tags }) => [...new Set(tags)].map((key) => [key, tags.filter((name) => name === key)]),
+  },
 }
 const variants = Object.keys(KEYS).flatMap((key) =>
   [days(), weeks()].flatMap((period) =>
@@ -107,6 +111,7 @@ const topologies = variants.map(({ name, key, period, newest }) =>
     period,
     newest,
     by: KEYS[key].by,
+    where: KEYS[key].where,
     measures: measuresFor(period.days, newest),
   }),
 )
@@ -121,8 +126,9 @@ function expectedRow(visits, { key, period, newest }, first, wanted) {
     const own = visits.filter(
       (each) => each.type === type && each.day < until && each.day >= until - windows * period.days,
     )
-    own.sort((a, b) => a.day - b.day || a.hour - b.hour || a.id.localeCompare(b.id))
-    const counting = newest ? [...new Map(own.map((each) => [each.client, each])).values()] : own
+    const passing = own.filter(({ country }) => !KEYS[key].where || country === 'DE')
+    passing.sort((a, b) => a.day - b.day || a.hour - b.hour || a.id.localeCompare(b.id))
+    const counting = newest ? [...new Map(passing.map((each) => [each.client, each])).values()] : passing
     return counting.flatMap((each) =>
       KEYS[key].of(each).flatMap(([name, tags]) => (name === wanted ? { ...each, tags } : [])),
     )

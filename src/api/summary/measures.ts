@@ -38,11 +38,12 @@ export type Measure<Columns = unknown> = { readonly gives?: Columns } & (
 
 type Single<T> = Measure<{ '': T }>
 
-type Percent<Share extends number> = `${Share}` extends `0.${infer Tens}${infer Rest}`
+/** `0.05` is `5`, `0.5` is `50` and `0.999` is `99_9`. */
+type Percent<Share extends string> = Share extends `0.${infer Tens}${infer Rest}`
   ? Rest extends `${infer Ones}${infer Decimals}`
     ? `${Tens extends '0' ? '' : Tens}${Ones}${Decimals extends '' ? '' : `_${Decimals}`}`
     : `${Tens}0`
-  : Share extends 1
+  : Share extends '1'
     ? '100'
     : Share
 
@@ -86,7 +87,7 @@ export function quantiles<const Share extends number>(
   value: Numeric,
   shares: readonly Share[],
   options: MeasureOptions = {},
-): Measure<Record<`_p${Percent<Share>}`, number | null>> {
+): Measure<Record<`_p${Percent<`${Share}`>}`, number | null>> {
   return { measure: 'quantiles', value, shares, options }
 }
 

@@ -1,17 +1,17 @@
 import { causeOf, PingmillError } from '../../util/errors.js'
 import type { Sum } from '../../util/exact-sum.js'
 import { type CsvCell, csv, type OutputFile, type ParquetType, parquet } from '../output-files.js'
-import { advice } from '../slips.js'
+import { advice, check } from '../slips.js'
 import { type GroupTable, groupTable, type ValueColumn } from '../table.js'
 import type { Tally, TallyKind } from '../tally.js'
 import { isoDate } from '../time.js'
 import { defineTopology, type Output, type Topology } from '../topology.js'
 import type { Column } from './counter.js'
+import type { Keys, Measures, Summary } from './definition.js'
 import type { Measure } from './measures.js'
-import { type Counted, type Keys, type Measures, type Plan, planOf, type Ratio, type Summary } from './plan.js'
+import { type Counted, type Plan, planOf, type Ratio } from './plan.js'
 import { namedKey, rollingOf } from './rolling.js'
 import { type ClientRow, foldFor, recordOf, type State, stateSchemaOf } from './state.js'
-import { check } from './values.js'
 
 type ColumnsOf<Name extends string, Given> =
   Given extends Measure<infer Columns>

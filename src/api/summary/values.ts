@@ -2,6 +2,7 @@
 
 import type { Field, FieldSpec } from '../fields.js'
 import type { Ping } from '../ping.js'
+import { check } from '../slips.js'
 
 /** Gets a value from a ping, and from one item of the table's list if it is `ofItem`. */
 export interface Reader<T = unknown> {
@@ -20,11 +21,6 @@ export type Value<T> = Field<T> | Derived<T>
 
 type Values = Readonly<Record<string, Value<unknown>>>
 type Read<Inputs extends Values> = { [Name in keyof Inputs]: Inputs[Name] extends Value<infer T> ? T : never }
-
-/** Throws a mistake in a table's definition. */
-export function check(holds: unknown, otherwise: string): asserts holds {
-  if (!holds) throw new Error(otherwise)
-}
 
 function isValue(given: unknown): given is Value<unknown> {
   return typeof (given as Partial<Value<unknown>> | undefined)?.kind === 'string'
