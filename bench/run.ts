@@ -18,6 +18,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'kafka-slim': async (options) => (await import('./kafka.js')).backlog('slim', options),
   'kafka-threads': async (options) => (await import('./kafka.js')).threads(options),
   'kafka-client': async (options) => (await import('./kafka-client.js')).client(options),
+  backup: async (options) => (await import('./backup.js')).backup(options),
   live: async (options) => (await import('./live.js')).live(options),
   als: async (options) => (await import('./als.js')).als(options),
   collector: async () => (await import('./collector.js')).collector(),

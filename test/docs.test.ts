@@ -37,6 +37,8 @@ test('every link leads to a file, and to a heading if it names one', () => {
   }
 })
 
+/** The procedures start many services, so backup/manual.faults.ts runs those. */
+const beforeProcedures = (text) => text.split('\n## Backup and restore\n')[0]
 const hasKafka = kafkaAvailable("the docs' commands on Kafka")
 
 test('every command that needs neither S3 nor another running service works as printed', async () => {
@@ -46,7 +48,7 @@ test('every command that needs neither S3 nor another running service works as p
   // A service stops by itself and takes a free port, and there are fewer pings and folds than by default.
   const env = { PINGMILL_UNTIL_CAUGHT_UP: '1', PINGMILL_PORT: '0', PINGMILL_CLIENTS: '400', PINGMILL_FOLDS: '1' }
   const commands = pages.flatMap((page) =>
-    [...textOf(page).matchAll(/^npx pingmill (.*)/gm)].map(([, command]) => command),
+    [...beforeProcedures(textOf(page)).matchAll(/^npx pingmill (.*)/gm)].map(([, command]) => command),
   )
   assert.ok(commands.length > 20)
   try {

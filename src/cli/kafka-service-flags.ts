@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from 'commander'
+import { type Command, InvalidArgumentError, type Option } from 'commander'
 import type { KafkaSettings } from '../runtime/kafka/application.js'
 import { UsageError } from '../util/errors.js'
 import { seconds, wholeNumber } from './flag-values.js'
@@ -29,13 +29,9 @@ function transactionTimeout(text: string): number {
   throw new InvalidArgumentError('Give a time from 1s to 24h.')
 }
 
-export function addKafkaServiceFlags(command: Command): void {
-  const before = command.options.length
-  addConnectionFlags(command, { required: false })
-  const options = [
-    topicFlag(),
-    appIdFlag(),
-    registryFlag(),
+/** For a command that creates an application's topics. */
+export function newTopicFlags(): Option[] {
+  return [
     kafkaFlag(
       '--partitions <count>',
       'of the topics that it creates; fixed by the first start (default: 4)',
@@ -47,6 +43,17 @@ export function addKafkaServiceFlags(command: Command): void {
       wholeNumber(1, 100),
     ),
     topicConfigFlag(),
+  ]
+}
+
+export function addKafkaServiceFlags(command: Command): void {
+  const before = command.options.length
+  addConnectionFlags(command, { required: false })
+  const options = [
+    topicFlag(),
+    appIdFlag(),
+    registryFlag(),
+    ...newTopicFlags(),
     kafkaFlag('--transaction-timeout <time>', 'how long a commit may take (default: 60s)', transactionTimeout),
     kafkaFlag('--session-timeout <time>', 'how long a silent instance keeps its tasks', seconds).default(30, '30s'),
     kafkaFlag(

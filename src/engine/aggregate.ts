@@ -44,7 +44,7 @@ export interface Expiry extends Seal {
 
 const GROUPS_IN_AN_EXPIRY_STEP = 20_000
 
-const frontierCodec: Codec<{ window: Window }> = codecFor(bundledSchema('frontier'))
+export const frontierCodec: Codec<{ window: Window }> = codecFor(bundledSchema('frontier'))
 
 function groupTablesOf(topology: Topology): GroupTable[] {
   return topology.tables.filter((table) => table.kind === 'group')

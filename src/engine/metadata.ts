@@ -162,9 +162,10 @@ export function reconcileTopologies(
   for (const { name, settings, since } of wanted) {
     if (known.has(name) && known.get(name)?.settings !== settings) {
       stale.add(name)
-      notices.push(
-        `The settings or the code of ${name} have changed, so its tables are being recomputed from the stored state. No ping is folded again.`,
-      )
+      const why = known.get(name)?.settings
+        ? `The settings or the code of ${name} have changed`
+        : `A restore or an earlier start has left ${name} unfinished`
+      notices.push(`${why}, so its tables are being recomputed from the stored state. No ping is folded again.`)
     } else if (!known.has(name) && since !== null) {
       const time = new Date(Math.floor(since / 1000)).toISOString()
       notices.push(

@@ -178,7 +178,7 @@ export class Sender {
   }
 
   /** Resolves once all in-sync replicas hold every record. If it fails, some of them may have been written. */
-  send(records: Iterable<OutgoingRecord>, maxMessageBytes?: number): Promise<Position[]> {
+  send(records: Iterable<OutgoingRecord> | Outbox, maxMessageBytes?: number): Promise<Position[]> {
     const batches = Outbox.of(records, maxMessageBytes).partitions
     return this.#inTurn(async () => {
       const appender = this.#appender ?? (await this.#newAppender())

@@ -11,12 +11,17 @@ export { Destination, DestinationError } from './base-destination.js'
 export interface DestinationOptions {
   /** A canned ACL for every object written to S3. */
   readonly s3Acl?: string | undefined
+  /** What messages call the place, if not `--out`. */
+  readonly flag?: string
 }
 
-async function openDestination(out: string, { s3Acl }: DestinationOptions): Promise<Destination> {
+export async function openDestination(
+  out: string,
+  { s3Acl, flag = '--out' }: DestinationOptions,
+): Promise<Destination> {
   if (isS3Url(out)) return (await import('./s3-destination.js')).S3Destination.open(out, s3Acl)
   if (out === '' || /^[a-z][a-z0-9+.-]+:\/\//i.test(out)) {
-    throw new UsageError(`--out takes a folder or s3://bucket/prefix, not ${JSON.stringify(withoutSecrets(out))}`)
+    throw new UsageError(`${flag} takes a folder or s3://bucket/prefix, not ${JSON.stringify(withoutSecrets(out))}`)
   }
   return FolderDestination.open(out)
 }
@@ -35,10 +40,13 @@ export async function openDestinations(
 }
 
 /** Unlike `openDestinations`, it makes no folder and writes no probe. */
-export async function destinationToRead(out: string): Promise<Destination> {
+export async function destinationToRead(
+  out: string,
+  { flag = '--out' }: DestinationOptions = {},
+): Promise<Destination> {
   if (isS3Url(out)) return (await import('./s3-destination.js')).S3Destination.forReading(out)
   if (existsSync(out)) return FolderDestination.forReading(out)
-  throw new UsageError(`--out ${withoutSecrets(out)} does not exist`)
+  throw new UsageError(`${flag} ${withoutSecrets(out)} does not exist`)
 }
 
 /** The bytes of the object at `s3://bucket/key`. */

@@ -37,8 +37,10 @@ export interface Ledger {
   save(records: readonly WindowRecord[]): Promise<void>
 }
 
+export const LEDGER_KEY = 'ledger'
+
 export function recordKey({ output, window }: Pick<WindowRecord, 'output' | 'window'>): string {
-  return keyOf(['ledger', output, window])
+  return keyOf([LEDGER_KEY, output, window])
 }
 
 export class StoreLedger implements Ledger {
@@ -51,7 +53,7 @@ export class StoreLedger implements Ledger {
 
   async load(): Promise<WindowRecord[]> {
     const records: WindowRecord[] = []
-    for await (const entries of this.#store.scan(under(keyOf(['ledger'])))) {
+    for await (const entries of this.#store.scan(under(LEDGER_KEY))) {
       for (const [, value] of entries) records.push(this.#codec.decode(value))
     }
     return records

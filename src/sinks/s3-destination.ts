@@ -186,7 +186,7 @@ export class S3Destination extends Destination<S3Draft> {
     this.#client = store.client
     const { bucket, key } = parseS3Url(url)
     const folder = key.replace(/\/+$/, '')
-    if (folder && !isSafePath(folder)) throw new UsageError(`--out ${url} has an empty or relative part in its prefix`)
+    if (folder && !isSafePath(folder)) throw new UsageError(`${url} has an empty or relative part in its prefix`)
     this.#bucket = bucket
     this.#prefix = folder && `${folder}/`
     this.#acl = cannedAcl(acl)

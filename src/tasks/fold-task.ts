@@ -5,7 +5,7 @@ import type { DeltaBatch } from '../engine/aggregate.js'
 import type { Deltas } from '../engine/contributions.js'
 import { addTallies } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
-import { deleteClients, type Folded, foldPings, nothingFolded } from '../engine/fold.js'
+import { addFolded, deleteClients, type Folded, foldPings, nothingFolded } from '../engine/fold.js'
 import { METADATA_KEY } from '../engine/keys.js'
 import type { Adoption, Circumstances, StateMetadata } from '../engine/metadata.js'
 import {
@@ -18,6 +18,7 @@ import {
   withSince,
 } from '../engine/metadata.js'
 import { addLosses, type Loss } from '../engine/mistakes.js'
+import { hasParcels, takeParcels } from '../engine/parcels.js'
 import { replayChanges, rowRulesOf } from '../engine/recorded-changes.js'
 import type { Seal } from '../engine/reopening.js'
 import { type Replacement, replaceStates } from '../engine/replacement.js'
@@ -99,16 +100,17 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
     const [stored] = await store.getMany([METADATA_KEY])
     const metadata = stored && metadataCodec.decode(stored)
     const latest = checkpoint.latest === NEVER ? null : checkpoint.latest
+    const isRestored = await hasParcels(store)
     const holding = new Set<string>()
     for (const { name } of leftOutOf(metadata, context.topologies)) {
-      if (hasShuffleLog || (await holdsState(store, name))) holding.add(name)
+      if (hasShuffleLog || isRestored || (await holdsState(store, name))) holding.add(name)
     }
     const adoption = reconcileTopologies(metadata, context.topologies, latest, { holdingState: holding, inForce })
     return new FoldTask(
       context,
       { ...checkpoint, added: addedIn(adoption.after) },
       store,
-      stored?.equals(metadataCodec.encode(adoption.after)) ? undefined : adoption,
+      !isRestored && stored?.equals(metadataCodec.encode(adoption.after)) ? undefined : adoption,
     )
   }
 
@@ -159,7 +161,7 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
       case 'runs':
         return this.#foldPortion(input, transaction)
       case 'sweep':
-        return { deltas: await this.#sweepOnce(transaction) }
+        return (await this.#foldParcels(transaction)) ?? { deltas: await this.#sweepOnce(transaction) }
       case 'deletions':
         return { deltas: await deleteClients(this.#store, topologies, input.clientIds, transaction) }
       case 'replacement': {
@@ -209,6 +211,22 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
   async #foldPortion({ log, mostPings }: FoldInput & { kind: 'runs' }, transaction: Transaction): Promise<Portion> {
     this.#logFold ??= await openLogFold(log, this.#store, this.context)
     return this.#logFold.next({ mostPings, seal: this.seal }, transaction)
+  }
+
+  /** Finishes some of the work that a restore has left, if there is any. */
+  async #foldParcels(transaction: Transaction): Promise<Folded | undefined> {
+    const { topologies } = this.context
+    const work = this.#adoption && (await takeParcels(this.#store, topologies, transaction))
+    if (!work) return undefined
+    const folded = await foldPings(
+      this.#store,
+      topologies,
+      clientsOf(sortedByClient(work.pings)),
+      this.seal,
+      transaction,
+    )
+    addFolded(folded, { ...nothingFolded(), ...work })
+    return folded
   }
 
   /** A bounded step of the pass that recomputes changed topologies, or else of the one that expires. */

@@ -222,7 +222,7 @@ test('changed settings are applied to the stored state, and those that cannot be
   assert.match(await refusal(app.start({ flags: ['--partitions', 3] })), 'has 2 partitions, which is fixed')
   await deleteTopics(app.cluster, [app.names.foldChangelog])
   await eventually('it is gone', async () => !(await partitionCounts(app.cluster)).has(app.names.foldChangelog))
-  assert.match(await refusal(app.start()), /fold-changelog was deleted.*pingmill reset/)
+  assert.match(await refusal(app.start()), /fold-changelog was deleted.*pingmill backup/)
 })
 
 test('after a reset an old state folder is emptied, and an instance that slept through it stops', async () => {

@@ -131,7 +131,7 @@ test('a state folder outlives a wrong --app-id and the loss of its topics, until
   const held = await contentsOf(app.state)
   await remove(app, ...(await topicNames(app)).filter((topic) => topic.startsWith(`${app.id}.`)), app.topic)
   const topics = await topicNames(app)
-  assert.match(await refusal(app.start()), /does not have, and may be its last copy.*reset --give-up/)
+  assert.match(await refusal(app.start()), /does not have, and may be its last copy.*pingmill backup --state/)
   assert.match(await refusal(app.start({ flags: ['--app-id', 'typo'] })), `give --app-id ${app.id}`)
   assert.equal([await topicNames(app), await contentsOf(app.state)], [topics, held])
 

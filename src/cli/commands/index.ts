@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { registerBackup, registerRestore } from './backup.js'
 import { registerDeadLetters } from './dead-letters.js'
 import { registerDemo } from './demo.js'
 import { registerDescribe } from './describe.js'
@@ -27,6 +28,8 @@ export const COMMANDS: readonly ((program: Command) => void)[] = [
   registerStatus,
   registerAcknowledge,
   registerRebuild,
+  registerBackup,
+  registerRestore,
   registerDrop,
   registerReset,
   registerDeadLetters,

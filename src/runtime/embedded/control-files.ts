@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { causeOf, codeOf, PingmillError } from '../../util/errors.js'
 import { replaceFile, syncFolder } from '../../util/files.js'
 import type { ControlRecords } from '../common/control.js'
+import { refuseIfRestoring } from '../common/snapshot.js'
 
 interface ControlFile {
   readonly kind: string
@@ -20,9 +21,11 @@ export class ControlFiles implements ControlRecords {
     this.#folder = join(stateFolder, 'control')
   }
 
-  static async open(stateFolder: string): Promise<ControlFiles> {
+  /** Whatever uses a state comes here first, so this is where one that is half restored is refused. */
+  static async open(stateFolder: string, { isRestoring = false } = {}): Promise<ControlFiles> {
     const control = new ControlFiles(stateFolder)
     await control.refresh()
+    if (!isRestoring) refuseIfRestoring(control)
     return control
   }
 

@@ -26,6 +26,8 @@ const MOST_STRING_BYTES = 192 << 20
 const codec: Codec<Stored> = codecFor(bundledSchema('backlog'))
 const syncFile = promisify(fdatasync)
 
+export const shuffleLogPath = (stateFolder: string): string => join(stateFolder, 'backlog')
+
 /** Pings that have been read and not yet folded. Only what a commit has recorded of its file counts. */
 export class ShuffleLog {
   readonly #path: string
@@ -33,7 +35,7 @@ export class ShuffleLog {
   #descriptor: number | undefined
 
   constructor(folder: string, topologies: BlockSchema) {
-    this.#path = join(folder, 'backlog')
+    this.#path = shuffleLogPath(folder)
     this.#stored = { layout: JSON.stringify(blockSchemaOf(topologies)), runs: [], folded: 0 }
   }
 

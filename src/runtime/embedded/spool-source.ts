@@ -11,10 +11,11 @@ import type { Chunk } from '../../sources/spool/spool-reader.js'
 import { countUnread, firstUnreadDay, readChunk, submissionTimeOf } from '../../sources/spool/spool-reader.js'
 import type { Codec } from '../../state/avro.js'
 import { codecFor } from '../../state/avro.js'
+import type { StoreReader } from '../../state/store.js'
 import type { Problems } from '../../tasks/problems.js'
 import type { ServiceOptions } from '../common/service.js'
 import { GuardedClock } from './guarded-clock.js'
-import { DRIFTED_KEY, timestampCodec } from './keys.js'
+import { DRIFTED_KEY, positionKey, timestampCodec } from './keys.js'
 import type { EmbeddedRuntime, InputBatch } from './runtime.js'
 import { EMPTY_BATCH } from './runtime.js'
 
@@ -23,14 +24,14 @@ const RECORDS_IN_A_COMMIT = 4000
 const BYTES_IN_A_COMMIT = 32 << 20
 const MICROS_BETWEEN_DRIFTS = 15_000_000
 const LETTERS_REMEMBERED = 20
-const SPOOL_SOURCE = 'spool:'
+export const SPOOL_SOURCE = 'spool:'
 
 const positionCodec: Codec<SpoolPosition> = codecFor(bundledSchema('spool-position'))
 
 type SourceOptions = Pick<ServiceOptions, 'folder' | 'events'> & { readonly problems: Problems; now(): number }
 
-async function storedPosition(runtime: EmbeddedRuntime): Promise<SpoolPosition | undefined> {
-  const stored = await runtime.positionOf(SPOOL_SOURCE)
+export async function storedPosition(store: StoreReader): Promise<SpoolPosition | undefined> {
+  const [stored] = await store.getMany([positionKey(SPOOL_SOURCE)])
   return stored && positionCodec.decode(stored)
 }
 
@@ -69,7 +70,7 @@ export class SpoolSource {
     })
     runtime.isClockInDoubt = () => clock.hasJumped
     await clock.review()
-    const position = await storedPosition(runtime)
+    const position = await storedPosition(runtime.store)
     const warn = (message: string): void => options.problems.tell('warn', message)
     const spool = await Spool.open({
       folder: join(options.folder, SPOOL_FOLDER),
@@ -158,7 +159,7 @@ export class SpoolSource {
   async #recover(): Promise<void> {
     await this.#runtime.recover()
     if (!this.#isInDoubt) return
-    this.#position = await storedPosition(this.#runtime)
+    this.#position = await storedPosition(this.#runtime.store)
     const { appended } = this.spool
     this.#unread = (await countUnread(this.spool, this.#position)) - appended
     this.#isInDoubt = false

@@ -24,6 +24,7 @@ import { singleObjectHeader } from '../../state/versioned.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
 import { DROPPING } from '../common/drop.js'
 import type { ServiceOptions } from '../common/service.js'
+import { RESTORING, restoreCutShort } from '../common/snapshot.js'
 import { digestOf, layoutKey } from './blocks.js'
 import { ControlTopic } from './control-topic.js'
 import { readProgress } from './lag.js'
@@ -32,6 +33,7 @@ import { schemaKey } from './schema-catalog.js'
 import {
   checkTopic,
   DEFAULT_PARTITIONS,
+  MOVE,
   ownTopicPlans,
   pingTopicPlan,
   START_OVER,
@@ -101,6 +103,18 @@ export async function pingTopicOf(cluster: Cluster, names: TopicNames): Promise<
   return settingsIn(await readCatalog(cluster, names))?.topic
 }
 
+function refuseIfNewer({ appId }: TopicNames, { format }: Settings): void {
+  if (format > FORMAT)
+    throw new PingmillError(`${appId} has format ${format}, and this pingmill reads ${FORMAT}; upgrade pingmill`)
+}
+
+/** Undefined if the application has never started. */
+export async function settingsOf(cluster: Cluster, names: TopicNames): Promise<Settings | undefined> {
+  const settings = settingsIn(await readCatalog(cluster, names))
+  if (settings) refuseIfNewer(names, settings)
+  return settings
+}
+
 /** Undefined if the application has never started, or was reset. */
 export async function applicationIdOf(cluster: Cluster, names: TopicNames): Promise<string | undefined> {
   return idIn(await readCatalog(cluster, names))
@@ -161,7 +175,7 @@ async function hasReadAny(cluster: Cluster, { byClient }: TopicNames): Promise<b
 }
 
 function otherTopic(appId: string, stored: string, given: string): PingmillError {
-  return new PingmillError(`${appId} reads the topic ${stored}, not ${given}; give that --topic, or ${START_OVER}`)
+  return new PingmillError(`${appId} reads the topic ${stored}, not ${given}; give that --topic, or ${MOVE}`)
 }
 
 /** Call it while no task works. `latest` is as for `reconcileTopologies`. Gives what to tell the user. */
@@ -197,15 +211,13 @@ async function checkStart(
   const stored = settingsIn(catalog)
   const count = existing.get(names.byClient)
   if (count && partitions && partitions !== count) {
-    throw new PingmillError(
-      `${appId} has ${count} partitions, which is fixed; leave --partitions out, or ${START_OVER}`,
-    )
+    throw new PingmillError(`${appId} has ${count} partitions, which is fixed; leave --partitions out, or ${MOVE}`)
   }
+  const keys = [...catalog.keys()].map((key) => JSON.parse(key))
+  if (keys.some(({ control }) => control === RESTORING)) throw restoreCutShort()
   if (!stored) return reconcileTopologies(undefined, topologies, null).after
-  if (stored.format > FORMAT) {
-    throw new PingmillError(`${appId} has format ${stored.format}, and this pingmill reads ${FORMAT}; upgrade pingmill`)
-  }
-  const dropping = [...catalog.keys()].map((key) => JSON.parse(key)).find(({ control }) => control === DROPPING)
+  refuseIfNewer(names, stored)
+  const dropping = keys.find(({ control }) => control === DROPPING)
   if (dropping) throw new PingmillError(`a drop was cut short; finish it with "pingmill drop ${dropping.name} --yes"`)
   await refuseDamagedTopics(cluster, { id: idIn(catalog), names, pings: stored.topic })
 
@@ -226,6 +238,64 @@ async function headersOf(tables: readonly Table[], names: TopicNames, url?: stri
   return headers
 }
 
+export function refuseOwnTopic(topic: string, own: readonly string[]): void {
+  if (own.includes(topic)) throw new UsageError(`--topic ${topic} is one of pingmill's own; give the topic of pings`)
+}
+
+/** Creates those that are missing, the pings' too, and refuses any that would lose records. */
+export async function prepareTopics(
+  cluster: Cluster,
+  { appId, topic, replicationFactor }: Pick<KafkaSettings, 'appId' | 'topic' | 'replicationFactor'>,
+  partitions: number,
+  tables: readonly string[],
+): Promise<Omit<Application, 'id' | 'headers'>> {
+  const names = new TopicNames(appId)
+  const plans = ownTopicPlans(names, tables, partitions)
+  const counts = await ensureTopics(cluster, [pingTopicPlan(topic, partitions), ...plans], replicationFactor)
+  const configs = await configsOf(
+    cluster,
+    plans.map(({ name }) => name),
+  )
+  for (const plan of plans) checkTopic(plan, counts.get(plan.name) ?? 0, configs.get(plan.name))
+  const leastOf = (setting: string, among: readonly TopicPlan[]): number =>
+    Math.min(...among.map(({ name }) => limitOf(configs.get(name)?.get(setting))))
+  const compacted = plans.filter(({ config }) => config?.['cleanup.policy'] === 'compact')
+  return {
+    names,
+    partitions,
+    inputs: counts.get(topic) as number,
+    maxRecordBytes: leastOf('max.message.bytes', plans),
+    tombstoneMs: leastOf('delete.retention.ms', compacted),
+  }
+}
+
+/** Writes what the catalog lacks of these entries. Gives the application's id, which it makes if there is none. */
+async function addToCatalog(
+  cluster: Cluster,
+  names: TopicNames,
+  catalog: ReadonlyMap<string, Buffer>,
+  entries: [string, unknown][],
+): Promise<string> {
+  if (!idIn(catalog)) entries.unshift([stringify({ id: randomUUID() }), {}])
+  const records = entries
+    .map(([key, value]) => ({ topic: names.catalog, partition: 0, key, value: JSON.stringify(value) }))
+    .filter(({ key, value }) => catalog.get(key)?.toString() !== value)
+  if (records.length === 0) return idIn(catalog) as string
+  await new Sender(cluster).send(records)
+  return idIn(await readLatest(cluster, names.catalog)) as string
+}
+
+/** For a restore, which has no topologies but those that `catalog` describes. */
+export async function foundApplication(
+  cluster: Cluster,
+  names: TopicNames,
+  topic: string,
+  catalog: StateMetadata,
+): Promise<void> {
+  const settings: Settings = { format: FORMAT, topic, catalog }
+  await addToCatalog(cluster, names, await readCatalog(cluster, names), [[SETTINGS_KEY, settings]])
+}
+
 /** Creates and checks the application's topics, registers its schemas, and records its settings. */
 export async function setUpApplication(
   cluster: Cluster,
@@ -237,11 +307,11 @@ export async function setUpApplication(
   const tables = topologies.flatMap(({ tables }) => tables)
   const tableNames = tables.map(({ name }) => name)
   const own = [...names.own, ...tableNames.map((name) => names.table(name))]
-  if (own.includes(topic)) throw new UsageError(`--topic ${topic} is one of pingmill's own; give the topic of pings`)
+  refuseOwnTopic(topic, own)
 
   // Asked first, since no task commits before the catalog has been written.
   const hasRun = (await progressRecordsOf(cluster, names)).size > 0
-  let catalog = await readCatalog(cluster, names)
+  const catalog = await readCatalog(cluster, names)
   if (hasRun && !settingsIn(catalog)) throw stateLost(names.catalog, 'was deleted')
   // Listed after the catalog is read, since another instance writes there only once it has made the topics.
   const existing = await partitionCounts(cluster, [topic, ...own])
@@ -261,37 +331,15 @@ export async function setUpApplication(
     .flatMap((name) => (published.has(name) ? names.table(name) : []))
     .filter((name) => !existing.has(name))
   if (deleted.length > 0) await markForRefill(await ControlTopic.open(cluster, names), deleted, partitions)
-  const plans = ownTopicPlans(names, tableNames, partitions)
-  const counts = await ensureTopics(cluster, [pingTopicPlan(topic, partitions), ...plans], options.replicationFactor)
-  const configs = await configsOf(cluster, own)
-  for (const plan of plans) checkTopic(plan, counts.get(plan.name) ?? 0, configs.get(plan.name))
-  const leastOf = (setting: string, among: readonly TopicPlan[]): number =>
-    Math.min(...among.map(({ name }) => limitOf(configs.get(name)?.get(setting))))
-  const compacted = plans.filter(({ config }) => config?.['cleanup.policy'] === 'compact')
+  const topics = await prepareTopics(cluster, options, partitions, tableNames)
 
   await beforeWriting?.(names)
   const headers = await headersOf(tables, names, options.registry)
   const layout = blockSchemaOf(topologies)
-  const entries: [string, unknown][] = [
+  const id = await addToCatalog(cluster, names, catalog, [
     ...[...headers].map(([table, header]): [string, unknown] => [schemaKey(table.name, header), table.schema]),
     [layoutKey(digestOf(layout)), layout],
     [SETTINGS_KEY, settings],
-  ]
-  if (!idIn(catalog)) entries.unshift([stringify({ id: randomUUID() }), {}])
-  const records = entries
-    .map(([key, value]) => ({ topic: names.catalog, partition: 0, key, value: JSON.stringify(value) }))
-    .filter(({ key, value }) => catalog.get(key)?.toString() !== value)
-  if (records.length > 0) {
-    await new Sender(cluster).send(records)
-    catalog = await readLatest(cluster, names.catalog)
-  }
-  return {
-    id: idIn(catalog) as string,
-    names,
-    partitions,
-    inputs: counts.get(topic) as number,
-    maxRecordBytes: leastOf('max.message.bytes', plans),
-    tombstoneMs: leastOf('delete.retention.ms', compacted),
-    headers,
-  }
+  ])
+  return { ...topics, id, headers }
 }

@@ -5,6 +5,9 @@ import type { Lease } from './lease.js'
 import { changelogOf, taskName } from './progress.js'
 import { Replica, tasksFolder } from './replica.js'
 
+/** In a task's store while it has only a part of its changelog, and so is no copy of any commit. */
+export const PARTIAL_KEY = 'partial'
+
 /** Opens a task's store and brings it up to the end of its changelog. The lease closes it. */
 export async function restoreStore(lease: Lease): Promise<Store> {
   const { options, application } = lease.instance
@@ -23,6 +26,8 @@ export async function restoreStore(lease: Lease): Promise<Store> {
           if (value) changes.put(String(key), value)
           else changes.remove(String(key))
         }
+        if (next === to) changes.remove(PARTIAL_KEY)
+        else changes.put(PARTIAL_KEY, Buffer.from(String(to)))
         return { positions: [{ ...changelog, offset: next }], currentAt: next === to ? started : undefined }
       })
       restored += records.length

@@ -56,7 +56,7 @@ export function coverageIn(progress: ProgressView, inputs: number): Coverage {
 }
 
 /** Infinite if the batch at the position has no record with a time. */
-async function timestampAt(cluster: Cluster, position: Position): Promise<number> {
+export async function timestampAt(cluster: Cluster, position: Position): Promise<number> {
   const options = { waitMs: 0, maxBytes: 1, ahead: false, uncommitted: true }
   const [{ records }] = await new Reader(cluster, [position], options).poll()
   return records[0]?.timestamp >= 0 ? records[0].timestamp : Number.POSITIVE_INFINITY

@@ -37,7 +37,7 @@ const STOP_GRACE_MS = 10_000
 const CONFIRM_AFTER_MS = 2000
 const LOOK_EVERY_MS = 1000
 /** In a task's store and changelog: the number of the commit that they go with. */
-const COMMITS_KEY = 'commits'
+export const COMMITS_KEY = 'commits'
 
 /** What a stage adds to its task's progress in a commit. */
 export type Advance = Partial<Pick<TaskProgress, 'mark' | 'inputs' | 'quietAt' | 'heldBy' | 'windows' | 'topics'>>

@@ -62,21 +62,23 @@ export class TopicNames {
 
 export const DEFAULT_PARTITIONS = 4
 /** The advice when an application's topics cannot be used as they are. */
-export const START_OVER = 'use another --app-id, or run pingmill reset'
+export const START_OVER = 'restore a backup under another --app-id, or recompute from the pings under one'
+/** The advice for what only a new application can have. */
+export const MOVE = 'move it to another --app-id with "pingmill backup" and "pingmill restore"'
 
 export type Fault = 'was deleted' | 'was deleted and made anew' | 'has lost records'
 
 /** For a topic that holds a part of the state. */
 export function stateLost(topic: string, fault: Fault): PingmillError {
   return new PingmillError(
-    `the topic ${topic} ${fault}, and with it a part of the state; keep the state folders, which may be its last copy, and restore the brokers' data; or recompute from the pings under another --app-id, or after pingmill reset`,
+    `the topic ${topic} ${fault}, and with it a part of the state; keep the state folders, which may be its last copy, and restore the brokers' data; or restore a backup under another --app-id: "pingmill backup --state DIR --out PLACE" makes one of a folder`,
   )
 }
 
 /** For a changelog that no longer leads up to a store. */
 export function aheadOfChangelog(topic: string): PingmillError {
   return new PingmillError(
-    `the topic ${topic} has lost records that the state folder holds; keep the state folders, which may be their last copy, and restore the brokers' data; or give an empty --state, to go on from what Kafka has if that can be done`,
+    `the topic ${topic} has lost records that the state folder holds; keep the state folders, which may be their last copy, and restore the brokers' data, or a backup of the folder under another --app-id; or give an empty --state, to go on from what Kafka has if that can be done`,
   )
 }
 

@@ -44,6 +44,15 @@ async function readLines(path: string, offset: number, size: number): Promise<Bu
   }
 }
 
+export function linesIn(bytes: Buffer): Buffer[] {
+  const lines: Buffer[] = []
+  for (let start = 0; start < bytes.length; start += lines[lines.length - 1].length + 1) {
+    const newline = bytes.indexOf(NEWLINE, start)
+    lines.push(bytes.subarray(start, newline < 0 ? bytes.length : newline))
+  }
+  return lines
+}
+
 /** The next few records after `position`, or undefined at the end of the spool. */
 export async function readChunk(spool: Spool, position: SpoolPosition | undefined): Promise<Chunk | undefined> {
   const [first] = unread(spool, position)
@@ -57,14 +66,11 @@ export async function readChunk(spool: Spool, position: SpoolPosition | undefine
   const records: RawRecord[] = []
   const damaged: Rejection[] = []
   let lines = 0
-  for (let start = 0; start < bytes.length; ) {
-    const newline = bytes.indexOf(NEWLINE, start)
-    const record = bytes.subarray(start, newline < 0 ? bytes.length : newline)
+  for (const record of linesIn(bytes)) {
     lines++
     const origin = `${file}:${line + lines}`
     if (isDamaged(record)) damaged.push({ reason: 'damaged', origin, bytes: record.subarray(0, DEAD_LETTER_BYTES) })
     else if (!isBlank(record)) records.push({ bytes: record, origin })
-    start += record.length + 1
   }
   const next = { day, offset: offset + bytes.length, line: line + lines }
   return { records, damaged, lines, bytes: bytes.length, next }

@@ -72,13 +72,14 @@ function ofAnother(cluster: Cluster, { folder, appId, id }: Found, copy: Copy): 
     return refusal(`the application ${copy.appId}, not ${appId}`, `give --app-id ${copy.appId}, or another --state`)
   }
   if (id) {
-    const advice = 'check --brokers; if it is from before a reset that an older pingmill made, give an empty --state'
+    const advice =
+      'check --brokers; if it is from before a restore, or a reset that an older pingmill made, give an empty --state'
     return refusal(`another application ${appId} than the one that ${kafka} has`, advice)
   }
-  const giveUp = `run "pingmill reset --give-up ${folder} --yes" with --brokers and --app-id, which keeps only its deletion marks`
+  const backUp = `run "pingmill backup --state ${folder} --out PLACE --to BACKUP", restore that, and give an empty --state`
   return refusal(
     `an application ${appId} that ${kafka} does not have`,
-    `check --brokers; if the cluster was lost, or an older pingmill made a reset, keep a backup of the folder and ${giveUp}`,
+    `check --brokers; if the cluster was lost, ${backUp}; if an older pingmill made a reset, give an empty --state`,
   )
 }
 

@@ -9,6 +9,8 @@ import type { Lease } from '../lease.js'
 import { reachIn, withReach } from '../progress.js'
 
 const FETCH_BYTES = 256 << 10
+/** Each is about 256 KiB of the store. A commit takes several requests, whatever its size. */
+const BATCHES_IN_A_COMMIT = 16
 
 interface RefillInput {
   readonly topology: Topology
@@ -52,9 +54,13 @@ export async function refillTables(lease: Lease, store: StoreReader): Promise<vo
       lease.written.forget(topic)
       await tombstoneAll(lease, topic)
       const task = new RefillTask(lease.instance, lease.checkpoint, 'running')
+      const batches: RowSource[][] = []
+      const publish = (): Promise<void> =>
+        lease.process(task, { topology, table, entries: batches.splice(0).flat() }, () => ({}))
       for await (const entries of entriesBehind(store, table)) {
-        await lease.process(task, { topology, table, entries }, () => ({}))
+        if (batches.push(entries) >= (lease.memory.commitSize.isBounded ? 1 : BATCHES_IN_A_COMMIT)) await publish()
       }
+      if (batches.length > 0) await publish()
       const reached = withReach(lease.progress.topics, { topic, generation, offset: lease.written.endIn(topic) })
       await lease.step(() => lease.commit([], { topics: reached }))
     }

@@ -68,6 +68,7 @@ export async function refuseUnfilled(cluster: Cluster, names: TopicNames, topic:
 export async function refuseDamagedTopics(
   cluster: Cluster,
   { id, names, pings }: { readonly id: string | undefined; readonly names: TopicNames; readonly pings: string },
+  looksAt: readonly string[] = [...names.stateful, pings],
 ): Promise<void> {
   if (id && (await resetApplications(cluster, names)).has(id)) {
     throw new PingmillError(`a reset of ${names.appId} was cut short; run pingmill reset --yes again`)
@@ -77,7 +78,7 @@ export async function refuseDamagedTopics(
   if (missing) throw stateLost(missing, 'was deleted')
   const control = await ControlTopic.open(cluster, names)
   const expected = { names, pings, records: topicRecordsIn(control), progress: await readProgress(cluster, names) }
-  refuseFindings(expected, control, await inspectTopics(cluster, expected, [...names.stateful, pings]))
+  refuseFindings(expected, control, await inspectTopics(cluster, expected, looksAt))
 }
 
 /** Notes that tables' topics must be filled again. It comes before they are created, so that a kill cannot hide the loss. */
