@@ -17,7 +17,7 @@
 //   r, table, window, client[, document]      a row of a client table, in the table's own schema
 //   stamp, topology, window                   the window's version: bytes that are new whenever its rows may be
 //
-// Beside them the dashboard keeps `summary, format, table, window`, as JSON. A new shape needs a new format.
+// Format 1 also kept `summary, 1, table, window`, as JSON, which the dashboard still reads.
 
 import type { Window } from '../api/period.js'
 import type { ClientKey } from '../api/table.js'

@@ -5,7 +5,7 @@ import { dayOfMicros, MICROS_PER_DAY } from '../api/time.js'
 import type { Output, Topology } from '../api/topology.js'
 import type { DayCount } from '../engine/beginning.js'
 import { addDays, beginningOf, FEW_PINGS, pingsIn } from '../engine/beginning.js'
-import type { Coverage } from '../engine/coverage.js'
+import type { Coverage, Reading } from '../engine/coverage.js'
 import { beginningFor, coverageOf, cutFor, isComplete, spanOf } from '../engine/coverage.js'
 import type { WindowIdentity } from './ledger.js'
 import type { Extent, InputStart, Manifest, ManifestEntry } from './manifest.js'
@@ -17,7 +17,7 @@ export interface ExtentOptions {
   /** Without it, no window is complete. */
   readonly coverage?: Coverage
   /** Can keep a closed window from being marked final. */
-  isFinal?(output: Output, window: Window): boolean
+  isFinal?(reading: Reading, window: Window): boolean
 }
 
 /** A manifest's entry has its first day only in its window's name. */

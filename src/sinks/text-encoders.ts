@@ -2,6 +2,7 @@ import { pipeline } from 'node:stream/promises'
 import { createGzip } from 'node:zlib'
 import type { CsvCell, CsvFile, JsonFile } from '../api/output-files.js'
 import type { Rows } from '../api/rows.js'
+import { csvCell } from '../util/csv.js'
 import { portableRows } from './portable-csv.js'
 
 /** Where an encoder sends one file. */
@@ -20,17 +21,6 @@ interface TextFormat<Row> {
 }
 
 const CHUNK_CHARACTERS = 128 << 10
-/** DuckDB takes an apostrophe at the end of a bare cell to close a quotation, and joins the rows before it. */
-const NEEDS_QUOTES = /[",\r\n]|' *$/
-const NEEDS_CARE = new RegExp(`^[=+\\-@\\t]|${NEEDS_QUOTES.source}`)
-
-function csvCell(cell: CsvCell | undefined): string {
-  if (typeof cell === 'number') return `${cell}`
-  const text = String(cell ?? '')
-  if (typeof cell === 'bigint' || !NEEDS_CARE.test(text)) return text
-  const guarded = /^[=+\-@\t\r]/.test(text) ? `'${text}` : text
-  return NEEDS_QUOTES.test(guarded) ? `"${guarded.replaceAll('"', '""')}"` : guarded
-}
 
 export async function encodeCsv(file: CsvFile, open: OpenFile): Promise<void> {
   const { path, columns } = file

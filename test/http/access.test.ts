@@ -17,6 +17,8 @@ const PRIVATE = [
     '/api/views/overview',
     '/api/views/cohorts',
     '/api/views/files',
+    '/api/views/tables/churn',
+    '/api/views/tables/churn/csv?measure=n_profiles',
   ],
 ]
 

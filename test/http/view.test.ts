@@ -80,7 +80,7 @@ test('it has only the tables that the state has, and warns of a recomputation th
 test('a state of format 1 stays one', () => {
   const old = scratch()
   cpSync(packageFile('test/fixtures/format-1/state'), join(old, 'state'), { recursive: true })
-  return viewing(old, [], async (json) => assert.ok((await json('/api/views/overview')).goals.length > 0))
+  return viewing(old, [], async (json) => assert.ok((await json('/api/views/tables/addon-okrs')).windows.length > 0))
 })
 
 test('a folder with no state, and a topology that is not the stored one, are refused', async () => {

@@ -3,6 +3,7 @@ import type { Day } from '../../api/time.js'
 import { LabelCounter } from './label-counter.js'
 import {
   CELL_LENGTH,
+  CHOICES_SHOWN,
   type ChurnSummary,
   type Cohort,
   type Cohorts,
@@ -13,7 +14,6 @@ import {
   WEEKS_FOLLOWED,
 } from './shapes.js'
 
-const CHOICES_SHOWN = 200
 const COHORTS_SHOWN = 16
 const [AGE, PROFILES, SECONDS] = [0, 1, 2].map((at) => DIMENSIONS.length + at)
 
@@ -62,9 +62,9 @@ export function cohortsOf(allWeeks: readonly Dated<ChurnSummary>[], filter: Filt
   const [channel, geo, current_version, start_version] = DIMENSIONS.map((_, at) => choicesAt(weeks, at))
   return {
     choices: { channel, geo, current_version, start_version },
-    weeks: weeks.map(({ window, final }) => {
+    weeks: weeks.map(({ window, standing }) => {
       const { profiles, seconds } = totals.get(window) as WeekTotals
-      return { window, final, summary: { profiles, hours: seconds / 3600 } }
+      return { window, standing, summary: { profiles, hours: seconds / 3600 } }
     }),
     cohorts: weeks
       .map(({ window }) => cohortOf(window))

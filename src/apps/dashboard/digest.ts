@@ -1,155 +1,232 @@
-import { createHash } from 'node:crypto'
-import pLimit from 'p-limit'
 import type { Window } from '../../api/period.js'
 import type { Rows } from '../../api/rows.js'
-import type { Row, RowOf, Table } from '../../api/table.js'
-import type { Output, Topology } from '../../api/topology.js'
+import { isWindowed, type Row, type RowOf, type Table } from '../../api/table.js'
+import { isoDate } from '../../api/time.js'
+import type { Topology } from '../../api/topology.js'
+import { type Coverage, isComplete, type Reading } from '../../engine/coverage.js'
+import { NEVER, outlivesSeal } from '../../engine/expiry.js'
+import type { Sealing } from '../../engine/reopening.js'
 import type { TableSource } from '../../engine/tables.js'
-import { LabelCounter } from './label-counter.js'
+import { causeOf } from '../../util/errors.js'
+import { counted, withCommas } from '../../util/text.js'
+import { BUILT_IN_HINTS } from './built-in-hints.js'
+import { type Charted, charted } from './charted.js'
+import { formerSlices, formerSummaries } from './former-summaries.js'
 import { ProfileSample } from './profile-sample.js'
-import { Series, type SeriesOptions, type SummaryStore } from './series.js'
-import type { AndroidSummary, ChurnSummary, Dated, Goals, LocaleSummary, Overview } from './shapes.js'
-import { androidSummary, summariseAndroid, summariseChurn, summariseGoals, summariseLocales } from './summarisers.js'
+import { Series, type SeriesOptions, type Tables } from './series.js'
+import type {
+  ChurnSummary,
+  Conditions,
+  Dated,
+  LocaleSummary,
+  Outline,
+  Overview,
+  Slice,
+  Slices,
+  Standing,
+} from './shapes.js'
+import { slicer } from './slicer.js'
+import { summariseChurn, summariseLocales } from './summarisers.js'
 
-const WEEKS_SHOWN = 26
-const ANDROID_DAYS_SHOWN = 28
-const ANDROID_VALUES_SHOWN = 8
+const WEEKS_OF_COHORTS = 26
+const WINDOWS_CHARTED = { group: 512, client: 28 }
+/** The characters of JSON that all of a table's slices may take. */
+const ROOM = 3 << 20
+/** Every job's report has one such table, for Android. */
+const ROOM_OF_BUILT_IN_CLIENTS = 256 << 10
+const NARROWED_KEPT = 8
 
-/** What the page is drawn from. Its size does not grow with the tables. */
-export interface Digest {
-  readonly overview: Overview
-  readonly weeks: readonly Dated<ChurnSummary>[]
-}
+/** The series that only a panel needs. No table can have these names. */
+export const COHORTS = 'Cohorts'
+const LOCALES = 'Locales'
 
-export interface DigestOptions {
+/** How far the input has come. */
+export interface Reached {
   /** Microseconds since 1970. */
   readonly watermark: number
-  /** How many profiles to read for the names of add-ons. */
-  readonly sampleSize: number
+  readonly coverage: Coverage
   /** Can keep a closed window from being marked final. */
-  isFinal?(output: Output, window: Window): boolean
+  isFinal?(reading: Reading, window: Window): boolean
 }
 
-function seriesOf<Summary>(
-  topologies: readonly Topology[],
-  name: string,
-  options: Omit<SeriesOptions<Summary>, 'topology' | 'table'>,
-): Series<Summary> | undefined {
-  for (const topology of topologies) {
-    const table = topology.tables.find((each) => each.name === name)
-    if (table) return new Series({ ...options, topology, table })
-  }
-  return undefined
+function standingOf({ topology, table }: Series<unknown>, window: Window, reached: Reached): Standing {
+  const { watermark, coverage, isFinal } = reached
+  const reading = { period: topology.period, reads: [table] }
+  if (!isWindowed(table)) return 'open'
+  // Format 1 did not record where its input began.
+  const known = coverage.isUnrecorded ? { ...coverage, beginning: NEVER } : coverage
+  if (!isComplete(known, topology, reading, window)) return 'incomplete'
+  return watermark >= topology.period.closeOf(window) && (isFinal?.(reading, window) ?? true) ? 'final' : 'open'
 }
 
-function dated<Summary>(series: Series<Summary> | undefined, { watermark, isFinal }: DigestOptions): Dated<Summary>[] {
+async function dated<Summary>(series: Series<Summary> | undefined, reached: Reached): Promise<Dated<Summary>[]> {
   if (!series) return []
-  const { period, outputs: [output] = [] } = series.topology
-  return series.summaries.map(({ window, summary, isSealed }) => ({
+  return (await series.read()).map(({ window, summary }) => ({
     window,
-    final: isSealed || (watermark >= period.closeOf(window) && (isFinal?.(output, window) ?? true)),
+    standing: standingOf(series, window, reached),
     summary,
   }))
 }
 
-function androidView(days: readonly Dated<AndroidSummary>[]): Overview['android'] {
-  const clients = days.reduce((sum, { summary }) => sum + summary.clients, 0)
-  const summed = androidSummary(clients, (facet) => {
-    const counter = new LabelCounter()
-    for (const { summary } of days) for (const [label, count] of summary[facet]) counter.add(label, count)
-    return counter.top(ANDROID_VALUES_SHOWN)
-  })
-  return { ...summed, days: days.map((day) => ({ ...day, summary: day.summary.clients })) }
+/** Says which windows are not there, and why. */
+function notesOn(
+  { topology, table, earlier, lastFormer }: Series<Slice>,
+  { sealedThrough, historyDays }: Sealing,
+): string[] {
+  if (!isWindowed(table)) return []
+  const { unit } = topology.period
+  const shown = WINDOWS_CHARTED[table.kind]
+  const isWithoutHistory = sealedThrough > NEVER && historyDays === 0
+  return [
+    earlier > 0 && `These are the latest ${counted(shown, unit)}, of ${withCommas(shown + earlier)}.`,
+    !outlivesSeal(table) && `Its rows name clients, so a ${unit} is gone from here once it is past --retention.`,
+    outlivesSeal(table) &&
+      isWithoutHistory &&
+      `A ${unit} is gone from here once it is past --retention; --history would keep it.`,
+    lastFormer !== undefined && `Figures up to ${isoDate(lastFormer)} are from summaries that an earlier version kept.`,
+  ].filter((note) => note !== false)
 }
 
-/** Keeps summaries of the built-in tables' windows in step with a source, and in a store if it is given one. */
+/** Reads the tables for the page. What it holds does not grow with them, and it stores nothing. */
 export class Digester {
-  readonly #source: TableSource
-  readonly #store: SummaryStore | undefined
-  readonly #churn: Series<ChurnSummary> | undefined
-  readonly #goals: Series<readonly Goals[]> | undefined
-  readonly #locales: Series<readonly LocaleSummary[]> | undefined
-  readonly #android: Series<AndroidSummary> | undefined
-  readonly #all: readonly Series<unknown>[]
-  #sample: { readonly stamps: string; readonly profiles: ProfileSample } | undefined
-  readonly #inTurn = pLimit(1)
+  /** One for each table, under its name, and those of the panels. */
+  readonly series = new Map<string, Series<unknown>>()
+  readonly #tables: Tables
+  readonly #charted: ReadonlyMap<string, Charted>
+  /** Of a table's rows under some conditions. The one asked for last comes last. */
+  readonly #narrowed = new Map<string, Series<Slice>>()
+  #sample: { readonly versions: string; readonly profiles: ProfileSample } | undefined
 
-  private constructor(topologies: readonly Topology[], source: TableSource, store: SummaryStore | undefined) {
-    const localeFiles = topologies.flatMap(({ outputs = [] }) => outputs).find(({ name }) => name === 'locale')
-    const { allowed } = (localeFiles?.dependsOn ?? {}) as { allowed?: readonly string[] }
-    this.#source = source
-    this.#store = store
-    this.#churn = seriesOf(topologies, 'churn', { length: WEEKS_SHOWN, summarise: summariseChurn })
-    this.#goals = seriesOf(topologies, 'addon-okrs', { length: 7 * WEEKS_SHOWN, summarise: summariseGoals })
-    this.#android = seriesOf(topologies, 'android-clients', { length: ANDROID_DAYS_SHOWN, summarise: summariseAndroid })
-    this.#locales = seriesOf(topologies, 'locale-addons', {
-      length: 1,
-      settings: allowed && createHash('sha256').update(allowed.join('\n')).digest('hex'),
-      summarise: () => summariseLocales(allowed && new Set(allowed)),
-    })
-    this.#all = [this.#churn, this.#goals, this.#locales, this.#android].flatMap((series) => series ?? [])
+  private constructor(topologies: readonly Topology[], tables: Tables) {
+    const chartedIn = (topology: Topology): Charted[] =>
+      topology.tables.map((table) => charted(topology, table, topology.builtIn ? BUILT_IN_HINTS[table.name] : {}))
+    this.#tables = tables
+    this.#charted = new Map(topologies.flatMap(chartedIn).map((each) => [each.table.name, each]))
   }
 
-  static async open(topologies: readonly Topology[], source: TableSource, store?: SummaryStore): Promise<Digester> {
-    const digester = new Digester(topologies, source, store)
-    if (store) await Promise.all(digester.#all.map((series) => series.load(store)))
+  static async open(topologies: readonly Topology[], tables: Tables): Promise<Digester> {
+    const digester = new Digester(topologies, tables)
+    for (const [name, each] of digester.#charted) {
+      digester.series.set(name, digester.#sliced(each, [], await formerSlices(tables.store, each.outline)))
+    }
+    const localeFiles = topologies.flatMap(({ outputs = [] }) => outputs).find(({ name }) => name === 'locale')
+    const { allowed } = (localeFiles?.dependsOn ?? {}) as { allowed?: readonly string[] }
+    await digester.#addPanel(COHORTS, 'churn', { length: WEEKS_OF_COHORTS, summarise: summariseChurn })
+    await digester.#addPanel(LOCALES, 'locale-addons', {
+      length: 1,
+      summarise: () => summariseLocales(allowed && new Set(allowed)),
+    })
     return digester
   }
 
-  /** The source, for a sink to read. What it reads is summarised on the way, and need not be read again. */
+  get outlines(): Outline[] {
+    return [...this.#charted.values()].map(({ outline }) => outline)
+  }
+
+  /** The tables, for a sink to read. What it reads is summarised on the way, and need not be read again. */
   get watchedSource(): TableSource {
+    const watchers = [...this.series.values()]
     return {
-      windows: (topology) => this.#windows(topology),
-      rows: <T extends Table>(table: T, first: Window, until: Window) => {
-        const rows = this.#source.rows(table, first, until)
-        const series = this.#all.find((each) => each.table === table)
-        return series ? (series.watching(rows as Rows<Row>, first, until) as Rows<RowOf<T>>) : rows
+      windows: async (topology) => {
+        for (const series of watchers) if (series.topology === topology) await series.list()
+        return this.#tables.windows(topology)
       },
+      rows: <T extends Table>(table: T, first: Window, until: Window) =>
+        watchers
+          .filter((series) => series.table === table)
+          .reduce(
+            (rows, series) => series.watching(rows, first, until),
+            this.#tables.rows(table, first, until) as Rows<Row>,
+          ) as Rows<RowOf<T>>,
     }
   }
 
-  /** Summarises every window that has changed, and stores the summaries. */
-  keep(): Promise<void> {
-    return this.#inTurn(async () => {
-      const store = this.#store
-      await this.#refresh()
-      if (store) await Promise.all(this.#all.map((series) => series.save(store)))
-    })
+  weeks(reached: Reached): Promise<Dated<ChurnSummary>[]> {
+    return dated(this.series.get(COHORTS) as Series<ChurnSummary> | undefined, reached)
   }
 
-  digest(options: DigestOptions): Promise<Digest> {
-    return this.#inTurn(async () => {
-      const [sample] = await Promise.all([this.#sampleProfiles(options.sampleSize), this.#refresh()])
-      const [week] = dated(this.#locales, options)
-      const locales = week?.summary.map((locale) => ({ ...locale, top: sample.named(locale.top) }))
-      const overview: Overview = {
-        goals: dated(this.#goals, options),
-        locales: week ? { ...week, summary: locales } : null,
-        localeChannels: (this.#locales?.topology.dependsOn ?? []) as string[],
-        popular: sample.popular,
-        android: androidView(dated(this.#android, options)),
-      }
-      return { overview, weeks: dated(this.#churn, options) }
-    })
-  }
-
-  async #refresh(): Promise<void> {
-    for (const series of this.#all) {
-      await this.#windows(series.topology)
-      await series.refresh(this.#source)
+  /** `sampleSize` is how many profiles to read for the names of add-ons. */
+  async overview(reached: Reached, sampleSize: number): Promise<Overview> {
+    const series = this.series.get(LOCALES) as Series<readonly LocaleSummary[]> | undefined
+    const [sample, [week]] = await Promise.all([
+      this.#sampleProfiles(series?.topology, sampleSize),
+      dated(series, reached),
+    ])
+    const tables: Outline[] = []
+    for (const { topology, table, outline } of this.#charted.values()) {
+      const hasFormer = this.series.get(table.name)?.hasFormer
+      if (hasFormer || (await this.#tables.windows(topology)).size > 0) tables.push(outline)
+    }
+    return {
+      tables,
+      locales: week
+        ? { ...week, summary: week.summary.map((each) => ({ ...each, top: sample.named(each.top) })) }
+        : null,
+      localeChannels: (series?.topology.dependsOn ?? []) as string[],
+      popular: sample.popular,
     }
   }
 
-  async #windows(topology: Topology): Promise<ReadonlyMap<Window, string>> {
-    const stamps = await this.#source.windows(topology)
-    for (const series of this.#all) if (series.topology === topology) series.setStamps(stamps)
-    return stamps
+  /** A window without rows is left out, since they may have expired. A user's `value()` may throw as its row is read. */
+  async slices(table: string, reached: Reached): Promise<Slices> {
+    const series = this.series.get(table) as Series<Slice>
+    try {
+      const hasRows = ({ summary }: Dated<Slice>): boolean =>
+        summary.some(({ groups, isCut }) => isCut || groups.length > 0)
+      return { windows: (await dated(series, reached)).filter(hasRows), notes: notesOn(series, this.#tables.sealing()) }
+    } catch (error) {
+      if (series.topology.builtIn) throw error
+      return { windows: [], notes: [], absence: `Its rows cannot be read: ${causeOf(error)}` }
+    }
   }
 
-  async #sampleProfiles(size: number): Promise<ProfileSample> {
-    if (!this.#locales) return new ProfileSample()
-    const stamps = JSON.stringify([size, ...(await this.#source.windows(this.#locales.topology))])
-    if (stamps !== this.#sample?.stamps) this.#sample = { stamps, profiles: await ProfileSample.of(this.#source, size) }
+  /** The same windows, read again for only the rows that meet the conditions, so that far fewer are cut. */
+  async narrowed(table: string, all: Slices, where: Conditions): Promise<Slices> {
+    const id = JSON.stringify([table, where])
+    const series = this.#narrowed.get(id) ?? this.#sliced(this.#charted.get(table) as Charted, where)
+    this.#narrowed.delete(id)
+    this.#narrowed.set(id, series)
+    if (this.#narrowed.size > NARROWED_KEPT) this.#narrowed.delete([...this.#narrowed.keys()][0])
+    const found = new Map((await series.read()).map(({ window, summary }) => [window, summary]))
+    return {
+      ...all,
+      windows: all.windows.map((each) => ({ ...each, summary: found.get(each.window) ?? each.summary })),
+    }
+  }
+
+  #sliced(each: Charted, where: Conditions, former?: ReadonlyMap<Window, Slice>): Series<Slice> {
+    const { topology, table } = each
+    const room = topology.builtIn && table.kind === 'client' && where.length === 0 ? ROOM_OF_BUILT_IN_CLIENTS : ROOM
+    return new Series({
+      source: this.#tables,
+      topology,
+      table,
+      length: WINDOWS_CHARTED[table.kind],
+      former,
+      summarise: (_window, share) => slicer(each, share * room, where),
+    })
+  }
+
+  async #addPanel(
+    name: string,
+    of: string,
+    options: Pick<SeriesOptions<unknown>, 'length' | 'summarise'>,
+  ): Promise<void> {
+    const found = this.#charted.get(of)
+    if (!found?.topology.builtIn) return
+    const former = await formerSummaries(this.#tables.store, of)
+    this.series.set(name, new Series({ ...found, ...options, source: this.#tables, former }))
+  }
+
+  async #sampleProfiles(topology: Topology | undefined, size: number): Promise<ProfileSample> {
+    if (!topology) return new ProfileSample()
+    const versions = JSON.stringify([
+      size,
+      this.#tables.sealing().sealedThrough,
+      ...(await this.#tables.windows(topology)),
+    ])
+    if (versions !== this.#sample?.versions)
+      this.#sample = { versions, profiles: await ProfileSample.of(this.#tables, size) }
     return this.#sample.profiles
   }
 }

@@ -1,12 +1,13 @@
-import { compareText } from '../../util/text.js'
+import { compareText, hashOfText } from '../../util/text.js'
 import type { LabelCount } from './shapes.js'
 
 const LONGEST_LABEL = 120
-const MOST_LABELS = 50_000
+export const MOST_LABELS = 50_000
 
-/** A client's text, short enough to keep and to show. */
+/** A client's text, short enough to keep and to show. A hash keeps apart long texts that begin alike. */
 export function clipped(text: string): string {
-  return text.length <= LONGEST_LABEL ? text : `${text.slice(0, LONGEST_LABEL).toWellFormed()}…`
+  if (text.length <= LONGEST_LABEL) return text
+  return `${text.slice(0, LONGEST_LABEL - 8).toWellFormed()}… ${hashOfText(text).toString(16)}`
 }
 
 export function byCount([a, aCount]: LabelCount, [b, bCount]: LabelCount): number {

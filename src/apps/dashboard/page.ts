@@ -21,6 +21,7 @@ const ICON = `data:image/svg+xml,${encodeURIComponent(
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16" fill="#2563c9"><path d="M1 1h4v14H1zm5 6h4v8H6zm5 3h4v5h-4z"/></svg>',
 )}`
 const APP = '<noscript><p class="notice">This page draws its tables and charts with JavaScript.</p></noscript>'
+const DATA = '<script type="application/json" id="report-data">'
 
 function asset(name: string): string {
   return readFileSync(packageFile(`dist/dashboard/${name}`), 'utf8')
@@ -61,12 +62,19 @@ export function dashboardPage(): Page {
 export function reportPage(data: ReportData): Page {
   // With no "<" in it, no text of a client's can end the element.
   const json = JSON.stringify(data).replaceAll('<', '\\u003c')
-  const body = `${APP}\n<script type="application/json" id="report-data">${json}</script>`
+  const body = `${APP}\n${DATA}${json}</script>`
   return pageOf({ title: 'pingmill report', body, script: asset('main.js') })
 }
 
+/** The data of a page that `reportPage` made, unless that was another version's, whose shapes may differ. */
+export function dataIn(html: Buffer): ReportData | undefined {
+  if (!html.includes(asset('main.js'))) return undefined
+  const start = html.indexOf(DATA) + DATA.length
+  return JSON.parse(html.toString('utf8', start, html.indexOf('<', start)))
+}
+
 export function signInPage(wasWrong: boolean): Page {
-  const body = `<main class="sign-in"><form class="card" method="post" action="./">
+  const body = `<main class="sign-in"><form class="card" method="post">
 <h1>pingmill</h1>
 <input autocomplete="username" value="pingmill" hidden>
 <label for="token">Token</label>

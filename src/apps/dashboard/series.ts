@@ -1,35 +1,49 @@
+import pLimit from 'p-limit'
 import type { Window } from '../../api/period.js'
 import { Rows } from '../../api/rows.js'
-import type { Row, Table } from '../../api/table.js'
+import { isWindowed, type Row, type Table } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
-import { summariesKey, windowOfPart, windowPart } from '../../engine/keys.js'
-import type { TableSource } from '../../engine/tables.js'
-import { extended, partsOf, under } from '../../state/keys.js'
-import type { Change, Store } from '../../state/store.js'
-import type { Summariser } from './summarisers.js'
+import { keptWindows } from '../../engine/history.js'
+import type { TableView } from '../../tasks/table-view.js'
 
-export type SummaryStore = Pick<Store, 'scan' | 'write'>
+export type Tables = Pick<TableView, 'windows' | 'rows' | 'sealing' | 'store'>
 
-export interface SeriesOptions<Summary> {
-  readonly topology: Topology
-  readonly table: Table
-  /** How many of the latest windows are summarised. */
-  readonly length: number
-  /** Names the settings that a summary depends on. */
-  readonly settings?: string
-  summarise(window: Window): Summariser<never, Summary>
+/** Takes the rows of one window, in order, and gives their summary. */
+export interface Summariser<AnyRow, Summary> {
+  add(row: AnyRow): void
+  finish(): Summary
 }
 
-/** A summary of each of a table's latest windows, made again only when the window's stamp changes. */
+export interface SeriesOptions<Summary> {
+  readonly source: Tables
+  readonly topology: Topology
+  readonly table: Table
+  /** How many of the latest windows are read. */
+  readonly length: number
+  /** Summaries of windows whose rows are gone. */
+  readonly former?: ReadonlyMap<Window, Summary> | undefined
+  /** `share` is the part of the series' memory that the window may take. */
+  summarise(window: Window, share: number): Summariser<never, Summary>
+}
+
+/** What a summary was made from. Two with the same stamp are the same. */
+export type Stamps = readonly (readonly [Window, string])[]
+
+/** A table with no windows is summarised as this one. */
+const NO_WINDOW = 0
+
+/** A summary of each of a table's latest windows. It is kept in memory only, and made again when the window changes. */
 export class Series<Summary> {
   readonly topology: Topology
   readonly table: Table
+  /** How many windows were too old to be read, when they were last listed. */
+  earlier = 0
   readonly #options: SeriesOptions<Summary>
-  readonly #summaries = new Map<Window, { readonly stamp: string; readonly summary: Summary }>()
-  /** The windows whose summaries differ from the store's. */
-  readonly #unsaved = new Set<Window>()
-  /** The stamps of the windows that are wanted and unsealed. */
-  #stamps = new Map<Window, string>()
+  readonly #made = new Map<Window, { readonly stamp: string; readonly summary: Summary }>()
+  readonly #inTurn = pLimit(1)
+  /** Oldest first. A window that has only a former summary has no stamp. */
+  #wanted: readonly (readonly [Window, string | undefined])[] = []
+  #share = 1
 
   constructor(options: SeriesOptions<Summary>) {
     this.topology = options.topology
@@ -37,36 +51,45 @@ export class Series<Summary> {
     this.#options = options
   }
 
-  /** Oldest first. A sealed window's summary outlives its rows. */
-  get summaries(): { window: Window; summary: Summary; isSealed: boolean }[] {
-    return [...this.#summaries]
-      .sort(([a], [b]) => a - b)
-      .map(([window, { summary }]) => ({ window, summary, isSealed: !this.#stamps.has(window) }))
+  get hasFormer(): boolean {
+    return (this.#options.former?.size ?? 0) > 0
   }
 
-  async load(store: SummaryStore): Promise<void> {
-    for await (const entries of store.scan(under(this.#key()))) {
-      for (const [key, json] of entries) this.#summaries.set(windowOfPart(partsOf(key)[3]), JSON.parse(String(json)))
-    }
+  /** The last of the listed windows that has only a former summary. */
+  get lastFormer(): Window | undefined {
+    return this.#wanted.findLast(([, stamp]) => stamp === undefined)?.[0]
   }
 
-  /** The write is not synced: a summary can be made again until its window is sealed, and sealing syncs the store. */
-  async save(store: SummaryStore): Promise<void> {
-    const changes = [...this.#unsaved].map((window): Change => {
-      const kept = this.#summaries.get(window)
-      return [this.#key(windowPart(window)), kept ? Buffer.from(JSON.stringify(kept)) : null]
-    })
-    if (changes.length > 0) await store.write(changes, { sync: false })
-    this.#unsaved.clear()
+  get stamps(): Stamps {
+    return [...this.#made].map(([window, { stamp }]) => [window, stamp])
   }
 
-  /** Notes each window's stamp. Call it before reading rows, so that no summary is older than its stamp says. */
-  setStamps(stamps: ReadonlyMap<Window, string>): void {
-    const { length, settings = '' } = this.#options
-    const windows = [...new Set([...stamps.keys(), ...this.#summaries.keys()])].sort((a, b) => b - a)
-    for (const window of windows.splice(length)) if (this.#summaries.delete(window)) this.#unsaved.add(window)
-    const live = windows.filter((window) => stamps.has(window))
-    this.#stamps = new Map(live.map((window) => [window, `${stamps.get(window)} ${settings}`]))
+  /** Takes summaries that were made elsewhere. Each is used for as long as its window has that stamp. */
+  adopt(stamps: Stamps, windows: readonly { readonly window: Window; readonly summary: Summary }[]): void {
+    const stampOf = new Map(stamps)
+    for (const { window, summary } of windows) this.#made.set(window, { stamp: stampOf.get(window) ?? '', summary })
+  }
+
+  /** Notes each window's version. It comes before any read of rows, so that no summary is older than its stamp says. */
+  async list(): Promise<void> {
+    const { source, topology, table, length, former } = this.#options
+    const all = [...(await source.windows(topology))]
+    const sealing = source.sealing()
+    const isKept = keptWindows(topology, sealing, [table])
+    // The rows of a table with no windows also expire as the seal moves.
+    const versions = new Map(
+      isWindowed(table) ? all.filter(([window]) => isKept(window)) : [[NO_WINDOW, `${all} ${sealing.sealedThrough}`]],
+    )
+    const windows = [...new Set([...versions.keys(), ...(former?.keys() ?? [])])].sort((a, b) => a - b)
+    this.earlier = windows.splice(0, Math.max(windows.length - length, 0)).length
+    // Rounded, so that one more window seldom has all the others read again.
+    this.#share = 2 ** -Math.ceil(Math.log2(windows.length || 1))
+    this.#wanted = windows.map((window) => [
+      window,
+      versions.has(window) ? `${versions.get(window)} ${this.#share}` : undefined,
+    ])
+    const kept = new Set(windows.filter((window) => versions.has(window)))
+    for (const window of this.#made.keys()) if (!kept.has(window)) this.#made.delete(window)
   }
 
   /** The same rows. A whole pass over them summarises those of their windows that need it. */
@@ -77,31 +100,34 @@ export class Series<Summary> {
     })
   }
 
-  /** Reads only the windows that have changed since they were last read. */
-  async refresh(source: TableSource): Promise<void> {
-    for (const [window] of this.#stale()) {
-      const until = window + this.topology.period.days
-      await this.watching(source.rows(this.table, window, until) as Rows<Row>, window, until).forEach(() => {})
-    }
+  /** Oldest first. It reads only the windows that have changed since they were last read. */
+  read(): Promise<{ window: Window; summary: Summary }[]> {
+    const { source, topology, table, former } = this.#options
+    return this.#inTurn(async () => {
+      await this.list()
+      for (const stale of this.#stale()) {
+        const rows = source.rows(table, stale[0], stale[0] + topology.period.days) as Rows<Row>
+        for await (const _batch of this.#summarising(rows, [stale]));
+      }
+      return this.#wanted.map(([window]) => ({
+        window,
+        summary: (this.#made.get(window)?.summary ?? former?.get(window)) as Summary,
+      }))
+    })
   }
 
-  #stale(): [Window, string][] {
-    return [...this.#stamps].filter(([window, stamp]) => this.#summaries.get(window)?.stamp !== stamp)
+  #stale(): Stamps {
+    return this.#wanted.filter(([window, stamp]) => this.#made.get(window)?.stamp !== stamp) as Stamps
   }
 
-  async *#summarising(rows: Rows<Row>, stale: readonly [Window, string][]): AsyncIterable<readonly Row[]> {
-    const summarisers = new Map(stale.map(([window, stamp]) => [window, { stamp, ...this.#options.summarise(window) }]))
+  async *#summarising(rows: Rows<Row>, stale: Stamps): AsyncIterable<readonly Row[]> {
+    const { summarise } = this.#options
+    const summarisers = new Map(stale.map(([window, stamp]) => [window, { stamp, ...summarise(window, this.#share) }]))
+    const hasWindows = isWindowed(this.table)
     for await (const batch of rows.batches()) {
-      for (const row of batch) summarisers.get(row.window)?.add(row as never)
+      for (const row of batch) summarisers.get(hasWindows ? row.window : NO_WINDOW)?.add(row as never)
       yield batch
     }
-    for (const [window, { stamp, finish }] of summarisers) {
-      this.#summaries.set(window, { stamp, summary: finish() })
-      this.#unsaved.add(window)
-    }
-  }
-
-  #key(...rest: string[]): string {
-    return rest.reduce(extended, summariesKey(this.table.name))
+    for (const [window, { stamp, finish }] of summarisers) this.#made.set(window, { stamp, summary: finish() })
   }
 }

@@ -1,4 +1,4 @@
-// What passes between the server, the store and the page. The browser imports this file, so it needs nothing of Node.
+// What passes between the server and the page. The browser imports this file, so it needs nothing of Node.
 import type { Day } from '../../api/time.js'
 import type { Counts } from '../../engine/counts.js'
 
@@ -7,12 +7,19 @@ export const DIMENSIONS = ['channel', 'geo', 'current_version', 'start_version']
 export type Dimension = (typeof DIMENSIONS)[number]
 export type Filter = Partial<Record<Dimension, string>>
 
+/** A filter lists this many of a key's values at most. */
+export const CHOICES_SHOWN = 200
+
 /** A cohort is followed for its first week and this many more. */
 export const WEEKS_FOLLOWED = 12
 /** Stands for the age of a profile that is no longer followed, or whose age is unknown. */
 export const NOT_FOLLOWED = -1
 /** A cell is an index into `values` for each dimension, then weeks since the cohort's own, profiles and seconds. */
 export const CELL_LENGTH = DIMENSIONS.length + 3
+
+/** Stands for the values of a dimension that a week has no room for. */
+export const OTHER = '(other)'
+export const LOCALES_KEPT = 100
 
 export interface ChurnSummary {
   /** The distinct values of each dimension. */
@@ -21,21 +28,100 @@ export interface ChurnSummary {
   readonly cells: readonly number[]
 }
 
+/** Pings can still come for an `open` window. An `incomplete` one, open or not, is known to lack some. */
+export type Standing = 'final' | 'open' | 'incomplete'
+
 export interface Dated<Summary> {
   readonly window: Day
-  readonly final: boolean
+  readonly standing: Standing
   readonly summary: Summary
 }
 
 export type LabelCount = readonly [label: string, count: number]
 
-export interface Goals {
-  readonly channel: string
-  readonly clients: number
-  readonly installers: number
-  readonly addons: number
-  readonly newClients: number
-  readonly newInstallers: number
+/** One figure of a table, which gets one chart. */
+export interface Measure {
+  readonly name: string
+  readonly title?: string
+  readonly about?: string
+  /** Its place among a group's numbers. */
+  readonly at: number
+  /** Makes it a ratio: `times` the number at its own place, over the number at this one. */
+  readonly per?: { readonly at: number; readonly times: number }
+  /** The keys that it cannot be combined over. Its chart is split by each that no filter fixes. */
+  readonly apart: readonly string[]
+  /** Whether a group that has no row has 0 of it, and not an unknown amount. */
+  readonly isCount: boolean
+  readonly isShare?: boolean
+}
+
+/** What the page knows of a table before it has any rows. */
+export interface Outline {
+  readonly name: string
+  readonly about: string
+  readonly builtIn: boolean
+  /** The length of a window. Null for a table with one row for each client. */
+  readonly days: number | null
+  readonly keys: readonly string[]
+  /** The names of a group's numbers. Groups are ranked by the first. */
+  readonly numbers: readonly string[]
+  /** How each is merged. A measure's `apart` says where the result would mean nothing. */
+  readonly merges: readonly ('sum' | 'min' | 'max')[]
+  readonly measures: readonly Measure[]
+}
+
+export type Group = readonly [labels: readonly string[], numbers: readonly (number | null)[]]
+
+/** A window's rows, merged by some of their keys. Each group in it is exact; if it is cut, smaller ones are missing. */
+export interface Grouping {
+  readonly by: readonly string[]
+  readonly groups: readonly Group[]
+  readonly isCut: boolean
+}
+
+/** As much of one window as fits its share of memory: all its groups, or else several coarser groupings. */
+export type Slice = readonly Grouping[]
+
+/** The latest windows of a table, oldest first. */
+export interface Slices {
+  readonly windows: readonly Dated<Slice>[]
+  /** What the reader should know of the windows that are there, and of those that are not. */
+  readonly notes: readonly string[]
+  /** Why there are no windows, if the table has some. */
+  readonly absence?: string | undefined
+}
+
+export type Conditions = readonly (readonly [key: string, label: string])[]
+
+export interface Question {
+  readonly by?: string | undefined
+  readonly where: Conditions
+}
+
+/** One measure, for the largest groups. */
+export interface Plot {
+  readonly by: readonly string[]
+  /** A line has a value for each window. */
+  readonly lines: readonly { readonly labels: readonly string[]; readonly values: readonly (number | null)[] }[]
+  /** More of the groups, with their values in the last window. */
+  readonly latest: readonly (readonly [labels: readonly string[], value: number | null])[]
+  /** How many groups are known, with those that have no line. */
+  readonly groups: number
+  /** In how many windows some groups are not known. */
+  readonly cutWindows: number
+}
+
+/** The commonest labels of a key, each with the sum of its groups' first numbers. */
+export interface Choices {
+  readonly top: readonly LabelCount[]
+  readonly isCut: boolean
+}
+
+/** `plots` go with the table's measures, and `choices` with its keys. */
+export interface Answer extends Omit<Slices, 'windows'> {
+  readonly windows: readonly Omit<Dated<unknown>, 'summary'>[]
+  readonly plots: readonly Plot[]
+  readonly choices: readonly Choices[]
 }
 
 export interface LocaleSummary {
@@ -43,10 +129,6 @@ export interface LocaleSummary {
   readonly installs: number
   readonly top: readonly LabelCount[]
 }
-
-export const ANDROID_FACETS = ['device', 'osversion', 'appversion'] as const
-export type AndroidFacet = (typeof ANDROID_FACETS)[number]
-export type AndroidSummary = { readonly clients: number } & Readonly<Record<AndroidFacet, readonly LabelCount[]>>
 
 export interface Addon {
   readonly id: string
@@ -56,13 +138,12 @@ export interface Addon {
 
 /** The views that no filter changes. */
 export interface Overview {
-  readonly goals: readonly Dated<readonly Goals[]>[]
+  /** The tables whose topologies have had a ping. */
+  readonly tables: readonly Outline[]
   readonly locales: Dated<readonly { locale: string; installs: number; top: readonly Addon[] }[]> | null
   readonly localeChannels: readonly string[]
   /** Among the latest profiles on any channel, or the first of them if `isSample`. */
   readonly popular: { readonly profiles: number; readonly isSample: boolean; readonly top: readonly Addon[] }
-  /** Summed over the days, so that a client counts once on each. */
-  readonly android: AndroidSummary & { readonly days: readonly Dated<number>[] }
 }
 
 /** The profiles that were created in one week. */
@@ -134,5 +215,7 @@ export interface ReportData {
   readonly totals: Totals
   readonly overview: Overview
   readonly weeks: readonly Dated<ChurnSummary>[]
+  /** They go with the overview's tables. */
+  readonly slices: readonly Slices[]
   readonly files: FileList
 }

@@ -1,48 +1,23 @@
-// How one window of each built-in table is summarised for the page. No summary holds a client id.
+// What the retention and locale panels need of one window, which no table's plain chart has.
 import type { Window } from '../../api/period.js'
 import type { Row } from '../../api/table.js'
-import { parseDate } from '../../api/time.js'
-import { byCount, clipped, LabelCounter } from './label-counter.js'
+import { isoDate } from '../../api/time.js'
+import { byCount, clipped } from './label-counter.js'
+import type { Summariser } from './series.js'
 import {
-  ANDROID_FACETS,
-  type AndroidFacet,
-  type AndroidSummary,
   type ChurnSummary,
   DIMENSIONS,
-  type Goals,
   type LabelCount,
+  LOCALES_KEPT,
   type LocaleSummary,
   NOT_FOLLOWED,
+  OTHER,
   WEEKS_FOLLOWED,
 } from './shapes.js'
 
 export const ADDONS_SHOWN = 10
-const LOCALES_KEPT = 100
-const ANDROID_VALUES_KEPT = 200
-
-/** Takes the rows of one window, in order, and gives their summary. */
-export interface Summariser<AnyRow, Summary> {
-  add(row: AnyRow): void
-  finish(): Summary
-}
 
 type Key = Readonly<Record<string, string>>
-
-export function summariseGoals(): Summariser<Row<Key, Readonly<Record<string, number>>>, Goals[]> {
-  const goals: Goals[] = []
-  return {
-    add: ({ key, value }) =>
-      void goals.push({
-        channel: key.normalized_channel,
-        clients: value.n_clients,
-        installers: value.n_self_install_clients,
-        addons: Math.round(value.addons_per_profile * value.n_clients),
-        newClients: value.n_new_clients,
-        newInstallers: value.n_new_self_install_clients,
-      }),
-    finish: () => goals,
-  }
-}
 
 /** Keeps the best of a list that it lets grow to only a few times as many. */
 function pushBounded<Item>(list: Item[], item: Item, kept: number, order: (a: Item, b: Item) => number): void {
@@ -77,30 +52,9 @@ export function summariseLocales(
   }
 }
 
-export function androidSummary(clients: number, top: (facet: AndroidFacet) => LabelCount[]): AndroidSummary {
-  return { clients, device: top('device'), osversion: top('osversion'), appversion: top('appversion') }
-}
-
-/** A client counts once, by the first of its pings. */
-export function summariseAndroid(): Summariser<Row<Key, Record<AndroidFacet, string | number | null>>, AndroidSummary> {
-  const counters = { device: new LabelCounter(), osversion: new LabelCounter(), appversion: new LabelCounter() }
-  let clients = 0
-  let lastClient: string | undefined
-  return {
-    add({ key, value }): void {
-      if (key.client_id === lastClient) return
-      lastClient = key.client_id
-      clients++
-      for (const facet of ANDROID_FACETS) counters[facet].add(String(value[facet] ?? 'unknown'))
-    },
-    finish: () => androidSummary(clients, (facet) => counters[facet].top(ANDROID_VALUES_KEPT)),
-  }
-}
-
-/** Past either limit, profiles still count in the totals, but a filter finds them under `(other)`. */
+/** Past either limit, profiles still count in the totals, but a filter finds them under `OTHER`. */
 const MOST_VALUES = 500
 const MOST_CELLS = 30_000
-const OTHER = '(other)'
 /** Keeping the first version of every old profile would multiply the cells, and no cohort needs it. */
 const EARLIER = '(older profile)'
 
@@ -115,17 +69,13 @@ function indexOf(values: Map<string, number>, text: string): number {
   return values.size - 1
 }
 
-/** Counts by calendar week and not by `current_week`, under which a profile can be in one cell twice. */
-function ageOf({ acquisition_period, is_active }: ChurnRow['key'], week: Window): number {
-  const age = (week - (parseDate(acquisition_period) ?? Number.NaN)) / 7
-  return is_active === 'yes' && age >= 0 && age <= WEEKS_FOLLOWED ? age : NOT_FOLLOWED
-}
-
 /** Sums a week's rows over every column that the page cannot filter by. */
 export function summariseChurn(week: Window): Summariser<ChurnRow, ChurnSummary> {
   const values = DIMENSIONS.map(() => new Map<string, number>())
   const startOf = new Map<number, number>()
   const cells: number[] = []
+  // By calendar week and not by `current_week`, under which a profile can be in one cell twice.
+  const ages = new Map(Array.from({ length: WEEKS_FOLLOWED + 1 }, (_, age) => [isoDate(week - 7 * age), age]))
 
   const cellFor = (texts: readonly string[], age: number): number => {
     const indexes = texts.map((text, at) => indexOf(values[at], text))
@@ -141,7 +91,7 @@ export function summariseChurn(week: Window): Summariser<ChurnRow, ChurnSummary>
 
   return {
     add({ key, value }): void {
-      const age = ageOf(key, week)
+      const age = key.is_active === 'yes' ? (ages.get(key.acquisition_period) ?? NOT_FOLLOWED) : NOT_FOLLOWED
       const started = age === NOT_FOLLOWED && key.start_version !== 'unknown' ? EARLIER : key.start_version
       const sums = cellFor([key.channel, key.geo, key.current_version, started], age) + DIMENSIONS.length + 1
       cells[sums] += value.n_profiles

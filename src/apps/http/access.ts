@@ -48,11 +48,14 @@ function requireToken(app: FastifyInstance, token: string): void {
   const tokenHash = hashOf(token)
   const askForToken = (reply: FastifyReply, wasWrong: boolean): FastifyReply =>
     sendPage(reply.code(401).header('www-authenticate', 'Bearer'), signInPage(wasWrong))
-  const signIn = ({ headers }: FastifyRequest, reply: FastifyReply, given: string): FastifyReply => {
+  const signIn = (request: FastifyRequest, reply: FastifyReply, given: string): FastifyReply => {
     if (!equalsInConstantTime(hashOf(given.trim()), tokenHash)) return askForToken(reply, true)
-    const secure = headers['x-forwarded-proto'] === 'https' ? '; Secure' : ''
+    const secure = request.headers['x-forwarded-proto'] === 'https' ? '; Secure' : ''
     reply.header('set-cookie', `${COOKIE}=${tokenHash}; Max-Age=${COOKIE_SECONDS}; HttpOnly; SameSite=Lax${secure}`)
-    return reply.redirect('./', 303)
+    // The rest of the address holds the dashboard's filters.
+    const filters = parametersOf(request)
+    filters.delete('token')
+    return reply.redirect(filters.size > 0 ? `./?${filters}` : './', 303)
   }
 
   app.addHook('onRequest', async (request, reply) => {

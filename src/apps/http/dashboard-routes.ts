@@ -1,44 +1,82 @@
-import type { FastifyInstance } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { Topology } from '../../api/topology.js'
+import { NEVER } from '../../engine/expiry.js'
+import type { Service } from '../../runtime/common/service.js'
+import { answerOf, csvOf, lacksGroups } from '../dashboard/answers.js'
 import { cohortsOf } from '../dashboard/cohorts.js'
-import type { Digest } from '../dashboard/digest.js'
+import { Digester, type Reached } from '../dashboard/digest.js'
 import { dashboardPage } from '../dashboard/page.js'
-import { DIMENSIONS } from '../dashboard/shapes.js'
-import { parametersOf, refuseUnknown, sendPage } from './requests.js'
+import { DIMENSIONS, type Outline, type Question, type Slices } from '../dashboard/shapes.js'
+import { Pacer } from './pacer.js'
+import { HttpError, parametersOf, refuseUnknown, sendPage } from './requests.js'
 
-/** Making a digest may take one part in this many of the service's time. */
-const REST_FACTOR = 10
-const LEAST_REST_MS = 250
-/** A digest that takes longer than this is made in the background, while readers get the last one. */
-const QUICK_MS = 300
+const PROFILES_SAMPLED = 5000
 
-/** Makes a digest on demand, but so seldom that any number of open dashboards cannot slow the pings. */
-function throttled(make: () => Promise<Digest>): () => Promise<Digest> {
-  let last: { readonly digest: Digest; readonly tookMs: number; readonly at: number } | undefined
-  let making: Promise<Digest> | undefined
-  const timed = async (): Promise<Digest> => {
-    const began = performance.now()
-    const digest = await make()
-    last = { digest, tookMs: performance.now() - began, at: performance.now() }
-    return digest
-  }
-  return async () => {
-    if (last && performance.now() - last.at < Math.max(LEAST_REST_MS, REST_FACTOR * last.tookMs)) return last.digest
-    making ??= timed().finally(() => (making = undefined))
-    if (!last || last.tookMs < QUICK_MS) return making
-    // The next reader then waits for a new one, and is told why it failed.
-    making.catch(() => (last = undefined))
-    return last.digest
+type TableRequest = FastifyRequest<{ Params: { table: string } }>
+
+function oneOf<Item>(what: string, name: string | null, items: readonly Item[], nameOf: (item: Item) => string): Item {
+  const found = items.find((item) => nameOf(item) === name)
+  if (found !== undefined) return found
+  throw new HttpError(404, `there is no ${what} ${JSON.stringify(name)}; there are ${items.map(nameOf).join(', ')}`)
+}
+
+/** `by=KEY` splits, and `where.KEY=LABEL` filters. */
+function questionIn(parameters: URLSearchParams, { keys }: Outline): Question {
+  refuseUnknown(parameters, ['by', 'measure', ...keys.map((key) => `where.${key}`)])
+  return {
+    by: parameters.has('by') ? oneOf('key', parameters.get('by'), keys, String) : undefined,
+    where: keys.flatMap((key) => parameters.getAll(`where.${key}`).map((label) => [key, label] as const)),
   }
 }
 
-export function addDashboardRoutes(app: FastifyInstance, makeDigest: () => Promise<Digest>): void {
+export async function addDashboardRoutes(
+  app: FastifyInstance,
+  service: Service,
+  topologies: readonly Topology[],
+): Promise<void> {
   const page = dashboardPage()
-  const digest = throttled(makeDigest)
+  const digester = await Digester.open(topologies, service.tables)
+  const pacer = new Pacer()
+  /** Asked before any row is read, so that none is called final which was read while its window was open. */
+  const reached = (): Promise<Reached> =>
+    pacer.answer('reached', async () => {
+      const { watermark } = await service.status()
+      return { watermark: watermark ?? NEVER, coverage: service.coverage }
+    })
+
+  function asked(request: TableRequest): [Outline, Question] {
+    const outline = oneOf('table', request.params.table, digester.outlines, ({ name }) => name)
+    return [outline, questionIn(parametersOf(request), outline)]
+  }
+
+  async function slicesFor(outline: Outline, question: Question): Promise<[all: Slices, narrowed: Slices]> {
+    const all = await digester.slices(outline.name, await reached())
+    const isEnough = question.where.length === 0 || !lacksGroups(outline, all, question)
+    return [all, isEnough ? all : await digester.narrowed(outline.name, all, question.where)]
+  }
+
   app.get('/', (_request, reply) => sendPage(reply, page))
-  app.get('/api/views/overview', async () => (await digest()).overview)
-  app.get('/api/views/cohorts', async (request) => {
+  app.get('/api/views/overview', () =>
+    pacer.answer('overview', async () => digester.overview(await reached(), PROFILES_SAMPLED)),
+  )
+  app.get('/api/views/cohorts', (request) => {
     const parameters = parametersOf(request)
     refuseUnknown(parameters, DIMENSIONS)
-    return cohortsOf((await digest()).weeks, Object.fromEntries(parameters))
+    return pacer.answer(request.url, async () =>
+      cohortsOf(await digester.weeks(await reached()), Object.fromEntries(parameters)),
+    )
+  })
+  app.get('/api/views/tables/:table', (request: TableRequest) => {
+    const [outline, question] = asked(request)
+    return pacer.answer(request.url, async () => {
+      const [all, narrowed] = await slicesFor(outline, question)
+      return answerOf(outline, all, question, narrowed)
+    })
+  })
+  app.get('/api/views/tables/:table/csv', async (request: TableRequest, reply) => {
+    const [outline, question] = asked(request)
+    const measure = oneOf('measure', parametersOf(request).get('measure'), outline.measures, ({ name }) => name)
+    const [, slices] = await slicesFor(outline, question)
+    return reply.type('text/csv; charset=utf-8').send(csvOf(outline, slices, question, measure))
   })
 }

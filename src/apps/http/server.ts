@@ -6,7 +6,6 @@ import { LONGEST_ID } from '../../decode/envelope.js'
 import type { Service, ServiceEvents } from '../../runtime/common/service.js'
 import type { Destination } from '../../sinks/destination.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
-import type { Digest } from '../dashboard/digest.js'
 import { restrictAccess } from './access.js'
 import { Collector, isUpload } from './collector.js'
 import { addDashboardRoutes } from './dashboard-routes.js'
@@ -52,7 +51,6 @@ export interface ServerParts {
   readonly model: LiveModel
   readonly metrics: Metrics
   readonly log: ServiceEvents['log']
-  digest(): Promise<Digest>
 }
 
 export interface RunningServer {
@@ -120,7 +118,7 @@ export async function startServer(parts: ServerParts, options: ServerOptions): P
     addQueryRoutes(guarded, service, topologies)
     addRecommendRoute(guarded, service, parts.model)
     addFileRoutes(guarded, parts.destination)
-    addDashboardRoutes(guarded, parts.digest)
+    await addDashboardRoutes(guarded, service, topologies)
   })
   await app.ready()
 

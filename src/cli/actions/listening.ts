@@ -5,8 +5,6 @@ import type { ServerOptions } from '../../apps/http/server.js'
 import type { ServiceEvents } from '../../runtime/common/service.js'
 import { UsageError } from '../../util/errors.js'
 
-export const PROFILES_SAMPLED = 5000
-
 export function checkAccess({ host, token }: ServerOptions): void {
   // The message must not repeat the token, as Commander's would.
   if (token !== undefined && !/^[!-~]+$/.test(token)) {

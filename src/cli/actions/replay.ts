@@ -1,8 +1,8 @@
 import type { Day } from '../../api/time.js'
-import type { Output, Topology } from '../../api/topology.js'
+import type { Topology } from '../../api/topology.js'
 import { openReport } from '../../apps/dashboard/report.js'
 import { NO_TIME } from '../../decode/records.js'
-import type { Coverage } from '../../engine/coverage.js'
+import type { Coverage, Reading } from '../../engine/coverage.js'
 import { coverageOf } from '../../engine/coverage.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { loadLibrary } from '../../run.js'
@@ -37,7 +37,10 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
   const { topologies, notices, recipe } = await loadTopologies(flags, loadLibrary)
   const destinations = await openDestinations(flags.out, flags)
   const range = new DayRange(flags.from, flags.to)
-  const ownerOf = (output: Output): Topology => topologies.find(({ outputs }) => outputs?.includes(output)) as Topology
+  const ownerOf = (reading: Reading): Topology =>
+    topologies.find(
+      ({ outputs, tables }) => outputs?.some((each) => each === reading) || tables.includes(reading.reads[0]),
+    ) as Topology
   for (const notice of notices) bar.say(notice)
   if (reading.isTrimmed)
     bar.say(`Kafka has dropped the oldest records of ${flags.topic}, so early windows may lack pings.`)
@@ -67,7 +70,7 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
     retentionDays: flags.retention,
     notify,
     onFolded: (done: number, total: number) => bar.showFolded(done, total),
-    isFinal: (output: Output, window: Day) => range.covers(ownerOf(output), output, window),
+    isFinal: (reading: Reading, window: Day) => range.covers(ownerOf(reading), reading, window),
     covered({ losses }: Coverage): Coverage {
       const whole = coverageOf(reading.beginnings, [], losses)
       return { ...whole, cutAt: Math.max(whole.cutAt, range.start) }

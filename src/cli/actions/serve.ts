@@ -1,9 +1,8 @@
-import { Digester } from '../../apps/dashboard/digest.js'
+import { dropOutdated } from '../../apps/dashboard/former-summaries.js'
 import { LiveModel } from '../../apps/http/live-model.js'
 import { Metrics } from '../../apps/http/metrics.js'
 import type { ServerOptions } from '../../apps/http/server.js'
 import type { TrainOptions } from '../../apps/recommender/index.js'
-import { NEVER } from '../../engine/expiry.js'
 import { loadLibrary } from '../../run.js'
 import type { Configuration } from '../../runtime/common/configuration.js'
 import { retentionInWords } from '../../runtime/common/retention.js'
@@ -16,7 +15,7 @@ import { readExclusions } from '../recommender/exclusions.js'
 import { profilesIn } from '../recommender/profiles.js'
 import { exitCodeOf, nextSignal } from '../signals.js'
 import { tuneV8 } from '../tune-v8.js'
-import { checkAccess, openLog, PROFILES_SAMPLED } from './listening.js'
+import { checkAccess, openLog } from './listening.js'
 import { openService, type ServiceFlags } from './open-service.js'
 
 export interface ServeFlags extends ServiceFlags, ServerOptions, Pick<TrainOptions, 'minClients' | 'method'> {
@@ -69,7 +68,10 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
   const events: ServiceEvents = {
     log,
     committed: (seconds) => metrics.committed(seconds),
-    sealing: async () => (await opening).digester.keep(),
+    sealing: async () => {
+      const { store, tables } = (await opening).service
+      if (store) await dropOutdated(store, tables, topologies)
+    },
     windowWritten: (output, closedAt) => {
       metrics.windowWritten(output)
       if (output === 'locale')
@@ -81,9 +83,8 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
   }
   // A promise, since the service may tell of its work before the things that read from it are open.
   const opening = openService(flags, { topologies, taskThreads, destinations, configuration, events }).then(
-    async (service) => ({
+    (service) => ({
       service,
-      digester: await Digester.open(topologies, service.tables, service.store),
       model: new LiveModel({
         destinations,
         training,
@@ -92,13 +93,11 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
       }),
     }),
   )
-  const { service, digester, model } = await opening
+  const { service, model } = await opening
   const ended = Promise.race([nextSignal(), service.stopped.catch(() => {})])
 
   try {
-    const digest = async (): ReturnType<Digester['digest']> =>
-      digester.digest({ watermark: (await service.status()).watermark ?? NEVER, sampleSize: PROFILES_SAMPLED })
-    const parts = { service, topologies, destination: destinations[0], model, metrics, log, digest }
+    const parts = { service, topologies, destination: destinations[0], model, metrics, log }
     // Loaded last, so that the service works meanwhile.
     const { startServer } = await import('../../apps/http/server.js')
     const server = await startServer(parts, flags)

@@ -1,9 +1,7 @@
-import { Digester } from '../../apps/dashboard/digest.js'
 import { LiveModel } from '../../apps/http/live-model.js'
 import { Metrics } from '../../apps/http/metrics.js'
 import type { ServerOptions } from '../../apps/http/server.js'
 import { startServer } from '../../apps/http/server.js'
-import { NEVER } from '../../engine/expiry.js'
 import { loadLibrary } from '../../run.js'
 import { configurationIn, differences, topologySetting } from '../../runtime/common/configuration.js'
 import { ControlFiles } from '../../runtime/embedded/control-files.js'
@@ -14,7 +12,7 @@ import { loadTopologies } from '../../setup/topologies.js'
 import { destinationToRead } from '../../sinks/destination.js'
 import { profilesIn } from '../recommender/profiles.js'
 import { nextSignal } from '../signals.js'
-import { checkAccess, openLog, PROFILES_SAMPLED } from './listening.js'
+import { checkAccess, openLog } from './listening.js'
 
 interface ViewFlags
   extends Pick<TableOptions, 'amo' | 'app' | 'topology'>,
@@ -44,9 +42,6 @@ export async function viewCommand(flags: ViewFlags): Promise<void> {
       if (given.has(name)) log('warn', `${name} was ${values[0]} for the state, and is ${values[1]} for this view.`)
     }
     const service = viewedState(snapshot)
-    const digester = await Digester.open(topologies, service.tables, snapshot.store)
-    const digest = async (): ReturnType<Digester['digest']> =>
-      digester.digest({ watermark: (await service.status()).watermark ?? NEVER, sampleSize: PROFILES_SAMPLED })
     // No week closes here, so a model that it trains stays in memory.
     const model = new LiveModel({
       destinations: destination ? [destination] : [],
@@ -55,7 +50,7 @@ export async function viewCommand(flags: ViewFlags): Promise<void> {
       log,
     })
     const ended = nextSignal()
-    const parts = { service, topologies, destination, model, metrics: new Metrics(), log, digest }
+    const parts = { service, topologies, destination, model, metrics: new Metrics(), log }
     const server = await startServer(parts, options)
     log('info', 'listening', { url: server.url })
     console.log(`The dashboard is at ${server.url}/`)

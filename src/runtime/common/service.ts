@@ -2,13 +2,14 @@ import { availableParallelism } from 'node:os'
 import type { Topology } from '../../api/topology.js'
 import type { Limits, Rejection, Upload } from '../../decode/records.js'
 import type { Tally } from '../../engine/counts.js'
+import type { Coverage } from '../../engine/coverage.js'
 import type { Loss } from '../../engine/mistakes.js'
 import type { ClientReport } from '../../engine/stored-client.js'
-import type { TableSource } from '../../engine/tables.js'
 import type { Destination } from '../../sinks/base-destination.js'
 import type { Store } from '../../state/store.js'
 import type { Log, Problem } from '../../tasks/problems.js'
 import type { SinkEvents } from '../../tasks/sink-task.js'
+import type { TableView } from '../../tasks/table-view.js'
 import type { TaskThreads } from '../../tasks/task-threads.js'
 import type { Configuration } from './configuration.js'
 
@@ -67,9 +68,11 @@ export interface ServiceEvents extends SinkEvents {
 
 /** A running pingmill, embedded or on Kafka, as HTTP and the command line see it. */
 export interface Service {
-  readonly tables: TableSource
-  /** Where summaries of windows outlive a restart. Only for a service whose windows' versions do too. */
-  readonly store?: Pick<Store, 'scan' | 'write'>
+  readonly tables: TableView
+  /** Of an embedded service, which may hold summaries from format 1. */
+  readonly store?: Store
+  /** What its input has given, for telling whether a window is complete. */
+  readonly coverage: Coverage
   /** Resolves once the upload is durable. Rejects, and soon, when it cannot be stored. */
   submit(upload: Upload): Promise<void>
   /** The time to stamp an upload with, in microseconds since 1970. */

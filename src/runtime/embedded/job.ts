@@ -14,6 +14,7 @@ import type { Store } from '../../state/store.js'
 import type { MistypedField } from '../../tasks/findings.js'
 import { type ProblemKind, Problems } from '../../tasks/problems.js'
 import { SinkTask } from '../../tasks/sink-task.js'
+import type { TableView } from '../../tasks/table-view.js'
 import type { TaskContext } from '../../tasks/task.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import type { Configuration } from '../common/configuration.js'
@@ -39,7 +40,7 @@ export interface BatchJob extends ShuffleOptions, Pick<TaskContext, 'topologies'
   covered?(counted: Coverage): Coverage
   /** The whole input, in order, from where the state has it. */
   read(runtime: Pick<EmbeddedRuntime, 'positionOf' | 'lateBefore' | 'progress'>): AsyncIterable<InputBatch>
-  openReport(job: BatchJob, tables: TableSource, store: Store): Promise<JobReport>
+  openReport(job: BatchJob, tables: TableView, store: Store): Promise<JobReport>
 }
 
 /** What a job writes beside its tables' files. */
@@ -47,7 +48,7 @@ export interface JobReport {
   /** The tables, for the sink to read, so that the report sees their rows on the way. */
   readonly source: TableSource
   /** It is called once the files are written, and before any row expires. */
-  write(reached: { readonly tally: Tally; readonly watermark: number }): Promise<void>
+  write(reached: { readonly tally: Tally; readonly watermark: number; readonly coverage: Coverage }): Promise<void>
 }
 
 /** The counts are of the records that this job read. */
@@ -119,7 +120,7 @@ async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems
   const watermark = Math.max(progress.latest, job.latestRead?.() ?? NEVER)
   const coverage = job.covered?.(runtime.coverage) ?? runtime.coverage
   const written = await sink.process({ watermark, lateBefore, coverage, only: 'all', isFinal })
-  await report.write({ tally: progress, watermark })
+  await report.write({ tally: progress, watermark, coverage })
   await runtime.seal(written.sealedThrough)
   while (await runtime.sweep());
 

@@ -6,6 +6,7 @@
 //   dead, number          dead-letter.avsc, until it is in a file
 //   letter-file, path     moment.avsc: when a service wrote that file of dead letters
 //   drifted               moment.avsc: when a service's watermark last moved with the clock
+//   report                JSON: a digest of the last report.html, and the versions of the windows that it shows
 
 import { join } from 'node:path'
 import { bundledSchema } from '../../api/schema.js'
@@ -24,6 +25,7 @@ export const POSITIONS_KEY = 'position'
 export const DEAD_LETTERS_KEY = 'dead'
 export const LETTER_FILES_KEY = 'letter-file'
 export const DRIFTED_KEY = 'drifted'
+export const REPORT_KEY = 'report'
 
 export const timestampCodec: Codec<{ at: number }> = codecFor(bundledSchema('moment'))
 

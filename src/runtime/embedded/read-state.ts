@@ -2,7 +2,6 @@ import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Topology } from '../../api/topology.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
-import type { TableSource } from '../../engine/tables.js'
 import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
 import { inspectStateFolder } from '../../state/state-folder.js'
 import { Store } from '../../state/store.js'
@@ -15,7 +14,7 @@ import { databaseFolder, progressIn } from './keys.js'
 
 export interface StateSnapshot {
   readonly progress: Progress
-  readonly tables: TableSource
+  readonly tables: TableView
   readonly wasServed: boolean
   /** Read-only. */
   readonly store: Store

@@ -1,12 +1,13 @@
 import { MICROS_PER_DAY } from '../../api/time.js'
 import type { Rejection, Upload } from '../../decode/records.js'
+import type { Coverage } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { ClientReport } from '../../engine/stored-client.js'
-import type { TableSource } from '../../engine/tables.js'
 import { StoreLedger } from '../../sinks/ledger.js'
 import type { Store } from '../../state/store.js'
 import { Problems, problemOfLoss } from '../../tasks/problems.js'
 import { SinkTask } from '../../tasks/sink-task.js'
+import type { TableView } from '../../tasks/table-view.js'
 import { latePings, pingsAhead } from '../../tasks/time-problems.js'
 import { newController } from '../../util/concurrency.js'
 import { causeOf } from '../../util/errors.js'
@@ -35,7 +36,7 @@ interface Options extends ServiceOptions {
 
 /** The service on one machine: uploads go to a spool, the tasks follow it, and windows are written as they close. */
 export class EmbeddedService implements Service {
-  readonly tables: TableSource
+  readonly tables: TableView
   readonly store: Store
   readonly stopped: Promise<void>
   readonly #runtime: EmbeddedRuntime
@@ -79,6 +80,10 @@ export class EmbeddedService implements Service {
       await runtime.close()
       throw error
     }
+  }
+
+  get coverage(): Coverage {
+    return this.#runtime.coverage
   }
 
   submit(upload: Upload): Promise<void> {

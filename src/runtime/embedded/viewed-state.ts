@@ -1,4 +1,5 @@
 import type { Topology } from '../../api/topology.js'
+import { coverageOf } from '../../engine/coverage.js'
 import { assertCompatible, leftOutOf, storedMetadata } from '../../engine/metadata.js'
 import { isOpen, problemOfLoss } from '../../tasks/problems.js'
 import { PingmillError } from '../../util/errors.js'
@@ -33,12 +34,13 @@ export async function checkViewable(
 
 /** A snapshot as HTTP sees a service. It has no tasks, and takes no pings. */
 export function viewedState({ progress, tables, store, control, client, wasServed }: StateSnapshot): Service {
-  const { accepted, duplicates, ignored, rejected, losses } = progress
+  const { accepted, duplicates, ignored, rejected, beginning, added, losses } = progress
   // A job's windows are final by its latest ping, and a service's by its watermark.
   const watermark = wasServed ? progress.watermark : progress.latest
   return {
     tables,
     client,
+    coverage: coverageOf([beginning], [added], losses),
     submit: () => Promise.reject(new PingmillError('pingmill view takes no pings')),
     now: () => Date.now() * 1000,
     status: async () => ({

@@ -1,20 +1,18 @@
 import { hostname } from 'node:os'
 import { resolve } from 'node:path'
 import pLimit from 'p-limit'
-import { dayOfMicros } from '../../api/time.js'
 import type { Rejection, Upload } from '../../decode/records.js'
 import { EMPTY_TALLY } from '../../engine/counts.js'
-import { NEVER } from '../../engine/expiry.js'
+import { type Coverage, coverageOf } from '../../engine/coverage.js'
 import type { Loss } from '../../engine/mistakes.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
-import type { TableSource } from '../../engine/tables.js'
 import { numbered, partitionCounts } from '../../kafka-client/admin.js'
 import { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf } from '../../kafka-client/offsets.js'
 import { claimStateFolder, inspectStateFolder } from '../../state/state-folder.js'
-import type { Store } from '../../state/store.js'
 import { Problems, problemOfLoss } from '../../tasks/problems.js'
-import { Notifier, newController, pause } from '../../util/concurrency.js'
+import type { TableView } from '../../tasks/table-view.js'
+import { Notifier, newController } from '../../util/concurrency.js'
 import { PingmillError } from '../../util/errors.js'
 import { changesFrom } from '../common/configuration.js'
 import { acknowledgedIn, watchProblems } from '../common/control.js'
@@ -29,7 +27,7 @@ import { ControlTopic } from './control-topic.js'
 import { recentDeadLetters } from './dead-letters.js'
 import { Membership } from './group/membership.js'
 import { Tasks } from './group/tasks.js'
-import type { Instance } from './instance.js'
+import { coverageIn, type Instance } from './instance.js'
 import { type Lag, lagOf, readProgress, totalsOf } from './lag.js'
 import { Mirror } from './mirror.js'
 import { least, ProgressBoard, SINK } from './progress.js'
@@ -45,15 +43,13 @@ import { Uploads } from './uploads.js'
 
 const QUERY_TIMEOUT_MS = 3000
 const CHECK_FOLDER_MS = 5000
-const SUMMARY_LOOK_MS = 60_000
 
 /** A state folder has one instance at a time, so a restart keeps the name. */
 const instanceName = (folder: string): string => `${hostname()}:${resolve(folder)}`
 
 /** One instance of an application on Kafka. It waits for Kafka in the background, and is not ready until then. */
 export class KafkaService implements Service {
-  readonly tables: TableSource
-  readonly store: Store
+  readonly tables: TableView
   readonly stopped: Promise<void>
   readonly #options: KafkaServiceOptions
   readonly #mirror: Mirror
@@ -71,7 +67,6 @@ export class KafkaService implements Service {
 
   private constructor(options: KafkaServiceOptions, mirror: Mirror, notifier: Notifier) {
     this.tables = mirror.tables
-    this.store = mirror.store
     this.#options = options
     this.#mirror = mirror
     this.#notifier = notifier
@@ -94,6 +89,11 @@ export class KafkaService implements Service {
     // The folder may be from before a reset, and nothing should be read from it until that is known.
     await notifier.atMost(CHECK_FOLDER_MS, () => mirror.isVouchedFor, service.#stopping.signal)
     return service
+  }
+
+  /** Until Kafka is reached, nothing is known to be missing. */
+  get coverage(): Coverage {
+    return this.#running ? coverageIn(this.#running.instance) : { ...coverageOf([]), isUnrecorded: true }
   }
 
   submit(upload: Upload): Promise<void> {
@@ -137,7 +137,7 @@ export class KafkaService implements Service {
       ignoredBy: this.#problems.findings.ignoredBy,
       stateBytes: leases.reduce(
         (sum, { replica }) => sum + (replica?.store.sizeInBytes() ?? 0),
-        this.store.sizeInBytes(),
+        this.#mirror.store.sizeInBytes(),
       ),
     }
   }
@@ -257,16 +257,6 @@ export class KafkaService implements Service {
     })
   }
 
-  /** Only the sink's owner hears of a seal in time, so every instance also keeps its summaries once a day. */
-  async #keepSummaries({ board, topics }: Instance, signal: AbortSignal): Promise<void> {
-    const today = (): number => dayOfMicros(least(board.marks('roll-up'), 'watermark'))
-    for (let keptOn = NEVER; !signal.aborted; await pause(SUMMARY_LOOK_MS, signal)) {
-      if (today() === keptOn || !this.#mirror.isCurrent || topics.unfilled('client').length > 0) continue
-      keptOn = today()
-      await this.#options.events.sealing?.()
-    }
-  }
-
   async #work(instance: Instance): Promise<void> {
     const { application, board, supervisor } = instance
     const { signal } = this.#stopping
@@ -293,7 +283,6 @@ export class KafkaService implements Service {
     const { review } = new TimeWatch(instance)
     followers.push(watchProblems({ ...instance, losses, review, now: this.#clock.now }, following.signal))
     followers.push(instance.retention.watch(following.signal), instance.history.watch(following.signal))
-    if (!instance.stopAt) followers.push(this.#keepSummaries(instance, following.signal).catch(this.#fail))
     // Emptying a stale mirror would take many times as long beside the tasks.
     await this.#notifier.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})
     const attending = keep('attending the group', signal, (cluster) => membership.attend(cluster, signal))

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { Digester } from '../../../src/apps/dashboard/digest.js'
+import { routesOf } from '../../dashboard/support.js'
 import { csvRows } from '../../http/support.js'
 import { eventually } from '../../support/eventually.js'
 import { dayOf } from '../../support/main-pings.js'
@@ -78,15 +78,12 @@ test('windows, document ids and profiles expire in turn, and no written file cha
 
   await eventually('the spool is pruned', () => readdirSync(join(mill.state, 'spool')).length === 0)
   await eventually('the dead letters are pruned', () => deadLettersIn(mill.out).length === 0)
-  const { weeks } = await (await Digester.open(topologies, mill.service.tables, mill.service.store)).digest({
-    watermark: 0,
-    sampleSize: 1,
-  })
+  const { weeks } = await (await routesOf(mill.service, topologies))('views/cohorts')
   await mill.service.stop()
   assert.equal(tableDigests(mill.out), files)
   assert.equal(
-    weeks.map(({ window, final, summary }) => [window, final, summary.cells.slice(-2)]),
-    [[dayOf('2017-01-01'), true, [1, 3600]]],
+    weeks.map(({ window, summary }) => [window, summary]),
+    [[dayOf('2017-01-01'), { profiles: 1, hours: 1 }]],
   )
   assert.not((await entriesOfState(mill.state)).some(([key]) => /\0client(\0|$)/.test(key)))
 })

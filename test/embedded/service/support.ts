@@ -1,5 +1,4 @@
 import { join } from 'node:path'
-import { Digester } from '../../../src/apps/dashboard/digest.js'
 import { DEFAULT_LIMITS } from '../../../src/decode/records.js'
 import { EmbeddedService } from '../../../src/runtime/embedded/service.js'
 import { openDestinations } from '../../../src/sinks/destination.js'
@@ -21,7 +20,7 @@ export async function startAt(time, folder = scratch(), retentionDays = 35) {
   const [state, out] = [join(folder, 'state'), join(folder, 'out')]
   let now = Date.parse(time)
   const written = []
-  const opening = EmbeddedService.open({
+  const service = await EmbeddedService.open({
     folder: state,
     topologies,
     destinations: await openDestinations([out]),
@@ -33,11 +32,8 @@ export async function startAt(time, folder = scratch(), retentionDays = 35) {
       log() {},
       committed() {},
       windowWritten: (output) => written.push(output),
-      sealing: async () => (await digesting).keep(),
     },
   })
-  const digesting = opening.then(({ tables, store }) => Digester.open(topologies, tables, store))
-  const service = await opening
   const entryOf = (path) => manifestOf(out).files.find((file) => file.path === path)
   return {
     service,

@@ -14,10 +14,14 @@ export class ApiError extends Error {
 const TIMEOUT_MS = 60_000
 
 /** The address is relative, so that the page works under a proxy's prefix. */
-export async function get<Answer>(route: string, parameters?: URLSearchParams): Promise<Answer> {
+export async function ask(route: string, parameters?: URLSearchParams): Promise<Response> {
   const response = await fetch(`api/${route}?${parameters ?? ''}`, { signal: AbortSignal.timeout(TIMEOUT_MS) })
   if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})))
-  return response.json()
+  return response
+}
+
+export async function get<Answer>(route: string, parameters?: URLSearchParams): Promise<Answer> {
+  return (await ask(route, parameters)).json()
 }
 
 /** The failure of a request, as a sentence for the page. */

@@ -1,11 +1,11 @@
 import uPlot from 'uplot'
-import type { Dated } from '../shapes.js'
+import type { Dated, Standing } from '../shapes.js'
 import { el, fill, region, type View, withVariable } from './dom.js'
 import { date, monthAndDay } from './format.js'
-import { emptyNote, openBadge, table } from './parts.js'
+import { badge, emptyNote, table } from './parts.js'
 
 /** Null leaves a gap. */
-export type Point = { readonly value: number; readonly final: boolean } | null
+export type Point = { readonly value: number; readonly standing: Standing } | null
 
 export interface Line {
   readonly name: string
@@ -19,7 +19,9 @@ export interface ChartData {
   /** For each place on the x axis, a short name and a full one. */
   readonly labels: readonly (readonly [string, string])[]
   readonly lines: readonly Line[]
-  readonly height?: number
+  readonly height?: number | undefined
+  /** Names the lines even if there is only one. */
+  readonly hasLegend?: boolean
 }
 
 export interface ChartOptions {
@@ -36,31 +38,36 @@ const darkMode = matchMedia('(prefers-color-scheme: dark)')
 
 const colorOf = (name: string) => (): string => getComputedStyle(document.body).getPropertyValue(`--${name}`)
 
-/** One line over windows that are `step` days long. A gap of any length takes one place, so a stray date costs little. */
-export function overTime<Summary>(
-  name: string,
+/**
+ * Lines with a value for each of the windows, which are `step` days long. A gap of any length takes one place, so a
+ * stray date costs little.
+ */
+export function overTime(
   step: number,
-  windows: readonly Dated<Summary>[],
-  pick: (summary: Summary) => number | null,
+  windows: readonly Omit<Dated<unknown>, 'summary'>[],
+  lines: readonly { readonly name: string; readonly values: readonly (number | null)[] }[],
 ): ChartData {
   const places = windows.flatMap((each, at) =>
-    at > 0 && each.window - windows[at - 1].window > step ? [null, each] : [each],
+    at > 0 && each.window - windows[at - 1].window > step ? [null, { ...each, at }] : [{ ...each, at }],
   )
-  const pointOf = (place: Dated<Summary> | null): Point => {
-    const value = place && pick(place.summary)
-    return place && value !== null ? { value, final: place.final } : null
-  }
   return {
     labels: places.map((place) => (place ? [monthAndDay(place.window), date(place.window)] : ['', ''])),
-    lines: [{ name, color: 'accent', points: places.map(pointOf) }],
+    lines: lines.map(({ name, values }, at) => ({
+      name,
+      color: at === 0 ? 'accent' : `series-${at}`,
+      points: places.map((place) => {
+        const value = place && values[place.at]
+        return place && value !== null ? { value, standing: place.standing } : null
+      }),
+    })),
   }
 }
 
-function touchesOpen(points: readonly Point[], at: number): boolean {
-  return points.slice(Math.max(at - 1, 0), at + 2).some((point) => point?.final === false)
+function touchesUnsettled(points: readonly Point[], at: number): boolean {
+  return points.slice(Math.max(at - 1, 0), at + 2).some((point) => point && point.standing !== 'final')
 }
 
-/** A line is drawn twice: dashed with hollow points where it is open, then solid where it is final. */
+/** A line is drawn twice: dashed with hollow points where it is open or incomplete, then solid where it is final. */
 function seriesOf({ color, isMinor, points }: Line): uPlot.Series[] {
   const stroke = colorOf(color)
   const width = isMinor || points.length > 60 ? 1.25 : 2.25
@@ -88,7 +95,12 @@ function plotOptions({ labels, lines }: ChartData, { tick }: ChartOptions): Omit
     padding: [10, 14, 0, 0],
     scales: {
       x: { time: false, range: [-0.3, labels.length - 0.7] },
-      y: { range: (_plot, _least, most) => [0, roundedUp(most || 1)] },
+      y: {
+        range: (_plot, least, most) => [
+          least < 0 ? -roundedUp(-least) : 0,
+          most > 0 ? roundedUp(most) : least < 0 ? 0 : 1,
+        ],
+      },
     },
     axes: [
       {
@@ -103,7 +115,7 @@ function plotOptions({ labels, lines }: ChartData, { tick }: ChartOptions): Omit
       {
         ...axis,
         size: 46,
-        splits: (_plot, _axis, _least, most) => [0, most / 2, most],
+        splits: (_plot, _axis, least, most) => [least, least < 0 && most > 0 ? 0 : (least + most) / 2, most],
         grid: { stroke: colorOf('line'), width: 1 },
         values: (_plot, ys) => ys.map(tick),
       },
@@ -124,8 +136,8 @@ function tooltip({ labels, lines }: ChartData, options: ChartOptions): uPlot.Plu
       return point ? [{ ...line, ...point }] : []
     })
     tip.hidden = shown.length === 0
-    const rows = shown.map(({ name, color, value, final }) =>
-      el('div', {}, swatch(color), name, !final && openBadge(), el('b', {}, options.value(value))),
+    const rows = shown.map(({ name, color, value, standing }) =>
+      el('div', {}, swatch(color), el('bdi', {}, name), badge(standing), el('b', {}, options.value(value))),
     )
     fill(tip, el('strong', {}, labels[at ?? 0][1]), rows)
     const beside = left > over.clientWidth / 2 ? left - tip.offsetWidth - 12 : left + 12
@@ -136,8 +148,10 @@ function tooltip({ labels, lines }: ChartData, options: ChartOptions): uPlot.Plu
 
 function asTable({ labels, lines }: ChartData, { title, xName, value }: ChartOptions): HTMLElement {
   const rows = labels.flatMap(([, label], at) => {
-    const cells = lines.map(({ points }) => points[at] && [!points[at].final && openBadge(), value(points[at].value)])
-    return cells.some(Boolean) ? [[label, ...cells]] : []
+    const points = lines.map((line) => line.points[at])
+    const unsettled = points.find((point) => point && point.standing !== 'final')
+    const name = [label, ' ', unsettled && badge(unsettled.standing)]
+    return points.some(Boolean) ? [[name, ...points.map((point) => point && value(point.value))]] : []
   })
   const figures = table(title, [xName, ...lines.map(({ name }) => name)], rows)
   return el('details', { class: 'figures' }, el('summary', {}, 'Show the figures'), figures)
@@ -155,15 +169,15 @@ export function chart(options: ChartOptions): View<ChartData> {
   return region(element, (data: ChartData) => {
     plot?.destroy()
     plot = undefined
-    if (!data.lines.some(({ points }) => points.some(Boolean))) return emptyNote('Nothing to draw yet.')
+    if (!data.lines.some(({ points }) => points.some(Boolean))) return emptyNote('Nothing to draw.')
     const values = data.lines.flatMap(({ points }) => [
-      points.map((point, at) => (point && touchesOpen(points, at) ? point.value : null)),
-      points.map((point) => (point?.final ? point.value : null)),
+      points.map((point, at) => (point && touchesUnsettled(points, at) ? point.value : null)),
+      points.map((point) => (point?.standing === 'final' ? point.value : null)),
     ])
     const size = { width: element.clientWidth || 300, height: data.height ?? USUAL_HEIGHT }
     const settings = { ...plotOptions(data, options), ...size, plugins: [tooltip(data, options)] }
     plot = new uPlot(settings, [data.labels.map((_, at) => at), ...values], frame)
-    const keys = data.lines.map(({ name, color }) => el('li', {}, swatch(color), name))
-    return [frame, keys.length > 1 && el('ul', { class: 'legend' }, keys), asTable(data, options)]
+    const keys = data.lines.map(({ name, color }) => el('li', {}, swatch(color), el('bdi', { title: name }, name)))
+    return [frame, (data.hasLegend || keys.length > 1) && el('ul', { class: 'legend' }, keys), asTable(data, options)]
   })
 }

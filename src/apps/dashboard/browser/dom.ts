@@ -36,6 +36,22 @@ export interface View<Data> {
   show(data: Data): void
 }
 
+/** A part of the page that fetches its own data. */
+export interface Panel {
+  readonly element: HTMLElement
+  refresh(): Promise<void>
+}
+
+/** Fetches and shows, unless a later call has begun meanwhile, whose answer may be to another question. */
+export function latest<Data>(fetch: () => Promise<Data>, show: (data: Data) => void): () => Promise<void> {
+  let calls = 0
+  return async () => {
+    const call = ++calls
+    const data = await fetch()
+    if (call === calls) show(data)
+  }
+}
+
 /** Draws again only when its data changes, so that a refresh keeps the reader's selection, and what they unfolded. */
 export function region<Data>(element: HTMLElement, draw: (data: Data) => Child): View<Data> {
   let shown: string | undefined

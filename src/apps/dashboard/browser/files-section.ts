@@ -1,16 +1,16 @@
 import type { FileList } from '../shapes.js'
 import { type Child, el, region, type View } from './dom.js'
 import { count, counted, size } from './format.js'
-import { emptyNote, openBadge, section, table } from './parts.js'
+import { badge, section, table } from './parts.js'
 
 /** `base` leads from the page to the output folder. */
-export function filesSection(base: string, whenEmpty: string): View<FileList> {
+export function filesSection(base: string): View<FileList> {
   const link = (path: string): HTMLElement =>
     el('a', { href: base + path.split('/').map(encodeURIComponent).join('/'), download: true }, path)
 
   function output({ name, count: files, bytes, latest }: FileList['outputs'][number]): HTMLElement {
     const rows = latest.map((file) => [
-      [link(file.path), ' ', !file.final && openBadge()],
+      [link(file.path), ' ', !file.final && badge('open')],
       count(file.rows),
       size(file.bytes),
       String(file.revision),
@@ -25,11 +25,13 @@ export function filesSection(base: string, whenEmpty: string): View<FileList> {
   }
 
   const list = region(el('div', { class: 'card' }), ({ outputs }: FileList): Child => {
-    if (outputs.length === 0) return emptyNote(whenEmpty)
+    element.hidden = outputs.length === 0
     return [
       outputs.map(output),
       el('p', { class: 'note manifest' }, link('manifest.json'), ' lists every file, with its SHA-256.'),
     ]
   })
-  return { element: section('files', 'Files', null, list.element), show: list.show }
+  const element = section('files', 'Files', null, list.element)
+  element.hidden = true
+  return { element, show: list.show }
 }

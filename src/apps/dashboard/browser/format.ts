@@ -4,8 +4,12 @@ const MILLIS_PER_DAY = 86_400_000
 const shortDate = new Intl.DateTimeFormat('en', { month: 'short', day: 'numeric', timeZone: 'UTC' })
 const longDate = new Intl.DateTimeFormat('en', { dateStyle: 'medium', timeZone: 'UTC' })
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 })
+const significant = new Intl.NumberFormat('en', { maximumSignificantDigits: 4 })
+const conjunction = new Intl.ListFormat('en')
 
 export const count = (value: number): string => Math.round(value).toLocaleString('en')
+export const figure = (value: number): string => (Math.abs(value) >= 1000 ? count(value) : significant.format(value))
+export const listed = (names: readonly string[]): string => conjunction.format(names)
 export const brief = (value: number): string => compact.format(value)
 export const decimal = (value: number): string => value.toFixed(value < 10 ? 2 : 1)
 export const percent = (share: number): string => `${Math.round(100 * share)}%`

@@ -1,15 +1,13 @@
-import type { Cohorts, DeadLetter, FileList, Overview, Status } from '../shapes.js'
-import { addonsSection } from './addons-section.js'
-import { androidSection } from './android-section.js'
+import type { DeadLetter, FileList, Overview, Status } from '../shapes.js'
 import { ApiError, get, sentence } from './api.js'
 import { el, region } from './dom.js'
 import { filesSection } from './files-section.js'
 import { percent } from './format.js'
-import { header, headlines } from './frame.js'
-import { goalsSection } from './goals-section.js'
+import { header, linkSections } from './frame.js'
 import { pipelineSection } from './pipeline-section.js'
-import { profilesSection } from './profiles-section.js'
 import { recommenderCard } from './recommender-card.js'
+import { service } from './source.js'
+import { views } from './views.js'
 import { welcome } from './welcome.js'
 
 const REFRESH_MS = 2000
@@ -33,41 +31,19 @@ export function showDashboard(): void {
     lines.map((line) => el('p', { class: 'notice wrong' }, line)),
   )
   const greeting = region(el('div', { id: 'welcome', hidden: true }), welcome)
-  const top = region(el('div', {}), headlines)
-  const profiles = profilesSection(() => void showFiltered().catch(() => {}))
-  const goals = goalsSection()
-  const addons = addonsSection(recommenderCard())
-  const android = androidSection()
-  const files = filesSection('files/', 'No window has closed yet. Its files are written soon after it does.')
+  const ofTables = views(service, recommenderCard())
+  const files = filesSection('files/')
   const pipeline = pipelineSection()
-  const views = el(
-    'div',
-    { hidden: true },
-    [top, profiles, goals, addons, android, files].map(({ element }) => element),
-  )
   pipeline.element.hidden = true
-  document.body.append(
-    header(state.element),
-    el('main', {}, trouble.element, greeting.element, views, pipeline.element),
-  )
+  const parts = [trouble, greeting, ofTables, files, pipeline].map(({ element }) => element)
+  document.body.append(header(state.element), el('main', {}, parts))
 
-  async function showFiltered(unfiltered?: Cohorts): Promise<void> {
-    const query = (): URLSearchParams => new URLSearchParams(Object.entries(profiles.filter()))
-    const asked = query()
-    const cohorts = (String(asked) === '' && unfiltered) || (await get<Cohorts>('views/cohorts', asked))
-    if (String(asked) === String(query())) profiles.show(cohorts)
-  }
-
-  async function showViews({ accepted, read }: Status): Promise<void> {
-    const [overview, cohorts] = await Promise.all([get<Overview>('views/overview'), get<Cohorts>('views/cohorts')])
-    views.hidden = accepted === 0 && cohorts.weeks.length === 0
-    greeting.element.hidden = !views.hidden
-    if (views.hidden) return greeting.show({ read })
-    top.show([cohorts, { accepted, read }])
-    goals.show(overview.goals)
-    addons.show(overview)
-    android.show(overview.android)
-    await showFiltered(cohorts)
+  async function showViews(status: Status): Promise<void> {
+    const overview = await get<Overview>('views/overview')
+    ofTables.element.hidden = status.accepted === 0 && overview.tables.length === 0
+    greeting.element.hidden = !ofTables.element.hidden
+    if (ofTables.element.hidden) greeting.show({ read: status.read })
+    else await ofTables.show(overview, status)
   }
 
   async function showPipeline(status: Status): Promise<void> {
@@ -79,13 +55,14 @@ export function showDashboard(): void {
     try {
       const status = await get<Status>('status')
       state.show(stateOf(status))
-      const parts = await Promise.allSettled([
+      const outcomes = await Promise.allSettled([
         showViews(status),
         showPipeline(status),
         get<FileList>('views/files').then(files.show),
       ])
-      const failures = parts.flatMap((part) => (part.status === 'rejected' ? [sentence(part.reason)] : []))
+      const failures = outcomes.flatMap((each) => (each.status === 'rejected' ? [sentence(each.reason)] : []))
       trouble.show([...new Set([...status.problems, ...failures])])
+      linkSections()
     } catch (error) {
       if (error instanceof ApiError && error.status === 401) return location.reload()
       state.show(['bad', 'No answer'])

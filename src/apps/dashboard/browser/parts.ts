@@ -1,7 +1,8 @@
 // Pieces that several sections share.
-import { type Child, el, fill, withVariable } from './dom.js'
+import type { Standing } from '../shapes.js'
+import { type Child, el, withVariable } from './dom.js'
 
-export function section(id: string, title: string, controls: Child, ...content: Child[]): HTMLElement {
+export function section(id: string, title: Child, controls: Child, ...content: Child[]): HTMLElement {
   const heading = el('h2', { id: `${id}-title` }, title)
   const head = el('div', { class: 'section-head' }, heading, controls && el('div', { class: 'controls' }, controls))
   return el('section', { id, 'aria-labelledby': heading.id }, head, content)
@@ -11,13 +12,22 @@ export function card(title: Child, about: Child, ...content: Child[]): HTMLEleme
   return el('div', { class: 'card' }, el('h3', {}, title), about && el('p', { class: 'note' }, about), content)
 }
 
-export function grid(kind: 'two' | 'three' | 'four' | 'wide-first', ...cards: Child[]): HTMLElement {
+export function grid(kind: 'one' | 'two' | 'three' | 'four' | 'wide-first', ...cards: Child[]): HTMLElement {
   return el('div', { class: `grid ${kind}` }, cards)
 }
 
 export const emptyNote = (...why: Child[]): HTMLElement => el('p', { class: 'nothing' }, why)
 export const code = (text: string): HTMLElement => el('code', {}, text)
-export const openBadge = (): HTMLElement => el('span', { class: 'badge' }, 'open')
+
+export const MEANINGS = {
+  open: 'Pings can still arrive for it.',
+  incomplete: 'It lacks some pings: the input began too late for it, or some were lost.',
+}
+
+/** A final window has none. */
+export function badge(standing: Standing): Child {
+  return standing !== 'final' && el('span', { class: 'badge', title: MEANINGS[standing] }, standing)
+}
 
 /** `rows` hold their own cells. The frame is focusable, so that a keyboard can scroll it. */
 export function scrollingTable(label: string, kind: string, columns: readonly string[], rows: Child[]): HTMLElement {
@@ -57,36 +67,4 @@ export function bars(entries: readonly Bar[]): HTMLElement {
     return withVariable(item, 'share', value / most)
   })
   return el('ol', { class: 'bars' }, items)
-}
-
-/** A labelled select that keeps its choice when its options are replaced. */
-export class Select {
-  readonly element: HTMLElement
-  readonly #select: HTMLSelectElement
-  readonly #all: string | undefined
-  #values: readonly string[] | undefined
-  #value: string | undefined
-
-  /** With `all`, the first option stands for no choice. */
-  constructor(id: string, label: string, all: string | undefined, changed: () => void) {
-    this.#select = el('select', { id })
-    this.#all = all
-    this.element = el('div', { class: 'choice' }, el('label', { for: id }, label), this.#select)
-    this.#select.addEventListener('change', () => {
-      this.#value = this.#values?.[this.#select.selectedIndex - (all ? 1 : 0)]
-      changed()
-    })
-  }
-
-  get value(): string | undefined {
-    return this.#value
-  }
-
-  offer(offered: readonly string[]): void {
-    const values = this.#value === undefined || offered.includes(this.#value) ? offered : [...offered, this.#value]
-    if (JSON.stringify(values) === JSON.stringify(this.#values)) return
-    this.#values = values
-    const options = values.map((value) => el('option', { selected: value === this.#value }, value || '(empty)'))
-    fill(this.#select, this.#all && el('option', {}, this.#all), options)
-  }
 }

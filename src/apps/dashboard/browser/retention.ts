@@ -1,8 +1,8 @@
-import type { Cohorts } from '../shapes.js'
+import type { Cohorts, Standing } from '../shapes.js'
 import type { ChartData, Line, Point } from './chart.js'
 import { type Child, el, withVariable } from './dom.js'
 import { count, date, monthAndDay, percent } from './format.js'
-import { emptyNote, scrollingTable } from './parts.js'
+import { emptyNote, MEANINGS, scrollingTable } from './parts.js'
 
 const CURVES_SHOWN = 5
 const FEWEST_COLUMNS = 4
@@ -10,25 +10,29 @@ const FEWEST_COLUMNS = 4
 interface Cell {
   readonly active: number
   readonly size: number
-  readonly final: boolean
+  readonly standing: Standing
 }
 
+/** A cohort whose first week is incomplete has an unknown size, so none of its shares can be trusted. */
 function cellsOf({ weeks, cohorts }: Cohorts): (Cell | null)[][] {
-  const finalWeeks = new Set(weeks.flatMap(({ window, final }) => (final ? [window] : [])))
+  const standings = new Map(weeks.map(({ window, standing }) => [window, standing]))
   return cohorts.map(({ week, size, active: counts }) =>
-    counts.map((active, age) => (active === null ? null : { active, size, final: finalWeeks.has(week + 7 * age) })),
+    counts.map((active, age) => {
+      const standing = standings.get(standings.get(week) === 'incomplete' ? week : week + 7 * age)
+      return active === null || !standing ? null : { active, size, standing }
+    }),
   )
 }
 
-/** Retention by age, weighted by cohort size. An open week counts only where no cohort has a final one. */
+/** Retention by age, weighted by cohort size. An open week counts only where none is final, and an incomplete one never. */
 export function averageRetention(data: Cohorts): Point[] {
   const rows = cellsOf(data)
   return Array.from({ length: Math.max(0, ...rows.map(({ length }) => length)) }, (_, age) => {
     const all = rows.flatMap((cells) => cells[age] ?? [])
-    const final = all.some((cell) => cell.final)
-    const cells = all.filter((cell) => cell.final === final)
+    const standing = all.some((cell) => cell.standing === 'final') ? 'final' : 'open'
+    const cells = all.filter((cell) => cell.standing === standing)
     const sum = (part: 'active' | 'size'): number => cells.reduce((total, cell) => total + cell[part], 0)
-    return cells.length > 0 ? { value: sum('active') / sum('size'), final } : null
+    return cells.length > 0 ? { value: sum('active') / sum('size'), standing } : null
   })
 }
 
@@ -40,7 +44,7 @@ export function curves(data: Cohorts): ChartData {
       name: monthAndDay(data.cohorts[at].week),
       points: average
         .map((_, age) => cells[age] ?? null)
-        .map((cell) => cell && { value: cell.active / cell.size, final: cell.final }),
+        .map((cell) => cell && { value: cell.active / cell.size, standing: cell.standing }),
     }))
     .filter(({ points }) => points.filter(Boolean).length > 1)
   const step = Math.ceil(lines.length / CURVES_SHOWN)
@@ -56,10 +60,15 @@ export function curves(data: Cohorts): ChartData {
 
 function heatCell(cell: Cell | null | undefined): HTMLElement {
   if (!cell) return el('td', {})
-  const { active, size, final } = cell
-  const title = `${count(active)} of ${count(size)} profiles${final ? '' : ', so far'}`
-  const open = !final && el('span', { class: 'unseen' }, ', open')
-  const element = el('td', { class: final ? 'heat' : 'heat open', title }, percent(active / size), open)
+  const { active, size, standing } = cell
+  const mark = standing === 'final' ? '' : `, ${standing}`
+  const title = `${count(active)} of ${count(size)} profiles${mark}`
+  const element = el(
+    'td',
+    { class: `heat ${standing}`, title },
+    percent(active / size),
+    el('span', { class: 'unseen' }, mark),
+  )
   return withVariable(element, 'share', active / size)
 }
 
@@ -73,10 +82,18 @@ export function heatMap(data: Cohorts): Child {
     const name = el('th', { scope: 'row', title: `The week of ${date(week)}` }, monthAndDay(week))
     return [name, el('td', { class: 'size' }, count(size)), ages.map((age) => heatCell(cells[age]))]
   })
-  const meaning = 'Open: pings can still arrive for that week. Charts draw it dashed.'
+  const keys = (['open', 'incomplete'] as const)
+    .filter((standing) => data.weeks.some((week) => week.standing === standing))
+    .map((standing) =>
+      el(
+        'p',
+        { class: 'note key' },
+        el('span', { class: `heat ${standing}` }),
+        `The week is ${standing}. ${MEANINGS[standing]}`,
+      ),
+    )
   return [
     scrollingTable('Cohorts by weeks since creation', 'heat-map', ['Created', 'Profiles', ...ages.map(String)], rows),
-    data.weeks.some(({ final }) => !final) &&
-      el('p', { class: 'note key' }, el('span', { class: 'heat open' }), meaning),
+    keys,
   ]
 }

@@ -1,8 +1,8 @@
 import type { Window } from '../../../api/period.js'
 import { DELETION_REQUEST, type PingHeader } from '../../../api/ping.js'
 import { type Day, MICROS_PER_DAY } from '../../../api/time.js'
-import type { Output, Topology } from '../../../api/topology.js'
-import { spanOf } from '../../../engine/coverage.js'
+import type { Topology } from '../../../api/topology.js'
+import { type Reading, spanOf } from '../../../engine/coverage.js'
 
 /** The submission days that a replay counts. Both ends are included, and either may be open. */
 export class DayRange {
@@ -19,9 +19,9 @@ export class DayRange {
     return (submitted >= this.start && submitted < this.#end) || type === DELETION_REQUEST
   }
 
-  /** Whether the range holds every day on which a ping for this window of an output could be submitted. */
-  covers(topology: Topology, output: Output, window: Window): boolean {
-    const { from, until } = spanOf(topology, output, window)
+  /** Whether the range holds every day on which a ping for this window could be submitted. */
+  covers(topology: Topology, reading: Reading, window: Window): boolean {
+    const { from, until } = spanOf(topology, reading, window)
     return from >= this.start && until <= this.#end
   }
 }
