@@ -89,8 +89,7 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
     const { sealedThrough } = this.checkpoint
     const { graceSeconds = 0, events, now = () => Date.now() * 1000 } = this.#options
     this.#announced ??= await this.#ledgerNow()
-    const coverage = counted.isUnrecorded ? withDaysOf(this.#written, topologies, counted) : counted
-    const publishing = { ...reached, coverage }
+    const publishing = { ...reached, coverage: await this.coverageOf(counted) }
     const graceMicros = graceSeconds * 1e6
     const closedBy = publishing.watermark - graceMicros
     const sealBy = midnightBefore(Math.min(lateBefore, closedBy))
@@ -136,6 +135,12 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
     }
     this.#lastPass = { plan, at, failures }
     return { published, failures, sealedThrough: this.checkpoint.sealedThrough }
+  }
+
+  /** Format 1 did not count where its input began, so its files tell. */
+  async coverageOf(counted: Coverage): Promise<Coverage> {
+    this.#announced ??= await this.#ledgerNow()
+    return counted.isUnrecorded ? withDaysOf(this.#written, this.context.topologies, counted) : counted
   }
 
   /** Is told of the runtime's seal, which a reopening may have moved back. */

@@ -34,8 +34,13 @@ export function replaceFile(path: string, text: string): void {
   renameSync(draft, path)
 }
 
+export interface TemporaryFolder {
+  readonly path: string
+  remove(): void
+}
+
 /** A new folder that lasts until `remove` is called or the process exits. */
-export function temporaryFolder(prefix: string): { readonly path: string; remove(): void } {
+export function temporaryFolder(prefix: string): TemporaryFolder {
   const path = mkdtempSync(join(tmpdir(), prefix))
   const remove = (): void => {
     process.off('exit', remove)

@@ -1,6 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import type { Tally } from '../../engine/counts.js'
 import { type Counts, countsOf } from '../../engine/counts.js'
 import type { Coverage } from '../../engine/coverage.js'
@@ -17,6 +15,7 @@ import { SinkTask } from '../../tasks/sink-task.js'
 import type { TableView } from '../../tasks/table-view.js'
 import type { TaskContext } from '../../tasks/task.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
+import { type TemporaryFolder, temporaryFolder } from '../../util/files.js'
 import type { Configuration } from '../common/configuration.js'
 import { commitsOf } from './commit-sizes.js'
 import { writeDeadLetters } from './dead-letters.js'
@@ -168,18 +167,15 @@ export function runBatchJob(job: BatchJob): Promise<JobResult> {
 
 /** Lends `use` a state folder that is removed afterwards, even if the process exits first. */
 export async function withTemporaryState<Result>(use: (folder: string) => Promise<Result>): Promise<Result> {
-  let folder: string
+  let folder: TemporaryFolder
   try {
-    folder = mkdtempSync(join(tmpdir(), 'pingmill-state-'))
+    folder = temporaryFolder('pingmill-state-')
   } catch (error) {
     throw new PingmillError(`cannot keep state in ${tmpdir()}: ${causeOf(error)}; give a --state folder`)
   }
-  const remove = (): void => rmSync(folder, { recursive: true, force: true, maxRetries: 3 })
-  process.once('exit', remove)
   try {
-    return await use(folder)
+    return await use(folder.path)
   } finally {
-    process.off('exit', remove)
-    remove()
+    folder.remove()
   }
 }

@@ -39,6 +39,7 @@ import {
   START_OVER,
   stateLost,
   TopicNames,
+  windowStatusesPlan,
 } from './topics.js'
 import { markForRefill, refuseDamagedTopics } from './upkeep/refusals.js'
 import { resetApplications } from './upkeep/reset-record.js'
@@ -307,7 +308,7 @@ export async function setUpApplication(
   const tables = topologies.flatMap(({ tables }) => tables)
   const tableNames = tables.map(({ name }) => name)
   const own = [...names.own, ...tableNames.map((name) => names.table(name))]
-  refuseOwnTopic(topic, own)
+  refuseOwnTopic(topic, [...own, names.windowStatuses])
 
   // Asked first, since no task commits before the catalog has been written.
   const hasRun = (await progressRecordsOf(cluster, names)).size > 0
@@ -332,6 +333,8 @@ export async function setUpApplication(
     .filter((name) => !existing.has(name))
   if (deleted.length > 0) await markForRefill(await ControlTopic.open(cluster, names), deleted, partitions)
   const topics = await prepareTopics(cluster, options, partitions, tableNames)
+  // An application of the first release may lack the right to make this one. The sink tries again, and tells of that.
+  await ensureTopics(cluster, [windowStatusesPlan(names)], options.replicationFactor).catch(() => {})
 
   await beforeWriting?.(names)
   const headers = await headersOf(tables, names, options.registry)

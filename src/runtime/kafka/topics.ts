@@ -23,7 +23,9 @@ export class TopicNames {
   readonly catalog: string
   readonly windows: string
   readonly deadLetters: string
-  /** It outlasts the application. No table's name starts with an underscore. */
+  /** For subscribers. No table's name starts with an underscore. */
+  readonly windowStatuses: string
+  /** It outlasts the application. */
   readonly reset: string
 
   constructor(appId: string) {
@@ -36,10 +38,11 @@ export class TopicNames {
     this.catalog = `${appId}.catalog`
     this.windows = `${appId}.windows`
     this.deadLetters = `${appId}.dead-letters`
+    this.windowStatuses = `${appId}._windows`
     this.reset = `${appId}._reset`
   }
 
-  /** All but the tables' topics. */
+  /** All but the topics that subscribers read. */
   get own(): string[] {
     return OWN.map((name) => `${this.appId}.${name}`)
   }
@@ -108,6 +111,10 @@ export function pingTopicPlan(name: string, partitions = DEFAULT_PARTITIONS): To
 
 export function resetTopicPlan(names: TopicNames): TopicPlan {
   return { name: names.reset, partitions: 2, config: COMPACTED.config }
+}
+
+export function windowStatusesPlan(names: TopicNames): TopicPlan {
+  return { name: names.windowStatuses, partitions: 1, ...COMPACTED }
 }
 
 export function ownTopicPlans(names: TopicNames, tables: readonly string[], partitions: number): TopicPlan[] {

@@ -22,7 +22,7 @@ export class WindowStatuses {
   constructor(cluster: Cluster, names: TopicNames) {
     this.#cluster = cluster
     this.#sender = new Sender(cluster)
-    this.#at = { topic: names.table('_windows'), partition: 0 }
+    this.#at = { topic: names.windowStatuses, partition: 0 }
   }
 
   of(table: string): ReadonlyMap<string, WindowStatus> {

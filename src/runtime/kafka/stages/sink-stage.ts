@@ -14,6 +14,7 @@ import { totalsOf } from '../lag.js'
 import type { Lease } from '../lease.js'
 import { least, marksOf, promiseOf } from '../progress.js'
 import { untilMirrorIsWhole } from '../upkeep/whole-mirror.js'
+import { Announcer } from './announcer.js'
 import { reopenIfDue } from './reopening.js'
 
 const LOOK_EVERY_MS = 1000
@@ -42,8 +43,14 @@ async function openLedger(lease: Lease): Promise<Ledger> {
   }
 }
 
+interface SinkParts extends SealContext {
+  readonly task: SinkTask
+  readonly announcer: Announcer
+}
+
 /** Gives the sink task the mirror, as far as every aggregate task has come. */
-async function pass(lease: Lease, task: SinkTask, context: SealContext, only: 'closed' | 'all'): Promise<void> {
+async function pass(lease: Lease, parts: SinkParts, only: 'closed' | 'all'): Promise<void> {
+  const { task, announcer } = parts
   const { application, board, history, options } = lease.instance
   const marks = board.marks('roll-up')
   const [watermark, promise] = [least(marks, 'watermark'), promiseOf(marks)]
@@ -62,15 +69,20 @@ async function pass(lease: Lease, task: SinkTask, context: SealContext, only: 'c
     board.ofStage('fold').map(({ added }) => added),
     totalsOf(board, application.inputs).losses,
   )
+  // Subscribers are told first, so that they wait for no destination, and hear of a window before it can expire.
+  const closedBy = watermark - (only === 'all' ? 0 : options.graceSeconds * 1e6)
+  const reached = { closedBy, coverage: await task.coverageOf(coverage) }
+  await announcer.announce(reached)
   await lease.step(async () => {
     const { sealedThrough } = await task.process({ watermark, lateBefore, coverage, only })
     const before = lease.progress
-    const sealing = await advanceSeal(before, sealedThrough, history.days, context)
+    const sealing = await advanceSeal(before, sealedThrough, history.days, parts)
     // An instance that ends with `--until-caught-up` and does not own the sink waits for `inputs`.
     const hasMoved = inputs.some(({ commits }, fold) => commits !== before.inputs[fold]?.commits)
     if (hasMoved && (only === 'all' || !options.untilCaughtUp)) {
       await lease.commit([], { ...sealing, inputs, mark: lease.nextMark({ watermark }) })
     } else if (sealing) await lease.commit([], sealing)
+    if (sealing) await announcer.announce(reached)
   })
 }
 
@@ -82,7 +94,8 @@ export async function runSink(lease: Lease): Promise<never> {
   const beforePublish = async (): Promise<void> => void (await lease.commit([], {}))
   const ledger = await openLedger(lease)
   const task = new SinkTask(instance, lease.checkpoint, { ...options, source: mirror.tables, ledger, beforePublish })
-  const context = { topologies: instance.topologies, source: mirror.tables.unsealed, ledger }
+  const announcer = new Announcer(lease)
+  const parts = { task, announcer, topologies: instance.topologies, source: mirror.tables.unsealed, ledger }
   let giveUpAt = Number.POSITIVE_INFINITY
   const isRecoverable = (error: unknown): boolean => error instanceof DestinationError && Date.now() < giveUpAt
   const isDrained = (): boolean => ending.phase === 'drained'
@@ -95,21 +108,21 @@ export async function runSink(lease: Lease): Promise<never> {
       await notifier.atMost(LOOK_EVERY_MS, isDrained, signal)
       signal.throwIfAborted()
       lease.memory.steps++
-      await reopenIfDue(lease, context)
+      await reopenIfDue(lease, parts)
       const hasBacklog = options.untilCaughtUp || board.marks('fold').some(({ behind }) => behind)
       if (hasBacklog && !isDrained() && Date.now() - passedAt < BACKLOG_EVERY_MS) continue
       await retrying({ name: 'writing files', problems, signal, isRecoverable }, async () => {
         // Decode tasks wait for a reopening, which must not wait for a destination that is down.
-        await reopenIfDue(lease, context)
-        if (!isDrained()) return pass(lease, task, context, 'closed')
+        await reopenIfDue(lease, parts)
+        if (!isDrained()) return pass(lease, parts, 'closed')
         giveUpAt = Math.min(giveUpAt, Date.now() + LAST_PASS_PATIENCE_MS)
-        await pass(lease, task, context, 'all')
+        await pass(lease, parts, 'all')
         ending.phase = 'written'
         notifier.announce()
       })
       passedAt = Date.now()
     }
   } finally {
-    if (signal.aborted) task.forgetProblems()
+    if (signal.aborted) for (const part of [task, announcer]) part.forgetProblems()
   }
 }

@@ -32,7 +32,7 @@ async function requireTable(cluster: Cluster, names: TopicNames, table: string, 
     )
   const needed = [
     ...(table === WINDOWS ? [] : [names.table(table)]),
-    ...(table === WINDOWS || final ? [names.table('_windows')] : []),
+    ...(table === WINDOWS || final ? [names.windowStatuses] : []),
   ]
   for (const topic of needed) if (!(await hasTopic(cluster, topic))) throw noTopic(topic)
 }

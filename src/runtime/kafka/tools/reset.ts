@@ -23,7 +23,11 @@ export async function topicsOf(
   if (!names.own.some((topic) => existing.has(topic))) return []
   const tables = existing.has(names.catalog) ? await publishedTables(cluster, names) : []
   const pings = await pingTopicOf(cluster, names)
-  const topics = [...names.own, ...(tables.length > 0 ? tables : builtInTables).map((table) => names.table(table))]
+  const topics = [
+    ...names.own,
+    names.windowStatuses,
+    ...(tables.length > 0 ? tables : builtInTables).map((table) => names.table(table)),
+  ]
   return topics.filter((topic) => existing.has(topic) && topic !== pings).sort()
 }
 

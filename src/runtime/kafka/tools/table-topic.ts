@@ -37,7 +37,7 @@ export class TableTopic {
     this.cluster = cluster
     this.names = names
     this.table = table
-    this.topic = table === WINDOWS ? names.table('_windows') : names.table(table)
+    this.topic = table === WINDOWS ? names.windowStatuses : names.table(table)
     this.values = table === WINDOWS ? JSON_VALUES : tableDecoder(cluster, names, table, registry)
   }
 

@@ -6,7 +6,7 @@ import type { StoreReader } from '../../../state/store.js'
 import { Task, type Transaction } from '../../../tasks/task.js'
 import { causeOf, PingmillError } from '../../../util/errors.js'
 import type { Lease } from '../lease.js'
-import { reachIn, withReach } from '../progress.js'
+import { reachIn, SINK, withReach } from '../progress.js'
 
 const FETCH_BYTES = 256 << 10
 /** Each is about 256 KiB of the store. A commit takes several requests, whatever its size. */
@@ -30,11 +30,14 @@ class RefillTask extends Task<RefillInput, void> {
 }
 
 /** A topic that lost its tail, or came from a backup, may hold rows that the state has since lost, such as a deleted client's. */
-async function tombstoneAll(lease: Lease, topic: string): Promise<void> {
-  const at = { topic, partition: lease.id.partition }
+async function tombstoneAll(lease: Lease, table: Table): Promise<void> {
+  const { application, board, tableTopics } = lease.instance
+  const at = { topic: application.names.table(table.name), partition: lease.id.partition }
   for await (const { records } of readToEnd(lease.cluster, [at], { uncommitted: true, maxBytes: FETCH_BYTES })) {
-    const keys = new Set(records.flatMap(({ key, value }) => (key && value ? String(key) : [])))
-    const tombstones = [...keys].map((key) => ({ ...at, key, value: null }))
+    const keys = new Map(records.flatMap(({ key, value }) => (key && value ? [[key.toString('latin1'), key]] : [])))
+    const tombstones = [...keys.values()].map((key) =>
+      tableTopics.tombstoneOf(table, key, at.partition, board.of(SINK)),
+    )
     if (tombstones.length > 0) await lease.step(() => lease.commit(tombstones, {}))
   }
 }
@@ -52,7 +55,7 @@ export async function refillTables(lease: Lease, store: StoreReader): Promise<vo
       const generation = topics.generationOf(topic)
       if (table.kind !== kind || reachIn(lease.progress, topic).generation === generation) continue
       lease.written.forget(topic)
-      await tombstoneAll(lease, topic)
+      await tombstoneAll(lease, table)
       const task = new RefillTask(lease.instance, lease.checkpoint, 'running')
       const batches: RowSource[][] = []
       const publish = (): Promise<void> =>
