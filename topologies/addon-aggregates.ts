@@ -15,8 +15,9 @@ import {
   type WindowView,
   weeks,
 } from '../src/api/index.js'
-import { type AddonDay, addonDayFields, type ChannelDay, foldAddonDay, knownDay } from './addon-day.js'
-import { mainPingsFrom, otherAppHint } from './firefox.js'
+import { ADDON_DAY_READINGS, type AddonDay, type ChannelDay, knownDay } from './addon-day.js'
+import { desktopPings } from './desktop.js'
+import type { DesktopSettings } from './source.js'
 
 const DAYS_THAT_A_PROFILE_IS_NEW = 14
 
@@ -128,27 +129,27 @@ function okrFiles({ name, rows }: WindowView): OutputFile[] {
   return [csv(`addon_okrs/addon-okrs-${name}.csv`, OKR_COLUMNS, goals)]
 }
 
-export function addonAggregates({ app }: { app: string }): Topology {
+export function addonAggregates(settings: DesktopSettings): Topology {
+  const pings = desktopPings(settings, 'addons')
   return defineTopology({
     name: 'addon-aggregates',
-    reads: [mainPingsFrom(app)],
-    fields: addonDayFields,
+    reads: pings.reads,
     period: days(),
     state: bundledSchema('addon-aggregates-state'),
-    fold: foldAddonDay,
+    ...ADDON_DAY_READINGS[settings.source],
     tables: [aggregates, okrs],
     outputs: [
       {
         name: 'addon_aggregates',
         period: days(),
         reads: [aggregates, okrs],
-        whenEmpty: `there was no main ping from ${app}`,
+        whenEmpty: `there was no ${pings.name}`,
         async whyEmpty(evidence) {
           let clients = 0
           await evidence.rows(okrs).forEach(({ value }) => {
             clients = Math.max(clients, value.n_clients)
           })
-          if (clients === 0) return otherAppHint(app, evidence)
+          if (clients === 0) return pings.hint(evidence)
           return `of up to ${counted(clients, 'client')} a day, none had an add-on whose isSystem, userDisabled and appDisabled were all false`
         },
         files: aggregateFiles,
@@ -157,8 +158,8 @@ export function addonAggregates({ app }: { app: string }): Topology {
         name: 'addon_okrs',
         period: weeks(),
         reads: [okrs],
-        whenEmpty: `there was no main ping from ${app}`,
-        whyEmpty: (evidence) => otherAppHint(app, evidence),
+        whenEmpty: `there was no ${pings.name}`,
+        whyEmpty: pings.hint,
         files: okrFiles,
       },
     ],

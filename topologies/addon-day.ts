@@ -1,13 +1,27 @@
 // What one client reported about its add-ons on one day.
 import { field, type Ping } from '../src/api/index.js'
+import type { Reading } from './desktop.js'
 import { ACTIVE_ADDONS, addonFlags, CLASSIC_THEME, channel, creationDay, normalizedChannel } from './firefox.js'
+import * as glean from './glean.js'
+import type { Source } from './source.js'
 
-export const addonDayFields = {
+const addon = { ...addonFlags, installDay: field.int32('installDay') }
+
+const legacyFields = {
   channel,
   creationDay,
   theme: field.text('environment.addons.theme.id'),
-  addons: field.entries(ACTIVE_ADDONS, field.object('', { ...addonFlags, installDay: field.int32('installDay') })),
+  addons: field.entries(ACTIVE_ADDONS, field.object('', addon)),
 }
+
+const gleanFields = {
+  channel: glean.appChannel,
+  firstRunDate: glean.firstRunDate,
+  theme: field.text(glean.metric('object', 'addons.theme', 'id')),
+  listsAddons: glean.listsAddons,
+  addons: glean.activeAddons(addon),
+}
+type GleanPing = Ping<typeof gleanFields>
 
 export interface ChannelDay {
   readonly channel: string
@@ -55,7 +69,7 @@ function channelDay({ channels }: AddonDay, channel: string): ChannelDay {
   return found
 }
 
-export function foldAddonDay(before: AddonDay | undefined, ping: Ping<typeof addonDayFields>): AddonDay {
+function fold(before: AddonDay | undefined, ping: Ping<typeof legacyFields>): AddonDay {
   const day = before ?? { creationDay: null, firstInstallDay: null, channels: [] }
   day.creationDay = least(day.creationDay, ping.creationDay)
 
@@ -72,4 +86,14 @@ export function foldAddonDay(before: AddonDay | undefined, ping: Ping<typeof add
     }
   }
   return day
+}
+
+export const ADDON_DAY_READINGS: Record<Source, Reading<AddonDay>> = {
+  legacy: { fields: legacyFields, fold },
+  glean: {
+    fields: gleanFields,
+    windows: ({ listsAddons, day }: GleanPing) => (listsAddons ? [day] : []),
+    fold: (day, ping: GleanPing) =>
+      fold(day, { ...ping, creationDay: glean.dayOf(ping.firstRunDate), addons: glean.byId(ping.addons) }),
+  },
 }

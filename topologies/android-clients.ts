@@ -1,4 +1,4 @@
-// Android clients: one row for each Fennec ping.
+// Android clients: one row for each ping of Fennec, and each baseline ping of the Firefox for Android that replaced it.
 import {
   bundledSchema,
   clientTable,
@@ -13,6 +13,7 @@ import {
   type Topology,
 } from '../src/api/index.js'
 import { channel, creationDay, hasOverflowed, histogram, locale, version } from './firefox.js'
+import * as glean from './glean.js'
 
 const CHANNELS = ['nightly', 'aurora', 'beta', 'release']
 const BUCKETS = '0 10 15 23 35 53 81 124 189 289 441 674 1030 1573 2403 3671 5608 8568 13090 20000'.split(' ')
@@ -41,7 +42,7 @@ const loaderTimes = {
   topsites: field.object('FENNEC_TOPSITES_LOADER_TIME_MS', buckets),
 }
 
-const fields = {
+const fennecFields = {
   channel,
   version,
   creationDay,
@@ -58,7 +59,21 @@ const fields = {
   gpu: field.object('payload.processes.gpu.histograms', loaderTimes),
   children: field.items('payload.childPayloads', field.object('histograms', loaderTimes)),
 }
-type FennecPing = Ping<typeof fields>
+
+const baselineFields = {
+  displayVersion: glean.displayVersion,
+  firstRunDate: glean.firstRunDate,
+  locale: glean.locale,
+  abi: field.text('client_info.architecture'),
+  creationDate: glean.endTime,
+  osVersion: field.int32('client_info.android_sdk_version'),
+  manufacturer: field.text('client_info.device_manufacturer'),
+  model: field.text('client_info.device_model'),
+  searchEngine: field.text(glean.metric('string', 'search.default_engine.code')),
+}
+
+const fields = { ...fennecFields, baseline: field.object('', baselineFields) }
+type FennecPing = Ping<typeof fennecFields>
 
 type AndroidRow = Record<keyof typeof COLUMNS, unknown> & { readonly channel: string | null }
 
@@ -108,29 +123,46 @@ function rowOf(ping: FennecPing): AndroidRow {
   }
 }
 
+/** A baseline ping in the terms of Fennec's. It has no histograms, so those fields are null already. */
+function asFennec(ping: Ping<typeof fields>): FennecPing {
+  if (ping.type !== 'baseline' || !ping.baseline) return ping
+  const { displayVersion, firstRunDate, ...alike } = ping.baseline
+  return {
+    ...ping,
+    ...alike,
+    channel: glean.channelOf(ping.app, null),
+    version: glean.versionOf(displayVersion),
+    creationDay: glean.dayOf(firstRunDate),
+  }
+}
+
 const schema = bundledSchema('android-clients')
 const pings = clientTable({ name: 'android-clients', record: (row: AndroidRow) => row, schema })
 
 export const androidClients: Topology = defineTopology({
   name: 'android-clients',
-  reads: [{ type: 'saved-session', app: 'Fennec' }],
+  reads: [
+    { type: 'saved-session', app: 'Fennec' },
+    ...[...glean.ANDROID_CHANNELS.keys()].map((app) => ({ format: 'glean', app, type: 'baseline' }) as const),
+  ],
   fields,
   period: days(),
-  windows: (ping) => (isFromOfficialBuild(ping) ? [ping.day] : []),
+  windows: (ping) => (ping.type === 'baseline' || isFromOfficialBuild(ping) ? [ping.day] : []),
   per: 'ping',
   state: schema,
-  fold: (_row: AndroidRow | undefined, ping) => rowOf(ping),
+  fold: (_row: AndroidRow | undefined, ping) => rowOf(asFennec(ping)),
   tables: [pings],
   outputs: [
     {
       name: 'android_clients',
       period: days(),
       reads: [pings],
-      whenEmpty: `there was no saved-session ping from Fennec on ${CHANNELS.join(', ')}`,
-      whyEmpty: (evidence) =>
-        evidence.pings === 0
-          ? undefined
-          : `of ${counted(evidence.pings, 'saved-session ping')}, none had both a buildId from 2010 on and one of the channels ${CHANNELS.join(', ')}`,
+      whenEmpty: `there was no saved-session ping from Fennec on ${CHANNELS.join(', ')}, and no baseline ping from Firefox for Android`,
+      whyEmpty({ pingsOfType }) {
+        const count = pingsOfType('saved-session')
+        if (count === 0) return undefined
+        return `of ${counted(count, 'saved-session ping')}, none had both a buildId from 2010 on and one of the channels ${CHANNELS.join(', ')}`
+      },
       files: ({ name, rows }) => [
         parquet(
           ({ channel }) => `android_clients/v1/channel=${channel}/submission=${name}`,

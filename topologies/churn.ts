@@ -2,28 +2,23 @@
 import {
   bundledSchema,
   clientTable,
-  compareText,
   counted,
   csv,
   type Day,
   defineTopology,
-  field,
   groupTable,
   isoDate,
-  type Ping,
-  parseDate,
   sundayOnOrBefore,
   type Topology,
   times,
   type Window,
   weeks,
 } from '../src/api/index.js'
-import { channel, creationDay, mainPingsFrom, normalizedChannel, otherAppHint, startDate, version } from './firefox.js'
+import { DAYS_TO_SUBMIT, type NewestPing, WEEK_READINGS } from './client-week.js'
+import { desktopPings } from './desktop.js'
 import { type ReleaseDates, startVersion, versionsInForce } from './releases.js'
-import { syncFields, syncUsageOf } from './sync-usage.js'
+import type { DesktopSettings } from './source.js'
 
-const DAYS_TO_SUBMIT = 10
-const LONGEST_SUBSESSION = 172_800
 const FIRST_DAY_OF_2000 = 10_957
 /** A creation day later than this after the end of the week comes from a wrong clock. */
 const DAYS_OF_CLOCK_SKEW = 12
@@ -45,55 +40,7 @@ const UNKNOWN_COHORT = {
 type Cohort = typeof UNKNOWN_COHORT
 const COHORT_COLUMNS = Object.keys(UNKNOWN_COHORT) as (keyof Cohort)[]
 
-const fields = {
-  channel,
-  version,
-  creationDay,
-  startDate,
-  length: field.integer('payload.info.subsessionLength'),
-  distribution: field.text('environment.partner.distributionId'),
-  ...syncFields,
-}
-type MainPing = Ping<typeof fields>
-
-interface NewestPing
-  extends Pick<MainPing, 'submitted' | 'documentId' | 'country' | 'distribution' | 'version' | 'creationDay'> {
-  readonly channel: string
-  readonly activityDay: Day
-  readonly syncUsage: string
-}
-
-interface ClientWeek {
-  readonly seconds: number
-  readonly newest: NewestPing
-}
-
 const period = weeks({ openFor: DAYS_TO_SUBMIT })
-
-/** The week in which the subsession started, if the ping was submitted in time for it. */
-function activityWeeks({ day, startDate }: MainPing): Window[] {
-  if (startDate === null) return []
-  for (let week = sundayOnOrBefore(day); day <= week + 6 + DAYS_TO_SUBMIT; week -= 7) {
-    if (isoDate(week) <= startDate) return startDate < isoDate(week + 7) ? [week] : []
-  }
-  return []
-}
-
-function newer(kept: NewestPing | undefined, ping: MainPing): NewestPing {
-  if (kept && (kept.submitted - ping.submitted || compareText(kept.documentId, ping.documentId)) > 0) return kept
-  const { submitted, documentId, country, distribution, version, creationDay } = ping
-  return {
-    submitted,
-    documentId,
-    channel: normalizedChannel(ping.channel),
-    country,
-    distribution,
-    version,
-    creationDay,
-    activityDay: parseDate(ping.startDate?.slice(0, 10) ?? '') ?? ping.day,
-    syncUsage: syncUsageOf(ping),
-  }
-}
 
 function cohortOf(ping: NewestPing, week: Window, inForce: ReadonlyMap<Day, string> | undefined): Cohort {
   const { channel, country, distribution, creationDay, activityDay } = ping
@@ -114,20 +61,27 @@ function cohortOf(ping: NewestPing, week: Window, inForce: ReadonlyMap<Day, stri
   }
 }
 
-export function churn({ app, releases }: { app: string; releases?: readonly ReleaseDates[] }): Topology {
+export function churn(settings: DesktopSettings & { readonly releases?: readonly ReleaseDates[] }): Topology {
+  const { source, releases } = settings
   const inForce = releases && versionsInForce(releases)
+  const pings = desktopPings(settings, 'baseline', 'metrics')
+  const { weekOf, ...reading } = WEEK_READINGS[source]
 
-  const placed = ({ newest, seconds }: ClientWeek, week: Window): { cohort: Cohort; seconds: number } => {
-    const cohort = cohortOf(newest, week, inForce)
-    return { cohort, seconds: cohort === UNKNOWN_COHORT ? 0 : seconds }
+  const placed = (state: unknown, week: Window): { cohort: Cohort; seconds: number } | null => {
+    const active = weekOf(state)
+    if (!active) return null
+    const cohort = cohortOf(active.newest, week, inForce)
+    return { cohort, seconds: cohort === UNKNOWN_COHORT ? 0 : active.seconds }
   }
 
   const cohorts = groupTable({
     name: 'churn',
     by: COHORT_COLUMNS,
     sums: ['clients', 'seconds', 'squaredSeconds'],
-    contributes(state: ClientWeek, week) {
-      const { cohort, seconds } = placed(state, week)
+    contributes(state: unknown, week) {
+      const client = placed(state, week)
+      if (!client) return []
+      const { cohort, seconds } = client
       return [[cohort, { clients: 1, seconds, squaredSeconds: times(seconds, seconds) }]]
     },
     value: ({ clients, seconds, squaredSeconds }) => ({
@@ -140,24 +94,18 @@ export function churn({ app, releases }: { app: string; releases?: readonly Rele
 
   const clientWeeks = clientTable({
     name: 'client-weeks',
-    record(state: ClientWeek, week) {
-      const { cohort, seconds } = placed(state, week)
-      return { seconds, ...cohort }
+    record(state: unknown, week) {
+      const client = placed(state, week)
+      return client && { seconds: client.seconds, ...client.cohort }
     },
     schema: bundledSchema('client-weeks'),
   })
 
   return defineTopology({
     name: 'churn',
-    reads: [mainPingsFrom(app)],
-    fields,
+    reads: pings.reads,
     period,
-    windows: activityWeeks,
-    state: bundledSchema('churn-state'),
-    fold: (week: ClientWeek | undefined, ping) => ({
-      seconds: (week?.seconds ?? 0) + Math.min(Math.max(ping.length ?? 0, 0), LONGEST_SUBSESSION),
-      newest: newer(week?.newest, ping),
-    }),
+    ...reading,
     tables: [cohorts, clientWeeks],
     dependsOn: releases,
     outputs: [
@@ -167,10 +115,10 @@ export function churn({ app, releases }: { app: string; releases?: readonly Rele
         reads: [cohorts],
         // A file that format 1 wrote is encoded once more, as its rows may be in an order that Polars fails on.
         dependsOn: { portable: true },
-        whenEmpty: `no main ping from ${app} was submitted within ${DAYS_TO_SUBMIT} days of the week that it started in`,
+        whenEmpty: `no ${pings.name} was submitted within ${DAYS_TO_SUBMIT} days of the week that it started in`,
         whyEmpty: (evidence) =>
-          evidence.pings === 0
-            ? otherAppHint(app, evidence)
+          source === 'glean' || evidence.pings === 0
+            ? pings.hint(evidence)
             : `of ${counted(evidence.pings, 'main ping')}, none had a subsessionStartDate in the week of its submission, or in one that ended up to ${DAYS_TO_SUBMIT} days before`,
         files: ({ name, rows }) => [
           csv(

@@ -1,21 +1,5 @@
 // What several tables read from a Firefox ping.
-import { counted, type Evidence, type Field, field, type PingKind } from '../src/api/index.js'
-
-export function mainPingsFrom(app: string): PingKind {
-  return { type: 'main', app }
-}
-
-/** What to say if the run had no main ping from `app`, and ignored those of another application. */
-export function otherAppHint(app: string, { pings, ignored, canChangeApp }: Evidence): string | undefined {
-  const [label, count] = Object.entries(ignored)
-    .filter(([kind]) => kind.startsWith('main from '))
-    .reduce((most, each) => (each[1] > most[1] ? each : most), ['', 0])
-  if (pings > 0 || count === 0) return undefined
-  const other = label.slice('main from '.length)
-  // The name is a ping's own, and may be pasted into a shell.
-  const quoted = /^\w[\w.-]*$/.test(other) ? other : `'${other.replaceAll("'", "'\\''")}'`
-  return `there was no main ping from ${app}, but ${counted(count, 'ping')} from ${other}; give --app ${quoted}${canChangeApp ? '' : ' and a new --state'}`
-}
+import { type Field, field } from '../src/api/index.js'
 
 export const channel = field.text('application.channel')
 export const version = field.text('application.version')
@@ -25,7 +9,7 @@ export const startDate = field.text('payload.info.subsessionStartDate')
 
 export type Histogram = readonly (readonly [bucket: string, count: number])[]
 
-export function histogram(path: string): Field<Histogram> {
+export function histogram(path: string | readonly string[]): Field<Histogram> {
   return field.entries(path, field.count())
 }
 

@@ -1,12 +1,13 @@
 // What several tables read from a Glean ping.
-import { type Day, type Field, field, type PingKind, parseDate, type ValuesOf } from '../src/api/index.js'
+import { type Day, type Field, type Fields, field, type PingKind, parseDate, type ValuesOf } from '../src/api/index.js'
 import { normalizedChannel } from './firefox.js'
+import type { Source } from './source.js'
 
 /** The namespace of Firefox desktop. */
 export const DESKTOP = 'firefox-desktop'
 
 /** The namespaces of Firefox for Android, each of which is one channel. */
-export const ANDROID_CHANNELS: ReadonlyMap<string | null, string> = new Map([
+export const ANDROID_CHANNELS: ReadonlyMap<string, string> = new Map([
   ['org-mozilla-firefox', 'release'],
   ['org-mozilla-firefox-beta', 'beta'],
   ['org-mozilla-fenix', 'nightly'],
@@ -27,8 +28,9 @@ const NANOS_PER_UNIT: ReadonlyMap<string | null, number> = new Map(
   }),
 )
 
-export function desktopPings(type: string): PingKind {
-  return { format: 'glean', app: DESKTOP, type }
+/** The pings of one type from every application, but for Firefox desktop where its legacy pings stand for it. */
+export function pingsOfAnyApp(type: string, source: Source): PingKind {
+  return { format: 'glean', type, ...(source === 'legacy' && { exceptApp: DESKTOP }) }
 }
 
 /** The path of a metric, whose name is one key with dots in it. */
@@ -49,7 +51,7 @@ export const duration: Field<Timespan> = field.object(metric('timespan', 'glean.
 
 export function channelOf(namespace: string | null, appChannel: string | null): string {
   if (namespace === DESKTOP) return normalizedChannel(appChannel)
-  return ANDROID_CHANNELS.get(namespace) ?? appChannel ?? 'unknown'
+  return ANDROID_CHANNELS.get(namespace ?? '') ?? appChannel ?? 'unknown'
 }
 
 export function versionOf(displayVersion: string | null): string | null {
@@ -66,4 +68,22 @@ export function secondsOf(duration: Timespan): number {
   if (!duration?.value) return 0
   const seconds = Math.trunc((duration.value * (NANOS_PER_UNIT.get(duration.unit) ?? 0)) / 1e9)
   return seconds > 0 && seconds <= LONGEST_DURATION ? seconds : 0
+}
+
+const ACTIVE_ADDONS = metric('object', 'addons.active_addons')
+
+/** An `addons` ping without the list says nothing of the add-ons, where an empty list says that there are none. */
+export const listsAddons = field.exists(ACTIVE_ADDONS)
+
+export function activeAddons<F extends Fields>(
+  fields: F,
+): Field<readonly ValuesOf<F & { id: Field<string | null> }>[]> {
+  return field.items(ACTIVE_ADDONS, field.object('', { ...fields, id: field.text('id') }))
+}
+
+/** The add-ons as a main ping has them: each id once, with the last that is listed under it. */
+export function byId<Addon extends { readonly id: string | null }>(addons: readonly Addon[]): [string, Addon][] {
+  const found = new Map<string, Addon>()
+  for (const addon of addons) if (addon.id !== null) found.set(addon.id, addon)
+  return [...found]
 }

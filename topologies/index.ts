@@ -2,6 +2,7 @@ import type { Topology } from '../src/api/index.js'
 import { addonAggregates } from './addon-aggregates.js'
 import { androidClients } from './android-clients.js'
 import { churn } from './churn.js'
+import { whyIgnored } from './desktop.js'
 import type { ReleaseDates } from './releases.js'
 import { type TopAddonsSettings, topAddons } from './top-addons.js'
 
@@ -18,8 +19,9 @@ export const DEFAULT_SETTINGS: Settings = {
 }
 
 export function builtInTopologies(settings: Settings = DEFAULT_SETTINGS): Topology[] {
-  return [churn(settings), topAddons(settings), addonAggregates(settings), androidClients].map((topology) => ({
+  const ofDesktop = [churn(settings), topAddons(settings), addonAggregates(settings)].map((topology) => ({
     ...topology,
-    builtIn: true,
+    whyIgnored: (label: string) => whyIgnored(settings, label),
   }))
+  return [...ofDesktop, androidClients].map((topology) => ({ ...topology, builtIn: true }))
 }

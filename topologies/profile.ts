@@ -1,27 +1,41 @@
 // A client's profile: its locale and add-ons, from its freshest ping.
-import { compareText, DUMP_2014, field, type Ping } from '../src/api/index.js'
+import { compareText, DUMP_2014, field, type Ping, parseTimestamp, sundayOnOrBefore } from '../src/api/index.js'
+import type { Reading } from './desktop.js'
 import { ACTIVE_ADDONS, addonFlags, CLASSIC_THEME, channel, locale, normalizedChannel, startDate } from './firefox.js'
+import * as glean from './glean.js'
+import type { Source } from './source.js'
 
 const FULLY_SIGNED = 2
 
-export const profileFields = {
+const addon = {
+  ...addonFlags,
+  blocklisted: field.flag('blocklisted'),
+  signedState: field.integer('signedState'),
+  type: field.text('type'),
+  name: field.text('name'),
+}
+const dumpedAddons = field.entries('addonDetails.XPI', field.object('', { name: field.text('name') }))
+
+const legacyFields = {
   channel,
   locale,
   startDate,
   counter: field.integer('payload.info.profileSubsessionCounter'),
-  addons: field.entries(
-    ACTIVE_ADDONS,
-    field.object('', {
-      ...addonFlags,
-      blocklisted: field.flag('blocklisted'),
-      signedState: field.integer('signedState'),
-      type: field.text('type'),
-      name: field.text('name'),
-    }),
-  ),
-  dumpedAddons: field.entries('addonDetails.XPI', field.object('', { name: field.text('name') })),
+  addons: field.entries(ACTIVE_ADDONS, field.object('', addon)),
+  dumpedAddons,
 }
-type ProfilePing = Ping<typeof profileFields>
+type ProfilePing = Ping<typeof legacyFields>
+
+const gleanFields = {
+  channel: glean.appChannel,
+  locale: glean.locale,
+  endTime: glean.endTime,
+  counter: field.integer('ping_info.seq'),
+  listsAddons: glean.listsAddons,
+  addons: glean.activeAddons({ ...addon, type: field.text('addonType') }),
+  dumpedAddons,
+}
+type GleanPing = Ping<typeof gleanFields>
 
 export interface ProfileAddon {
   readonly id: string
@@ -61,7 +75,7 @@ function dumpedExtensionsOf(ping: ProfilePing): ProfileAddon[] {
     .map(([id, { name }]) => ({ id, name, sideLoaded: false, vetted: false }))
 }
 
-export function profileOf(ping: ProfilePing): Profile {
+function profileOf(ping: ProfilePing): Profile {
   const fromDump = ping.type === DUMP_2014
   return {
     fromDump,
@@ -84,4 +98,25 @@ export function fresher(a: Profile, b: Profile): Profile {
     a.submitted - b.submitted ||
     compareText(a.documentId, b.documentId)
   return order > 0 ? a : b
+}
+
+function fold(kept: Profile | undefined, ping: ProfilePing): Profile {
+  return kept ? fresher(kept, profileOf(ping)) : profileOf(ping)
+}
+
+/** In UTC, so that its order as text is that of the instants when a client changes its time zone. */
+function inUtc(localTime: string | null): string | null {
+  const micros = localTime === null ? null : parseTimestamp(localTime)
+  return micros === null ? null : new Date(Number(micros / 1000n)).toISOString()
+}
+
+export const PROFILE_READINGS: Record<Source, Reading<Profile>> = {
+  legacy: { fields: legacyFields, fold },
+  glean: {
+    fields: gleanFields,
+    windows: ({ listsAddons, type, day }: GleanPing) =>
+      listsAddons || type === DUMP_2014 ? [sundayOnOrBefore(day)] : [],
+    fold: (kept, ping: GleanPing) =>
+      fold(kept, { ...ping, startDate: inUtc(ping.endTime), addons: glean.byId(ping.addons) }),
+  },
 }

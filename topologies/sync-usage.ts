@@ -1,5 +1,6 @@
 import { field, type ValuesOf } from '../src/api/index.js'
 import { type Histogram, hasOverflowed, histogram } from './firefox.js'
+import { metric } from './glean.js'
 
 export const syncFields = {
   syncEnabled: field.flag('environment.services.syncEnabled'),
@@ -8,6 +9,15 @@ export const syncFields = {
   desktopDevices: histogram('payload.histograms.WEAVE_DEVICE_COUNT_DESKTOP.values'),
   mobileDevices: histogram('payload.histograms.WEAVE_DEVICE_COUNT_MOBILE.values'),
 }
+
+/** Of a `metrics` ping. */
+export const gleanSyncFields = {
+  syncEnabled: field.flag(metric('boolean', 'fxa.sync_enabled')),
+  desktopDevices: histogram(metric('custom_distribution', 'sync.device_count_desktop', 'values')),
+  mobileDevices: histogram(metric('custom_distribution', 'sync.device_count_mobile', 'values')),
+}
+
+type SyncValues = ValuesOf<typeof gleanSyncFields> & { readonly syncConfigured?: Histogram }
 
 function filledBuckets(counts: Histogram): number[] {
   const buckets: number[] = []
@@ -23,10 +33,10 @@ function deviceCount(counts: Histogram): number {
   return buckets.length === 0 ? 0 : buckets.reduce((a, b) => Math.max(a, b))
 }
 
-export function syncUsageOf(ping: ValuesOf<typeof syncFields>): 'multiple' | 'single' | 'no' | 'unknown' {
+export function syncUsageOf(ping: SyncValues): 'multiple' | 'single' | 'no' | 'unknown' {
   const devices = deviceCount(ping.desktopDevices) + deviceCount(ping.mobileDevices)
   if (devices > 1) return 'multiple'
-  const configured = ping.syncEnabled === null ? filledBuckets(ping.syncConfigured) : [Number(ping.syncEnabled)]
+  const configured = ping.syncEnabled === null ? filledBuckets(ping.syncConfigured ?? []) : [Number(ping.syncEnabled)]
   if (devices === 1 || configured.includes(1)) return 'single'
   return configured.includes(0) ? 'no' : 'unknown'
 }

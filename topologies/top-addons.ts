@@ -12,9 +12,9 @@ import {
   type Topology,
   weeks,
 } from '../src/api/index.js'
+import { desktopPings } from './desktop.js'
 import { hasLocale, type LocaleRules, whyNoLocales } from './empty-locales.js'
-import { mainPingsFrom, otherAppHint } from './firefox.js'
-import { fresher, type Profile, profileFields, profileOf } from './profile.js'
+import { fresher, PROFILE_READINGS, type Profile } from './profile.js'
 import type { DesktopSettings } from './source.js'
 
 const WEEKS_THAT_A_PROFILE_COUNTS = 26
@@ -39,7 +39,7 @@ export const clientProfiles = clientTable({
   schema: bundledSchema('client-profiles'),
 })
 
-/** A week has files only if a main ping was submitted in it. */
+/** A week has files only if a ping other than a dump line was submitted in it. */
 const reportingClients = groupTable({
   name: 'reporting-clients',
   by: [],
@@ -109,7 +109,8 @@ function localeFiles(week: string, locales: Rows<Ranking>): OutputFile[] {
 }
 
 export function topAddons(settings: TopAddonsSettings): Topology {
-  const { app, localeChannels, minInstalls, allowedAddons } = settings
+  const { source, localeChannels, minInstalls, allowedAddons } = settings
+  const pings = desktopPings(settings, 'addons')
   const allowed = (installs: Installs): Installs =>
     installs.filter(({ key }) => allowedAddons?.has(key.addon_id) ?? true)
   const localeAddons = groupTable({
@@ -127,11 +128,10 @@ export function topAddons(settings: TopAddonsSettings): Topology {
 
   return defineTopology({
     name: 'top-addons',
-    reads: [mainPingsFrom(app), { type: DUMP_2014 }],
-    fields: profileFields,
+    reads: [...pings.reads, { type: DUMP_2014 }],
     period: weeks(),
     state: bundledSchema('top-addons-state'),
-    fold: (kept: Profile | undefined, ping) => (kept ? fresher(kept, profileOf(ping)) : profileOf(ping)),
+    ...PROFILE_READINGS[source],
     carryOver: { windows: WEEKS_THAT_A_PROFILE_COUNTS, prefer: fresher },
     tables: [localeAddons, reportingClients, clientProfiles],
     dependsOn: localeChannels.toSorted(),
@@ -141,10 +141,10 @@ export function topAddons(settings: TopAddonsSettings): Topology {
         period: weeks(),
         reads: [localeAddons, reportingClients],
         dependsOn: { minInstalls, allowed: allowedAddons && [...allowedAddons].sort() },
-        whenEmpty: `there was no main ping from ${app}`,
+        whenEmpty: `there was no ${pings.name}`,
         async whyEmpty(evidence) {
           const largest = await largestTotal(allowed(evidence.rows(localeAddons)), evidence.rows(reportingClients))
-          return (await whyNoLocales(settings, largest, evidence.states)) ?? otherAppHint(app, evidence)
+          return (await whyNoLocales(settings, largest, evidence.states)) ?? pings.hint(evidence)
         },
         async files({ name, rows }) {
           if ((await rows(reportingClients).toArray()).length === 0) return []

@@ -3,7 +3,7 @@ export type Path = string | number | readonly (string | number)[]
 
 /** What to read at a path. Plain data, so that it can be sent to a decoding thread. */
 export type FieldSpec = { readonly path: readonly (string | number)[] } & (
-  | { readonly kind: 'text' | 'integer' | 'int32' | 'count' | 'number' | 'flag' }
+  | { readonly kind: 'text' | 'integer' | 'int32' | 'count' | 'number' | 'flag' | 'exists' }
   | { readonly kind: 'object'; readonly fields: Fields }
   | { readonly kind: 'entries' | 'items'; readonly each: FieldSpec }
 )
@@ -58,6 +58,11 @@ function flag(path: Path = ''): Field<boolean | null> {
   return { kind: 'flag', path: keysOf(path) }
 }
 
+/** Whether there is any value, even null. It tells an empty list from a missing one. */
+function exists(path: Path): Field<boolean> {
+  return { kind: 'exists', path: keysOf(path) }
+}
+
 /** Some fields of the object at `path`, or null if no object is there. Fields that start with a position are of an array, and it is null if that is empty. */
 function object<F extends Fields>(path: Path, fields: F): Field<ValuesOf<F> | null> {
   return { kind: 'object', path: keysOf(path), fields }
@@ -73,4 +78,4 @@ function items<Value>(path: Path, each: Field<Value>): Field<readonly NonNullabl
   return { kind: 'items', path: keysOf(path), each }
 }
 
-export const field = { text, integer, int32, count, number, flag, object, entries, items }
+export const field = { text, integer, int32, count, number, flag, exists, object, entries, items }

@@ -2,7 +2,7 @@
 export { PingmillError } from '../util/errors.js'
 export { type Sum, times } from '../util/exact-sum.js'
 export { compareText, counted, withCommas } from '../util/text.js'
-export { type Field, field, type ValuesOf } from './fields.js'
+export { type Field, type Fields, field, type ValuesOf } from './fields.js'
 export { csv, json, type OutputFile, parquet, pathPart } from './output-files.js'
 export { days, type Period, type Window, weeks } from './period.js'
 export { DUMP_2014, type Ping, type PingKind } from './ping.js'

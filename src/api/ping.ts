@@ -6,6 +6,8 @@ export interface PingKind {
   readonly type: string
   /** `application.name`, or for a Glean ping the application id or the namespace in its URI. Any, if absent. */
   readonly app?: string
+  /** Without `app`, the one application whose pings are not read. */
+  readonly exceptApp?: string
   /** `telemetry` unless given. */
   readonly format?: 'telemetry' | 'glean'
 }

@@ -7,7 +7,8 @@ import type { PingKind } from './ping.js'
 import type { Topology } from './topology.js'
 
 const KNOWN = {
-  topology: 'name reads fields period windows per state fold carryOver past tables dependsOn outputs builtIn',
+  topology:
+    'name reads fields period windows per state fold carryOver past tables dependsOn outputs whyIgnored builtIn',
   table: 'kind name by sums tallies carried contributes reach spans value record schema description',
   output: 'name period reads dependsOn whenEmpty whyEmpty files',
 }
@@ -43,7 +44,7 @@ export function slipsInPeriod({ unit, options }: Period): string[] {
 export function slipsInReads(reads: readonly PingKind[]): string[] {
   return reads.flatMap((kind) => {
     const { type, app = '', format } = kind
-    const slips = unknownProperties(kind, 'type app format', 'a kind of ping')
+    const slips = unknownProperties(kind, 'type app exceptApp format', 'a kind of ping')
     if (format !== undefined && format !== 'glean' && format !== 'telemetry')
       slips.push(`no ping has the format ${format}; use glean or telemetry`)
     if (format === undefined && (GLEAN_TYPES.includes(type) || /^[a-z]\w*([.-][a-z]\w*){2,}$/.test(app)))

@@ -19,6 +19,8 @@ export interface WindowView {
 export interface Evidence<State = unknown> {
   /** How many pings of the topology's types this run has read. */
   readonly pings: number
+  /** The same for one type, of any application. */
+  pingsOfType(type: string): number
   /** What this run ignored, under labels such as `main from Thunderbird`. */
   readonly ignored: Readonly<Record<string, number>>
   /** The topology's stored states, of all clients. */
@@ -73,6 +75,8 @@ export interface Topology<F extends Fields = Fields, State = unknown, Past = unk
   /** JSON of the settings that the tables use. When they change, every stored state contributes anew. */
   readonly dependsOn?: unknown
   readonly outputs?: readonly Output<State>[]
+  /** @internal What to tell a user once pings have been ignored under a label such as `main from Firefox`. */
+  whyIgnored?(label: string): string | undefined
   /** @internal pingmill's own tests cover its rows, so a row that nothing reads is not computed just to check it. */
   readonly builtIn?: boolean
 }

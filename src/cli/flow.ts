@@ -9,8 +9,9 @@ export interface FlowNames {
   readonly topic: string
 }
 
-function kindText({ type, app, format }: PingKind): string {
-  return `${format === 'glean' ? 'Glean ' : ''}${type}${app === undefined ? '' : ` from ${app}`}`
+function kindText({ type, app, exceptApp, format }: PingKind): string {
+  const from = app ?? (exceptApp && `any but ${exceptApp}`)
+  return `${format === 'glean' ? 'Glean ' : ''}${type}${from === undefined ? '' : ` from ${from}`}`
 }
 
 function storeText({ per = 'client', period, carryOver }: Topology): string {

@@ -35,6 +35,7 @@ class ReaderSource {
   #value(spec: FieldSpec): string {
     if (spec.kind === 'object') return `(input.flag() === null ? null : { ${this.properties(spec.fields)} })`
     if ('each' in spec) return this.#list(spec.kind, this.#value(spec.each))
+    if (spec.kind === 'exists') return 'input.flag()'
     return `input.${spec.kind === 'text' || spec.kind === 'flag' ? spec.kind : 'number'}()`
   }
 
@@ -84,7 +85,8 @@ function sharedSectionReader(fields: Fields): SectionReader {
 
 function conformValue(value: unknown, from: FieldSpec | undefined, to: FieldSpec): unknown {
   const isOfKind = from?.kind === to.kind || (from?.kind === 'integer' && to.kind === 'count')
-  if (!from || !isOfKind || stringify(from.path) !== stringify(to.path)) return 'each' in to ? [] : null
+  if (!from || !isOfKind || stringify(from.path) !== stringify(to.path))
+    return 'each' in to ? [] : to.kind === 'exists' ? false : null
   if ('fields' in to && 'fields' in from) return value && conform(value as Values, from.fields, to.fields)
   if (!('each' in to && 'each' in from)) return value
   const each = (item: unknown): unknown => conformValue(item, from.each, to.each)

@@ -120,7 +120,7 @@ class WriterSource {
     }
     const cell = `cells[${row} + ${node.asScalar()}]`
     if (spec.kind === 'text') return `out.tapedText(tape, ${cell});`
-    return `out.${spec.kind === 'flag' ? 'flag' : 'number'}(tape.${spec.kind}(${cell}));`
+    return `out.${spec.kind === 'flag' || spec.kind === 'exists' ? 'flag' : 'number'}(tape.${spec.kind}(${cell}));`
   }
 
   #call(body: string, row: string): string {

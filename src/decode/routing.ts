@@ -29,8 +29,11 @@ const LONGEST_NAME = 40
 function matches(kind: PingKind, { format, type, app }: Envelope): boolean {
   if ((kind.format ?? 'telemetry') !== format || type === null || hyphenated(kind.type) !== hyphenated(type))
     return false
-  if (kind.app === undefined || app === null) return kind.app === undefined
-  return format === 'glean' ? namespaceOf(kind.app) === namespaceOf(app) : kind.app === app
+  const isFrom = (named: string | undefined): boolean =>
+    named !== undefined &&
+    app !== null &&
+    (format === 'glean' ? namespaceOf(named) === namespaceOf(app) : named === app)
+  return kind.app === undefined ? !isFrom(kind.exceptApp) : isFrom(kind.app)
 }
 
 /** Gives a ping's routing or, if no projection reads it, the label to count it under. */

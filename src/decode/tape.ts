@@ -1,4 +1,5 @@
 import {
+  ABSENT,
   FALSE,
   NEXT_ELEMENT,
   NUMERAL,
@@ -105,6 +106,10 @@ export class Tape {
     const spelling = this.spelling(cell)
     if (spelling === null || (this.text(cell) !== null && !SIGNED_DIGITS.test(spelling))) return null
     return spelling.startsWith('-') ? -(2 ** 53) : 2 ** 53
+  }
+
+  exists(cell: number): boolean {
+    return cell !== ABSENT
   }
 
   flag(cell: number): boolean | null {

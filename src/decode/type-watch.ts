@@ -14,7 +14,7 @@ export interface WrongType {
   readonly pings: number
 }
 
-type ScalarKind = Exclude<FieldSpec['kind'], 'object' | 'entries' | 'items'>
+type ScalarKind = Exclude<FieldSpec['kind'], 'exists' | 'object' | 'entries' | 'items'>
 
 /** All that some topologies accept at one path. A value is wrong if none of them accepts it. */
 class Expectation {
@@ -30,6 +30,7 @@ class Expectation {
   ) {}
 
   add(spec: FieldSpec): void {
+    if (spec.kind === 'exists') return
     const own = spec.path.reduce<Expectation>(
       (parent, step) => (typeof step === 'number' ? parent.#element('items', step) : parent.#member(step)),
       this,

@@ -106,9 +106,15 @@ export function leftOutOf(stored: StateMetadata | undefined, topologies: readonl
   return stored?.topologies.filter((entry) => !topologies.some(({ name }) => name === entry.name)) ?? []
 }
 
-export function isCompatible({ reads, shape }: TopologyMetadata, topology: Topology): boolean {
-  const wanted = metadataOf(topology, null)
-  return reads === wanted.reads && shape === wanted.shape
+/** A built-in topology may have learnt to read more kinds of ping, which changes the meaning of no stored state. */
+export function readsAsBefore(stored: TopologyMetadata, { reads, builtIn }: Topology): boolean {
+  if (!builtIn) return stored.reads === canonicalJson(reads)
+  const kinds = new Set(reads.map((kind) => canonicalJson(kind)))
+  return JSON.parse(stored.reads).every((kind: unknown) => kinds.has(canonicalJson(kind)))
+}
+
+export function isCompatible(stored: TopologyMetadata, topology: Topology): boolean {
+  return readsAsBefore(stored, topology) && stored.shape === metadataOf(topology, null).shape
 }
 
 /** Refuses a topology that would read its stored state with another meaning. */
@@ -116,9 +122,10 @@ export function assertCompatible(stored: TopologyMetadata, topology: Topology): 
   const { name } = stored
   const wanted = metadataOf(topology, null)
   const otherwise = `recompute it with "pingmill rebuild ${name}"`
-  if (stored.reads !== wanted.reads) {
+  if (!readsAsBefore(stored, topology)) {
+    const cure = topology.builtIn ? '--source as before, or start a new state' : `--topology as before, or ${otherwise}`
     throw new PingmillError(
-      `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and --topology as before, or ${otherwise}`,
+      `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and ${cure}`,
     )
   }
   if (stored.shape !== wanted.shape) {
@@ -159,7 +166,12 @@ export function reconcileTopologies(
 
   const stale = new Set<string>()
   const notices = dropped.map(({ name }) => `Topology ${name} was left out and holds no state, so it is dropped.`)
-  for (const { name, settings, since } of wanted) {
+  for (const { name, reads, settings, since } of wanted) {
+    if (known.has(name) && known.get(name)?.reads !== reads) {
+      notices.push(
+        `Topology ${name} now reads more kinds of ping, and counts those read from now on. To add the earlier ones, stop and run "pingmill rebuild ${name}".`,
+      )
+    }
     if (known.has(name) && known.get(name)?.settings !== settings) {
       stale.add(name)
       const why = known.get(name)?.settings

@@ -51,11 +51,21 @@ export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], re
       if (!isInDoubt?.()) this.update(observeTimes(this.checkpoint, { times, clients }, now(), reached?.()))
       for (const time of times) if (time > latest) latest = time
       this.update({ beginning: countTimes(this.checkpoint.beginning, times) })
-      for (const count of ignored.values()) counted.ignored += count
+      for (const [label, count] of ignored) {
+        counted.ignored += count
+        this.#explainIgnored(label)
+      }
       for (const { reason } of rejected) counted.rejected[reason] = (counted.rejected[reason] ?? 0) + 1
     }
     this.update({ latest, tally: addTallies(this.checkpoint.tally, counted) })
     this.context.problems.saw(batches)
     return batches
+  }
+
+  #explainIgnored(label: string): void {
+    for (const topology of this.context.topologies) {
+      const why = topology.whyIgnored?.(label)
+      if (why) this.context.problems.warnOnce(why)
+    }
   }
 }

@@ -71,8 +71,7 @@ export class Problems {
   readonly #loggedAt = new Map<string, number>()
   /** When each open problem, by kind and subject, was last logged. */
   #warnedAt = new Map<string, number>()
-  /** Those that have been told of. */
-  readonly #slips = new Set<string>()
+  readonly #warnedOnce = new Set<string>()
   /** The losses that this process has met itself. */
   readonly #met = { count: 0, described: [] as string[] }
 
@@ -105,10 +104,7 @@ export class Problems {
     for (const { count } of losses) this.#met.count += count
     this.#met.described.push(...described.slice(0, MOST_DESCRIBED - this.#met.described.length))
     for (const message of described) this.tell('error', message)
-    for (const slip of slips) {
-      if (!this.#slips.has(slip)) this.tell('warn', slip)
-      this.#slips.add(slip)
-    }
+    for (const slip of slips) this.warnOnce(slip)
     for (const [subject, message] of warnings) {
       if (!this.#bySource.has(`table ${subject}`))
         this.set(`table ${subject}`, [{ kind: 'row-left-out', subject, message }])
@@ -152,6 +148,11 @@ export class Problems {
     if (this.#loggedAt.has(message)) return
     this.#loggedAt.set(message, now)
     this.#log(level, message, details)
+  }
+
+  warnOnce(message: string): void {
+    if (!this.#warnedOnce.has(message)) this.tell('warn', message)
+    this.#warnedOnce.add(message)
   }
 
   throwIfFailed(): void {

@@ -38,7 +38,7 @@ export interface Plan extends Required<Pick<Summary, 'reads' | 'period' | 'newes
 const FIELD_KINDS = {
   number: ['number', 'integer', 'int32', 'count'],
   string: ['text'],
-  key: ['text', 'number', 'integer', 'int32', 'count', 'flag'],
+  key: ['text', 'number', 'integer', 'int32', 'count', 'flag', 'exists'],
 } as const
 
 /** What a measure counts once is in several rows of a window if the keys can differ for it. */

@@ -1,3 +1,4 @@
+import { SOURCES } from '../../../topologies/source.js'
 import { LiveModel } from '../../apps/http/live-model.js'
 import { Metrics } from '../../apps/http/metrics.js'
 import type { ServerOptions } from '../../apps/http/server.js'
@@ -29,7 +30,11 @@ export async function viewCommand(flags: ViewFlags): Promise<void> {
   checkAccess(options)
   const log = openLog()
   const last = configurationIn(await ControlFiles.open(flags.state))
-  const remembered = { app: last?.['--app']?.value, localeChannels: last?.['--locale-channels']?.value.split(',') }
+  const remembered = {
+    source: SOURCES.find((source) => source === last?.['--source']?.value),
+    app: last?.['--app']?.value,
+    localeChannels: last?.['--locale-channels']?.value.split(','),
+  }
   const { topologies: loaded, settings, configuration } = await loadTopologies({ ...remembered, ...flags }, loadLibrary)
   // A built-in topology that `--tables` left out would show as one that has counted nothing.
   const topologies = loaded.filter(({ name, builtIn }) => !builtIn || !last || topologySetting(name) in last)

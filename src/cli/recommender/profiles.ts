@@ -1,5 +1,6 @@
-import { builtInTopologies } from '../../../topologies/index.js'
-import { clientProfiles } from '../../../topologies/top-addons.js'
+import { DEFAULT_SETTINGS } from '../../../topologies/index.js'
+import { clientProfiles, topAddons } from '../../../topologies/top-addons.js'
+import type { Topology } from '../../api/topology.js'
 import type { Profile } from '../../apps/recommender/index.js'
 import { normalId } from '../../decode/envelope.js'
 import type { TableSource } from '../../engine/tables.js'
@@ -15,6 +16,9 @@ export interface ProfileFlags extends ConnectionFlags {
 }
 
 type Reader<Result> = (profiles: AsyncIterable<Profile>) => Promise<Result>
+
+/** Its states read the same under any settings, as those of churn do not. */
+const profileTopologies = (): Topology[] => [topAddons(DEFAULT_SETTINGS)]
 
 export async function* profilesIn(tables: TableSource): AsyncGenerator<Profile> {
   for await (const batch of tables.rows(clientProfiles, -Infinity, Infinity).batches()) {
@@ -38,7 +42,7 @@ async function readTopic<Result>(flags: ProfileFlags, read: Reader<Result>): Pro
 /** Those of `--state`, or without it those of the topic. */
 export function withProfiles<Result>(flags: ProfileFlags, read: Reader<Result>): Promise<Result> {
   if (flags.state === undefined) return readTopic(flags, read)
-  return readState(flags.state, builtInTopologies(), ({ tables }) => read(profilesIn(tables)))
+  return readState(flags.state, profileTopologies(), ({ tables }) => read(profilesIn(tables)))
 }
 
 export async function profileOfClient(state: string, clientId: string): Promise<Profile> {
@@ -47,9 +51,9 @@ export async function profileOfClient(state: string, clientId: string): Promise<
       `the state in ${state} is one instance's share of a Kafka application; ask the service for /api/recommend?client=ID instead`,
     )
   }
-  const report = await readState(state, builtInTopologies(), ({ client }) => client(normalId(clientId) ?? ''))
+  const report = await readState(state, profileTopologies(), ({ client }) => client(normalId(clientId) ?? ''))
   const profile = report?.tables[clientProfiles.name]?.[0]?.value
   if (profile) return profile as Profile
-  const why = report?.deleted ? 'it asked to be deleted' : 'check the id, and that it has sent a main ping'
+  const why = report?.deleted ? 'it asked to be deleted' : 'check the id, and that it has sent a main or an addons ping'
   throw new PingmillError(`the state in ${state} has no profile of client ${JSON.stringify(clientId)}; ${why}`)
 }

@@ -54,6 +54,7 @@ export async function whyEmpty(topology: Topology, output: Output, ending: Endin
     return `--from and --to left out ${counted(ignored[OUTSIDE_RANGE], 'ping')}`
   const evidence: Evidence = {
     pings,
+    pingsOfType: (type) => findings.pingsOfType(hyphenated(type)),
     ignored,
     states,
     rows: (table) => runtime.tables.rows(table, Number.NEGATIVE_INFINITY, Number.POSITIVE_INFINITY),

@@ -5,7 +5,7 @@ import { hyphenated, namespaceOf, type PingKind } from '../../api/ping.js'
 import type { Topology } from '../../api/topology.js'
 import { NEVER } from '../../engine/expiry.js'
 import { METADATA_KEY } from '../../engine/keys.js'
-import { metadataCodec, type TopologyMetadata } from '../../engine/metadata.js'
+import { metadataCodec, metadataOf, readsAsBefore, type TopologyMetadata } from '../../engine/metadata.js'
 import { under } from '../../state/keys.js'
 import type { Change, Store } from '../../state/store.js'
 import { TableView } from '../../tasks/table-view.js'
@@ -30,6 +30,9 @@ async function losesNothing(
   const before = new Map(stored.map(({ name, reads }): [string, PingKind[]] => [name, JSON.parse(reads)]))
   const wereRead = [...before.values()].flat()
   for (const topology of changed) {
+    // Another --source changes the shape of a state too, which is refused.
+    if (!stored.some(({ name, shape }) => name === topology.name && shape === metadataOf(topology, null).shape))
+      return false
     const kept = before.get(topology.name)?.map((kind) => canonicalJson(kind))
     const added = topology.reads.filter((kind) => !kept?.includes(canonicalJson(kind)))
     if (added.some((kind) => wereRead.some((other) => overlap(kind, other)))) return false
@@ -49,15 +52,17 @@ export async function readAgainIfReadsChanged(
   const metadata = metadataCodec.decode(bytes)
   const storedReads = new Map(metadata.topologies.map(({ name, reads }) => [name, reads]))
   const different = topologies.filter(({ name, reads }) => storedReads.get(name) !== canonicalJson(reads))
-  const changed = different.filter(({ name }) => storedReads.has(name))
   const hasAcceptedNothing = progress.latest === NEVER
+  const changed = different.filter((topology) =>
+    metadata.topologies.some((entry) => entry.name === topology.name && !readsAsBefore(entry, topology)),
+  )
   if (
     hasAcceptedNothing ? different.length === 0 : !(await losesNothing(store, progress, metadata.topologies, changed))
   )
     return
 
   const entries = metadata.topologies.map((entry) => {
-    const reads = changed.find(({ name }) => name === entry.name)?.reads
+    const reads = (hasAcceptedNothing ? different : changed).find(({ name }) => name === entry.name)?.reads
     return reads ? { ...entry, reads: canonicalJson(reads) } : entry
   })
   const changes: Change[] = [[METADATA_KEY, metadataCodec.encode({ ...metadata, topologies: entries })]]
