@@ -142,6 +142,28 @@ test('the ids of pings that only a dropped topology read do not pass for a gap',
   assert.equal((await rebuildOn('churn', pings, options)).notices, [])
 })
 
+test('nor do those of pings with no client id, which count once in a topology that reads them', async () => {
+  const events = (name) =>
+    defineTopology({
+      name,
+      reads: [{ type: 'event' }],
+      fields: {},
+      period: days(),
+      per: 'ping',
+      state: 'int',
+      fold: () => 1,
+      tables: [groupTable({ name, by: [], sums: ['n'], contributes: (n) => [[{}, { n }]] })],
+    })
+  const [read, unread] = ['02', '03'].map((day) => mainPing(`2017-01-${day}`, { type: 'event', client: undefined }))
+  const pings = [...pingsOn('02'), read]
+  const options = places({ topology: [events('first')] })
+  await runOn(pings, options)
+  assert.equal((await rebuildOn('churn', pings, options)).notices, [])
+  const both = { ...options, topology: [events('first'), events('second')] }
+  assert.equal((await rebuildOn('second', [...pings, unread], both)).windows, ['20170102'])
+  assert.is((await runOn([read, unread], both)).accepted, 1)
+})
+
 test('a changed definition needs --yes, and then counts the pings that the state had ignored, once', async () => {
   const crashes = ['02', '04'].map((day) => mainPing(`2017-01-${day}`, { type: 'crash', client: 'z' }))
   const pings = [...pingsOn('02'), ...crashes]

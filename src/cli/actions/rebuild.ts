@@ -134,6 +134,7 @@ export async function rebuildTopology(name: string, flags: RebuildFlags, display
     configuration: { ...configuration, ...kafkaConfiguration(flags) },
     job: {
       topology,
+      topologies,
       folder,
       destinations,
       read,

@@ -1,7 +1,7 @@
 // Which pings of a rebuild's input count: those that would have, had the topology run from the start. The state's
 // document ids tell, so a ping that it has not read yet, or has rejected, or a second copy, stays out.
 
-import { DELETION_REQUEST, type PingKind } from '../../../api/ping.js'
+import { DELETION_REQUEST } from '../../../api/ping.js'
 import { dayOfMicros } from '../../../api/time.js'
 import type { Topology } from '../../../api/topology.js'
 import { clientsOf, type PingList, sortedByClient } from '../../../decode/by-client.js'
@@ -9,15 +9,25 @@ import type { DecodedPing } from '../../../decode/decoded-ping.js'
 import { OTHER_KINDS } from '../../../decode/routing.js'
 import { type Deduplicator, DUPLICATE_SPAN, deduplicatorsFor, forgottenBefore } from '../../../engine/dedupe.js'
 import { NEVER } from '../../../engine/expiry.js'
-import type { TopologyMetadata } from '../../../engine/metadata.js'
 import { groupBy } from '../../../util/group-by.js'
 import { hashOfText } from '../../../util/text.js'
 import type { HeldState } from '../../common/rebuild.js'
 import { EMPTY_BATCH, type InputBatch } from '../runtime.js'
 
-/** Has pings decoded and their ids kept, and folds none. */
-function onlooker({ period }: Topology, name: string, reads: readonly PingKind[]): Topology {
-  return { name, reads, period, fields: {}, windows: () => [], state: 'null', fold: () => null, tables: [] }
+/** Has the pings that a topology reads decoded and their ids kept, and folds none. */
+function onlooker({ name, reads, period, per, builtIn }: Topology): Topology {
+  return {
+    name,
+    reads,
+    period,
+    per,
+    builtIn,
+    fields: {},
+    windows: () => [],
+    state: 'null',
+    fold: () => null,
+    tables: [],
+  }
 }
 
 export class CountedPings {
@@ -27,19 +37,16 @@ export class CountedPings {
   /** For each of `topologies`, the last day on which the state may have ignored the kinds that it reads. */
   readonly #ignoredThrough: readonly number[]
 
-  constructor(state: HeldState, topology: Topology, stored: readonly TopologyMetadata[]) {
-    const others = stored.filter(({ name }) => name !== topology.name)
-    const isFromTheStart = stored.some(({ name, since }) => name === topology.name && since === null)
+  constructor(state: HeldState, topology: Topology, all: readonly Topology[]) {
+    const others = all.filter((other) => other !== topology)
+    const added = new Map(Object.entries(state.coverage.added))
     this.#state = state
-    this.topologies = [
-      topology,
-      ...others.map(({ name, reads }) => onlooker(topology, name, JSON.parse(reads))),
-      // The state keeps the ids of pings that only a dropped topology read.
-      onlooker(topology, OTHER_KINDS, [{ type: OTHER_KINDS }]),
-    ]
+    // The state also keeps the ids of pings that only a dropped topology read.
+    const rest = { ...topology, name: OTHER_KINDS, reads: [{ type: OTHER_KINDS }] }
+    this.topologies = [topology, ...[...others, rest].map(onlooker)]
     this.#ignoredThrough = [
-      isFromTheStart ? NEVER : Number.POSITIVE_INFINITY,
-      ...others.map(({ since }) => dayOfMicros(since ?? NEVER)),
+      added.has(topology.name) ? Number.POSITIVE_INFINITY : NEVER,
+      ...others.map(({ name }) => dayOfMicros(added.get(name) ?? NEVER)),
     ]
   }
 

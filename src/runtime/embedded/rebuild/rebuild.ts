@@ -6,7 +6,6 @@ import { dayOfMicros } from '../../../api/time.js'
 import type { Topology } from '../../../api/topology.js'
 import type { PingList } from '../../../decode/by-client.js'
 import { NEVER } from '../../../engine/expiry.js'
-import { storedMetadata } from '../../../engine/metadata.js'
 import { isDeleted, missingPings, type RebuiltClient, rebuiltClients } from '../../../engine/rebuilt-clients.js'
 import { liveWindows } from '../../../engine/reopening.js'
 import type { Destination } from '../../../sinks/destination.js'
@@ -24,6 +23,8 @@ import { sealedGroups, writeSealedFiles } from './sealed-windows.js'
 
 export interface RebuildJob {
   readonly topology: Topology
+  /** All of the state's, with that one. */
+  readonly topologies: readonly Topology[]
   /** The state folder. */
   readonly folder: string
   /** For the files of sealed windows. */
@@ -168,8 +169,7 @@ class Rebuild {
 
 /** Until the whole input is folded, the state does not change. From then on it starts only once a rebuild has finished. */
 export async function rebuild(state: HeldState, job: RebuildJob, ofState: Problems): Promise<RebuildResult> {
-  const stored = (await storedMetadata(state.shares[0].store))?.topologies ?? []
-  const pings = new CountedPings(state, job.topology, stored)
+  const pings = new CountedPings(state, job.topology, job.topologies)
   const problems = new Problems(() => {})
   const folder = rebuildFolder(job.folder)
   const own = await EmbeddedRuntime.open({ folder, topologies: pings.topologies, problems, isBrief: true })
