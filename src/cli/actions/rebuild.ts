@@ -20,7 +20,8 @@ import { listInputs, readInputs } from '../../sources/files/read-inputs.js'
 import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
 import { type Log, Problems } from '../../tasks/problems.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
-import type { KafkaServiceFlags } from '../kafka-service-flags.js'
+import { withCluster } from '../kafka-flags.js'
+import { type KafkaServiceFlags, kafkaSettingsFrom } from '../kafka-service-flags.js'
 import { ProgressBar } from '../progress-bar.js'
 import { exitOnSignals } from '../signals.js'
 import { counted, printable } from '../terminal.js'
@@ -100,6 +101,36 @@ async function rebuildEmbedded(start: Start): Promise<RebuildResult> {
   return rebuild(runtime.held, job, problems).finally(() => runtime.close())
 }
 
+async function rebuildOnKafka(start: Start, display: Display): Promise<RebuildResult> {
+  const { flags, job, log } = start
+  const kafka = await import('../../runtime/kafka/tools/rebuild.js')
+  const { name } = job.topology
+  return withCluster(flags, async (cluster) => {
+    await makeWay(start, await kafka.stoppedApplication(cluster, flags.appId), () =>
+      kafka.planDrop(cluster, flags.appId, name),
+    )
+    const options = {
+      ...start,
+      ...kafkaSettingsFrom(flags, (message) => log('warn', message)),
+      folder: job.folder,
+      limits: limitsOf(flags),
+      retentionDays: flags.retention,
+    }
+    return kafka.withHeldApplication(cluster, name, options, ({ state, problems, readTopic }) => {
+      async function* read(topologies: readonly Topology[]): ReturnType<RebuildJob['read']> {
+        yield* job.read(topologies)
+        let bytesRead = 0
+        for await (const batch of readTopic(topologies)) {
+          bytesRead += batch.bytes
+          display.show(bytesRead, 0)
+          yield batch
+        }
+      }
+      return rebuild(state, { ...job, read }, problems)
+    })
+  })
+}
+
 export async function rebuildTopology(name: string, flags: RebuildFlags, display: Display): Promise<RebuildResult> {
   const { state: folder, brokers, threads = Math.min(availableParallelism(), 8) } = flags
   const { topologies, configuration } = await loadTopologies(flags, loadLibrary)
@@ -143,7 +174,7 @@ export async function rebuildTopology(name: string, flags: RebuildFlags, display
     // The rest is said of any start, or is in the result.
     log: (level, message) => level === 'warn' && display.say(message),
   }
-  return rebuildEmbedded(start)
+  return brokers ? rebuildOnKafka(start, display) : rebuildEmbedded(start)
 }
 
 export async function rebuildCommand(name: string, flags: RebuildFlags): Promise<void> {

@@ -7,7 +7,7 @@ import { loadLibrary } from '../../run.js'
 import type { Configuration } from '../../runtime/common/configuration.js'
 import { retentionInWords } from '../../runtime/common/retention.js'
 import type { ServiceEvents } from '../../runtime/common/service.js'
-import { fileSetting, outputConfiguration, setting } from '../../setup/configuration.js'
+import { fileSetting, kafkaConfiguration, outputConfiguration, setting } from '../../setup/configuration.js'
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
 import { TaskThreads } from '../../tasks/task-threads.js'
@@ -27,7 +27,7 @@ export interface ServeFlags extends ServiceFlags, ServerOptions, Pick<TrainOptio
 
 /** Beside those of the tables, every flag but those that say where an instance listens and how it reaches Kafka. */
 export function serviceConfiguration(flags: ServeFlags, exclude: unknown): Configuration {
-  const { brokers, registry, topic, idleAfter, retention, history } = flags
+  const { brokers, idleAfter, retention, history } = flags
   const whileLive = {
     '--no-train': setting('nothing', flags.train ? undefined : 'given'),
     '--country-header': setting('nothing', flags.countryHeader),
@@ -41,9 +41,7 @@ export function serviceConfiguration(flags: ServeFlags, exclude: unknown): Confi
     '--min-clients': setting('files', flags.minClients),
     '--method': setting('files', flags.method),
     '--exclude': fileSetting('files', flags.exclude, exclude),
-    // One registry may have several addresses.
-    ...(brokers && { '--registry': setting('tables', registry && 'given') }),
-    ...(brokers && { '--topic': setting('tables', topic) }),
+    ...kafkaConfiguration(flags),
     // A job trains nothing, and waits for no input.
     ...(!flags.untilCaughtUp && whileLive),
     ...(retention !== undefined && { '--retention': setting('nothing', retentionInWords(retention)) }),

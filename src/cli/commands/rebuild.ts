@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { nonEmpty, repeated } from '../flag-values.js'
 import { addTableFlags, threadsFlag } from '../flags.js'
+import { addKafkaServiceFlags } from '../kafka-service-flags.js'
 
 export function registerRebuild(program: Command): void {
   const command = program
@@ -13,6 +14,7 @@ export function registerRebuild(program: Command): void {
     .option('--s3-acl <acl>', 'a canned ACL for objects written to S3', nonEmpty)
     .option('--yes', 'go on though that drops the stored states of a changed topology, or changes other tables')
   addTableFlags(command, "the state's").addOption(threadsFlag('threads that decode files'))
+  addKafkaServiceFlags(command)
   command.action(async (name, inputs, flags) =>
     (await import('../actions/rebuild.js')).rebuildCommand(name, { ...flags, inputs }),
   )

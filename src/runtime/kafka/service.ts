@@ -16,6 +16,7 @@ import { Notifier, newController } from '../../util/concurrency.js'
 import { PingmillError } from '../../util/errors.js'
 import { changesFrom } from '../common/configuration.js'
 import { acknowledgedIn, watchProblems } from '../common/control.js'
+import { refuseUnfinishedRebuild, removeRebuildFolder } from '../common/rebuild.js'
 import { Retention, retentionShownBy } from '../common/retention.js'
 import type { Service, ServiceStatus } from '../common/service.js'
 import type { KafkaServiceOptions } from './application.js'
@@ -44,6 +45,11 @@ import { Uploads } from './uploads.js'
 const QUERY_TIMEOUT_MS = 3000
 const CHECK_FOLDER_MS = 5000
 
+export interface InstanceOptions extends KafkaServiceOptions {
+  /** An instance that is given this joins no group, and stops once it has run. */
+  readonly rebuild?: { readonly topology: string; run(instance: Instance, signal: AbortSignal): Promise<void> }
+}
+
 /** A state folder has one instance at a time, so a restart keeps the name. */
 const instanceName = (folder: string): string => `${hostname()}:${resolve(folder)}`
 
@@ -51,7 +57,7 @@ const instanceName = (folder: string): string => `${hostname()}:${resolve(folder
 export class KafkaService implements Service {
   readonly tables: TableView
   readonly stopped: Promise<void>
-  readonly #options: KafkaServiceOptions
+  readonly #options: InstanceOptions
   readonly #mirror: Mirror
   readonly #notifier: Notifier
   readonly #problems: Problems
@@ -65,7 +71,7 @@ export class KafkaService implements Service {
   readonly #controlCluster: Cluster
   #lag: Omit<Lag, 'inputs'> = { heldBackBy: null, lagRecords: 0, lagSeconds: 0 }
 
-  private constructor(options: KafkaServiceOptions, mirror: Mirror, notifier: Notifier) {
+  private constructor(options: InstanceOptions, mirror: Mirror, notifier: Notifier) {
     this.tables = mirror.tables
     this.#options = options
     this.#mirror = mirror
@@ -80,11 +86,12 @@ export class KafkaService implements Service {
     this.stopped.catch(() => {})
   }
 
-  static async start(options: KafkaServiceOptions): Promise<KafkaService> {
+  static async start(options: InstanceOptions): Promise<KafkaService> {
     // One of an earlier format keeps its mark until the start is sure, so that its own version can still open it.
     if (inspectStateFolder(options.folder)?.transport !== 'kafka') claimStateFolder(options.folder, 'kafka')
     const notifier = new Notifier()
     const mirror = await Mirror.open(options, notifier)
+    removeRebuildFolder(options.folder)
     const service = new KafkaService(options, mirror, notifier)
     // The folder may be from before a reset, and nothing should be read from it until that is known.
     await notifier.atMost(CHECK_FOLDER_MS, () => mirror.isVouchedFor, service.#stopping.signal)
@@ -213,6 +220,7 @@ export class KafkaService implements Service {
       // Read before the control records, since an instance that starts meanwhile records its settings before it commits.
       const progress = await readProgress(cluster, application.names)
       const control = await ControlTopic.open(this.#controlCluster, application.names)
+      refuseUnfinishedRebuild(control, options.rebuild?.topology)
       this.#problems.acknowledged = acknowledgedIn(control)
       const reached = { ...progress.of(SINK), watermark: least(progress.marks('fold'), 'watermark') }
       const given = { ...options, problems: this.#problems, now: this.#clock.now }
@@ -285,7 +293,9 @@ export class KafkaService implements Service {
     followers.push(instance.retention.watch(following.signal), instance.history.watch(following.signal))
     // Emptying a stale mirror would take many times as long beside the tasks.
     await this.#notifier.until(() => this.#mirror.isVouchedFor, signal).catch(() => {})
-    const attending = keep('attending the group', signal, (cluster) => membership.attend(cluster, signal))
+    const attending =
+      this.#options.rebuild?.run(instance, signal).then(() => this.#stopping.abort(), this.#fail) ??
+      keep('attending the group', signal, (cluster) => membership.attend(cluster, signal))
     if (instance.stopAt) {
       await keep('catching up', signal, (cluster) => untilCaughtUp(cluster, instance, tasks, signal))
       if (!signal.aborted && !membership.isInForce) {
