@@ -7,7 +7,7 @@ import { copyJars, JAVA_FLAGS, JavaServer, run } from './java.js'
 /** 4.3 and 4.4 can leave a transaction hanging (KAFKA-20734). */
 export const KAFKA_VERSION = '4.2.0'
 const CLUSTER_ID = 'cGluZ21pbGwtbG9jYWwtMQ'
-const LOGGING = ['org.slf4j:slf4j-api:2.0.17', 'org.slf4j:slf4j-simple:2.0.17']
+export const LOGGING = ['org.slf4j:slf4j-api:2.0.17', 'org.slf4j:slf4j-simple:2.0.17']
 
 export const fetchKafka = (version = KAFKA_VERSION) =>
   cached(`kafka-${version}`, (folder) => copyJars(folder, [`org.apache.kafka:kafka_2.13:${version}`, ...LOGGING]))

@@ -88,6 +88,15 @@ export const appIdFlag = (): Option =>
 export const registryFlag = (): Option =>
   kafkaFlag('--registry <url>', 'a schema registry; may hold user:password@', parseUrl)
 
+export const registryTokenFlag = (): Option =>
+  kafkaFlag('--registry-token <token>', 'a bearer token for it; better given as PINGMILL_REGISTRY_TOKEN')
+
+export const keyFormatFlag = (): Option =>
+  kafkaFlag('--key-format <format>', "of the tables' topics; fixed by the first start (default: json)").choices([
+    'json',
+    'avro',
+  ])
+
 export const topicConfigFlag = (): Option =>
   kafkaFlag('--topic-config <name=value>', 'a setting for the topics that it creates; may be repeated', parsePairs)
 

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, type Option } from 'commander'
 import type { KafkaSettings } from '../runtime/kafka/application.js'
+import type { SchemaSettings } from '../runtime/kafka/table-schemas.js'
 import { UsageError } from '../util/errors.js'
 import { seconds, wholeNumber } from './flag-values.js'
 import {
@@ -8,15 +9,16 @@ import {
   type ConnectionFlags,
   connectionFrom,
   kafkaFlag,
+  keyFormatFlag,
   registryFlag,
+  registryTokenFlag,
   topicConfigFlag,
   topicFlag,
 } from './kafka-flags.js'
 
-export interface KafkaServiceFlags extends ConnectionFlags {
+export interface KafkaServiceFlags extends ConnectionFlags, SchemaSettings {
   readonly topic: string
   readonly appId: string
-  readonly registry?: string
   readonly partitions?: number
   readonly replicationFactor?: number
   readonly sessionTimeout: number
@@ -53,6 +55,8 @@ export function addKafkaServiceFlags(command: Command): void {
     topicFlag(),
     appIdFlag(),
     registryFlag(),
+    registryTokenFlag(),
+    keyFormatFlag(),
     ...newTopicFlags(),
     kafkaFlag('--transaction-timeout <time>', 'how long a commit may take (default: 60s)', transactionTimeout),
     kafkaFlag('--session-timeout <time>', 'how long a silent instance keeps its tasks', seconds).default(30, '30s'),
@@ -73,12 +77,14 @@ export function addKafkaServiceFlags(command: Command): void {
 }
 
 export function kafkaSettingsFrom(flags: KafkaServiceFlags, onWarning: (message: string) => void): KafkaSettings {
-  const { topic, appId, registry, partitions, replicationFactor } = flags
+  const { topic, appId, registry, registryToken, keyFormat, partitions, replicationFactor } = flags
   return {
     connection: { ...connectionFrom(flags), onWarning },
     topic,
     appId,
     registry,
+    registryToken,
+    keyFormat,
     partitions,
     replicationFactor,
     sessionTimeoutSeconds: flags.sessionTimeout,

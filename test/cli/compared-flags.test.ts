@@ -18,6 +18,8 @@ const NOT_COMPARED = [
   ...namesOf(addConnectionFlags(new Command(), { required: false })),
   // These name the application, or apply only when a topic is made.
   ...['--app-id', '--partitions', '--replication-factor', '--topic-config'],
+  // A start with another format is refused, and a token only says how to reach the registry.
+  ...['--key-format', '--registry-token'],
 ]
 
 test('every flag of serve is compared between starts and instances, or has a reason not to be', async () => {

@@ -40,6 +40,17 @@ test('a password reaches the registry whether or not it is escaped, and no messa
   }
 })
 
+test('a token is sent as a bearer, and one that no header can hold is refused without being shown', async () => {
+  answer = { body: '{"id":7}' }
+  assert.is(await new Registry(`http://${host}`, { token: 'hun.ter' }).register('topic', 'string'), 7)
+  assert.is(authorization, 'Bearer hun.ter')
+  assert.throws(
+    () => new Registry(`http://${host}`, { token: 'hun\nter' }),
+    (error) => !/hun/.test(error.message),
+  )
+  assert.throws(() => new Registry(`http://me:pw@${host}`, { token: 'hunter' }), /not both/)
+})
+
 test('a password that reads as a port and a path is not shown either', () => {
   assert.is(new Registry('http://me:80/ter@registry').address, 'http://registry')
 })

@@ -3,8 +3,11 @@ import stringify from 'fast-json-stable-stringify'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { NOTHING_SEALED } from '../../src/engine/reopening.js'
+import { keyColumnsOf, keySchemaOf, parseKey } from '../../src/runtime/kafka/table-keys.js'
 import { TableTopics } from '../../src/runtime/kafka/table-topics.js'
 import { TopicNames } from '../../src/runtime/kafka/topics.js'
+import { avroType } from '../../src/state/avro.js'
+import { confluentHeader } from '../../src/state/avro-header.js'
 import { builtInTopologies } from '../../topologies/index.js'
 import { dayOf } from '../support/main-pings.js'
 
@@ -32,6 +35,27 @@ test('a key is the canonical JSON of its columns and its window, whatever text t
     }
   })
   fc.assert(property, { seed: 1, numRuns: 300 })
+})
+
+test('an Avro key is its schema after the header, and gives its columns back', () => {
+  const header = confluentHeader(7)
+  const [topology, table] = [topologies[1], tableNamed('locale-addons')]
+  const application = { names: new TopicNames('app'), partitions: 3, headers: new Map() }
+  const avro = new TableTopics(topologies, { ...application, keyHeaders: new Map([[table, header]]) })
+  const type = avroType(keySchemaOf(topology, table))
+  const text = fc.oneof(fc.string({ maxLength: 200, size: 'max' }), fc.string({ unit: 'binary' }))
+  const property = fc.property(text, text, (locale, addon_id) => {
+    const { key } = avro.recordOf(
+      { table, window: dayOf('2017-01-01'), key: { locale, addon_id }, value: null },
+      0,
+      SEALING,
+    )
+    const named = { addon_id, locale, ...WEEK }
+    assert.equal(key, Buffer.concat([header, type.toBuffer(named)]))
+    assert.equal(parseKey(key, keyColumnsOf(topology, table)), named)
+    assert.is(parseKey(key.subarray(0, -1), keyColumnsOf(topology, table)), undefined)
+  })
+  fc.assert(property, { seed: 1, numRuns: 100 })
 })
 
 test('a tombstone says that its row expired only if the row is past the time for which its table keeps it', () => {

@@ -3,7 +3,14 @@ import type { Command } from 'commander'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import { replaceFile } from '../../util/files.js'
 import { nonEmpty } from '../flag-values.js'
-import { addConnectionFlags, appIdFlag, type ConnectionFlags, connectionFrom, registryFlag } from '../kafka-flags.js'
+import {
+  addConnectionFlags,
+  appIdFlag,
+  type ConnectionFlags,
+  connectionFrom,
+  registryFlag,
+  registryTokenFlag,
+} from '../kafka-flags.js'
 import { exitCodeOf, nextSignal } from '../signals.js'
 import { jsonLine, print } from '../terminal.js'
 
@@ -13,6 +20,7 @@ const STOP_PATIENCE_MS = 1000
 interface SubscribeFlags extends ConnectionFlags {
   readonly appId: string
   readonly registry?: string
+  readonly registryToken?: string
   readonly untilCaughtUp?: boolean
   readonly final?: boolean
   readonly position?: string
@@ -36,7 +44,7 @@ function tellOfMissed(message: string): void {
 
 async function subscribe(table: string, flags: SubscribeFlags): Promise<void> {
   const { readTable } = await import('../../runtime/kafka/tools/read-table.js')
-  const { appId, registry, untilCaughtUp, final, position: file } = flags
+  const { appId, registry, registryToken, untilCaughtUp, final, position: file } = flags
   const after = file && openPosition(file)
   const stopping = new AbortController()
   void nextSignal().then((signal) => {
@@ -48,6 +56,7 @@ async function subscribe(table: string, flags: SubscribeFlags): Promise<void> {
     ...connectionFrom(flags),
     appId,
     registry,
+    registryToken,
     untilCaughtUp,
     final,
     after,
@@ -68,5 +77,9 @@ export function registerSubscribe(program: Command): void {
     .option('--until-caught-up', 'stop at the end of the topic')
     .option('--final', "print a window's rows when it has closed, and again after each correction")
     .option('--position <file>', 'go on from the position in this file, and keep it there', nonEmpty)
-  addConnectionFlags(command).addOption(appIdFlag()).addOption(registryFlag()).action(subscribe)
+  addConnectionFlags(command)
+    .addOption(appIdFlag())
+    .addOption(registryFlag())
+    .addOption(registryTokenFlag())
+    .action(subscribe)
 }

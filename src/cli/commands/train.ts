@@ -4,7 +4,7 @@ import type { TrainOptions } from '../../apps/recommender/settings.js'
 import { DEFAULTS, LAMBDA_RANGE, MOST_FACTORS, SPLIT_COUNT } from '../../apps/recommender/settings.js'
 import { nonEmpty, trimmed, wholeNumber } from '../flag-values.js'
 import { addOutputFlags, amoFlag, excludeFlag, methodFlag, minClientsFlag } from '../flags.js'
-import { addConnectionFlags, appIdFlag, insteadOfBrokers, registryFlag } from '../kafka-flags.js'
+import { addConnectionFlags, appIdFlag, insteadOfBrokers, registryFlag, registryTokenFlag } from '../kafka-flags.js'
 import { ProgressBar } from '../progress-bar.js'
 import type { ProfileFlags } from '../recommender/profiles.js'
 import { aligned, pathUnder, printable, withCommas } from '../terminal.js'
@@ -97,6 +97,7 @@ export function registerTrain(program: Command): void {
   addConnectionFlags(command, { required: false })
     .addOption(appIdFlag())
     .addOption(registryFlag())
+    .addOption(registryTokenFlag())
     .action(async (flags) => {
       // The state of a Kafka instance holds only its share of the clients, so with both flags the topic is read.
       const state = command.getOptionValueSource('brokers') === 'cli' ? undefined : insteadOfBrokers(command, 'state')

@@ -13,6 +13,7 @@ export interface ProfileFlags extends ConnectionFlags {
   readonly state?: string
   readonly appId: string
   readonly registry?: string
+  readonly registryToken?: string
 }
 
 type Reader<Result> = (profiles: AsyncIterable<Profile>) => Promise<Result>
@@ -27,13 +28,13 @@ export async function* profilesIn(tables: TableSource): AsyncGenerator<Profile> 
 }
 
 async function readTopic<Result>(flags: ProfileFlags, read: Reader<Result>): Promise<Result> {
-  const [{ withCluster }, { currentValues }, { Registry }, { TopicNames }] = await Promise.all([
+  const [{ withCluster }, { currentValues }, { registryOf }, { TopicNames }] = await Promise.all([
     import('../kafka-flags.js'),
     import('../../runtime/kafka/tools/read-table.js'),
     import('../../runtime/kafka/registry.js'),
     import('../../runtime/kafka/topics.js'),
   ])
-  const registry = flags.registry ? new Registry(flags.registry) : undefined
+  const registry = registryOf(flags)
   return withCluster(flags, (cluster) =>
     read(currentValues(cluster, new TopicNames(flags.appId), clientProfiles.name, registry)),
   )

@@ -7,7 +7,6 @@
 
 import { randomUUID } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
-import type { Table } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
 import { blockSchemaOf } from '../../decode/block-schema.js'
 import type { Adoption, StateMetadata } from '../../engine/metadata.js'
@@ -19,8 +18,6 @@ import { endsOf } from '../../kafka-client/offsets.js'
 import { Sender } from '../../kafka-client/producer.js'
 import { readLatest } from '../../kafka-client/reader.js'
 import type { TopicPlan } from '../../kafka-client/topic-creation.js'
-import { confluentHeader } from '../../state/avro-header.js'
-import { singleObjectHeader } from '../../state/versioned.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
 import { DROPPING } from '../common/drop.js'
 import type { ServiceOptions } from '../common/service.js'
@@ -28,8 +25,7 @@ import { RESTORING, restoreCutShort } from '../common/snapshot.js'
 import { digestOf, layoutKey } from './blocks.js'
 import { ControlTopic } from './control-topic.js'
 import { readProgress } from './lag.js'
-import { Registry } from './registry.js'
-import { schemaKey } from './schema-catalog.js'
+import { keyFormatOf, registerTables, type SchemaSettings, type TableHeaders } from './table-schemas.js'
 import {
   checkTopic,
   DEFAULT_PARTITIONS,
@@ -45,12 +41,11 @@ import { markForRefill, refuseDamagedTopics } from './upkeep/refusals.js'
 import { resetApplications } from './upkeep/reset-record.js'
 import { partitionsInUse, progressRecordsOf } from './upkeep/topic-records.js'
 
-export interface KafkaSettings {
+export interface KafkaSettings extends SchemaSettings {
   readonly connection: KafkaConnection
   /** The topic of pings. */
   readonly topic: string
   readonly appId: string
-  readonly registry?: string | undefined
   /** Of the topics that it creates. Fixed by the first start. */
   readonly partitions?: number | undefined
   readonly replicationFactor?: number | undefined
@@ -71,7 +66,7 @@ interface Settings {
   readonly catalog: StateMetadata
 }
 
-export interface Application {
+export interface Application extends TableHeaders {
   readonly id: string
   readonly names: TopicNames
   /** Of the fold and roll-up stages, and of the tables' topics. */
@@ -82,8 +77,6 @@ export interface Application {
   readonly maxRecordBytes: number
   /** The least time for which its compacted topics keep a tombstone. */
   readonly tombstoneMs: number
-  /** What goes before each value of a table. */
-  readonly headers: ReadonlyMap<Table, Buffer>
 }
 
 function settingsIn(catalog: ReadonlyMap<string, Buffer>): Settings | undefined {
@@ -229,16 +222,6 @@ async function checkStart(
   return stored.catalog
 }
 
-async function headersOf(tables: readonly Table[], names: TopicNames, url?: string): Promise<Map<Table, Buffer>> {
-  const registry = url === undefined ? undefined : new Registry(url, { patienceMs: 0 })
-  const headers = new Map<Table, Buffer>()
-  for (const table of tables) {
-    const id = await registry?.register(names.table(table.name), table.schema)
-    headers.set(table, id === undefined ? singleObjectHeader(table.schema) : confluentHeader(id))
-  }
-  return headers
-}
-
 export function refuseOwnTopic(topic: string, own: readonly string[]): void {
   if (own.includes(topic)) throw new UsageError(`--topic ${topic} is one of pingmill's own; give the topic of pings`)
 }
@@ -326,6 +309,8 @@ export async function setUpApplication(
     catalog: await checkStart(cluster, options, catalog, existing),
   }
 
+  // Refused here, before any topic is made.
+  keyFormatOf(names, catalog, options)
   const partitions = existing.get(names.byClient) ?? options.partitions ?? DEFAULT_PARTITIONS
   const published = new Set([...catalog.keys()].map((key) => JSON.parse(key).table))
   const deleted = tableNames
@@ -337,12 +322,12 @@ export async function setUpApplication(
   await ensureTopics(cluster, [windowStatusesPlan(names)], options.replicationFactor).catch(() => {})
 
   await beforeWriting?.(names)
-  const headers = await headersOf(tables, names, options.registry)
+  const { entries, ...headers } = await registerTables(cluster, topics, catalog, options)
   const layout = blockSchemaOf(topologies)
   const id = await addToCatalog(cluster, names, catalog, [
-    ...[...headers].map(([table, header]): [string, unknown] => [schemaKey(table.name, header), table.schema]),
+    ...entries,
     [layoutKey(digestOf(layout)), layout],
     [SETTINGS_KEY, settings],
   ])
-  return { ...topics, id, headers }
+  return { ...topics, id, ...headers }
 }

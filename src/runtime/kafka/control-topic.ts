@@ -7,6 +7,10 @@ import { readToEnd } from '../../kafka-client/reader.js'
 import type { ControlRecords } from '../common/control.js'
 import type { TopicNames } from './topics.js'
 
+export function controlKey(kind: string, name: string): string {
+  return stringify({ control: kind, name })
+}
+
 /** The control records of an application on Kafka, under the keys `{"control": kind, "name": name}` of `<app>.catalog`. */
 export class ControlTopic implements ControlRecords {
   readonly #cluster: Cluster
@@ -34,7 +38,7 @@ export class ControlTopic implements ControlRecords {
   }
 
   async put(kind: string, name: string, value: unknown): Promise<void> {
-    const key = stringify({ control: kind, name })
+    const key = controlKey(kind, name)
     await this.#sender.send([{ ...this.#at, key, value: value === null ? null : JSON.stringify(value) }])
     await this.refresh()
   }

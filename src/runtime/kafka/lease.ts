@@ -82,7 +82,7 @@ export class Lease {
     this.memory = memory
     this.instance = instance
     this.signal = signal
-    this.written = new Written(instance.application.names)
+    this.written = new Written(instance.application.names, id.partition)
     this.cluster = instance.supervisor.connect()
     signal.addEventListener('abort', this.#interrupt)
   }

@@ -36,14 +36,14 @@ interface NewOwner {
 }
 
 /** All that a task may write to, but for the progress topic. */
-export function outputsOf({ application, topologies }: Instance, id: TaskId): TopicPartition[] {
+export function outputsOf({ application, topologies, tableTopics }: Instance, id: TaskId): TopicPartition[] {
   const { names, partitions } = application
   if (id.stage === 'sink') return numbered(names.windows, 1)
   if (id.stage === 'decode') return [...numbered(names.byClient, partitions), ...numbered(names.deadLetters, 1)]
   const tables = topologies
     .flatMap(({ tables }) => tables)
     .filter(({ kind }) => kind === (id.stage === 'fold' ? 'client' : 'group'))
-    .map(({ name }) => ({ topic: names.table(name), partition: id.partition }))
+    .flatMap((table) => tableTopics.partitionsOf(table, id.partition))
   return [changelogOf(names, id), ...tables, ...(id.stage === 'fold' ? numbered(names.deltas, partitions) : [])]
 }
 
@@ -117,7 +117,9 @@ async function withoutLostWrites(
   const { footprint } = committed
   // A leader may have forgotten the producer, or lost all of its records, and then only the offsets tell.
   const ends = await endsOf(cluster, outputsOf(instance, id))
-  const short = ends.filter(({ topic, offset }) => offset < reachIn(committed, topic).offset)
+  const short = ends.filter(
+    (end) => end.partition === id.partition && end.offset < reachIn(committed, end.topic).offset,
+  )
   const lost = new Map(
     [...(footprint ? lostWrites(footprint, states) : []), ...short].map((at) => [nameOf(at), at.topic]),
   )

@@ -5,7 +5,7 @@ import type { Cluster } from '../../kafka-client/cluster.js'
 import type { TopicPartition } from '../../kafka-client/partitions.js'
 import { Sender } from '../../kafka-client/producer.js'
 import { readToEnd } from '../../kafka-client/reader.js'
-import { parseKey } from './table-topics.js'
+import { parseKey } from './table-keys.js'
 import type { WindowKey, WindowStatus } from './tools/table-records.js'
 import type { TopicNames } from './topics.js'
 

@@ -30,6 +30,10 @@ def decode(value):
     return fastavro.schemaless_reader(io.BytesIO(value[10:]), schema)
 
 
+def text_of(key):
+    return json.dumps(decode(key), separators=(",", ":"), ensure_ascii=False) if key[0] == 0 else key.decode()
+
+
 consumer = Consumer(
     {
         "bootstrap.servers": brokers,
@@ -49,7 +53,7 @@ while unfinished:
         assert message.error().code() == KafkaError._PARTITION_EOF, message.error()
         unfinished.discard(message.partition())
     elif message.value() is None:
-        rows.pop(message.key().decode(), None)
+        rows.pop(text_of(message.key()), None)
     else:
-        rows[message.key().decode()] = decode(message.value())
+        rows[text_of(message.key())] = decode(message.value())
 json.dump(rows, sys.stdout)

@@ -165,8 +165,9 @@ export class App {
   async rows(table) {
     const records = await this.records(this.names.table(table))
     const decoder = tableDecoder(this.cluster, this.names, table)
-    await decoder.prepare(records)
-    const latest = new Map(records.map(({ key, value }) => [String(key), value]))
+    await decoder.prepare(records.flatMap(({ key, value }) => [{ value }, { value: key }]))
+    const textOf = (key) => (key[0] === 0 ? JSON.stringify(decoder.decode(key)) : String(key))
+    const latest = new Map(records.map(({ key, value }) => [textOf(key), value]))
     return [...latest].flatMap(([key, value]) => (value ? [{ ...JSON.parse(key), ...decoder.decode(value) }] : []))
   }
 

@@ -5,7 +5,7 @@ import { endsOf } from '../../../kafka-client/offsets.js'
 import type { Position } from '../../../kafka-client/partitions.js'
 import { Reader, readToEnd } from '../../../kafka-client/reader.js'
 import { PingmillError, UsageError } from '../../../util/errors.js'
-import { Registry } from '../registry.js'
+import { type Registry, registryOf } from '../registry.js'
 import { publishedTables, tableDecoder } from '../schema-catalog.js'
 import { TopicNames } from '../topics.js'
 import { refuseUnfilled } from '../upkeep/refusals.js'
@@ -56,7 +56,7 @@ async function* everyRecord(
 
 /** What `subscribe` gives, some records at a time. */
 export async function* readTable(table: string, options: SubscribeOptions): AsyncGenerator<TableRecord[]> {
-  const { appId = 'pingmill', registry, final = false, signal } = options
+  const { appId = 'pingmill', final = false, signal } = options
   if (!Array.isArray(options.brokers) || options.brokers.length === 0) {
     throw new UsageError("give brokers as a list, such as ['localhost:9092']")
   }
@@ -71,7 +71,7 @@ export async function* readTable(table: string, options: SubscribeOptions): Asyn
   try {
     await requireTable(finding, names, table, final)
     finding.close()
-    const source = new TableTopic(reading, names, table, registry === undefined ? undefined : new Registry(registry))
+    const source = new TableTopic(reading, names, table, registryOf(options))
     // Only `--final` needs RocksDB.
     const read = final ? (await import('./final-rows.js')).finalRows : everyRecord
     yield* read(source, options)
@@ -99,16 +99,18 @@ export async function* currentValues<Value>(
   await refuseUnfilled(cluster, names, topic)
   const decoder = tableDecoder<Value>(cluster, names, table, registry)
   const ends = await endsOf(cluster, numbered(topic, count))
+  // An Avro key is no text, and only this encoding keeps all bytes apart.
+  const nameOf = (key: Buffer | null): string | undefined => key?.toString('latin1')
   for (const partition of numbered(topic, count)) {
-    const lastOffsets = new Map<string, number>()
+    const lastOffsets = new Map<string | undefined, number>()
     for await (const { records } of readToEnd(cluster, [partition], { ends })) {
       for (const { key, value, offset } of records) {
-        if (value) lastOffsets.set(String(key), offset)
-        else lastOffsets.delete(String(key))
+        if (value) lastOffsets.set(nameOf(key), offset)
+        else lastOffsets.delete(nameOf(key))
       }
     }
     for await (const { records } of readToEnd(cluster, [partition], { ends })) {
-      const current = records.filter(({ key, offset }) => lastOffsets.get(String(key)) === offset)
+      const current = records.filter(({ key, offset }) => lastOffsets.get(nameOf(key)) === offset)
       await decoder.prepare(current)
       for (const { value } of current) yield decoder.decode(value as Buffer)
     }

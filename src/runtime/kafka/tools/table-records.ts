@@ -106,6 +106,8 @@ export interface SubscribeOptions extends KafkaAccess {
   readonly appId?: string
   /** Is asked only about a schema that the application's catalog lacks. */
   readonly registry?: string
+  /** A bearer token for the registry. */
+  readonly registryToken?: string
   /** End at the end that the topic has when reading starts. */
   readonly untilCaughtUp?: boolean
   /** Give all of a window's rows when it has closed, and again after each correction. */

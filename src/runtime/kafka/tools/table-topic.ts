@@ -12,6 +12,7 @@ import { ControlTopic } from '../control-topic.js'
 import { originOf } from '../dead-letters.js'
 import type { Registry } from '../registry.js'
 import { tableDecoder } from '../schema-catalog.js'
+import { isAvroKey } from '../table-keys.js'
 import { isExpiry } from '../table-topics.js'
 import type { TopicNames } from '../topics.js'
 import { generationIn, topicRecordsIn } from '../upkeep/topic-records.js'
@@ -58,13 +59,17 @@ export class TableTopic {
   }
 
   async decode(fetched: Fetched): Promise<TableRecord[]> {
-    await this.values.prepare(fetched.records)
+    // The schemas of keys are found as those of values are.
+    const keys = fetched.records.flatMap(({ key }) => (isAvroKey(key) ? { value: key } : []))
+    await this.values.prepare([...fetched.records, ...keys])
     return fetched.records.map((record) => this.#recordOf(fetched, record))
   }
 
   #recordOf(from: Fetched, record: KafkaRecord): TableRecord {
     try {
-      const key = JSON.parse(String(record.key))
+      const key = isAvroKey(record.key)
+        ? { ...(this.values.decode(record.key) as object) }
+        : JSON.parse(String(record.key))
       if (record.value) return { key, value: this.values.decode(record.value) }
       return isExpiry(record) ? { key, value: null, expired: true } : { key, value: null }
     } catch (cause) {

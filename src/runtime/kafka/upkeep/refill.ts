@@ -31,19 +31,20 @@ class RefillTask extends Task<RefillInput, void> {
 
 /** A topic that lost its tail, or came from a backup, may hold rows that the state has since lost, such as a deleted client's. */
 async function tombstoneAll(lease: Lease, table: Table): Promise<void> {
-  const { application, board, tableTopics } = lease.instance
-  const at = { topic: application.names.table(table.name), partition: lease.id.partition }
-  for await (const { records } of readToEnd(lease.cluster, [at], { uncommitted: true, maxBytes: FETCH_BYTES })) {
+  const { board, tableTopics } = lease.instance
+  const task = lease.id.partition
+  const reading = { uncommitted: true, maxBytes: FETCH_BYTES }
+  for await (const { partition, records } of readToEnd(lease.cluster, tableTopics.partitionsOf(table, task), reading)) {
     const keys = new Map(records.flatMap(({ key, value }) => (key && value ? [[key.toString('latin1'), key]] : [])))
-    const tombstones = [...keys.values()].map((key) =>
-      tableTopics.tombstoneOf(table, key, at.partition, board.of(SINK)),
-    )
+    const tombstones = [...keys.values()]
+      .filter((key) => tableTopics.taskOf(table, key, partition) === task)
+      .map((key) => tableTopics.tombstoneOf(table, key, partition, board.of(SINK)))
     if (tombstones.length > 0) await lease.step(() => lease.commit(tombstones, {}))
   }
 }
 
 /**
- * Fills the task's partition of each of its tables' topics that has a new generation. The task takes no input meanwhile,
+ * Puts the task's rows in each of its tables' topics that has a new generation. The task takes no input meanwhile,
  * so its store stands still. A refill that is cut short starts again.
  */
 export async function refillTables(lease: Lease, store: StoreReader): Promise<void> {

@@ -5,21 +5,25 @@ import { reachIn, withReach } from '../progress.js'
 import type { TopicNames } from '../topics.js'
 
 /**
- * How far a task has written in the partitions that it alone writes to: its changelog and its tables', or the sink's
- * windows. A commit cannot hold its own offsets, so its progress holds the least that they can be.
+ * How far a task has written in the partitions that have its own number: of its changelog and its tables, or the
+ * sink's windows. A commit cannot hold its own offsets, so its progress holds the least that they can be.
  */
 export class Written {
   readonly #shared: readonly string[]
+  readonly #partition: number
   /** Where the last commit ended, by topic. */
   readonly #ends = new Map<string, TopicReach>()
 
-  constructor(names: TopicNames) {
+  constructor(names: TopicNames, partition: number) {
+    this.#partition = partition
     this.#shared = names.shared
   }
 
   /** A task's `topics` once the outbox has been committed. */
   after(outbox: Outbox, topics: readonly TopicReach[]): readonly TopicReach[] {
-    const own = outbox.partitions.filter(({ topic }) => !this.#shared.includes(topic))
+    const own = outbox.partitions.filter(
+      ({ topic, partition }) => partition === this.#partition && !this.#shared.includes(topic),
+    )
     return own.reduce((all, { topic, batches }) => {
       const [reach, end] = [reachIn({ topics: all }, topic), this.#ends.get(topic)]
       const from = Math.max(reach.offset, end?.generation === reach.generation ? end.offset : 0)
@@ -39,7 +43,8 @@ export class Written {
 
   /** Takes where a commit ended, and gives the topics that proved shorter than its progress says. */
   shorter(ends: readonly Position[], topics: readonly TopicReach[]): TopicReach[] {
-    return ends.flatMap(({ topic, offset }) => {
+    return ends.flatMap(({ topic, partition, offset }) => {
+      if (partition !== this.#partition) return []
       const reach = reachIn({ topics }, topic)
       this.#ends.set(topic, { ...reach, offset })
       return offset < reach.offset ? reach : []
