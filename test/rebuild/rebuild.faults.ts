@@ -5,6 +5,7 @@ import * as assert from 'uvu/assert'
 import { generate } from '../../src/apps/generate/generate.js'
 import { numbered } from '../../src/kafka-client/admin.js'
 import { deleteBefore, endsOf } from '../../src/kafka-client/offsets.js'
+import { topologiesOf } from '../../src/runtime/kafka/application.js'
 import { readProgress } from '../../src/runtime/kafka/lag.js'
 import { SINK } from '../../src/runtime/kafka/progress.js'
 import { packageFile } from '../../src/util/files.js'
@@ -100,9 +101,13 @@ test('on Kafka, tables that are added by rebuild equal the reference, after a ki
   assert.is((await rebuild(app, ['churn'], { env: dyingBeforeCommit('fold-1') })).signal, 'SIGKILL')
   assert.match((await app.startJob().finished(1)).printed.stderr, UNFINISHED)
   assert.match((await pingmill(['status', '--brokers', brokers, '--app-id', app.id])).stdout, UNFINISHED)
+  const final = ['subscribe', 'churn', '--final', '--until-caught-up', '--brokers', brokers, '--app-id', app.id]
+  assert.match((await pingmill(final)).stderr, UNFINISHED)
   await rebuilt(app, ['churn'])
   await rebuilt({ ...app, state: join(scratch(), 'another') }, ['top-addons'])
   assert.equal([await app.counts(), await decoded()], [counts, before])
+  const { topologies } = await topologiesOf(app.cluster, app.names)
+  assert.ok(topologies.every(({ since }) => since === null))
 
   await work.feed(app)
   await app.catchUp()

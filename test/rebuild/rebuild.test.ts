@@ -257,7 +257,8 @@ test('a half-rebuilt state starts only once the rebuild is finished, or the topo
   await runOn(pings, options)
   const interrupt = async () => {
     assert.match(await failureOf(rebuildOn('seen', pings, options, stopOnceBegun)), 'stopped')
-    for (const start of [() => runOn([], options), () => rebuildOn('churn', pings, options)])
+    const readTables = () => readState(options.state, builtInTopologies(), async () => {})
+    for (const start of [readTables, () => runOn([], options), () => rebuildOn('churn', pings, options)])
       assert.match(await failureOf(start()), 'the rebuild of seen has not finished')
   }
   await interrupt()

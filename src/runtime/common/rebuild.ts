@@ -38,7 +38,7 @@ interface Begun {
   readonly since: number | null
 }
 
-type Unfinished = Problem & Begun
+type Unfinished = Omit<Problem, 'kind'> & Begun & { readonly kind: string }
 
 const KIND = 'rebuild-unfinished'
 

@@ -8,6 +8,7 @@ import { Store } from '../../state/store.js'
 import { TableView } from '../../tasks/table-view.js'
 import { PingmillError } from '../../util/errors.js'
 import type { ControlRecords } from '../common/control.js'
+import { refuseUnfinishedRebuild } from '../common/rebuild.js'
 import { ControlFiles } from './control-files.js'
 import type { Progress } from './keys.js'
 import { databaseFolder, progressIn } from './keys.js'
@@ -40,12 +41,14 @@ export async function readState<Result>(
     )
   const store = await Store.open(databaseFolder(folder), { readOnly: true })
   try {
-    const progress = await progressIn(store)
+    const [progress, control] = [await progressIn(store), await ControlFiles.open(folder)]
+    // A caller that gives no topology reads no table.
+    if (topologies.length > 0) refuseUnfinishedRebuild(control)
     return await read({
       store,
       wasServed: wasServed(folder),
       progress,
-      control: await ControlFiles.open(folder),
+      control,
       tables: new TableView(store, topologies, 'state', () => progress),
       client: (clientId) => reportOnClient(store, topologies, clientId),
     })

@@ -10,7 +10,7 @@ import stringify from 'fast-json-stable-stringify'
 import type { Topology } from '../../api/topology.js'
 import { blockSchemaOf } from '../../decode/block-schema.js'
 import type { Adoption, StateMetadata } from '../../engine/metadata.js'
-import { leftOutOf, namesOf, reconcileTopologies, withoutTopology } from '../../engine/metadata.js'
+import { leftOutOf, namesOf, reconcileTopologies, withoutTopology, withSince } from '../../engine/metadata.js'
 import { configsOf, ensureTopics, hasTopic, limitOf, numbered, partitionCounts } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import type { KafkaConnection } from '../../kafka-client/connection.js'
@@ -188,6 +188,15 @@ export async function putInForce(
     return { topic, catalog: adoption.after }
   })
   return notices
+}
+
+export function recordSince(
+  cluster: Cluster,
+  names: TopicNames,
+  topology: string,
+  since: number | null,
+): Promise<void> {
+  return changeSettings(cluster, names, ({ catalog }) => ({ catalog: withSince(catalog, topology, since) }))
 }
 
 export function forgetTopology(cluster: Cluster, names: TopicNames, topology: string): Promise<void> {

@@ -10,6 +10,7 @@ import { newController } from '../../../util/concurrency.js'
 import { PingmillError } from '../../../util/errors.js'
 import { groupBy } from '../../../util/group-by.js'
 import type { FoldShare, HeldState } from '../../common/rebuild.js'
+import { recordSince } from '../application.js'
 import { partitionOfText } from '../blocks.js'
 import { reaches } from '../caught-up.js'
 import { restoreStore } from '../changelog.js'
@@ -94,7 +95,15 @@ async function shareOf(lease: Lease): Promise<FoldShare> {
   const store = await restoreStore(lease)
   const task = await FoldTask.open(lease.instance, lease.checkpoint, store)
   const seal = laterSeal(task.checkpoint, lease.instance.board.of(SINK))
-  return { store, commit: (step) => commitFold(lease, task, { ...step, ...seal }) }
+  return {
+    store,
+    async commit(step): Promise<void> {
+      await commitFold(lease, task, { ...step, ...seal })
+      // The catalog has a copy of the fold tasks' metadata, which a backup takes.
+      if (step.kind === 'rebuilt')
+        await recordSince(lease.cluster, lease.instance.application.names, step.topology, step.since)
+    },
+  }
 }
 
 async function addHistory(instance: Instance, leases: Leases, entries: AsyncIterable<readonly Entry[]>): Promise<void> {

@@ -6,6 +6,7 @@ import { isOpen, type Problem } from '../../../tasks/problems.js'
 import { PingmillError } from '../../../util/errors.js'
 import type { ControlRecords } from '../../common/control.js'
 import { acknowledgedIn } from '../../common/control.js'
+import { refuseUnfinishedRebuild } from '../../common/rebuild.js'
 import { ControlTopic } from '../control-topic.js'
 import { readProgress } from '../lag.js'
 import type { ProgressView } from '../progress.js'
@@ -55,7 +56,9 @@ export async function pingTopicProblems(
 /** For a program that would make a file from a table's topic. */
 export async function refuseUnfilled(cluster: Cluster, names: TopicNames, topic: string): Promise<void> {
   if (!(await hasTopic(cluster, names.catalog))) return
-  const records = topicRecordsIn(await ControlTopic.open(cluster, names))
+  const control = await ControlTopic.open(cluster, names)
+  refuseUnfinishedRebuild(control)
+  const records = topicRecordsIn(control)
   // Format 1 kept no record to hold a topic against.
   if (!records.has(topic)) return
   const expected = { names, pings: '', records, progress: await readProgress(cluster, names) }
