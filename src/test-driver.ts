@@ -115,6 +115,8 @@ export class TestDriver {
       source: runtime.tables,
       ledger: new StoreLedger(runtime.store),
       destinations,
+      // A clock that stands still, so that no correction is put off.
+      now: () => 0,
     })
     return new TestDriver({ options, folder, runtime, sink }, started)
   }

@@ -53,13 +53,16 @@ export interface SinkOutput {
 
 /** Even when nothing has changed, so that a lost file is written again which the looks in between have missed. */
 const MICROS_BETWEEN_REPAIRS = 5 * 60_000_000
+/** One deletion request can correct every unsealed window, so a trickle of them would keep the sink writing for ever. */
+const PART_OF_TIME_FOR_CORRECTIONS = 0.1
+const MOST_MICROS_BETWEEN_CORRECTIONS = 60_000_000
 
 /** Writes windows as they close or are corrected, repairs their files, and seals them once no ping can reach them. */
 export class SinkTask extends Task<SinkInput, SinkOutput> {
   readonly #options: SinkTaskOptions
   readonly #source: TableSource
   readonly #sink: Sink
-  #lastPass = { plan: '', at: NEVER, failures: [] as string[] }
+  #lastPass = { plan: '', stamps: '', at: NEVER, took: 0, failures: [] as string[] }
   /** What the ledger said of each window when it was last told of. */
   #announced: ReadonlyMap<string, string> | undefined
   /** The files that this state had written by then. */
@@ -97,11 +100,11 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
     // 1. Find what is due. If that is as it was, ask the destinations little, since each question to S3 is a request.
     const due = (await outputWindows(topologies, this.#source)).filter(({ closesAt }) => closesAt <= closedBy)
     const extents = new Extents(topologies, publishing)
-    const plan = JSON.stringify([sealBy, due.map((each) => [each.output, each.window, each.stamp, extents.of(each)])])
+    const plan = JSON.stringify([sealBy, due.map((each) => [each.output, each.window, extents.of(each)])])
+    const stamps = due.map(({ stamp }) => stamp).join()
     const at = now()
-    const isRepairDue = Math.abs(at - this.#lastPass.at) >= MICROS_BETWEEN_REPAIRS
-    const isAsBefore = publishing.only === 'closed' && plan === this.#lastPass.plan && !isRepairDue
-    if (isAsBefore && !(await this.#sink.hasChanged())) return { sealedThrough, failures: this.#lastPass.failures }
+    if (publishing.only === 'closed' && this.#canWait(plan, stamps, at) && !(await this.#sink.hasChanged()))
+      return { sealedThrough, failures: this.#lastPass.failures }
     // If this pass fails, the next must not be skipped.
     this.#lastPass.plan = ''
 
@@ -133,7 +136,7 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
       const { through } = await this.#sink.seal(sealBy)
       this.update({ sealedThrough: Math.max(sealedThrough, midnightBefore(through)) })
     }
-    this.#lastPass = { plan, at, failures }
+    this.#lastPass = { plan, stamps, at, took: now() - at, failures }
     return { published, failures, sealedThrough: this.checkpoint.sealedThrough }
   }
 
@@ -151,6 +154,20 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   /** For when the task moves to another instance, which then has them. */
   forgetProblems(): void {
     for (const source of ['outputs', 'files']) this.context.problems.set(source, [])
+  }
+
+  /** For a service that is stopping: the next pass puts no correction off. */
+  hurry(): void {
+    this.#lastPass.took = 0
+  }
+
+  /** A window that closes, or is to be sealed, changes the plan. A correction changes only the stamps. */
+  #canWait(plan: string, stamps: string, at: number): boolean {
+    const last = this.#lastPass
+    const forCorrections = Math.min(last.took / PART_OF_TIME_FOR_CORRECTIONS, MOST_MICROS_BETWEEN_CORRECTIONS)
+    return (
+      plan === last.plan && Math.abs(at - last.at) < (stamps === last.stamps ? MICROS_BETWEEN_REPAIRS : forCorrections)
+    )
   }
 
   async #encoderInThreads(): Promise<WindowEncoder | undefined> {
