@@ -20,6 +20,7 @@ const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   'kafka-client': async (options) => (await import('./kafka-client.js')).client(options),
   backup: async (options) => (await import('./backup.js')).backup(options),
   live: async (options) => (await import('./live.js')).live(options),
+  'live-half-year': async (options) => (await import('./live.js')).halfYear(options),
   als: async (options) => (await import('./als.js')).als(options),
   collector: async () => (await import('./collector.js')).collector(),
 }
