@@ -1,5 +1,5 @@
 // What several tables read from a Firefox ping.
-import { type Field, field } from '../src/api/index.js'
+import { type Field, field, type ValuesOf } from '../src/api/index.js'
 
 export const channel = field.text('application.channel')
 export const version = field.text('application.version')
@@ -25,6 +25,13 @@ export const addonFlags = {
   userDisabled: field.flag('userDisabled'),
   appDisabled: field.flag('appDisabled'),
   foreignInstall: field.flag('foreignInstall'),
+}
+
+export const extensionFields = { ...addonFlags, blocklisted: field.flag('blocklisted'), type: field.text('type') }
+
+/** An extension that is not a system one, blocklisted or disabled. */
+export function isEnabledExtension(addon: ValuesOf<typeof extensionFields>): boolean {
+  return addon.type === 'extension' && !(addon.isSystem || addon.blocklisted || addon.userDisabled || addon.appDisabled)
 }
 
 export const CLASSIC_THEME = '{972ce4c6-7e08-4474-a285-3208198ce6fd}'

@@ -1,9 +1,13 @@
 import type { Topology } from '../src/api/index.js'
+import { activeUsers } from './active-users.js'
 import { addonAggregates } from './addon-aggregates.js'
+import { addonUsage } from './addon-usage.js'
 import { androidClients } from './android-clients.js'
 import { churn } from './churn.js'
 import { whyIgnored } from './desktop.js'
+import { events } from './events.js'
 import type { ReleaseDates } from './releases.js'
+import { retention } from './retention.js'
 import { type TopAddonsSettings, topAddons } from './top-addons.js'
 
 export interface Settings extends TopAddonsSettings {
@@ -23,5 +27,9 @@ export function builtInTopologies(settings: Settings = DEFAULT_SETTINGS): Topolo
     ...topology,
     whyIgnored: (label: string) => whyIgnored(settings, label),
   }))
-  return [...ofDesktop, androidClients].map((topology) => ({ ...topology, builtIn: true }))
+  const ofUsage = [activeUsers, retention, addonUsage, events].map((topologyFor) => ({
+    ...topologyFor(settings),
+    givesWay: true,
+  }))
+  return [...ofDesktop, androidClients, ...ofUsage].map((topology) => ({ ...topology, builtIn: true }))
 }

@@ -1,7 +1,16 @@
 // A client's profile: its locale and add-ons, from its freshest ping.
 import { compareText, DUMP_2014, field, type Ping, parseTimestamp, sundayOnOrBefore } from '../src/api/index.js'
 import type { Reading } from './desktop.js'
-import { ACTIVE_ADDONS, addonFlags, CLASSIC_THEME, channel, locale, normalizedChannel, startDate } from './firefox.js'
+import {
+  ACTIVE_ADDONS,
+  addonFlags,
+  CLASSIC_THEME,
+  channel,
+  isEnabledExtension,
+  locale,
+  normalizedChannel,
+  startDate,
+} from './firefox.js'
 import * as glean from './glean.js'
 import type { Source } from './source.js'
 
@@ -60,8 +69,8 @@ export interface Profile {
 function extensionsOf(ping: ProfilePing): ProfileAddon[] {
   const extensions: ProfileAddon[] = []
   for (const [id, addon] of ping.addons) {
+    if (!isEnabledExtension(addon)) continue
     const { isSystem, blocklisted, userDisabled, appDisabled } = addon
-    if (addon.type !== 'extension' || isSystem || blocklisted || userDisabled || appDisabled) continue
     const known = isSystem !== null && blocklisted !== null && userDisabled !== null && appDisabled !== null
     const vetted = known && addon.signedState === FULLY_SIGNED
     extensions.push({ id, name: addon.name, sideLoaded: addon.foreignInstall === true, vetted })

@@ -8,7 +8,7 @@ import type { Topology } from './topology.js'
 
 const KNOWN = {
   topology:
-    'name reads fields period windows per state fold carryOver past tables dependsOn outputs whyIgnored builtIn',
+    'name reads fields period windows per state fold carryOver past tables dependsOn outputs whyIgnored builtIn givesWay',
   table: 'kind name by sums tallies carried contributes reach spans value record schema description',
   output: 'name period reads dependsOn whenEmpty whyEmpty files',
 }

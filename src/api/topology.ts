@@ -79,6 +79,8 @@ export interface Topology<F extends Fields = Fields, State = unknown, Past = unk
   whyIgnored?(label: string): string | undefined
   /** @internal pingmill's own tests cover its rows, so a row that nothing reads is not computed just to check it. */
   readonly builtIn?: boolean
+  /** @internal It was built in after the first release, so a user may have one of its names already, and then keeps it. */
+  readonly givesWay?: boolean
 }
 
 /** Gives `fold` and `windows` the types of `fields`. */

@@ -69,7 +69,7 @@ export function addTableFlags(command: Command, defaultRetention: string): Comma
 export function tablesFlag(): Option {
   return flag(
     '--tables <list>',
-    'the built-in topologies to run (default: churn,top-addons,addon-aggregates,android-clients)',
+    'the built-in topologies to run (default: all of churn, top-addons, addon-aggregates, android-clients, active-users, retention, addon-usage, events)',
     commaList,
   )
 }

@@ -136,12 +136,15 @@ function checkTopology(topology: Topology): void {
   for (const output of topology.outputs ?? []) checkOutput(output, topology)
 }
 
-function checkNamesAreNew(topology: Topology, others: readonly Topology[]): void {
-  const namesIn = ({ name, tables, outputs = [] }: Topology): string[] => [
+export function namesIn({ name, tables, outputs = [] }: Topology): string[] {
+  return [
     `topology named ${name}`,
     ...tables.map((table) => `table named ${table.name}`),
     ...outputs.map((output) => `output named ${output.name}`),
   ]
+}
+
+function checkNamesAreNew(topology: Topology, others: readonly Topology[]): void {
   const taken = new Set(others.flatMap(namesIn))
   for (const name of namesIn(topology)) {
     check(!taken.has(name), `there is already a ${name}`)

@@ -5,7 +5,7 @@ import { SOURCES } from '../../topologies/source.js'
 import { slipsIn } from '../api/slips.js'
 import type { Topology } from '../api/topology.js'
 import { metadataOf } from '../engine/metadata.js'
-import { validateTopology } from '../engine/validate.js'
+import { namesIn, validateTopology } from '../engine/validate.js'
 import type { Configuration } from '../runtime/common/configuration.js'
 import { shortDigest } from '../runtime/common/configuration.js'
 import { PingmillError, UsageError } from '../util/errors.js'
@@ -54,16 +54,24 @@ async function topologiesOf(
   settings: Settings,
   { tables, topology: own = [] }: Pick<TableOptions, 'tables' | 'topology'>,
   loadLibrary: LoadLibrary,
-): Promise<Topology[]> {
-  const topologies = chosen(builtInTopologies(settings), tables)
+): Promise<Pick<Setup, 'topologies' | 'notices'>> {
+  const builtIn = chosen(builtInTopologies(settings), tables)
+  const firm = builtIn.filter(({ givesWay }) => !givesWay)
+  const added: Topology[] = []
   for (const given of own) {
     const file = typeof given === 'string' ? await importTopologies(given, loadLibrary) : undefined
     for (const topology of file?.topologies ?? [given as Topology]) {
-      validateTopology(topology, topologies)
-      topologies.push(file ? dependingOn(file.digest, topology) : topology)
+      validateTopology(topology, [...firm, ...added])
+      added.push(file ? dependingOn(file.digest, topology) : topology)
     }
   }
-  return topologies
+  const notices: string[] = []
+  const staying = builtIn.filter((topology) => {
+    const taken = added.flatMap(namesIn).find((name) => namesIn(topology).includes(name))
+    if (taken) notices.push(`You have your own ${taken}, so the built-in ${topology.name} is left out.`)
+    return !taken
+  })
+  return { topologies: [...staying, ...added], notices }
 }
 
 /** The built-in ones follow from the settings. */
@@ -72,8 +80,8 @@ function digestOf(topologies: readonly Topology[]): string {
 }
 
 /** Refuses a file that has changed since the recipe was made. */
-export async function topologiesAgain(recipe: Recipe, loadLibrary: LoadLibrary): Promise<Topology[]> {
-  const topologies = await topologiesOf(recipe.settings, { ...recipe, topology: recipe.files }, loadLibrary)
+export async function topologiesAgain(recipe: Recipe, loadLibrary: LoadLibrary): Promise<readonly Topology[]> {
+  const { topologies } = await topologiesOf(recipe.settings, { ...recipe, topology: recipe.files }, loadLibrary)
   if (digestOf(topologies) === recipe.digest) return topologies
   throw new PingmillError('a --topology file no longer gives what it gave at the start')
 }
@@ -92,7 +100,7 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
   ])
   const settings = { source, app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
 
-  const topologies = await topologiesOf(settings, options, loadLibrary)
+  const { topologies, notices: leftOut } = await topologiesOf(settings, options, loadLibrary)
   const { tables, topology: own = [] } = options
   const recipe = own.every((given) => typeof given === 'string')
     ? { settings, tables, files: own.map((file) => resolve(file)), digest: digestOf(topologies) }
@@ -100,6 +108,7 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
 
   const runs = (name: string): boolean => options.tables?.includes(name) ?? true
   const notices = [
+    ...leftOut,
     ...topologies.flatMap(slipsIn),
     ...amoNotices,
     ...(allowedAddons || !runs('top-addons') ? [] : ['Without --amo, every add-on counts in the locale tables.']),

@@ -259,7 +259,7 @@ test('100,000 churn rows and 200,000 Android rows, all different, give small vie
     key: { client_id: `client-${at >> 1}`, document_id: `${at}` },
     value: { device: `device ${at}`, osversion: null, appversion: '50.0' },
   }))
-  const android = builtInTopologies().at(-1)
+  const android = builtInTopologies().find(({ name }) => name === 'android-clients')
   const answer = await (await serve(android.tables[0], [DAY], () => pings, android))(
     'views/tables/android-clients?by=osversion',
   )

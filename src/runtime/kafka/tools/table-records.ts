@@ -1,4 +1,4 @@
-// What a subscriber asks for and is given. The values of the built-in tables follow schemas/TABLE.avsc.
+// What a subscriber asks for and is given.
 
 import type { KafkaAccess } from '../../../kafka-client/connection.js'
 
@@ -10,6 +10,7 @@ type OfWeek = { week: string }
 /** `YYYYMMDD`. */
 type OfDay = { day: string }
 type OfClient = { client_id: string }
+type Segment = { app: string; channel: string; country: string }
 
 type Cohort = {
   channel: string
@@ -79,6 +80,19 @@ export interface BuiltInTables {
       fennecActivityStreamTopsitesLoaderTimeMs: number[] | null
       fennecTopsitesLoaderTimeMs: number[] | null
     }
+  }
+  'active-users': {
+    key: OfDay & Segment & { version: string }
+    value: Record<'daily_users' | 'weekly_users' | 'monthly_users' | 'dau' | 'wau' | 'mau' | 'new_profiles', number>
+  }
+  retention: {
+    key: OfWeek & Segment & { cohort_week: string; weeks_since: string }
+    value: { cohort_size: number; retained: number }
+  }
+  'addon-usage': { key: OfDay & { addon_id: string; version: string }; value: { name: string; n_clients: number } }
+  events: {
+    key: OfDay & { app: string; category: string; name: string }
+    value: { n_events: number; n_clients: number }
   }
 }
 
