@@ -156,11 +156,6 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
     for (const source of ['outputs', 'files']) this.context.problems.set(source, [])
   }
 
-  /** For a service that is stopping: the next pass puts no correction off. */
-  hurry(): void {
-    this.#lastPass.took = 0
-  }
-
   /** A window that closes, or is to be sealed, changes the plan. A correction changes only the stamps. */
   #canWait(plan: string, stamps: string, at: number): boolean {
     const last = this.#lastPass

@@ -29,8 +29,7 @@ async function startTask(secondsToWrite) {
   }
   const task = new SinkTask({ topologies, problems: new Problems(() => {}) }, FIRST_CHECKPOINT, options)
   const coverage = coverageOf([FIRST_CHECKPOINT.beginning], [], [])
-  const wordAt = async (time, { day = SUNDAY + 1, only = 'closed', isStopping = false } = {}) => {
-    if (isStopping) task.hurry()
+  const wordAt = async (time, { day = SUNDAY + 1, only = 'closed' } = {}) => {
     seconds = time
     await task.process({ watermark: startOf(day), lateBefore: NEVER, coverage, only })
     return readFileSync(join(out, 'daily/20170101/words.csv'), 'utf8').split('\n')[1]
@@ -51,7 +50,7 @@ test('a correction waits for ten times as long as the last files took, and for a
 })
 
 test('a correction does not wait when a window closes, or in the last pass', async () => {
-  for (const change of [{ day: SUNDAY + 2 }, { only: 'all' }, { isStopping: true }])
+  for (const change of [{ day: SUNDAY + 2 }, { only: 'all' }])
     assert.is(await (await startTask(2))(3, change), 'corrected')
 })
 

@@ -168,7 +168,6 @@ export class EmbeddedService implements Service {
         await this.#letters.flush(this.now())
         problems.throwIfFailed()
       } else if (!this.#isWriteFailing) {
-        this.#sink.hurry()
         // The letters are safe in the store, so a destination that is down neither holds up a stop nor fails it.
         await this.#letters.flush(this.now()).catch((error) => problems.tell('warn', causeOf(error)))
       }
