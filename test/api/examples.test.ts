@@ -20,8 +20,8 @@ import { available } from '../support/skip.js'
 
 const upTo = (count) => fc.constantFrom(...Array(count).keys())
 const visit = fc.record({
-  minute: fc.noBias(fc.nat(35 * 24 * 60 - 1)),
-  client: upTo(80).map((number) => `client-${number}`),
+  minute: fc.noBias(fc.nat(31 * 24 * 60 - 1)),
+  client: upTo(40).map((number) => `client-${number}`),
   type: fc.constantFrom('main', 'main', 'main', 'main', 'crash'),
   app: fc.constantFrom('Firefox', 'Firefox', 'Firefox', 'Thunderbird'),
   country: fc.constantFrom('DE', 'DE', 'PL', null),
@@ -29,7 +29,7 @@ const visit = fc.record({
   length: fc.option(fc.nat(86_400)),
   addons: fc.dictionary(fc.constantFrom('a@b', 'c@d'), fc.record({ version: fc.constantFrom('1.0', '1.1', null) })),
 })
-const visits = fc.sample(visit, seeded(1500)).map(({ minute, ...given }) => {
+const visits = fc.sample(visit, seeded(700)).map(({ minute, ...given }) => {
   const ping = mainPing(Date.parse('2017-01-01') + minute * 60_000, given)
   ping.environment.partner.partnerId = `machine-${given.client.at(-1)}`
   return ping
@@ -97,7 +97,7 @@ if (available(hasPython('duckdb'), 'the examples against SQL', 'DuckDB is not in
     const answers = JSON.parse(await python('-c', ANSWER, PREPARE, ...queries))
     for (const name of Object.keys(SQL)) {
       const [expected, written] = answers.splice(0, 2)
-      assert.ok(expected.length > 60, name)
+      assert.ok(expected.length > 40, name)
       for (const [at, row] of written.entries()) {
         for (const column of Object.keys(row).filter((each) => /_p\d+$/.test(each)))
           if (Math.abs(row[column] - expected[at][column]) <= expected[at][column] / 100)

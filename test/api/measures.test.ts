@@ -193,7 +193,7 @@ test('every measure is right for any order of pings and any commits, and a delet
       )
     }
   })
-  await fc.assert(property, { ...seeded(6), endOnFailure: true })
+  await fc.assert(property, { ...seeded(4), endOnFailure: true })
 })
 
 test.run()

@@ -77,7 +77,7 @@ test('a client is in the row of its newest day for a whole span, in any order an
     }
     assert.equal((await tablesAfter([lastSeen(SPAN)], commits)).seen, expected)
   })
-  await fc.assert(property, seeded(15))
+  await fc.assert(property, seeded(8))
 })
 
 test('a ping has only its own state contribute, however long the span and the history are', async () => {

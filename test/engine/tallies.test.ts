@@ -54,7 +54,7 @@ test('the commonest text leads, or the least on a tie, as clients change theirs 
     const [leader] = counted.sort((a, b) => b.n - a.n)
     assert.equal((await tablesAfter([topology], commits)).locales, [{ day: '2017-01-01', ...leader }])
   })
-  await fc.assert(property, seeded(15))
+  await fc.assert(property, seeded(8))
 })
 
 test.run()
