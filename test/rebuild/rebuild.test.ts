@@ -185,6 +185,19 @@ test('a flag that would change other tables needs --yes', async () => {
   assert.match(failure, '--locale-channels was beta at the last start, and is now release')
 })
 
+test('when --app changes several topologies, the others are dropped first, and each is then rebuilt', async () => {
+  const pings = ['Firefox', 'Thunderbird'].map((app) => mainPing('2017-01-02', { app, client: app, addons: ['a'] }))
+  const tables = ['churn', 'top-addons']
+  const [whole, changed] = [0, 1].map(() => places({ tables, app: 'Thunderbird' }))
+  await runOn(pings, whole)
+  await runOn(pings, { ...changed, app: 'Firefox' })
+  assert.match(await failureOf(rebuildOn('churn', pings, { ...changed, yes: true })), '"pingmill drop top-addons" now')
+  await (await planDrop(changed.state, 'top-addons')).carryOut()
+  for (const name of tables) await rebuildOn(name, pings, { ...changed, yes: true })
+  await runOn([], changed)
+  assert.equal(tableDigests(changed.out), tableDigests(whole.out))
+})
+
 test('a rebuild mends the pings that a topology failed on, and tells of those that it still does', async () => {
   const pings = pingsOn('02', '03')
   const options = places()

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import type { Topology } from '../../api/topology.js'
-import { assertCompatible, isCompatible, type StateMetadata, storedMetadata } from '../../engine/metadata.js'
+import { isCompatible, type StateMetadata, storedMetadata } from '../../engine/metadata.js'
 import { loadLibrary, run } from '../../run.js'
 import type { Configuration } from '../../runtime/common/configuration.js'
 import { configurationIn, differences, topologySetting } from '../../runtime/common/configuration.js'
@@ -54,11 +54,16 @@ async function makeWay(
   planDrop: () => Promise<DropPlan>,
 ): Promise<void> {
   const { name } = topology
-  const storedAs = (given: Topology): StateMetadata['topologies'] =>
-    metadata?.topologies.filter((stored) => stored.name === given.name) ?? []
   refuseUnfinishedRebuild(control, name)
-  for (const other of topologies)
-    if (other !== topology) for (const was of storedAs(other)) assertCompatible(was, other)
+  const changed = topologies.filter((given) =>
+    metadata?.topologies.some((stored) => stored.name === given.name && !isCompatible(stored, given)),
+  )
+  const other = changed.find((each) => each !== topology)?.name
+  if (other) {
+    throw new PingmillError(
+      `the stored states of ${other} do not fit its definition; give the flags of the last start, or run "pingmill drop ${other}" now and rebuild it later`,
+    )
+  }
 
   const last = configurationIn(control) ?? configuration
   const change = differences(last, configuration).find(
@@ -72,7 +77,7 @@ async function makeWay(
     )
   }
 
-  const isChanged = storedAs(topology).some((was) => !isCompatible(was, topology))
+  const isChanged = changed.includes(topology)
   if (isChanged && !flags.yes) {
     throw new PingmillError(
       `the stored states of ${name} do not fit its new definition; add --yes to drop them first. Windows that the input does not cover then keep only their files`,
