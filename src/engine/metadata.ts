@@ -123,9 +123,9 @@ export function assertCompatible(stored: TopologyMetadata, topology: Topology): 
   const wanted = metadataOf(topology, null)
   const otherwise = `recompute it with "pingmill rebuild ${name}"`
   if (!readsAsBefore(stored, topology)) {
-    const cure = topology.builtIn ? '--source as before, or start a new state' : `--topology as before, or ${otherwise}`
+    const flag = topology.builtIn ? '--source' : '--topology'
     throw new PingmillError(
-      `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and ${cure}`,
+      `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and ${flag} as before, or ${otherwise}`,
     )
   }
   if (stored.shape !== wanted.shape) {

@@ -10,6 +10,7 @@ import { planDrop } from '../../src/runtime/embedded/drop.js'
 import { readState } from '../../src/runtime/embedded/read-state.js'
 import { builtInTopologies } from '../../topologies/index.js'
 import { countingTopology } from '../support/counting-topology.js'
+import { baselinePing } from '../support/glean-pings.js'
 import { deletionRequest, mainPing } from '../support/main-pings.js'
 import { entriesOfState, linesFile, manifestOf, tableDigests } from '../support/outputs.js'
 import { scratch } from '../support/scratch.js'
@@ -196,6 +197,15 @@ test('when --app changes several topologies, the others are dropped first, and e
   for (const name of tables) await rebuildOn(name, pings, { ...changed, yes: true })
   await runOn([], changed)
   assert.equal(tableDigests(changed.out), tableDigests(whole.out))
+})
+
+test('a built-in topology that has learnt a kind of ping gets those that the state had ignored', async () => {
+  const android = builtInTopologies().find(({ name }) => name === 'android-clients')
+  const earlier = { ...android, reads: android.reads.filter(({ format }) => format !== 'glean') }
+  const pings = [...pingsOn('02'), baselinePing('2017-01-02', { app: 'org-mozilla-firefox', client: 'phone' })]
+  const options = places({ tables: ['churn', 'android-clients'] })
+  await runOn(pings, { ...options, tables: ['churn'], topology: [earlier] })
+  assert.equal((await rebuildOn('android-clients', pings, options)).windows, ['20170102'])
 })
 
 test('a rebuild mends the pings that a topology failed on, and tells of those that it still does', async () => {

@@ -45,7 +45,8 @@ export class CountedPings {
     const rest = { ...topology, name: OTHER_KINDS, reads: [{ type: OTHER_KINDS }] }
     this.topologies = [topology, ...[...others, rest].map(onlooker)]
     this.#ignoredThrough = [
-      added.has(topology.name) ? Number.POSITIVE_INFINITY : NEVER,
+      // A built-in topology may have learnt a kind of ping since it was added, and no record says when.
+      added.has(topology.name) || topology.builtIn ? Number.POSITIVE_INFINITY : NEVER,
       ...others.map(({ name }) => dayOfMicros(added.get(name) ?? NEVER)),
     ]
   }
