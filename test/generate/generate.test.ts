@@ -1,10 +1,13 @@
+import { createHash } from 'node:crypto'
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { generate, generateLines } from '../../src/apps/generate/generate.js'
+import { run } from '../../src/run.js'
 import { contentsOf } from '../sinks/support.js'
 import { pingmill } from '../support/cli.js'
+import { dayOf } from '../support/main-pings.js'
 import { scratch } from '../support/scratch.js'
 
 const pingsOf = (options) => [...generateLines(options)].map((line) => JSON.parse(line))
@@ -16,6 +19,36 @@ test('the same settings give the same bytes, and another seed gives other client
   assert.equal(contentsOf(one), contentsOf(two))
   const ids = new Set(population.map(({ clientId }) => clientId))
   assert.not(pingsOf({ clients: 50, seed: 2 }).some(({ clientId }) => ids.has(clientId)))
+})
+
+test('a corpus has the bytes that version 0.1.0 gave it', async () => {
+  const folder = scratch()
+  await generate(folder, { clients: 60, days: 9, firstDay: dayOf('2021-03-04'), dirty: true, size: 'full' })
+  const hash = createHash('sha256')
+  for (const [path, text] of Object.entries(contentsOf(folder)))
+    if (/^(pings|releases)/.test(path)) hash.update(text, 'latin1')
+  assert.is(hash.digest('hex'), 'b248568b748bd010a9b731255f10beea6881e7b62664a049608eb414c0f2051b')
+})
+
+test('a dirty corpus of full Glean pings has every outcome, and fills every table', async () => {
+  const { pings } = await generate(scratch(), { clients: 150, days: 3, source: 'glean', dirty: true, size: 'full' })
+  const result = await run({ inputs: [pings], out: scratch(), source: 'glean', minInstalls: 1 })
+  for (const outcome of ['accepted', 'duplicates', 'ignored', 'rejected']) assert.ok(result[outcome] > 0, outcome)
+  assert.equal([result.errors, result.wrongTypes, result.outputs.filter(({ rows }) => rows === 0)], [[], [], []])
+  assert.ok(Object.values(contentsOf(pings)).some((text) => text.includes('"timing_distribution":{"')))
+})
+
+test("a corpus that is brought up to a day ends the day before, with that year's Firefox and Glean on Android", () => {
+  const today = dayOf('2026-03-10')
+  const pings = pingsOf({ clients: 200, firstDay: today - 7, days: 7, today })
+  const days = pings.map(
+    ({ meta, submission_timestamp }) => meta?.submissionDate ?? submission_timestamp.slice(0, 10).replaceAll('-', ''),
+  )
+  assert.equal([days[0], days.at(-1)], ['20260303', '20260309'])
+  const [desktop, android] = [pings.filter(({ type }) => type), pings.filter(({ type }) => !type)]
+  assert.ok(desktop.every(({ type, application }) => type === 'main' && Number.parseInt(application.version, 10) > 130))
+  assert.ok(desktop.some(({ payload }) => payload.processes.parent.scalars['browser.engagement.active_ticks'] > 0))
+  assert.ok(android.some(({ metadata }) => metadata.document_namespace === 'org-mozilla-firefox'))
 })
 
 test('a file holds the pings submitted on its day, in order, and the totals are true', async () => {

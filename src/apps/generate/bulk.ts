@@ -59,7 +59,10 @@ export function bulkVariants(seed: number): Bulk[] {
   return repeated(VARIANTS, (index) => bulk(new Random(seed, STREAM.bulk, index)))
 }
 
+/** For a main ping, or a Glean `metrics` ping. */
 export function withBulk(ping: string, { histograms, otherPayload }: Bulk): string {
+  if (!ping.startsWith('{"type"'))
+    return ping.replace('"metrics":{', () => `"metrics":{"timing_distribution":{${histograms}},`)
   return ping.replace(
     /"payload":\{"histograms":\{(\}?)/,
     (_, closed) => `"payload":{${otherPayload},"histograms":{${histograms}${closed || ','}`,

@@ -2,13 +2,15 @@ import { existsSync } from 'node:fs'
 import { mkdir, readdir, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { compactDate, type Day } from '../../api/time.js'
+import { memberOf } from '../../decode/json-values.js'
 import { causeOf, codeOf, PingmillError } from '../../util/errors.js'
 import { amoDump } from './addons.js'
 import { type Bulk, bulkVariants, withBulk } from './bulk.js'
 import { BAD_FIRST_LINES, spoiledLine, spoiledPing } from './faults.js'
+import { gleanPingsOf } from './glean.js'
 import { pingOf } from './ping.js'
 import { Random } from './random.js'
-import { RELEASE_FILES } from './releases.js'
+import { releaseFiles } from './releases.js'
 import { type Upload, uploadsByDay } from './schedule.js'
 import { type CorpusSettings, DEFAULT_SETTINGS, STREAM } from './settings.js'
 
@@ -27,13 +29,21 @@ const MARKER = '.generated.json'
 const NEWLINE = Buffer.from('\n')
 const WRITE_BYTES = 1 << 20
 
-function lineOf(settings: CorpusSettings, upload: Upload, bulks: readonly Bulk[]): Buffer {
-  const random = new Random(settings.seed, STREAM.upload, upload.client, upload.submitted)
-  let ping = pingOf(settings, upload)
-  if (settings.dirty && random.chance(0.15)) ping = spoiledPing(ping, settings.firstDay, random)
-  const slim = JSON.stringify(ping).replace(/"Timestamp":"(\d+)"/, '"Timestamp":$1')
-  const line = Buffer.from(bulks.length > 0 && ping.type === 'main' ? withBulk(slim, random.oneOf(bulks)) : slim)
-  return settings.dirty && random.chance(0.01) ? spoiledLine(line, random) : line
+function linesOf(settings: CorpusSettings, upload: Upload, bulks: readonly Bulk[]): Buffer[] {
+  const { seed, dirty, source, today } = settings
+  const random = new Random(seed, STREAM.upload, upload.client, upload.submitted)
+  const sound = pingOf(settings, upload)
+  const legacy = dirty && random.chance(0.15) ? spoiledPing(sound, settings.firstDay, random) : sound
+  const isGlean = source === 'glean' || (today !== undefined && memberOf(sound.application, 'name') === 'Fennec')
+  const pings = isGlean
+    ? gleanPingsOf(legacy, upload.submitted, new Random(seed, STREAM.glean, upload.client, upload.counter))
+    : [legacy]
+  return pings.map((ping) => {
+    const slim = JSON.stringify(ping).replace(/"Timestamp":"(\d+)"/, '"Timestamp":$1')
+    const isBulky = bulks.length > 0 && (ping.type === 'main' || memberOf(ping.metadata, 'document_type') === 'metrics')
+    const line = Buffer.from(isBulky ? withBulk(slim, random.oneOf(bulks)) : slim)
+    return dirty && random.chance(0.01) ? spoiledLine(line, random) : line
+  })
 }
 
 function* linesByDay(settings: CorpusSettings): Iterable<readonly [Day, Iterable<Buffer>]> {
@@ -41,7 +51,7 @@ function* linesByDay(settings: CorpusSettings): Iterable<readonly [Day, Iterable
   const badFirstLines = settings.dirty ? [...BAD_FIRST_LINES] : []
   function* lines(uploads: readonly Upload[]): Iterable<Buffer> {
     yield* badFirstLines.splice(0, 1).map((text) => Buffer.from(text))
-    for (const upload of uploads) yield lineOf(settings, upload, bulks)
+    for (const upload of uploads) yield* linesOf(settings, upload, bulks)
   }
   for (const [day, uploads] of uploadsByDay(settings)) yield [day, lines(uploads)]
 }
@@ -88,7 +98,7 @@ export async function generate(folder: string, options: Partial<CorpusSettings> 
   try {
     await prepare(folder, settings)
     await writeFile(amo, JSON.stringify(amoDump()))
-    for (const [name, dates] of Object.entries(RELEASE_FILES))
+    for (const [name, dates] of Object.entries(releaseFiles(settings.today)))
       await writeFile(join(releases, name), JSON.stringify(dates))
     for (const [day, lines] of linesByDay(settings)) {
       await writeFile(join(pings, `${compactDate(day)}.ndjson`), chunksOf(lines))

@@ -8,12 +8,12 @@ import { type CorpusSettings, STREAM } from './settings.js'
 export type Json = Record<string, unknown>
 
 const DEFAULT_THEME = '{972ce4c6-7e08-4474-a285-3208198ce6fd}'
+const MAJORS_OF_AN_ESR = 11
 const LOADER_HISTOGRAMS = ['FENNEC_ACTIVITY_STREAM_TOPSITES_LOADER_TIME_MS', 'FENNEC_TOPSITES_LOADER_TIME_MS']
 const LOADER_BUCKETS = '0 10 15 23 35 53 81 124 189 289 441 674 1030 1573 2403 3671 5608 8568 13090 20000'.split(' ')
 
-function versionOf(channel: string, day: Day): string {
-  const major = majorVersionOn(day)
-  if (channel === 'esr') return major < 52 ? '45.6.0' : '52.0'
+function versionOf(channel: string, major: number): string {
+  if (channel === 'esr') return major < 52 ? '45.6.0' : `${major - ((major - 52) % MAJORS_OF_AN_ESR)}.0`
   if (channel === 'nightly') return `${major + 3}.0a1`
   if (channel === 'aurora') return `${major + 2}.0a2`
   return `${channel.startsWith('beta') ? major + 1 : major}.0`
@@ -37,6 +37,15 @@ function payloadOf(client: Client, day: Day, counter: number, random: Random): J
   if (random.chance(0.8)) return { histograms, info }
   const processes = { content: { histograms: loaderTimes(random) } }
   return { histograms, processes, childPayloads: [{ histograms: loaderTimes(random) }], info }
+}
+
+/** Some sessions load no page, and some are not touched. */
+function engagementOf(random: Random): Json {
+  const scalars = {
+    'browser.engagement.total_uri_count': random.chance(0.8) ? 1 + random.around(30) : 0,
+    'browser.engagement.active_ticks': random.chance(0.9) ? 1 + random.around(150) : 0,
+  }
+  return { processes: { parent: { scalars } } }
 }
 
 function environmentOf(client: Client, day: Day, applicationName: string): Json {
@@ -65,6 +74,8 @@ export function pingOf(settings: CorpusSettings, { client: index, counter, made,
   const [id, day, name] = [random.uuid(), dayOfMicros(made), client.isFennec ? 'Fennec' : 'Firefox']
   const channel = settings.dirty && random.chance(0.03) ? random.weighted(CHANNELS) : client.channel
   const sessionType = client.isFennec ? 'saved-session' : 'main'
+  const tellsEngagement = !client.isFennec && (settings.source === 'glean' || settings.today !== undefined)
+  const engagement = tellsEngagement && engagementOf(new Random(settings.seed, STREAM.engagement, index, counter))
   return {
     type: counter === 0 ? 'deletion-request' : sessionType,
     id,
@@ -73,11 +84,11 @@ export function pingOf(settings: CorpusSettings, { client: index, counter, made,
     application: {
       buildId: '20161208153507',
       name,
-      version: versionOf(channel, Math.max(client.created, day - client.updateLag)),
+      version: versionOf(channel, majorVersionOn(Math.max(client.created, day - client.updateLag), settings.today)),
       xpcomAbi: client.isFennec && client.created % 5 !== 0 ? 'arm-eabi-gcc3' : 'x86-gcc3',
       channel,
     },
-    payload: counter === 0 ? {} : payloadOf(client, day, counter, random),
+    payload: counter === 0 ? {} : { ...payloadOf(client, day, counter, random), ...engagement },
     clientId: client.id,
     environment: environmentOf(client, day, name),
     meta: {

@@ -1,4 +1,4 @@
-import { type Day, isoDate } from '../../api/time.js'
+import { type Day, isoDate, parseDate } from '../../api/time.js'
 
 const MAJOR = {
   '27.0': '2014-02-04',
@@ -54,15 +54,27 @@ const STABILITY = {
   '57.0.3': '2017-12-28',
 }
 
-/** Firefox's release dates from 2014 to 2017, with some of the point releases, as the files that `--releases` reads. */
-export const RELEASE_FILES = {
-  'firefox_history_major_releases.json': MAJOR,
-  'firefox_history_stability_releases.json': STABILITY,
+const REAL_MAJORS = Object.entries(MAJOR)
+const LAST_REAL = { major: 57, day: parseDate(MAJOR['57.0']) as Day }
+/** This pace reaches about the versions of the 2020s. */
+const DAYS_BETWEEN_MADE_UP = 35
+
+const madeUpBy = (day: Day): number => Math.max(0, Math.floor((day - LAST_REAL.day) / DAYS_BETWEEN_MADE_UP))
+
+/** The files that `--releases` reads: Firefox's dates from 2014 to 2017, and made-up ones from then to `today`. */
+export function releaseFiles(today?: Day): Record<string, Record<string, string>> {
+  const madeUp = Array.from({ length: madeUpBy(today ?? 0) }, (_, at) => [
+    `${LAST_REAL.major + at + 1}.0`,
+    isoDate(LAST_REAL.day + (at + 1) * DAYS_BETWEEN_MADE_UP),
+  ])
+  return {
+    'firefox_history_major_releases.json': { ...MAJOR, ...Object.fromEntries(madeUp) },
+    'firefox_history_stability_releases.json': STABILITY,
+  }
 }
 
-const MAJOR_DATES = Object.entries(MAJOR)
-
-export function majorVersionOn(day: Day): number {
+export function majorVersionOn(day: Day, today?: Day): number {
   const date = isoDate(day)
-  return Number.parseInt(MAJOR_DATES.findLast(([, released]) => released <= date)?.[0] ?? '26', 10)
+  const real = Number.parseInt(REAL_MAJORS.findLast(([, released]) => released <= date)?.[0] ?? '26', 10)
+  return today === undefined ? real : real + madeUpBy(day)
 }

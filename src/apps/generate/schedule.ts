@@ -42,7 +42,7 @@ export function* uploadsByDay(settings: CorpusSettings): Iterable<readonly [Day,
   const counters = new Uint32Array(settings.clients)
   const waiting = new Map<Day, Upload[]>()
   const end = settings.firstDay + settings.days
-  for (let day = settings.firstDay; day < end || waiting.size > 0; day++) {
+  for (let day = settings.firstDay; (day < end || waiting.size > 0) && day !== settings.today; day++) {
     for (const upload of day < end ? uploadsMadeOn(day, settings, counters) : []) {
       const arrival = dayOfMicros(upload.submitted)
       if (!waiting.get(arrival)?.push(upload)) waiting.set(arrival, [upload])

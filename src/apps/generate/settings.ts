@@ -1,3 +1,4 @@
+import type { Source } from '../../../topologies/source.js'
 import type { Day } from '../../api/time.js'
 
 export interface CorpusSettings {
@@ -10,6 +11,13 @@ export interface CorpusSettings {
   readonly size: 'slim' | 'full'
   /** Adds wrong types, missing fields, broken lines and deletion requests. */
   readonly dirty: boolean
+  /** `legacy` unless given. */
+  readonly source?: Source
+  /**
+   * Brings the corpus up to this day, on which nothing has been submitted yet: Firefox has gone on being released, its
+   * main pings say how much it was used, and Android sends Glean pings.
+   */
+  readonly today?: Day
 }
 
 export const DEFAULT_SETTINGS: CorpusSettings = {
@@ -23,4 +31,4 @@ export const DEFAULT_SETTINGS: CorpusSettings = {
 }
 
 /** The key, after the seed, that keeps each use of randomness apart from the others. */
-export const STREAM = { life: 1, client: 2, schedule: 3, ping: 4, upload: 5, bulk: 6 } as const
+export const STREAM = { life: 1, client: 2, schedule: 3, ping: 4, upload: 5, bulk: 6, engagement: 7, glean: 8 } as const

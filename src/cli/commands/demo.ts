@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import type { Command } from 'commander'
+import { type Day, dayOfMicros, sundayOnOrBefore } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
-import { DEFAULT_SETTINGS } from '../../apps/generate/settings.js'
 import type { TableSource } from '../../engine/tables.js'
 import { UsageError } from '../../util/errors.js'
 import { nonEmpty, wholeNumber } from '../flag-values.js'
@@ -35,8 +35,7 @@ const PREVIEWS = [
   },
 ]
 const PREVIEW_ROWS = 3
-/** The Sunday that starts the third week, by when most clients have reported. */
-const SHOWN_WINDOW = DEFAULT_SETTINGS.firstDay + 14
+const WHOLE_WEEKS = 5
 const EXAMPLE_ADDON = 'Ghostery'
 
 function section(title: string, body: string): void {
@@ -47,12 +46,12 @@ function cellText(value: unknown): string {
   return typeof value === 'number' && !Number.isInteger(value) ? value.toFixed(2) : String(value)
 }
 
-async function showPreviews(topologies: readonly Topology[], source: TableSource): Promise<void> {
+async function showPreviews(topologies: readonly Topology[], source: TableSource, window: Day): Promise<void> {
   const tables = topologies.flatMap(({ tables, period }) => tables.map((table) => ({ table, period })))
   for (const { title, table: name, columns } of PREVIEWS) {
     for (const { table, period } of tables.filter(({ table }) => table.name === name)) {
       const rows = await source
-        .rows(table, SHOWN_WINDOW, SHOWN_WINDOW + 1)
+        .rows(table, window, window + 1)
         .flatMap(({ key, value }) =>
           ((value as { rows?: Cells[] }).rows ?? [value as Cells]).map((cells): Cells => ({ ...key, ...cells })),
         )
@@ -61,7 +60,7 @@ async function showPreviews(topologies: readonly Topology[], source: TableSource
       const shown = rows.sort((a, b) => rank(b) - rank(a)).slice(0, PREVIEW_ROWS)
       const lines = [columns, ...shown.map((row) => columns.map((column) => cellText(row[column])))]
       section(
-        `${title}, ${period.nameOf(SHOWN_WINDOW)}:`,
+        `${title}, ${period.nameOf(window)}:`,
         aligned(lines, (at) => typeof shown[0]?.[columns[at]] === 'number').join('\n'),
       )
     }
@@ -79,14 +78,18 @@ async function demo({ out, clients, seed }: { out: string; clients: number; seed
   const { profilesIn } = await import('../recommender/profiles.js')
   if (isS3Url(out)) throw new UsageError('demo writes its pings under --out too, so give it a folder')
   const [destination] = await openDestinations([out])
-  console.error(`Making up five weeks of pings from ${withCommas(clients)} clients...`)
-  const { pings, amo, releases } = await generate(join(out, 'input'), { clients, seed })
+  console.error(`Making up the last five weeks' pings from ${withCommas(clients)} clients...`)
+  const today = dayOfMicros(Date.now() * 1000)
+  const firstDay = sundayOnOrBefore(today) - 7 * WHOLE_WEEKS
+  const corpus = { clients, seed, firstDay, days: today - firstDay, today }
+  const { pings, amo, releases } = await generate(join(out, 'input'), corpus)
 
   await withTemporaryState(async (state) => {
     const result = await runWithProgress({ inputs: [pings], out, state, amo, releases, minInstalls: 50 })
     const topologies = builtInTopologies()
     await readState(state, topologies, async ({ tables }) => {
-      await showPreviews(topologies, tables)
+      // By the third week, most clients have reported.
+      await showPreviews(topologies, tables, firstDay + 14)
       const { files } = await train(profilesIn(tables), { folds: 1 })
       for (const { path, bytes } of files) await destination.put(path, bytes)
     })

@@ -2,10 +2,10 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type Day, isoDate } from '../../api/time.js'
 import { type CorpusSettings, DEFAULT_SETTINGS } from '../../apps/generate/settings.js'
 import { calendarDay, nonEmpty, wholeNumber } from '../flag-values.js'
-import { flag } from '../flags.js'
+import { flag, sourceFlag } from '../flags.js'
 import { withCommas } from '../terminal.js'
 
-type GenerateFlags = Omit<CorpusSettings, 'firstDay'> & { readonly start: Day }
+type GenerateFlags = Omit<CorpusSettings, 'firstDay' | 'today'> & { readonly start: Day }
 
 function startDay(text: string): Day {
   const day = calendarDay(text)
@@ -18,8 +18,9 @@ async function writeCorpus(folder: string, { start, ...flags }: GenerateFlags): 
   const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay: start })
   console.log(`Wrote ${withCommas(lines)} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
   const quoted = (path: string): string => (/^[\w./\\:-]+$/.test(path) ? path : `"${path}"`)
+  const source = flags.source === 'glean' ? ' --source glean' : ''
   console.log(
-    `  npx pingmill run ${quoted(pings)} --amo ${quoted(amo)} --releases ${quoted(releases)} --min-installs 50 --out out/`,
+    `  npx pingmill run ${quoted(pings)}${source} --amo ${quoted(amo)} --releases ${quoted(releases)} --min-installs 50 --out out/`,
   )
 }
 
@@ -36,6 +37,7 @@ export function registerGenerate(program: Command): void {
     .addOption(
       new Option('--size <size>', 'full pings are as bulky as real ones').choices(['slim', 'full']).default(size),
     )
+    .addOption(sourceFlag('which family of pings to make (default: legacy)'))
     .option('--dirty', 'add wrong types, broken lines and deletion requests', false)
     .action(writeCorpus)
 }
