@@ -27,6 +27,8 @@ export interface Envelope {
   /** Whether `submitted` is a server's own time. */
   readonly isStamped: boolean
   readonly country: string | null
+  /** The `X-Source-Tags` of its upload. */
+  readonly sourceTags: string | null
 }
 
 /** What the server that took a ping knew of it. */
@@ -37,6 +39,7 @@ interface ServerFacts {
   readonly country: string | null
   readonly namespace: string | null
   readonly type: string | null
+  readonly sourceTags: string | null
 }
 
 const PATHS = {
@@ -57,6 +60,7 @@ const PATHS = {
   decodedCountry: 'metadata.geo.country',
   decodedNamespace: 'metadata.document_namespace',
   decodedType: 'metadata.document_type',
+  decodedTags: 'metadata.header.x_source_tags',
   gleanClient: 'client_info',
   gleanInfo: 'ping_info',
   rowClientId: 'client_id',
@@ -70,6 +74,7 @@ const PATHS = {
   edgeDocumentId: 'attributeMap.document_id',
   edgeNamespace: 'attributeMap.document_namespace',
   edgeType: 'attributeMap.document_type',
+  edgeTags: 'attributeMap.x_source_tags',
   payload: 'payload',
   message: 'message',
   log: 'log',
@@ -118,6 +123,7 @@ function edgeFacts(attributes: Attributes, own: ServerFacts): ServerFacts {
     country: attributes.geo_country ?? own.country,
     namespace: isGlean ? parts[2] : (attributes.document_namespace ?? own.namespace),
     type: isGlean ? parts[3] : (attributes.document_type ?? own.type),
+    sourceTags: attributes.x_source_tags ?? own.sourceTags,
   }
 }
 
@@ -164,6 +170,7 @@ export class EnvelopeReader {
     keep('document_id', this.#text(row, to.edgeDocumentId))
     keep('document_namespace', this.#text(row, to.edgeNamespace))
     keep('document_type', this.#text(row, to.edgeType))
+    keep('x_source_tags', this.#text(row, to.edgeTags))
     return { attributes, bytes: bytesOfBody(this.#text(row, to.payload) ?? '') }
   }
 
@@ -184,6 +191,7 @@ export class EnvelopeReader {
       submitted: server.submitted ?? arrived ?? microsOfTimestamp(this.#text(row, to.creationDate)),
       isStamped: server.submitted !== null,
       country: server.country,
+      sourceTags: server.sourceTags,
     }
   }
 
@@ -198,6 +206,7 @@ export class EnvelopeReader {
       submitted: arrived ?? null,
       isStamped: false,
       country: null,
+      sourceTags: null,
     }
   }
 
@@ -229,7 +238,14 @@ export class EnvelopeReader {
     const to = this.#to
     const submitted = this.#metaTime(row)
     const documentId = this.#documentId(row, to.metaDocumentId)
-    return { documentId, submitted, country: this.#text(row, to.metaCountry), namespace: null, type: null }
+    return {
+      documentId,
+      submitted,
+      country: this.#text(row, to.metaCountry),
+      namespace: null,
+      type: null,
+      sourceTags: null,
+    }
   }
 
   /** A bare ping is the decoded form with none of these. */
@@ -241,6 +257,7 @@ export class EnvelopeReader {
       country: this.#text(row, to.decodedCountry),
       namespace: this.#text(row, to.decodedNamespace),
       type: this.#text(row, to.decodedType),
+      sourceTags: this.#text(row, to.decodedTags),
     }
   }
 
@@ -275,6 +292,11 @@ export class EnvelopeReader {
     const cell = this.#cell(row, cellPath)
     return cell === ABSENT || cell === EMPTY ? null : (this.#tape.spelling(cell) ?? '')
   }
+}
+
+/** Whether a test or a robot made the ping, and said so. */
+export function isAutomated({ sourceTags }: Envelope): boolean {
+  return sourceTags?.split(',').some((tag) => tag.trim() === 'automation') ?? false
 }
 
 /** Ids become keys in the store and on Kafka. */

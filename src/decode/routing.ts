@@ -1,7 +1,7 @@
 import { DELETION_REQUEST, hyphenated, namespaceOf, type PingKind } from '../api/ping.js'
 import { kindText } from './block.js'
 import { type SectionWriter, sectionWriterFor } from './block-writer.js'
-import type { Envelope } from './envelope.js'
+import { type Envelope, isAutomated } from './envelope.js'
 import type { PlanNode } from './plan.js'
 import type { Projection } from './records.js'
 import { printable, type Surveyor } from './survey.js'
@@ -22,6 +22,7 @@ interface Routing {
 /** A projection that reads this type has the header of every ping decoded, under this type if none reads the ping's own. */
 export const OTHER_KINDS = '*'
 
+const AUTOMATED = 'tagged automation'
 const MOST_LABELS = 32
 const MOST_REMEMBERED = 64
 const LONGEST_NAME = 40
@@ -59,6 +60,8 @@ export class Router {
 
   route(envelope: Envelope): Routing | string {
     const { format, type, app } = envelope
+    // A client may have sent untagged pings too, so no tag stands in the way of its deletion.
+    if (isAutomated(envelope) && hyphenated(type ?? '') !== DELETION_REQUEST) return AUTOMATED
     for (const kind of this.#recent) {
       if (kind.type === type && kind.app === app && kind.format === format) return kind.answer
     }

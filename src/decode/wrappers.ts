@@ -10,10 +10,17 @@ const ATTRIBUTE_NAMES = [
   'document_id',
   'document_namespace',
   'document_type',
+  'x_source_tags',
 ] as const
 
 /** What a server knew of a ping, under the names that Mozilla's pipeline uses. */
 export type Attributes = { readonly [name in (typeof ATTRIBUTE_NAMES)[number]]?: string }
+
+/** Those that a decoded record does not have in `metadata` under their own name. */
+const IN_METADATA: { readonly [name in keyof Attributes]: readonly string[] } = {
+  geo_country: ['geo', 'country'],
+  x_source_tags: ['header', 'x_source_tags'],
+}
 
 /** What is inside a wrapper, with what the wrapper says of it. */
 export interface Content {
@@ -47,7 +54,7 @@ function attributesOf(wrapper: unknown): Attributes | undefined {
       memberOf(wrapper, name) ??
       headerOf(memberOf(wrapper, 'headers'), name) ??
       memberOf(memberOf(wrapper, 'attributes'), name) ??
-      (name === 'geo_country' ? memberOf(memberOf(metadata, 'geo'), 'country') : memberOf(metadata, name))
+      (IN_METADATA[name] ?? [name]).reduce<unknown>(memberOf, metadata)
     const isTime = name === 'submission_timestamp' && value !== undefined && value !== null
     if (typeof value === 'string' || typeof value === 'number') attributes[name] = String(value)
     else if (isTime) attributes[name] = ''

@@ -17,6 +17,14 @@ const OVERHEAD_BYTES = 4 << 10
 const DISCARDED_BYTES = 16 << 20
 const RETRY_SECONDS = '30'
 
+/** An upload needs no credentials and its answer holds no secret, so a page of any origin may send one. */
+const ANY_ORIGIN = ['access-control-allow-origin', '*'] as const
+const PREFLIGHT_ANSWER = {
+  'access-control-allow-methods': 'POST, PUT',
+  'access-control-allow-headers': '*',
+  'access-control-max-age': '86400',
+}
+
 export interface CollectorOptions {
   readonly maxBodyBytes: number
   readonly countryHeader?: string
@@ -69,6 +77,11 @@ export class Collector {
   /** `awaitsContinue` is for a sender that holds its body back until it is asked for it. */
   take(request: IncomingMessage, response: ServerResponse, awaitsContinue = false): void {
     const path = edgePath(pathOf(request))
+    if (path !== undefined && request.headers.origin !== undefined) {
+      response.setHeader(...ANY_ORIGIN)
+      const isPreflight = request.method === 'OPTIONS' && 'access-control-request-method' in request.headers
+      if (isPreflight) return void response.writeHead(204, PREFLIGHT_ANSWER).end()
+    }
     const refusal = this.#refusalOf(request)
     if (path === undefined || refusal) {
       const [status, why] = path && refusal ? refusal : [404, `send pings to ${PATHS}`]
@@ -135,6 +148,8 @@ export class Collector {
     }
     const country = this.#countryHeader && headers[this.#countryHeader]
     if (typeof country === 'string' && /^[a-z]{2}$/i.test(country)) attributes.geo_country = country.toUpperCase()
+    const tags = headers['x-source-tags']
+    if (typeof tags === 'string') attributes.x_source_tags = tags
     return attributes
   }
 

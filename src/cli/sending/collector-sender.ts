@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import pLimit from 'p-limit'
 import { DUMP_2014 } from '../../api/ping.js'
+import { isAutomated } from '../../decode/envelope.js'
 import { isGzip } from '../../decode/records.js'
 import { type OutgoingPing, type PingSender, uriOf } from '../../runtime/kafka/tools/outgoing-ping.js'
 import { httpUrlOf, withoutSecrets } from '../../util/addresses.js'
@@ -105,6 +106,8 @@ export class CollectorSender implements PingSender {
       'content-type': 'application/json; charset=UTF-8',
       'content-encoding': 'gzip',
       'content-length': body.length,
+      // A header cannot hold all that a file's tags can, and no other tag has an effect.
+      ...(envelope && isAutomated(envelope) && { 'x-source-tags': 'automation' }),
       ...(countryHeader && /^[a-z]{2}$/i.test(country) && { [countryHeader]: country }),
     }
     const uri = attributes?.uri ?? ''

@@ -74,7 +74,7 @@ export async function recentDeadLetters(cluster: Cluster, names: TopicNames): Pr
 }
 
 /** Other headers, such as those of tracing, do not make a record an edge message. */
-const EDGE_ATTRIBUTES = ['uri', 'submission_timestamp', 'geo_country']
+const EDGE_ATTRIBUTES = ['uri', 'submission_timestamp', 'geo_country', 'x_source_tags']
 const NO_BYTES = new Uint8Array()
 
 /** A record of the ping topic, as the decoder takes it. */
