@@ -8,6 +8,7 @@ import { type Coverage, isComplete } from '../../../engine/coverage.js'
 import { keptWindows } from '../../../engine/history.js'
 import { liveWindows } from '../../../engine/reopening.js'
 import { configsOf, ensureTopics, numbered } from '../../../kafka-client/admin.js'
+import { KafkaUnavailable } from '../../../kafka-client/failures.js'
 import { endsOf } from '../../../kafka-client/offsets.js'
 import { causeOf } from '../../../util/errors.js'
 import { shortDigest } from '../../common/configuration.js'
@@ -36,7 +37,7 @@ const OPEN: WindowStatus = {
   offsets: [],
 }
 
-/** The sink's part in `<app>._windows`. The files do not need that topic, so a failure here holds nothing up. */
+/** The sink's part in `<app>._windows`. The files do not need that topic, so only an outage here holds them up. */
 export class Announcer {
   readonly #lease: Lease
   #statuses: WindowStatuses | undefined
@@ -56,6 +57,8 @@ export class Announcer {
       this.forgetProblems()
     } catch (error) {
       signal.throwIfAborted()
+      // An outage passes, and no window should expire unannounced meanwhile.
+      if (this.#statuses && error instanceof KafkaUnavailable) throw error
       this.#statuses = undefined
       this.#failedAt = Date.now()
       const subject = instance.application.names.windowStatuses
