@@ -1,5 +1,6 @@
 import { cpSync, linkSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
+import { builtInTopologies } from '../topologies/index.js'
 import { type BenchCorpus, corpus, DAYS, describe, gzipped } from './corpus.js'
 import { FileRuns, workFolder } from './file-runs.js'
 import {
@@ -48,6 +49,24 @@ export async function full(options: BenchOptions): Promise<void> {
 
 export async function slim(options: BenchOptions): Promise<void> {
   await raceFromNothing(await corpus('slim'), options, 1)
+}
+
+/** What the usage tables add to the four topologies that the peers compute. */
+export async function allTables(options: BenchOptions): Promise<void> {
+  const pings = await corpus('slim')
+  console.log(`  run --state on the ${describe(pings)}`)
+  const runs = new FileRuns(pings)
+  const every = [
+    '--tables',
+    builtInTopologies()
+      .map(({ name }) => name)
+      .join(),
+  ]
+  const results = await sideBySide({ four: () => runs.pingmill(), all: () => runs.pingmill(every) }, options)
+  await runs.check()
+  const ratio = results.all.seconds / results.four.seconds
+  reportTarget(`with every table it takes ${ratio.toFixed(2)} times as long`, 'at most 1.6', ratio <= 1.6)
+  reportMemory(results.all)
 }
 
 export async function gzip(options: BenchOptions): Promise<void> {

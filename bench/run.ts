@@ -8,6 +8,7 @@ import type { BenchOptions } from './measure.js'
 const BENCHMARKS: Record<string, (options: BenchOptions) => Promise<void>> = {
   startup: async (options) => (await import('./files.js')).startup(options),
   full: async (options) => (await import('./files.js')).full(options),
+  'all-tables': async (options) => (await import('./files.js')).allTables(options),
   slim: async (options) => (await import('./files.js')).slim(options),
   'one-more-day': async (options) => (await import('./files.js')).oneMoreDay(options),
   scan: async (options) => (await import('./scan.js')).scan(options),

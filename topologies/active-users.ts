@@ -76,10 +76,15 @@ function signsIn(ping: UsagePing): number {
   return ping.type === 'events' || glean.secondsOf(ping.duration) > 0 ? ACTIVE : 0
 }
 
+function majorOf(version: string): string {
+  const dot = version.indexOf('.')
+  return dot < 0 ? version : version.slice(0, dot)
+}
+
 function keyOf(ping: UsagePing): Key {
   const { app, channel, country } = segmentOf(ping)
   const version = isLegacy(ping) ? ping.version : glean.versionOf(ping.displayVersion)
-  return { app, channel, country, version: version?.split('.', 1)[0] ?? 'unknown' }
+  return { app, channel, country, version: version === null ? 'unknown' : majorOf(version) }
 }
 
 function fold(kept: UsageDay | undefined, ping: UsagePing): UsageDay {
@@ -128,10 +133,10 @@ const table = groupTable({
   ],
   reach: MONTH,
   // Each day takes over what is left of the day before it, so a client is in one row only.
-  spans: (usage, day, before) => [
-    ...(before ? lingering(before, day, -1) : []),
-    ...lingering(lastSeen(before, usage, day), day, 1),
-  ],
+  spans(usage, day, before) {
+    const spans = lingering(lastSeen(before, usage, day), day, 1)
+    return before ? spans.concat(lingering(before, day, -1)) : spans
+  },
   description: {
     about: 'Clients that sent a usage ping, and those of them that were active. A client is in one row on each day.',
     columns: {

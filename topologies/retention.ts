@@ -51,8 +51,12 @@ function originOf(known: Origin | null, { segment }: Earliest, week: Window): Or
   return known ?? { week, segment }
 }
 
-function keyOf(segment: Segment, cohort: Window, weeksSince: number): Record<(typeof KEYS)[number], string> {
-  return { ...segment, cohort_week: isoDate(cohort), weeks_since: String(weeksSince) }
+function keyOf(
+  { app, channel, country }: Segment,
+  cohort: Window,
+  weeksSince: number,
+): Record<(typeof KEYS)[number], string> {
+  return { app, channel, country, cohort_week: isoDate(cohort), weeks_since: String(weeksSince) }
 }
 
 const table = groupTable({

@@ -8,6 +8,7 @@ import {
   fromStored,
   narrowed,
   negated,
+  plus,
   type StoredSums,
   type Sum,
   sameSums,
@@ -15,7 +16,7 @@ import {
 } from '../util/exact-sum.js'
 import { type Span, spansOf, type WindowState } from './carry-over.js'
 import { type Group, groupOf } from './groups.js'
-import { type GroupId, partId, STEPS, tallyPart } from './keys.js'
+import type { GroupId } from './keys.js'
 
 export interface Contribution {
   readonly group: GroupId
@@ -40,14 +41,26 @@ export interface TableDelta {
 type Given = ReturnType<GroupTable['contributes']>[number]
 
 // Contributions are worked out for every state, so in plain loops: closures and destructured pairs would be allocated.
-function sumsOf({ name, sums: names }: GroupTable<unknown>, named: Partial<Record<string, Sum>>, absent?: 0): Sum[] {
+function sumsOf(table: GroupTable<unknown>, named: Record<string, Sum>): Sum[] {
+  const names = table.sums
   const sums = new Array<Sum>(names.length)
-  for (let at = 0; at < names.length; at++) {
-    const sum = named[names[at]] ?? absent
-    if (Number.isSafeInteger(sum)) sums[at] = sum as number
-    else if (typeof sum === 'bigint') sums[at] = narrowed(sum)
-    else throw new TypeError(`sum ${names[at]} of table ${name} must be an integer, not ${named[names[at]]}`)
-  }
+  for (let at = 0; at < names.length; at++) sums[at] = checkedSum(table, names[at], named[names[at]])
+  return sums
+}
+
+function checkedSum(table: GroupTable<unknown>, name: string, sum: Sum): Sum {
+  if (Number.isSafeInteger(sum)) return sum
+  if (typeof sum === 'bigint') return narrowed(sum)
+  throw new TypeError(`sum ${name} of table ${table.name} must be an integer, not ${sum}`)
+}
+
+/** The sums of a step, which start as zeros. */
+function stepIn(steps: Deltas, id: GroupId, width: number): Sum[] {
+  let sums = steps.get(id)
+  if (sums) return sums
+  sums = new Array<Sum>(width)
+  for (let at = 0; at < width; at++) sums[at] = 0
+  steps.set(id, sums)
   return sums
 }
 
@@ -89,9 +102,9 @@ function addSpans(
   days: number,
   steps: Contribution[],
 ): void {
-  const { name, reach = 1 } = table
+  const { name, reach = 1, sums: names } = table
   const byGroup: Deltas = new Map()
-  let last: { key: object; columns: string } | undefined
+  let last: { key: object; group: Group } | undefined
   for (const { 0: key, 1: named, 2: from, 3: until } of table.spans?.(state, window, (past?.state ?? null) as never) ??
     []) {
     if (from >= until) continue
@@ -101,17 +114,23 @@ function addSpans(
       throw new RangeError(
         `a span of table ${name} must be whole windows within its reach, from ${window} to ${window + reach * days}; not from ${from} to ${until}`,
       )
-    if (last?.key !== key) last = { key, columns: groupOf(table, key).columns }
-    const sums = sumsOf(table, named, 0)
-    addDelta(byGroup, partId(name, STEPS, from, last.columns), sums)
-    addDelta(byGroup, partId(name, STEPS, until, last.columns), sums, -1)
+    if (last?.key !== key) last = { key, group: groupOf(table, key).steps() }
+    const start = stepIn(byGroup, last.group.idIn(from), names.length)
+    const stop = stepIn(byGroup, last.group.idIn(until), names.length)
+    for (const sum in named) {
+      const at = names.indexOf(sum)
+      if (at < 0) throw new TypeError(`table ${name} has no sum named ${sum}`)
+      const change = checkedSum(table, sum, named[sum] ?? 0)
+      start[at] = plus(start[at], change)
+      stop[at] = plus(stop[at], -change)
+    }
   }
-  for (const [group, sums] of byGroup) if (!allZero(sums)) steps.push({ group, sums: toStored(sums) })
+  for (const { 0: group, 1: sums } of byGroup) if (!allZero(sums)) steps.push({ group, sums: toStored(sums) })
 }
 
 function addTallies(
   table: GroupTable<unknown>,
-  { columns }: Group,
+  group: Group,
   window: Window,
   given: Given[2],
   counts: Contribution[],
@@ -120,7 +139,7 @@ function addTallies(
     const kind = table.tallies?.[name]
     if (!kind) throw new TypeError(`table ${table.name} has no tally named ${name}`)
     const takesText = kind === 'commonest'
-    for (const [value, count] of given[name] ?? []) {
+    for (const { 0: value, 1: count } of given[name] ?? []) {
       if (
         !((takesText ? typeof value === 'string' : Number.isFinite(value)) && Number.isSafeInteger(count) && count > 0)
       )
@@ -128,7 +147,7 @@ function addTallies(
           `tally ${name} of table ${table.name} takes ${takesText ? 'text' : 'a number'} and a count above 0, not ${value} and ${count}`,
         )
       const counted = typeof value === 'string' ? value.toWellFormed() : kind === 'histogram' ? bucketOf(value) : value
-      counts.push({ group: partId(table.name, tallyPart(name, counted), window, columns), sums: [count] })
+      counts.push({ group: group.tally(name, counted).idIn(window), sums: [count] })
     }
   }
 }

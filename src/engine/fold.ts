@@ -40,7 +40,7 @@ interface Due extends EntryAddress {
   readonly mayBeStored: boolean
   readonly arrivals: Arrival[]
   /** For one window of a topology with a past. */
-  readonly past?: WindowState | null
+  readonly past: WindowState | null | undefined
 }
 
 function checkedWindows(topology: Topology, windows: readonly Window[]): readonly Window[] {
@@ -147,7 +147,8 @@ class Fold {
           const documentId = topology.per === 'ping' ? ping.documentId : undefined
           const key = entryKey(prefix, topology.name, hasOneKey ? undefined : window, documentId)
           const mayBeStored = hasOneKey ? lastStored !== NEVER : window <= lastStored
-          due = { topology, key, owner: ownerOf(clientId, documentId), reader, mayBeStored, arrivals: [arrival] }
+          const owner = ownerOf(clientId, documentId)
+          due = { topology, key, owner, reader, mayBeStored, arrivals: [arrival], past: undefined }
           entries.push(due)
         }
         if (window === lastTouched) continue
@@ -191,8 +192,9 @@ class Fold {
   }
 
   #foldInTurn(due: Due, stored: readonly Link[]): void {
+    const { topology, owner, reader, mayBeStored } = due
     foldInTurn(due, stored, due.arrivals, this.#changes, (key, arrivals, bytes, past) =>
-      this.#foldEntry({ ...due, key, arrivals, past }, bytes && { bytes }),
+      this.#foldEntry({ topology, key, owner, reader, mayBeStored, arrivals, past }, bytes && { bytes }),
     )
   }
 
@@ -227,7 +229,7 @@ class Fold {
       if (state === undefined) throw new TypeError('fold() returned nothing; it must return the new state')
       if (current) current.state = state
       else {
-        current = { window, state }
+        current = due.past === undefined ? { window, state } : { window, state, past: due.past }
         states = withState(states, current)
       }
       if (changed.at(-1) !== current) changed = withState(changed, current)

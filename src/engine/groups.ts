@@ -1,10 +1,10 @@
 import type { Window } from '../api/period.js'
 import type { GroupTable } from '../api/table.js'
 import { escapePart, extended } from '../state/keys.js'
-import { type GroupId, groupId } from './keys.js'
+import { type GroupId, groupId, partOf, STEPS, tallyPart } from './keys.js'
 
 /** A wider table's groups seldom come twice, and each would cost a map for every column. */
-const MOST_COLUMNS_REMEMBERED = 3
+const MOST_COLUMNS_REMEMBERED = 5
 const MOST_REMEMBERED = 50_000
 const LONGEST_REMEMBERED = 200
 
@@ -15,6 +15,8 @@ export class Group {
   readonly #table: string
   readonly #memo: Memo | undefined
   #ids: Map<Window, GroupId> | undefined
+  #steps: Group | undefined
+  #tallies: Map<string, Map<number | string, Group>> | undefined
 
   constructor(table: string, columns: string, memo?: Memo) {
     this.columns = columns
@@ -31,6 +33,27 @@ export class Group {
     this.#ids ??= new Map()
     this.#ids.set(window, id)
     return id
+  }
+
+  /** The part that takes the steps of spans. */
+  steps(): Group {
+    this.#steps ??= this.#part(STEPS)
+    return this.#steps
+  }
+
+  /** The part that counts one value of a tally. */
+  tally(name: string, value: number | string): Group {
+    let part = this.#tallies?.get(name)?.get(value)
+    if (part) return part
+    part = this.#part(tallyPart(name, value))
+    if (!this.#memo || String(value).length > LONGEST_REMEMBERED) return part
+    this.#tallies ??= new Map()
+    this.#tallies.set(name, (this.#tallies.get(name) ?? new Map()).set(value, part))
+    return part
+  }
+
+  #part(part: string): Group {
+    return new Group(partOf(this.#table, part), this.columns, this.#memo)
   }
 }
 

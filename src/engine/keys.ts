@@ -99,8 +99,9 @@ export function tallyPart(name: string, value: number | string): string {
   return `${name}:${JSON.stringify(value)}`
 }
 
-export function partId(table: string, part: string, window: Window, columns: string): GroupId {
-  return groupId(`${table}:${part}`, window, columns)
+/** What stands for the table in the ids of one part of its groups. */
+export function partOf(table: string, part: string): string {
+  return `${table}:${part}`
 }
 
 export function splitGroupId(id: GroupId): {

@@ -6,8 +6,8 @@ import type { Window } from '../api/period.js'
 import type { Topology } from '../api/topology.js'
 import { extended } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
-import { groupBy } from '../util/group-by.js'
 import type { WindowState } from './carry-over.js'
+import { NEVER } from './expiry.js'
 import { windowPart, windowRange } from './keys.js'
 import { decodeEntry, type EntryAddress, type EntryBytes } from './state-entry.js'
 import type { TableWriter } from './tables.js'
@@ -62,22 +62,27 @@ export function foldInTurn<Arrival extends { readonly window: Window }>(
   foldWindow: FoldWindow<Arrival>,
 ): void {
   const keyIn = (window: Window): string => extended(key, windowPart(window))
-  const pings = groupBy(arrivals, ({ window }) => window)
-  const links = new Map(stored.map((link) => [link.own.window, link]))
-  const windows = [...new Set([...links.keys(), ...pings.keys()])].sort((a, b) => a - b)
-  const last = windows[windows.length - 1]
   const wasLast = stored.at(-1)
+  const last = Math.max(arrivals[arrivals.length - 1].window, wasLast?.own.window ?? NEVER)
   if (wasLast && wasLast.own.window < last) changes.put(keyIn(wasLast.own.window), wasLast.bytes)
 
   let past = stored[0]?.own.past ?? null
   let previous: Link | undefined
-  for (const window of windows) {
-    let link = links.get(window)
+  for (let nextLink = 0, nextPing = 0; nextLink < stored.length || nextPing < arrivals.length; ) {
+    const window = Math.min(stored.at(nextLink)?.own.window ?? last, arrivals.at(nextPing)?.window ?? last)
+    let link = stored.at(nextLink)?.own.window === window ? stored[nextLink++] : undefined
+    const firstPing = nextPing
+    while (arrivals.at(nextPing)?.window === window) nextPing++
     try {
       // Only a window that a longer retention has reopened can come before one that is in the past.
       if (past && past.window >= window) throw new RangeError('later states of its client have expired')
       if (window >= arrivals[0].window) {
-        const saved = foldWindow(window === last ? key : keyIn(window), pings.get(window) ?? [], link?.bytes, past)
+        const saved = foldWindow(
+          window === last ? key : keyIn(window),
+          arrivals.slice(firstPing, nextPing),
+          link?.bytes,
+          past,
+        )
         if (saved) link = { bytes: saved.bytes, own: saved.states[0] }
       }
       if (link && window < last) past = pastAfter(topology, link.own)
