@@ -117,6 +117,15 @@ export function isCompatible(stored: TopologyMetadata, topology: Topology): bool
   return readsAsBefore(stored, topology) && stored.shape === metadataOf(topology, null).shape
 }
 
+/** The stored topology of a user's that has the name of a built-in one that gives way, or of its table. */
+export function storedRivalOf(topology: Topology, stored: StateMetadata | undefined): string | undefined {
+  if (!topology.givesWay) return undefined
+  const { name, shape } = metadataOf(topology, null)
+  const isRival = (entry: TopologyMetadata): boolean =>
+    entry.name === name ? entry.shape !== shape : namesOf(entry).tables.includes(name)
+  return stored?.topologies.find(isRival)?.name
+}
+
 /** Refuses a topology that would read its stored state with another meaning. */
 export function assertCompatible(stored: TopologyMetadata, topology: Topology): void {
   const { name } = stored
@@ -152,6 +161,12 @@ export function reconcileTopologies(
   })
   if (latest === null) known.clear()
   for (const topology of topologies) {
+    const rival = latest === null ? undefined : storedRivalOf(topology, stored)
+    if (rival) {
+      throw new PingmillError(
+        `the state holds your topology ${rival}, which comes before the built-in ${topology.name}; give it again in --topology, or remove it with "pingmill drop ${rival}"`,
+      )
+    }
     const entry = known.get(topology.name)
     if (entry) assertCompatible(entry, topology)
   }

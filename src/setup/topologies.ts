@@ -19,7 +19,7 @@ import { dependingOn, importTopologies } from './topology-file.js'
 /** What another thread makes the same topologies from. */
 export interface Recipe {
   readonly settings: Settings
-  readonly tables: readonly string[] | undefined
+  readonly tables: readonly string[]
   /** Absolute paths. */
   readonly files: readonly string[]
   readonly digest: string
@@ -34,6 +34,13 @@ export interface Setup {
   readonly recipe: Recipe | undefined
   /** What the tables will lack for want of a flag, or by a slip in a topology. */
   readonly notices: readonly string[]
+}
+
+/** On Kafka, the pings may be in the topic that a built-in table would have. */
+interface PingTopic {
+  readonly brokers?: unknown
+  readonly appId?: string | undefined
+  readonly topic?: string | undefined
 }
 
 function channelNamed(name: string): string {
@@ -52,7 +59,7 @@ function chosen(all: Topology[], names: readonly string[] | undefined): Topology
 
 async function topologiesOf(
   settings: Settings,
-  { tables, topology: own = [] }: Pick<TableOptions, 'tables' | 'topology'>,
+  { tables, topology: own = [], ...kafka }: Pick<TableOptions, 'tables' | 'topology'> & PingTopic,
   loadLibrary: LoadLibrary,
 ): Promise<Pick<Setup, 'topologies' | 'notices'>> {
   const builtIn = chosen(builtInTopologies(settings), tables)
@@ -67,7 +74,10 @@ async function topologiesOf(
   }
   const notices: string[] = []
   const staying = builtIn.filter((topology) => {
-    const taken = added.flatMap(namesIn).find((name) => namesIn(topology).includes(name))
+    const isPingTopic = topology.givesWay && kafka.brokers && kafka.topic === `${kafka.appId}.${topology.name}`
+    const taken = isPingTopic
+      ? `topic ${kafka.topic}`
+      : added.flatMap(namesIn).find((name) => namesIn(topology).includes(name))
     if (taken) notices.push(`You have your own ${taken}, so the built-in ${topology.name} is left out.`)
     return !taken
   })
@@ -87,7 +97,7 @@ export async function topologiesAgain(recipe: Recipe, loadLibrary: LoadLibrary):
 }
 
 /** Reads the reference files and the user's topologies, and fails before any work if one cannot be used. */
-export async function loadTopologies(options: TableOptions, loadLibrary: LoadLibrary): Promise<Setup> {
+export async function loadTopologies(options: TableOptions & PingTopic, loadLibrary: LoadLibrary): Promise<Setup> {
   const localeChannels = [...new Set((options.localeChannels ?? DEFAULT_SETTINGS.localeChannels).map(channelNamed))]
   const { source = DEFAULT_SETTINGS.source, app = DEFAULT_SETTINGS.app } = options
   const { minInstalls = DEFAULT_SETTINGS.minInstalls } = options
@@ -101,7 +111,8 @@ export async function loadTopologies(options: TableOptions, loadLibrary: LoadLib
   const settings = { source, app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
 
   const { topologies, notices: leftOut } = await topologiesOf(settings, options, loadLibrary)
-  const { tables, topology: own = [] } = options
+  const { topology: own = [] } = options
+  const tables = topologies.flatMap(({ name, builtIn }) => (builtIn ? name : []))
   const recipe = own.every((given) => typeof given === 'string')
     ? { settings, tables, files: own.map((file) => resolve(file)), digest: digestOf(topologies) }
     : undefined

@@ -37,6 +37,8 @@ export interface PublishSummary extends Differences {
   readonly failures: readonly OutputFailure[]
   /** Listed files of unsealed windows that the source does not know: an earlier run wrote them. */
   readonly leftFromEarlier: number
+  /** The built-in outputs whose folder a user's has taken. */
+  readonly leftOut: readonly string[]
 }
 
 /** Beside those being encoded, so many windows may wait for the disk or the network. */

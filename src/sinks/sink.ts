@@ -12,9 +12,10 @@ import { differencesIn, findKeptFiles, keptIn } from './kept-files.js'
 import { FileRevisions, isSealed, type Ledger, recordKey, type WindowRecord } from './ledger.js'
 import type { Manifest } from './manifest.js'
 import { MANIFEST_PATH } from './manifest.js'
-import { outputWindows } from './output-windows.js'
+import { type OutputWindow, outputWindows } from './output-windows.js'
 import type { OutputSummary, PublishSummary } from './publication.js'
 import { Publication } from './publication.js'
+import { TakenFolders } from './taken-folders.js'
 import { encoderOf, type WindowEncoder } from './window-draft.js'
 
 export type { OutputSummary, PublishSummary }
@@ -48,12 +49,14 @@ export class Sink {
   readonly #options: SinkOptions
   readonly #outputs: readonly Output[]
   readonly #inventories: readonly Inventory[]
+  readonly #taken: TakenFolders
   readonly #inTurn = pLimit(1)
 
   constructor(options: SinkOptions) {
     this.#options = options
     this.#outputs = options.topologies.flatMap((topology) => topology.outputs ?? [])
     this.#inventories = options.destinations.map((destination) => new Inventory(destination))
+    this.#taken = new TakenFolders(options.topologies, this.#inventories)
     const names = this.#outputs.map(({ name }) => name)
     const repeated = names.find((name, at) => names.indexOf(name) !== at)
     if (repeated !== undefined) throw new PingmillError(`two outputs are named ${repeated}; rename one`)
@@ -84,10 +87,12 @@ export class Sink {
     const { topologies, source } = this.#options
     const inventories = this.#inventories
     const extents = new Extents(topologies, options)
-    const [loaded, windows] = await Promise.all([this.#load(), outputWindows(topologies, source)])
+    const [loaded, all] = await Promise.all([this.#load(), outputWindows(topologies, source)])
     const { revisions } = loaded
     const manifests = loaded.manifests.map((manifest) => extents.estimateFor(manifest))
     for (const manifest of manifests) revisions.learnFrom(manifest)
+    await this.#taken.look(revisions.records)
+    const windows = this.#withoutTaken(all)
     // Format 1 sealed these without recording their extent.
     for (const record of revisions.records)
       if (isSealed(record) && !record.input) revisions.update(record, { ...extents.of(record), final: record.final })
@@ -117,8 +122,11 @@ export class Sink {
       return []
     })
 
-    // 3. Write their files, and then the manifests that list them.
-    await publication.write(stale.flat())
+    // 3. Write their files, and then the manifests that list them. A user's come first, since they may take a folder.
+    const ofUser = new Set(topologies.flatMap(({ builtIn, outputs = [] }) => (builtIn ? [] : outputs)))
+    await publication.write(stale.flat().filter(({ definition }) => ofUser.has(definition)))
+    await this.#taken.look(revisions.records)
+    await publication.write(this.#withoutTaken(stale.flat()).filter(({ definition }) => !ofUser.has(definition)))
     await revisions.save()
     await this.#writeManifests(revisions)
 
@@ -131,6 +139,7 @@ export class Sink {
       outputs: publication.outputs,
       failures,
       leftFromEarlier,
+      leftOut: [...this.#taken.names],
       ...differencesIn(inventories, revisions.records, extents),
     }
   }
@@ -138,7 +147,9 @@ export class Sink {
   async #seal(closedBy: number): Promise<SealSummary> {
     const { topologies, source, ledger } = this.#options
     const [revisions, windows] = await Promise.all([FileRevisions.load(ledger), outputWindows(topologies, source)])
-    const due = windows.filter((window) => window.closesAt <= closedBy && !isSealed(revisions.find(window)))
+    const due = this.#withoutTaken(windows).filter(
+      (window) => window.closesAt <= closedBy && !isSealed(revisions.find(window)),
+    )
     let through = closedBy
     const sealed = await mapAtOnce(due, CHECKS_AT_ONCE, async (window) => {
       const record = revisions.find(window)
@@ -151,6 +162,10 @@ export class Sink {
     await revisions.save()
     if (sealed.flat().length > 0) await this.#writeManifests(revisions)
     return { sealed: sealed.flat(), through }
+  }
+
+  #withoutTaken(windows: readonly OutputWindow[]): OutputWindow[] {
+    return windows.filter(({ output }) => !this.#taken.names.has(output))
   }
 
   /** The ledger, and the manifests that are ours. */

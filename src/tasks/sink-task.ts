@@ -11,6 +11,7 @@ import type { PublishSummary } from '../sinks/publication.js'
 import { describeFailure } from '../sinks/publication.js'
 import type { PublishOptions, SinkOptions } from '../sinks/sink.js'
 import { Sink } from '../sinks/sink.js'
+import { whyLeftOut } from '../sinks/taken-folders.js'
 import type { WindowEncoder } from '../sinks/window-draft.js'
 import { problemsOfFiles } from './file-problems.js'
 import { TableView, unsealed } from './table-view.js'
@@ -62,6 +63,7 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
   readonly #options: SinkTaskOptions
   readonly #source: TableSource
   readonly #sink: Sink
+  #leftOut: readonly string[] = []
   #lastPass = { plan: '', stamps: '', at: NEVER, took: 0, failures: [] as string[] }
   /** What the ledger said of each window when it was last told of. */
   #announced: ReadonlyMap<string, string> | undefined
@@ -121,6 +123,9 @@ export class SinkTask extends Task<SinkInput, SinkOutput> {
     )
     problems.set('files', problemsOfFiles(published))
     if (publishing.only === 'closed') this.#tellOfLeft(published.leftFromEarlier)
+    for (const output of published.leftOut)
+      if (!this.#leftOut.includes(output)) problems.tell('info', `${whyLeftOut(output)}.`)
+    this.#leftOut = published.leftOut
 
     // 3. Tell of the windows that changed. After a failure the ledger is ahead of the files, so it is compared with what was last told.
     const [before, after] = [this.#announced, await this.#ledgerNow()]

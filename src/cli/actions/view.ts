@@ -37,10 +37,11 @@ export async function viewCommand(flags: ViewFlags): Promise<void> {
   }
   const { topologies: loaded, settings, configuration } = await loadTopologies({ ...remembered, ...flags }, loadLibrary)
   // A built-in topology that `--tables` left out would show as one that has counted nothing.
-  const topologies = loaded.filter(({ name, builtIn }) => !builtIn || !last || topologySetting(name) in last)
+  const known = loaded.filter(({ name, builtIn }) => !builtIn || !last || topologySetting(name) in last)
   const destination = flags.out === undefined ? undefined : await destinationToRead(flags.out)
 
-  await readState(flags.state, topologies, async (snapshot) => {
+  await readState(flags.state, known, async (snapshot) => {
+    const { topologies } = snapshot
     for (const lack of await checkViewable(snapshot, topologies)) log('warn', lack)
     const given = new Set(['--amo', ...topologies.map(({ name }) => topologySetting(name))])
     for (const { name, values } of differences(last ?? configuration, configuration)) {

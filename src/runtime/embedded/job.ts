@@ -130,6 +130,7 @@ async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems
   const outputs: JobResult['outputs'][number][] = []
   for (const topology of topologies) {
     for (const output of topology.outputs ?? []) {
+      if (published.leftOut.includes(output.name)) continue
       const summary = published.outputs.find(({ name }) => name === output.name) as OutputSummary
       outputs.push(summary.rows > 0 ? summary : { ...summary, whyEmpty: await whyEmpty(topology, output, ending) })
     }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Topology } from '../../api/topology.js'
+import { storedMetadata, storedRivalOf } from '../../engine/metadata.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
 import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
 import { inspectStateFolder } from '../../state/state-folder.js'
@@ -14,6 +15,8 @@ import type { Progress } from './keys.js'
 import { databaseFolder, progressIn } from './keys.js'
 
 export interface StateSnapshot {
+  /** Those that were given, but for a built-in one whose name a user's has in this state. */
+  readonly topologies: readonly Topology[]
   readonly progress: Progress
   readonly tables: TableView
   readonly wasServed: boolean
@@ -29,7 +32,7 @@ export const wasServed = (folder: string): boolean => existsSync(join(folder, SP
 /** Lets `read` look at an embedded state as it stands now, even while another process is writing to it. */
 export async function readState<Result>(
   folder: string,
-  topologies: readonly Topology[],
+  given: readonly Topology[],
   read: (snapshot: StateSnapshot) => Promise<Result>,
 ): Promise<Result> {
   const transport = inspectStateFolder(folder)?.transport
@@ -43,8 +46,11 @@ export async function readState<Result>(
   try {
     const [progress, control] = [await progressIn(store), await ControlFiles.open(folder)]
     // A caller that gives no topology reads no table.
-    if (topologies.length > 0) refuseUnfinishedRebuild(control)
+    if (given.length > 0) refuseUnfinishedRebuild(control)
+    const metadata = await storedMetadata(store)
+    const topologies = given.filter((topology) => !storedRivalOf(topology, metadata))
     return await read({
+      topologies,
       store,
       wasServed: wasServed(folder),
       progress,
