@@ -8,7 +8,7 @@ import { restoreState } from '../../src/runtime/embedded/restore.js'
 import { packageFile } from '../../src/util/files.js'
 import { pingmill } from '../support/cli.js'
 import { deletionRequest, mainPing } from '../support/main-pings.js'
-import { digestsUnder, linesFile, manifestOf, tableDigests } from '../support/outputs.js'
+import { digestsUnder, formerTableDigests, linesFile, manifestOf, tableDigests } from '../support/outputs.js'
 import { backUp, failureOf, inFlightIn, newPlace, opened, restore } from './support.js'
 
 const fixture = (name) => packageFile(`test/fixtures/format-1/${name}`)
@@ -19,10 +19,10 @@ const copyOf = (folder, to = newPlace('copy')) => {
 const runOn = (state, inputs, out = newPlace('out'), more = {}) =>
   run({ inputs, out, state, minInstalls: 1, ...more }).then((result) => ({ ...result, out }))
 
-async function assertAsOneRun({ out, total }, inputs) {
+async function assertAsOneRun({ out, total }, inputs, digestsOf = tableDigests) {
   const whole = await runOn(undefined, inputs)
   assert.ok(Object.keys(tableDigests(out)).length > 0)
-  assert.equal([tableDigests(out), total], [tableDigests(whole.out), whole.total])
+  assert.equal([digestsOf(out), total], [digestsOf(whole.out), whole.total])
 }
 
 const pings = ['ann', 'bob', 'cy'].flatMap((client) =>
@@ -63,7 +63,7 @@ test('a shuffle log of format 1 that was partly folded goes through two backups,
   assert.ok((await inFlightIn(second)).blocks > 0)
   assert.equal(digestsUnder(original), digestsUnder(fixture('state-with-backlog')))
   const result = await runOn(await restore(second), [fixture('later.ndjson.gz')])
-  await assertAsOneRun(result, [fixture('stored.ndjson.gz'), fixture('later.ndjson.gz')])
+  await assertAsOneRun(result, [fixture('stored.ndjson.gz'), fixture('later.ndjson.gz')], formerTableDigests)
 })
 
 test('a service of format 1 comes back with the upload that it had not read', async () => {
@@ -79,7 +79,7 @@ test('a service of format 1 comes back with the upload that it had not read', as
   }
   assert.ok((await inFlightIn(to)).uploadBytes > 0)
   const whole = await runOn(undefined, [fixture('stored.ndjson.gz'), fixture('state/spool')])
-  assert.equal(tableDigests(out), tableDigests(whole.out))
+  assert.equal(formerTableDigests(out), formerTableDigests(whole.out))
 })
 
 test('any damage to a backup is refused before the state folder is made', async () => {

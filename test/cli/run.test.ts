@@ -147,7 +147,7 @@ test('a window is final once a ping from after its close has been read', async (
   const finals = manifestOf(out)
     .files.filter(({ window }) => window === '20170101-20170107')
     .map(({ output, final }) => `${output} ${final}`)
-  assert.equal([...new Set(finals)], ['addon_okrs true', 'churn false', 'locale true'])
+  assert.equal([...new Set(finals)], ['active_users true', 'addon_okrs true', 'churn false', 'locale true'])
 })
 
 test('a topology file needs no pingmill beside it, and its mistakes fail the run after the other tables are written', async () => {
@@ -193,7 +193,7 @@ test('--tables runs only the built-in topologies that it names, and refuses a na
   assert.is(refused.status, 2)
   assert.match(
     refused.stderr,
-    '--tables takes any of churn, top-addons, addon-aggregates, android-clients; not "locale"',
+    '--tables takes any of churn, top-addons, addon-aggregates, android-clients, active-users, retention, addon-usage, events; not "locale"',
   )
 })
 

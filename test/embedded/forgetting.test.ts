@@ -48,7 +48,7 @@ test('without a state, a run that holds the deletion removes the files that the 
   const { out } = places()
   const pings = [mainPing('2017-01-02', { addons: ['a'] })]
   await runOn(pings, { out })
-  assert.is(Object.keys(tableDigests(out)).length, 5)
+  assert.is(Object.keys(tableDigests(out)).length, 7)
   await runOn([...pings, deletionRequest('2017-01-03', 'client')], { out })
   assert.equal(tableDigests(out), {})
 })
@@ -68,7 +68,7 @@ test('with a short retention, run by run, the files are those of an unlimited ru
   assert.ok((await bytesOf(bounded)) < (await bytesOf(unlimited)) / 2)
 })
 
-test('a client is forgotten altogether 26 weeks after retention, but a deleted one is not', async () => {
+test('a client is forgotten altogether 27 weeks after retention, but a deleted one is not', async () => {
   const options = places({ retention: 7, history: 0 })
   await runOn(
     [mainPing('2017-01-02', { client: 'quiet', addons: ['rare'] }), deletionRequest('2017-01-02', 'gone')],
@@ -76,9 +76,9 @@ test('a client is forgotten altogether 26 weeks after retention, but a deleted o
   )
   await runOn(crowdAt('2017-07-05'), options)
   assert.ok((await mentions(options.state, 'quiet')).length > 0)
-  await runOn(crowdAt('2017-07-10'), options)
+  await runOn(crowdAt('2017-07-17'), options)
   assert.equal([...(await mentions(options.state, 'quiet')), ...(await mentions(options.state, 'rare'))], [])
-  assert.is((await runOn([mainPing('2017-07-10', { client: 'gone' })], options)).ignored, 1)
+  assert.is((await runOn([mainPing('2017-07-17', { client: 'gone' })], options)).ignored, 1)
 })
 
 test('within retention a ping corrects its window; beyond it the ping is late, and a deletion still counts', async () => {

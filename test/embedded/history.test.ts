@@ -34,7 +34,7 @@ const topology = defineTopology({
 const crowdAt = (at) => Array.from({ length: 15 }, (_, n) => mainPing(at, { client: `crowd-${n}` }))
 
 test('groups outlive their sealing by the history, out of the reach of a deletion, and rows that name a client do not', async () => {
-  const driver = await TestDriver.start([topology, addonAggregates({ app: 'Firefox' })], {
+  const driver = await TestDriver.start([topology, addonAggregates({ source: 'legacy', app: 'Firefox' })], {
     now: '2017-01-01T12:00Z',
     retention: 7,
     history: 30,

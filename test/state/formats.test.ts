@@ -9,7 +9,7 @@ import { avroType } from '../../src/state/avro.js'
 import { packageFile } from '../../src/util/files.js'
 import { pingmill } from '../support/cli.js'
 import { deletionRequest, mainPing } from '../support/main-pings.js'
-import { linesFile, tableDigests } from '../support/outputs.js'
+import { formerTableDigests, linesFile } from '../support/outputs.js'
 import { scratch } from '../support/scratch.js'
 
 const fixture = (name) => packageFile(`test/fixtures/format-1/${name}`)
@@ -29,8 +29,8 @@ function storedState() {
 async function assertEqualsFreshRun(out, inputs) {
   const fresh = newOut()
   const { total } = await run({ inputs, out: fresh, minInstalls: 1 })
-  assert.ok(Object.keys(tableDigests(out)).some((path) => path.startsWith('android_clients')))
-  assert.equal(tableDigests(out), tableDigests(fresh))
+  assert.ok(Object.keys(formerTableDigests(out)).some((path) => path.startsWith('android_clients')))
+  assert.equal(formerTableDigests(out), formerTableDigests(fresh))
   return total
 }
 
@@ -56,8 +56,8 @@ for (const [what, last] of [
     const inputs = [linesFile([mainPing('2017-03-22', { addons: ['new'] })]), linesFile([last])]
     for (const input of inputs) await run({ inputs: [input], out, state, minInstalls: 1 })
     await run({ inputs: [fixture('long-history.ndjson'), ...inputs], out: fresh, minInstalls: 1 })
-    assert.is(Object.keys(tableDigests(out)).filter((path) => path.endsWith('top10_dict.json')).length, 12)
-    assert.equal(tableDigests(out), tableDigests(fresh))
+    assert.is(Object.keys(formerTableDigests(out)).filter((path) => path.endsWith('top10_dict.json')).length, 12)
+    assert.equal(formerTableDigests(out), formerTableDigests(fresh))
   })
 }
 

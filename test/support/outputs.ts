@@ -26,6 +26,12 @@ export const digestsUnder = (folder, keep = (_path) => true) =>
 /** The digest of every file of a table in an output folder. */
 export const tableDigests = (out) => digestsUnder(out, (path) => path.includes('/') && !path.startsWith('dead-letters'))
 
+/** The same without the usage tables, which a state of format 1 has only from its upgrade on. */
+export const formerTableDigests = (out) =>
+  Object.fromEntries(
+    Object.entries(tableDigests(out)).filter(([path]) => !/^(active_users|retention|addon_usage|events)\//.test(path)),
+  )
+
 export const manifestOf = (out) => JSON.parse(readFileSync(join(out, 'manifest.json'), 'utf8'))
 
 export function deadLettersIn(out) {
