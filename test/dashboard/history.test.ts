@@ -10,6 +10,8 @@ import { viewedState } from '../../src/runtime/embedded/viewed-state.js'
 import { under } from '../../src/state/keys.js'
 import { packageFile } from '../../src/util/files.js'
 import { builtInTopologies } from '../../topologies/index.js'
+import { startAt } from '../embedded/service/support.js'
+import { eventually } from '../support/eventually.js'
 import { dayOf, mainPing } from '../support/main-pings.js'
 import { filesUnder, linesFile } from '../support/outputs.js'
 import { scratch } from '../support/scratch.js'
@@ -17,7 +19,7 @@ import { linesOf, reportData, routesOf } from './support.js'
 
 const topologies = builtInTopologies()
 const viewing = (state, check) =>
-  readState(state, topologies, async (snapshot) => check(await routesOf(viewedState(snapshot), topologies), snapshot))
+  readState(state, topologies, async (snapshot) => check(routesOf(viewedState(snapshot), topologies), snapshot))
 
 /** Enough pings to move the watermark. */
 const crowdOn = (day) => Array.from({ length: 16 }, (_, n) => mainPing(day * 86_400_000, { client: `crowd-${n}` }))
@@ -139,6 +141,28 @@ test('the summaries of format 1 are shown as it showed them, but not one whose w
   const later = [mainPing('2017-01-30T23:00Z', { client: 'new' }), ...crowdOn(FIRST + 70)]
   await run({ inputs: [linesFile(later)], out: scratch(), state, threads: 1, retention: 1 })
   await viewing(state, (get) => assertShown(get, [shown.weeks.slice(0, -1), shown.goals.slice(0, -1)]))
+})
+
+test('a running service stops showing a summary of format 1 when its window changes and is sealed', async () => {
+  const folder = scratch()
+  cpSync(fixture('state-with-summaries'), join(folder, 'state'), { recursive: true })
+  const mill = await startAt('2017-01-30T23:59Z', folder, 7)
+  const get = routesOf(mill.service, topologies)
+  const daysShown = async () => (await get('views/tables/addon-okrs')).windows.map(({ window }) => window)
+  try {
+    const before = await daysShown()
+    await mill.send({ client: 'new' })
+    // A step longer than the retention would be a jump of the clock.
+    for (const day of ['2017-02-04', '2017-02-09', '2017-02-14']) {
+      mill.setClock(`${day}T23:00Z`)
+      const hasReached = async () => (await mill.service.status()).watermark >= Date.parse(day) * 1000
+      await eventually('the watermark follows', hasReached, 60_000)
+    }
+    await eventually('the last day is gone', async () => (await daysShown()).length < before.length, 60_000)
+    assert.equal(await daysShown(), before.slice(0, -1))
+  } finally {
+    await mill.service.stop()
+  }
 })
 
 test.run()

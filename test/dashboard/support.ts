@@ -5,10 +5,10 @@ import { addDashboardRoutes } from '../../src/apps/http/dashboard-routes.js'
 import { addQueryRoutes } from '../../src/apps/http/query-routes.js'
 
 /** The dashboard's and the query routes of a service, in this process. `get` gives JSON, or else text. */
-export async function routesOf(service, topologies) {
+export function routesOf(service, topologies) {
   const app = Fastify()
   addQueryRoutes(app, service, topologies)
-  await addDashboardRoutes(app, service, topologies)
+  addDashboardRoutes(app, service, topologies)
   return async (path) => {
     const answer = await app.inject(`/api/${path}`)
     return answer.headers['content-type'].includes('json') ? answer.json() : answer.body

@@ -61,7 +61,7 @@ function serve(table, windows, rowsIn, topology = topologyOf(table)) {
 
 test('sums, ratios and extremes are combined over a key, and quantiles and shared clients never are', async () => {
   const rows = [session('Linux', '1', 1), session('Linux', '2', 2), session('Windows', '1', 7)]
-  const get = await serve(sessions, [DAY], () => rows)
+  const get = serve(sessions, [DAY], () => rows)
   assert.equal((await get('views/tables/sessions')).plots.map(linesOf), [
     { '': [10] },
     { '': [(1 + 4 + 49) / 10] },
@@ -124,7 +124,7 @@ test('however little room a window has, a figure is exact or missing, and the pl
 test('400 days of many groups take bounded room, and the service still finds the smallest group exactly', async () => {
   const windows = Array.from({ length: 400 }, (_, at) => DAY + at)
   const rowsIn = (window) => Array.from({ length: 300 }, (_, at) => session(`os-${at % 2}`, `v${at}`, at + 1, window))
-  const digester = await Digester.open([topologyOf(sessions)], sourceOf('sessions', windows, rowsIn))
+  const digester = new Digester([topologyOf(sessions)], sourceOf('sessions', windows, rowsIn))
   const slices = await digester.slices('sessions', REACHED)
   assert.ok(JSON.stringify(slices).length < 3 << 20)
   const [outline] = digester.outlines
@@ -136,7 +136,7 @@ test('400 days of many groups take bounded room, and the service still finds the
   )
   assert.equal(linesOf(answerOf(outline, slices, { where: [] }).plots[0])[''], Array(400).fill((300 * 301) / 2))
 
-  const get = await serve(sessions, windows, rowsIn)
+  const get = serve(sessions, windows, rowsIn)
   const {
     plots: [pings],
   } = await get('views/tables/sessions?where.version=v0')
@@ -146,7 +146,7 @@ test('400 days of many groups take bounded room, and the service still finds the
 test('a window with more groups than are ever held has its exact total, and its largest group', async () => {
   const counts = groupTable({ name: 'counts', by: ['id'], sums: [], description: { columns: { n: { kind: 'sum' } } } })
   const rows = Array.from({ length: 60_000 }, (_, at) => ({ window: DAY, key: { id: `${at}` }, value: { n: at } }))
-  const get = await serve(counts, [DAY], () => rows)
+  const get = serve(counts, [DAY], () => rows)
   assert.equal(linesOf((await get('views/tables/counts')).plots[0]), { '': [(60_000 * 59_999) / 2] })
   const [{ lines, latest, cutWindows }] = (await get('views/tables/counts?by=id')).plots
   assert.equal([lines[0], cutWindows], [{ labels: ['59999'], values: [59_999] }, 1])
@@ -156,7 +156,7 @@ test('a window with more groups than are ever held has its exact total, and its 
 test('the rows of a table with no description are not combined, even if their long keys begin alike', async () => {
   const plain = groupTable({ name: 'plain', by: ['text'], sums: ['n'] })
   const rows = [1, 2].map((n) => ({ window: DAY, key: { text: `${'x'.repeat(500)}${n}` }, value: { n } }))
-  const [{ by, lines }] = (await (await serve(plain, [DAY], () => rows))('views/tables/plain')).plots
+  const [{ by, lines }] = (await serve(plain, [DAY], () => rows)('views/tables/plain')).plots
   assert.equal([by, lines.map(({ values }) => values)], [['text'], [[2], [1]]])
   assert.ok(lines[0].labels[0].length < 130)
 })
@@ -173,7 +173,7 @@ test("a client table has counts, sums and means by its text, and no table brings
     key: { client_id },
     value: { owner: client_id.toUpperCase(), on, size },
   }))
-  const answer = await (await serve(machines, [DAY], () => rows))('views/tables/machines?by=on')
+  const answer = await serve(machines, [DAY], () => rows)('views/tables/machines?by=on')
   assert.equal(answer.plots.map(linesOf), [
     { true: [2], false: [1] },
     { true: [3], false: [6] },
@@ -181,7 +181,7 @@ test("a client table has counts, sums and means by its text, and no table brings
   ])
 
   const byId = groupTable({ name: 'by-id', by: ['client_id'], sums: ['size'] })
-  const counted = await (await serve(byId, [DAY], () => rows))('views/tables/by-id')
+  const counted = await serve(byId, [DAY], () => rows)('views/tables/by-id')
   assert.equal(counted.plots.map(linesOf), [{ '': [3] }])
   assert.not.match(JSON.stringify([answer, counted]), /id-a/i)
 })
@@ -189,7 +189,7 @@ test("a client table has counts, sums and means by its text, and no table brings
 test("a CSV file has every group and each window's standing, and its text is no formula", async () => {
   const labels = ['=1+1', 'a,"b"\n', ...'cdefgh']
   const rowsIn = (window) => labels.slice(0, window === DAY ? 8 : 1).map((os) => session(os, '1', 2, window))
-  const get = await serve(sessions, [DAY - 1, DAY, DAY + 1], rowsIn)
+  const get = serve(sessions, [DAY - 1, DAY, DAY + 1], rowsIn)
   const lines = [
     'day,version,os,mean,window_standing,groups_left_out',
     "2016-12-31,1,'=1+1,2,incomplete,false",
@@ -202,7 +202,7 @@ test("a CSV file has every group and each window's standing, and its text is no 
 test('only a window that has changed is read again, and a table whose rows throw says so', async () => {
   let rows = [session('Linux', '1', 1)]
   const source = sourceOf('sessions', [DAY, DAY + 1], (window) => rows.map((row) => ({ ...row, window })))
-  const digester = await Digester.open([topologyOf(sessions)], source)
+  const digester = new Digester([topologyOf(sessions)], source)
   await digester.slices('sessions', REACHED)
   source.versions.set(DAY + 1, '2')
   await digester.slices('sessions', REACHED)
@@ -228,7 +228,7 @@ async function weeksOf(rows) {
     rows.map(({ window }) => window),
     (week) => rows.filter(({ window }) => window === week),
   )
-  return (await Digester.open(builtInTopologies(), source)).weeks(REACHED)
+  return new Digester(builtInTopologies(), source).weeks(REACHED)
 }
 
 test('a cohort is followed by calendar week, and a week without data is a gap and not zero', async () => {
@@ -260,9 +260,8 @@ test('100,000 churn rows and 200,000 Android rows, all different, give small vie
     value: { device: `device ${at}`, osversion: null, appversion: '50.0' },
   }))
   const android = builtInTopologies().find(({ name }) => name === 'android-clients')
-  const answer = await (await serve(android.tables[0], [DAY], () => pings, android))(
-    'views/tables/android-clients?by=osversion',
-  )
+  const get = serve(android.tables[0], [DAY], () => pings, android)
+  const answer = await get('views/tables/android-clients?by=osversion')
   assert.equal(linesOf(answer.plots[0]), { unknown: [100_000] })
   assert.ok(JSON.stringify(answer).length < 20_000)
 })

@@ -97,26 +97,24 @@ export class Digester {
   readonly #narrowed = new Map<string, Series<Slice>>()
   #sample: { readonly versions: string; readonly profiles: ProfileSample } | undefined
 
-  private constructor(topologies: readonly Topology[], tables: Tables) {
+  constructor(topologies: readonly Topology[], tables: Tables) {
     const chartedIn = (topology: Topology): Charted[] =>
       topology.tables.map((table) => charted(topology, table, topology.builtIn ? BUILT_IN_HINTS[table.name] : {}))
     this.#tables = tables
     this.#charted = new Map(topologies.flatMap(chartedIn).map((each) => [each.table.name, each]))
-  }
-
-  static async open(topologies: readonly Topology[], tables: Tables): Promise<Digester> {
-    const digester = new Digester(topologies, tables)
-    for (const [name, each] of digester.#charted) {
-      digester.series.set(name, digester.#sliced(each, [], await formerSlices(tables.store, each.outline)))
+    for (const [name, each] of this.#charted) {
+      this.series.set(
+        name,
+        this.#sliced(each, [], () => formerSlices(tables.store, each.outline)),
+      )
     }
     const localeFiles = topologies.flatMap(({ outputs = [] }) => outputs).find(({ name }) => name === 'locale')
     const { allowed } = (localeFiles?.dependsOn ?? {}) as { allowed?: readonly string[] }
-    await digester.#addPanel(COHORTS, 'churn', { length: WEEKS_OF_COHORTS, summarise: summariseChurn })
-    await digester.#addPanel(LOCALES, 'locale-addons', {
+    this.#addPanel(COHORTS, 'churn', { length: WEEKS_OF_COHORTS, summarise: summariseChurn })
+    this.#addPanel(LOCALES, 'locale-addons', {
       length: 1,
       summarise: () => summariseLocales(allowed && new Set(allowed)),
     })
-    return digester
   }
 
   get outlines(): Outline[] {
@@ -154,8 +152,8 @@ export class Digester {
     ])
     const tables: Outline[] = []
     for (const { topology, table, outline } of this.#charted.values()) {
-      const hasFormer = this.series.get(table.name)?.hasFormer
-      if (hasFormer || (await this.#tables.windows(topology)).size > 0) tables.push(outline)
+      const former = await this.series.get(table.name)?.formerSummaries()
+      if (former?.size || (await this.#tables.windows(topology)).size > 0) tables.push(outline)
     }
     return {
       tables,
@@ -194,7 +192,7 @@ export class Digester {
     }
   }
 
-  #sliced(each: Charted, where: Conditions, former?: ReadonlyMap<Window, Slice>): Series<Slice> {
+  #sliced(each: Charted, where: Conditions, former?: SeriesOptions<Slice>['former']): Series<Slice> {
     const { topology, table } = each
     const room = topology.builtIn && table.kind === 'client' && where.length === 0 ? ROOM_OF_BUILT_IN_CLIENTS : ROOM
     return new Series({
@@ -207,14 +205,10 @@ export class Digester {
     })
   }
 
-  async #addPanel(
-    name: string,
-    of: string,
-    options: Pick<SeriesOptions<unknown>, 'length' | 'summarise'>,
-  ): Promise<void> {
+  #addPanel(name: string, of: string, options: Pick<SeriesOptions<unknown>, 'length' | 'summarise'>): void {
     const found = this.#charted.get(of)
     if (!found?.topology.builtIn) return
-    const former = await formerSummaries(this.#tables.store, of)
+    const former = (): Promise<Map<Window, unknown>> => formerSummaries(this.#tables.store, of)
     this.series.set(name, new Series({ ...found, ...options, source: this.#tables, former }))
   }
 

@@ -62,7 +62,7 @@ async function adoptLast(digester: Digester, store: Store, destination: Destinat
 /** The report of a job. It holds no time and no path of this machine, so the same tables and manifest give the same bytes. */
 export async function openReport(job: BatchJob, tables: TableView, store: Store): Promise<JobReport> {
   const { topologies, destinations, isFinal, state } = job
-  const digester = await Digester.open(topologies, tables)
+  const digester = new Digester(topologies, tables)
   for (const { name } of digester.outlines.filter(isLeftOut)) digester.series.delete(name)
   if (destinations.length > 0) await adoptLast(digester, store, destinations[0])
 

@@ -21,7 +21,7 @@ export interface SeriesOptions<Summary> {
   /** How many of the latest windows are read. */
   readonly length: number
   /** Summaries of windows whose rows are gone. */
-  readonly former?: ReadonlyMap<Window, Summary> | undefined
+  readonly former?: (() => Promise<ReadonlyMap<Window, Summary>>) | undefined
   /** `share` is the part of the series' memory that the window may take. */
   summarise(window: Window, share: number): Summariser<never, Summary>
 }
@@ -44,15 +44,12 @@ export class Series<Summary> {
   /** Oldest first. A window that has only a former summary has no stamp. */
   #wanted: readonly (readonly [Window, string | undefined])[] = []
   #share = 1
+  #former: { readonly sealedThrough: number; readonly summaries: ReadonlyMap<Window, Summary> } | undefined
 
   constructor(options: SeriesOptions<Summary>) {
     this.topology = options.topology
     this.table = options.table
     this.#options = options
-  }
-
-  get hasFormer(): boolean {
-    return (this.#options.former?.size ?? 0) > 0
   }
 
   /** The last of the listed windows that has only a former summary. */
@@ -64,6 +61,15 @@ export class Series<Summary> {
     return [...this.#made].map(([window, { stamp }]) => [window, stamp])
   }
 
+  /** They are read again after each seal, before which the outdated ones are removed. */
+  async formerSummaries(): Promise<ReadonlyMap<Window, Summary>> {
+    const { sealedThrough } = this.#options.source.sealing()
+    if (this.#former?.sealedThrough !== sealedThrough) {
+      this.#former = { sealedThrough, summaries: (await this.#options.former?.()) ?? new Map() }
+    }
+    return this.#former.summaries
+  }
+
   /** Takes summaries that were made elsewhere. Each is used for as long as its window has that stamp. */
   adopt(stamps: Stamps, windows: readonly { readonly window: Window; readonly summary: Summary }[]): void {
     const stampOf = new Map(stamps)
@@ -72,15 +78,16 @@ export class Series<Summary> {
 
   /** Notes each window's version. It comes before any read of rows, so that no summary is older than its stamp says. */
   async list(): Promise<void> {
-    const { source, topology, table, length, former } = this.#options
+    const { source, topology, table, length } = this.#options
     const all = [...(await source.windows(topology))]
+    const former = await this.formerSummaries()
     const sealing = source.sealing()
     const isKept = keptWindows(topology, sealing, [table])
     // The rows of a table with no windows also expire as the seal moves.
     const versions = new Map(
       isWindowed(table) ? all.filter(([window]) => isKept(window)) : [[NO_WINDOW, `${all} ${sealing.sealedThrough}`]],
     )
-    const windows = [...new Set([...versions.keys(), ...(former?.keys() ?? [])])].sort((a, b) => a - b)
+    const windows = [...new Set([...versions.keys(), ...former.keys()])].sort((a, b) => a - b)
     this.earlier = windows.splice(0, Math.max(windows.length - length, 0)).length
     // Rounded, so that one more window seldom has all the others read again.
     this.#share = 2 ** -Math.ceil(Math.log2(windows.length || 1))
@@ -102,17 +109,18 @@ export class Series<Summary> {
 
   /** Oldest first. It reads only the windows that have changed since they were last read. */
   read(): Promise<{ window: Window; summary: Summary }[]> {
-    const { source, topology, table, former } = this.#options
+    const { source, topology, table } = this.#options
     return this.#inTurn(async () => {
       await this.list()
       for (const stale of this.#stale()) {
         const rows = source.rows(table, stale[0], stale[0] + topology.period.days) as Rows<Row>
         for await (const _batch of this.#summarising(rows, [stale]));
       }
-      return this.#wanted.map(([window]) => ({
-        window,
-        summary: (this.#made.get(window)?.summary ?? former?.get(window)) as Summary,
-      }))
+      const former = await this.formerSummaries()
+      return this.#wanted.flatMap(([window]) => {
+        const summary = this.#made.get(window)?.summary ?? former.get(window)
+        return summary === undefined ? [] : [{ window, summary }]
+      })
     })
   }
 

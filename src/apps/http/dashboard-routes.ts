@@ -29,13 +29,9 @@ function questionIn(parameters: URLSearchParams, { keys }: Outline): Question {
   }
 }
 
-export async function addDashboardRoutes(
-  app: FastifyInstance,
-  service: Service,
-  topologies: readonly Topology[],
-): Promise<void> {
+export function addDashboardRoutes(app: FastifyInstance, service: Service, topologies: readonly Topology[]): void {
   const page = dashboardPage()
-  const digester = await Digester.open(topologies, service.tables)
+  const digester = new Digester(topologies, service.tables)
   const pacer = new Pacer()
   /** Asked before any row is read, so that none is called final which was read while its window was open. */
   const reached = (): Promise<Reached> =>

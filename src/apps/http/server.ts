@@ -118,7 +118,7 @@ export async function startServer(parts: ServerParts, options: ServerOptions): P
     addQueryRoutes(guarded, service, topologies)
     addRecommendRoute(guarded, service, parts.model)
     addFileRoutes(guarded, parts.destination)
-    await addDashboardRoutes(guarded, service, topologies)
+    addDashboardRoutes(guarded, service, topologies)
   })
   await app.ready()
 

@@ -78,7 +78,7 @@ test('windows, document ids and profiles expire in turn, and no written file cha
 
   await eventually('the spool is pruned', () => readdirSync(join(mill.state, 'spool')).length === 0)
   await eventually('the dead letters are pruned', () => deadLettersIn(mill.out).length === 0)
-  const { weeks } = await (await routesOf(mill.service, topologies))('views/cohorts')
+  const { weeks } = await routesOf(mill.service, topologies)('views/cohorts')
   await mill.service.stop()
   assert.equal(tableDigests(mill.out), files)
   assert.equal(

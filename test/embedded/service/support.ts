@@ -1,4 +1,5 @@
 import { join } from 'node:path'
+import { dropOutdated } from '../../../src/apps/dashboard/former-summaries.js'
 import { DEFAULT_LIMITS } from '../../../src/decode/records.js'
 import { EmbeddedService } from '../../../src/runtime/embedded/service.js'
 import { openDestinations } from '../../../src/sinks/destination.js'
@@ -20,7 +21,7 @@ export async function startAt(time, folder = scratch(), retentionDays = 35) {
   const [state, out] = [join(folder, 'state'), join(folder, 'out')]
   let now = Date.parse(time)
   const written = []
-  const service = await EmbeddedService.open({
+  const opening = EmbeddedService.open({
     folder: state,
     topologies,
     destinations: await openDestinations([out]),
@@ -32,8 +33,10 @@ export async function startAt(time, folder = scratch(), retentionDays = 35) {
       log() {},
       committed() {},
       windowWritten: (output) => written.push(output),
+      sealing: () => opening.then(({ store, tables }) => dropOutdated(store, tables, topologies)),
     },
   })
+  const service = await opening
   const entryOf = (path) => manifestOf(out).files.find((file) => file.path === path)
   return {
     service,
