@@ -105,6 +105,7 @@ test('on Kafka, tables that are added by rebuild equal the reference, after a ki
   assert.match((await pingmill(final)).stderr, UNFINISHED)
   await rebuilt(app, ['churn'])
   await rebuilt({ ...app, state: join(scratch(), 'another') }, ['top-addons'])
+  for (const name of ['active-users', 'retention', 'addon-usage', 'events']) await rebuilt(app, [name])
   assert.equal([await app.counts(), await decoded()], [counts, before])
   const { topologies } = await topologiesOf(app.cluster, app.names)
   assert.ok(topologies.every(({ since }) => since === null))
@@ -118,7 +119,7 @@ test('on Kafka, tables that are added by rebuild equal the reference, after a ki
   const sorted = async (from, table) => (await from.rows(table)).map((row) => JSON.stringify(row)).sort()
   for (const table of ['churn', 'client-weeks', 'locale-addons', 'client-profiles', 'android-clients'])
     assert.equal(await sorted(app, table), await sorted(twin, table), table)
-  const extents = (from) => from.files().map(({ path, complete }) => [path, complete])
+  const extents = (from) => from.files().map(({ path, sha256, complete }) => [path, sha256, complete])
   assert.equal(extents(app), extents(twin))
 })
 
