@@ -34,6 +34,7 @@ export const PROBLEM_KINDS = {
   'no-pings': true,
   'wrong-type': false,
   'instances-differ': false,
+  'rebuild-unfinished': true,
 } as const satisfies Record<string, boolean>
 
 export type ProblemKind = keyof typeof PROBLEM_KINDS

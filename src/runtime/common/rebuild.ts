@@ -38,7 +38,7 @@ interface Begun {
   readonly since: number | null
 }
 
-type Unfinished = Omit<Problem, 'kind'> & Begun & { readonly kind: string }
+type Unfinished = Problem & Begun
 
 const KIND = 'rebuild-unfinished'
 
