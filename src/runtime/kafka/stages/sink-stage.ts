@@ -1,17 +1,14 @@
-import stringify from 'fast-json-stable-stringify'
 import { coverageOf } from '../../../engine/coverage.js'
 import { NEVER } from '../../../engine/expiry.js'
 import { advanceSeal } from '../../../engine/history.js'
 import type { SealContext } from '../../../engine/reopening.js'
-import { readLatest } from '../../../kafka-client/reader.js'
 import { DestinationError } from '../../../sinks/destination.js'
-import type { Ledger, WindowRecord } from '../../../sinks/ledger.js'
-import type { Codec } from '../../../state/avro.js'
-import { versionedCodec } from '../../../state/versioned.js'
+import { type Ledger, recordKey } from '../../../sinks/ledger.js'
 import { SinkTask } from '../../../tasks/sink-task.js'
 import { retrying } from '../../common/retry.js'
 import { totalsOf } from '../lag.js'
 import type { Lease } from '../lease.js'
+import { ledgerRecord, readLedger } from '../ledger.js'
 import { least, marksOf, promiseOf } from '../progress.js'
 import { untilMirrorIsWhole } from '../upkeep/whole-mirror.js'
 import { Announcer } from './announcer.js'
@@ -23,22 +20,18 @@ const BACKLOG_EVERY_MS = 60_000
 /** How long `--until-caught-up` waits for a destination. */
 const LAST_PASS_PATIENCE_MS = 5 * 60_000
 
-const windowCodec: Codec<WindowRecord> = versionedCodec('window')
-
-/** The sink's memory, in `<app>.windows`. Only the holder of the lease can add to it. */
+/** Only the holder of the lease can add to it. */
 async function openLedger(lease: Lease): Promise<Ledger> {
-  const topic = lease.instance.application.names.windows
-  const keyOf = ({ output, window }: WindowRecord): string => stringify({ output, window })
-  const stored = await readLatest(lease.cluster, topic)
-  const known = new Map([...stored].map(([key, value]) => [key, windowCodec.decode(value)]))
+  const { names } = lease.instance.application
+  const known = new Map((await readLedger(lease.cluster, names)).map((record) => [recordKey(record), record]))
   return {
     load: async () => [...known.values()],
     async save(records): Promise<void> {
       await lease.commit(
-        records.map((record) => ({ topic, partition: 0, key: keyOf(record), value: windowCodec.encode(record) })),
+        records.map((record) => ledgerRecord(names, record)),
         {},
       )
-      for (const record of records) known.set(keyOf(record), record)
+      for (const record of records) known.set(recordKey(record), record)
     },
   }
 }
