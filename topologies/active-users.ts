@@ -65,7 +65,8 @@ interface UsageDay {
 interface LastSeen {
   readonly key: Key
   readonly seen: Day
-  readonly active: Day | null
+  /** For a client that never was, a day too long ago to count. */
+  readonly active: Day
 }
 
 function signsIn(ping: UsagePing): number {
@@ -98,19 +99,34 @@ function fold(kept: UsageDay | undefined, ping: UsagePing): UsageDay {
 }
 
 function lastSeen(before: LastSeen | null, { newest, signs }: UsageDay, day: Day): LastSeen {
-  return { key: newest.key, seen: day, active: signs === ACTIVE ? day : (before?.active ?? null) }
+  return { key: newest.key, seen: day, active: signs === ACTIVE ? day : (before?.active ?? day - MONTH) }
 }
+
+/** The counts that a client stays in for some days after it was last seen, or active. */
+const LINGERING = [
+  { after: 'seen', days: WEEK, enters: { weekly_users: 1 }, leaves: { weekly_users: -1 } },
+  { after: 'seen', days: MONTH, enters: { monthly_users: 1 }, leaves: { monthly_users: -1 } },
+  { after: 'active', days: WEEK, enters: { wau: 1 }, leaves: { wau: -1 } },
+  { after: 'active', days: MONTH, enters: { mau: 1 }, leaves: { mau: -1 } },
+] as const
 
 type Span = [key: Key, counts: Partial<Record<(typeof COUNTS)[number], number>>, from: Day, until: Day]
 
-/** Where a client counts from `day` on, if it sends nothing more. */
-function lingering({ key, seen, active }: LastSeen, day: Day, sign: 1 | -1): Span[] {
-  const spans: Span[] = [
-    [key, { weekly_users: sign }, day, seen + WEEK],
-    [key, { monthly_users: sign }, day, seen + MONTH],
-  ]
-  if (active !== null) spans.push([key, { wau: sign }, day, active + WEEK], [key, { mau: sign }, day, active + MONTH])
-  return spans
+function isSameRow(a: Key, b: Key): boolean {
+  return a.version === b.version && a.country === b.country && a.channel === b.channel && a.app === b.app
+}
+
+/** A day lengthens its client's stay in a row, or moves what is left of it to another. */
+function spans(usage: UsageDay, day: Day, before: LastSeen | null): Span[] {
+  const now = lastSeen(before, usage, day)
+  const hasMoved = before !== null && !isSameRow(before.key, now.key)
+  const all: Span[] = []
+  for (const { after, days, enters, leaves } of LINGERING) {
+    const countedUntil = before ? Math.max(day, before[after] + days) : day
+    if (hasMoved) all.push([before.key, leaves, day, countedUntil])
+    all.push([now.key, enters, hasMoved ? day : countedUntil, now[after] + days])
+  }
+  return all
 }
 
 const table = groupTable({
@@ -132,11 +148,7 @@ const table = groupTable({
     ],
   ],
   reach: MONTH,
-  // Each day takes over what is left of the day before it, so a client is in one row only.
-  spans(usage, day, before) {
-    const spans = lingering(lastSeen(before, usage, day), day, 1)
-    return before ? spans.concat(lingering(before, day, -1)) : spans
-  },
+  spans,
   description: {
     about: 'Clients that sent a usage ping, and those of them that were active. A client is in one row on each day.',
     columns: {
@@ -162,6 +174,7 @@ export function activeUsers(settings: DesktopSettings): Topology {
     fold,
     past: { windows: WEEKS_REMEMBERED * WEEK, schema: bundledSchema('active-users-past'), add: lastSeen },
     tables: [table],
+    storesNoContributions: true,
     outputs: [weeklyCsv(table, ['submission_date', ...KEYS, ...COUNTS], 'there was no main or baseline ping')],
   })
 }

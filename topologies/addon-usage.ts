@@ -70,6 +70,7 @@ export function addonUsage(settings: DesktopSettings): Topology {
     state: bundledSchema('addon-usage-state'),
     ...READINGS[settings.source],
     tables: [table],
+    storesNoContributions: true,
     outputs: [{ ...weeklyCsv(table, COLUMNS, `there was no ${name} with an enabled extension`), whyEmpty: hint }],
   })
 }

@@ -27,7 +27,13 @@ export const addonFlags = {
   foreignInstall: field.flag('foreignInstall'),
 }
 
-export const extensionFields = { ...addonFlags, blocklisted: field.flag('blocklisted'), type: field.text('type') }
+export const extensionFields = {
+  isSystem: addonFlags.isSystem,
+  userDisabled: addonFlags.userDisabled,
+  appDisabled: addonFlags.appDisabled,
+  blocklisted: field.flag('blocklisted'),
+  type: field.text('type'),
+}
 
 /** An extension that is not a system one, blocklisted or disabled. */
 export function isEnabledExtension(addon: ValuesOf<typeof extensionFields>): boolean {

@@ -96,6 +96,7 @@ export function retention(settings: DesktopSettings): Topology {
     fold,
     past: { windows: WEEKS_REMEMBERED, schema: bundledSchema('retention-past'), add: originOf },
     tables: [table],
+    storesNoContributions: true,
     outputs: [
       weeklyCsv(table, ['week', ...KEYS, ...COUNTS], 'no client had a profile made within a week of its first ping'),
     ],

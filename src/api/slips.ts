@@ -4,14 +4,9 @@
 import { closest, distance } from 'fastest-levenshtein'
 import type { Period } from './period.js'
 import type { PingKind } from './ping.js'
+import { KNOWN } from './properties.js'
 import type { Topology } from './topology.js'
 
-const KNOWN = {
-  topology:
-    'name reads fields period windows per state fold carryOver past tables dependsOn outputs whyIgnored builtIn givesWay',
-  table: 'kind name by sums tallies carried contributes reach spans value record schema description',
-  output: 'name period reads dependsOn whenEmpty whyEmpty files',
-}
 const GLEAN_TYPES = ['baseline', 'metrics', 'events']
 
 /** Throws a mistake in a definition, for the caller to say whose it is. */

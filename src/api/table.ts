@@ -1,5 +1,6 @@
 import type { Sum } from '../util/exact-sum.js'
 import type { Window } from './period.js'
+import { inOneShape } from './properties.js'
 import type { AvroSchema } from './schema.js'
 import type { TalliesOf, TallyKinds } from './tally.js'
 
@@ -123,16 +124,16 @@ export function groupTable<
   definition: GroupDefinition<GroupTable<State, Column, Name, Value, Past, Kinds>>,
 ): GroupTable<State, Column, Name, Value> {
   const fields = definition.sums.map((name) => ({ name, type: 'long' }))
-  return {
+  return inOneShape('table', {
     ...definition,
     kind: 'group',
     value: definition.value ?? ((sums) => sums as Value),
     schema: definition.schema ?? { type: 'record', name: 'Sums', namespace: 'pingmill', fields },
-  }
+  })
 }
 
 export function clientTable<State, Value>(
   definition: Omit<ClientTable<State, Value>, 'kind'>,
 ): ClientTable<State, Value> {
-  return { ...definition, kind: 'client' }
+  return inOneShape('table', { ...definition, kind: 'client' })
 }

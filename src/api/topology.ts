@@ -81,6 +81,11 @@ export interface Topology<F extends Fields = Fields, State = unknown, Past = unk
   readonly builtIn?: boolean
   /** @internal It was built in after the first release, so a user may have one of its names already, and then keeps it. */
   readonly givesWay?: boolean
+  /**
+   * @internal What its states contributed is computed again when they are read, and not stored. So its tables may depend
+   * on no setting, and a change to what they sum needs a new format.
+   */
+  readonly storesNoContributions?: boolean
 }
 
 /** Gives `fold` and `windows` the types of `fields`. */

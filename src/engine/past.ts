@@ -7,9 +7,8 @@ import type { Topology } from '../api/topology.js'
 import { extended } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import type { WindowState } from './carry-over.js'
-import { NEVER } from './expiry.js'
 import { windowPart, windowRange } from './keys.js'
-import { decodeEntry, type EntryAddress, type EntryBytes } from './state-entry.js'
+import { type EntryAddress, type EntryBytes, firstStateIn } from './state-entry.js'
 import type { TableWriter } from './tables.js'
 
 export interface Saved extends EntryBytes {
@@ -38,7 +37,7 @@ export async function linksFrom(
   first: Window,
 ): Promise<Link[]> {
   if (!last) return []
-  const linkOf = (bytes: Buffer): Link => ({ bytes, own: decodeEntry(topology, { bytes }).states[0] })
+  const linkOf = (bytes: Buffer): Link => ({ bytes, own: firstStateIn(topology, bytes) })
   const newest = linkOf(last)
   if (first >= newest.own.window) return [newest]
   const earlier: Link[] = []
@@ -63,16 +62,17 @@ export function foldInTurn<Arrival extends { readonly window: Window }>(
 ): void {
   const keyIn = (window: Window): string => extended(key, windowPart(window))
   const wasLast = stored.at(-1)
-  const last = Math.max(arrivals[arrivals.length - 1].window, wasLast?.own.window ?? NEVER)
+  const last = Math.max(arrivals[arrivals.length - 1].window, wasLast?.own.window ?? arrivals[0].window)
   if (wasLast && wasLast.own.window < last) changes.put(keyIn(wasLast.own.window), wasLast.bytes)
 
   let past = stored[0]?.own.past ?? null
   let previous: Link | undefined
   for (let nextLink = 0, nextPing = 0; nextLink < stored.length || nextPing < arrivals.length; ) {
-    const window = Math.min(stored.at(nextLink)?.own.window ?? last, arrivals.at(nextPing)?.window ?? last)
-    let link = stored.at(nextLink)?.own.window === window ? stored[nextLink++] : undefined
+    const ofLink = nextLink < stored.length ? stored[nextLink].own.window : undefined
+    const window = Math.min(ofLink ?? last, nextPing < arrivals.length ? arrivals[nextPing].window : last)
+    let link = ofLink === window ? stored[nextLink++] : undefined
     const firstPing = nextPing
-    while (arrivals.at(nextPing)?.window === window) nextPing++
+    while (nextPing < arrivals.length && arrivals[nextPing].window === window) nextPing++
     try {
       // Only a window that a longer retention has reopened can come before one that is in the past.
       if (past && past.window >= window) throw new RangeError('later states of its client have expired')

@@ -40,6 +40,7 @@ export function ownerOf(clientId: string, documentId: string | undefined): Clien
   return documentId === undefined ? { client_id: clientId } : { client_id: clientId, document_id: documentId }
 }
 
+const NOTHING: readonly Contribution[] = []
 const RECENT_STATES = 2
 /** States settle this many at a time, since that rewrites all the earlier ones. */
 const LEAST_SETTLED = 4
@@ -93,11 +94,18 @@ export function needsSettled(bytes: Buffer, window: Window): boolean {
   return window <= first || count >= RECENT_STATES + LEAST_SETTLED
 }
 
+/** For an entry that has no settled part. */
+export function firstStateIn(topology: Topology, bytes: Buffer): WindowState {
+  return sheetCodec(topology).decode(bytes).states[0]
+}
+
 export function decodeEntry(topology: Topology, stored: EntryBytes): StateEntry {
   const codec = sheetCodec(topology)
   const { bytes } = stored
   const { value: recent, offset } = codec.decodeFirst(bytes)
   const rest = offset === bytes.length || hasSettled(bytes) ? stored.settled : bytes.subarray(offset)
+  if (topology.storesNoContributions)
+    return { states: recent.states, emitted: contributionsOf(topology, recent.states), stored }
   if (!rest) return { states: recent.states, emitted: recent.emitted, stored }
   const settled = codec.decode(rest)
   return { states: settled.states.concat(recent.states), emitted: recent.emitted.concat(settled.emitted), stored }
@@ -111,7 +119,7 @@ export function encodeEntry(topology: Topology, states: readonly WindowState[], 
   const settles = !isUnread && areSettled(topology, states, count)
   const recent = settles ? states.slice(count) : states
   const emitted = contributionsOf(topology, recent)
-  const sheet = codec.encode({ states: recent, emitted })
+  const sheet = codec.encode({ states: recent, emitted: topology.storesNoContributions ? NOTHING : emitted })
   const bytes = isUnread || settles ? Buffer.concat([sheet, SETTLED_MARK]) : sheet
   if (!settles) return { states, emitted, stored: { bytes } }
   const earlier = states.slice(0, count)

@@ -2,6 +2,7 @@ import { resolve } from 'node:path'
 import { NORMALIZED_CHANNELS } from '../../topologies/firefox.js'
 import { builtInTopologies, DEFAULT_SETTINGS, type Settings } from '../../topologies/index.js'
 import { SOURCES } from '../../topologies/source.js'
+import { inOneShape } from '../api/properties.js'
 import { slipsIn } from '../api/slips.js'
 import type { Topology } from '../api/topology.js'
 import { metadataOf } from '../engine/metadata.js'
@@ -62,7 +63,7 @@ async function topologiesOf(
   { tables, topology: own = [], ...kafka }: Pick<TableOptions, 'tables' | 'topology'> & PingTopic,
   loadLibrary: LoadLibrary,
 ): Promise<Pick<Setup, 'topologies' | 'notices'>> {
-  const builtIn = chosen(builtInTopologies(settings), tables)
+  const builtIn = chosen(builtInTopologies(settings), tables).map((topology) => inOneShape('topology', topology))
   const firm = builtIn.filter(({ givesWay }) => !givesWay)
   const added: Topology[] = []
   for (const given of own) {
