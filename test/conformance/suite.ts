@@ -63,11 +63,15 @@ function assertRows(seen, expected) {
   }
 }
 
-/** A check owns the folder of its topology's name. The built-in tables' check owns all. */
+/**
+ * A check owns the folder of its topology's name. The built-in tables' check owns all but that of `active-users`, whose
+ * rows go on as far as each runtime's clock.
+ */
 async function assertFiles(seen, { topology, files }) {
   const own = {}
   for (const [path, bytes] of Object.entries(seen)) {
-    if (!topology || path.startsWith(`${topology.name}/`)) own[path] = await contentOf(path, bytes)
+    if (topology ? path.startsWith(`${topology.name}/`) : !path.startsWith('active_users/'))
+      own[path] = await contentOf(path, bytes)
   }
   assert.equal(own, files, 'the files')
 }

@@ -49,7 +49,9 @@ test('rows are filtered by any key column, and a week goes by any of its days', 
 
 test('every table pages across its windows to the same rows as in one page', async () => {
   const { tables } = await serve.json('/api/tables')
-  for (const { name } of tables.filter(({ topology }) => !topology.includes('active'))) {
+  for (const { name } of tables.filter(
+    ({ topology }) => topology === 'active-users' || !/active|events/.test(topology),
+  )) {
     const { rows, next } = await serve.json(`/api/tables/${name}?limit=10000`)
     assert.ok(rows.length > 0 && next === null, name)
     assert.equal(await allPages(`/api/tables/${name}?limit=${Math.ceil(rows.length / 3)}`), rows, name)

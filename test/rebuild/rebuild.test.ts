@@ -14,6 +14,7 @@ import { baselinePing } from '../support/glean-pings.js'
 import { deletionRequest, mainPing } from '../support/main-pings.js'
 import { entriesOfState, linesFile, manifestOf, tableDigests } from '../support/outputs.js'
 import { scratch } from '../support/scratch.js'
+import { USAGE_TABLES } from '../usage/support.js'
 
 const places = (more = {}) => ({
   out: join(scratch(), 'out'),
@@ -58,7 +59,7 @@ test('built-in tables that are added by rebuild equal those that ran from the st
   const { total } = await runOn([], { ...added, tables: ['addon-aggregates'] })
 
   // The input lacks the deletion request, and has pings that the state has not read yet.
-  for (const name of ['churn', 'top-addons']) await rebuildOn(name, lines, added)
+  for (const name of ['churn', 'top-addons', ...USAGE_TABLES]) await rebuildOn(name, lines, added)
   await rebuildOn('android-clients', early, added)
   assert.equal((await runOn([], added)).total, total)
   assert.equal(tableDigests(added.out), tableDigests(whole.out))
@@ -227,7 +228,8 @@ test('an archive gives a new table the files and the history of sealed windows, 
   const [whole, added] = [places({ retention: 7 }), places({ retention: 7 })]
   await runOn(early, whole)
   await runOn(early, { ...added, tables: ['churn'] })
-  for (const name of ['top-addons', 'addon-aggregates', 'android-clients']) await rebuildOn(name, early, added)
+  for (const name of ['top-addons', 'addon-aggregates', 'android-clients', ...USAGE_TABLES])
+    await rebuildOn(name, early, added)
   for (const options of [whole, added]) await runOn(late, options)
   assert.ok(manifestOf(added.out).files.some(({ output, sealed }) => output === 'locale' && sealed))
   const topologies = builtInTopologies()

@@ -143,6 +143,12 @@ export const checks = [
       ],
       'addon_aggregates/v1/submission_date_s3=20170103/part-00000.parquet': [aggregate('bob', 1, 1)],
       'android_clients/v1/channel=release/submission=20170102/part-00000.parquet': [android],
+      [`addon_usage/addon-usage-${week}.csv`]: lines(
+        'submission_date,addon_id,version,name,n_clients',
+        '2017-01-02,a,unknown,a,2',
+        '2017-01-02,b,unknown,b,1',
+        '2017-01-03,a,unknown,a,1',
+      ),
     },
   },
 ]

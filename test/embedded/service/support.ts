@@ -10,7 +10,8 @@ import { mainPing } from '../../support/main-pings.js'
 import { manifestOf } from '../../support/outputs.js'
 import { scratch } from '../../support/scratch.js'
 
-export const topologies = builtInTopologies({ ...DEFAULT_SETTINGS, minInstalls: 1 })
+/** Without the usage tables, whose rows go on for weeks after the last ping. */
+export const topologies = builtInTopologies({ ...DEFAULT_SETTINGS, minInstalls: 1 }).filter(({ givesWay }) => !givesWay)
 export const DAY_FILE = 'addon_aggregates/v1/submission_date_s3=20170102/part-00000.parquet'
 export const CHURN_FILE = 'churn/churn-20170101-20170107.by_activity.csv.gz'
 /** More than the retention would be a jump of the clock. */

@@ -185,6 +185,8 @@ test('a second application recomputes every topic beside a live one, which reset
   const kafkaFlags = ['--topic', app.topic, '--app-id', secondId, '--partitions', 1, '--until-caught-up']
   await printed(onKafka(['serve', ...places, ...kafkaFlags, ...app.flags, ...EXAMPLE]))
   for (const table of await publishedTables(app.cluster, app.names)) {
+    // These pings have no events, and the live one's clock may add rows to the tables with spans.
+    if (['events', 'active-users', 'retention'].includes(table)) continue
     const recomputed = currentOf(await recordsOf(table, secondId))
     assert.ok(Object.keys(recomputed).length > 0, table)
     await eventually(`${table} agrees`, async () => {
@@ -221,7 +223,7 @@ test("subscribe prints the reference's rows, names the tables, and ends quietly 
 
   const unknown = await onKafka(['subscribe', 'chrun', '--app-id', secondId])
   assert.is(unknown.status, 2)
-  assert.match(unknown.stderr, /no table "chrun"; it has addon-aggregates, .*daily-active/)
+  assert.match(unknown.stderr, /no table "chrun"; it has active-users, addon-aggregates, .*daily-active/)
 
   const { child, ended } = startPingmill([...args, '--brokers', brokers])
   child.stdout.destroy()
