@@ -1,5 +1,4 @@
 import type { DecodePool } from '../../decode/decode-pool.js'
-import { type Coverage, coverageOf } from '../../engine/coverage.js'
 import type { Position } from '../../kafka-client/partitions.js'
 import type { TaskContext } from '../../tasks/task.js'
 import type { Notifier } from '../../util/concurrency.js'
@@ -7,7 +6,6 @@ import type { ControlRecords } from '../common/control.js'
 import type { Retention } from '../common/retention.js'
 import type { Application, KafkaServiceOptions } from './application.js'
 import type { BrokerClock } from './broker-clock.js'
-import { totalsOf } from './lag.js'
 import type { Mirror } from './mirror.js'
 import type { ProgressBoard } from './progress.js'
 import type { Supervisor } from './supervisor.js'
@@ -36,12 +34,4 @@ export interface Instance extends TaskContext {
   readonly stopAt: readonly Position[] | undefined
   /** With `--until-caught-up`, where the run stands: the sink writes open windows once all else is `drained`. */
   readonly ending: { phase: 'reading' | 'drained' | 'written' }
-}
-
-export function coverageIn({ application, board }: Instance): Coverage {
-  return coverageOf(
-    board.ofStage('decode', application.inputs).map(({ beginning }) => beginning),
-    board.ofStage('fold').map(({ added }) => added),
-    totalsOf(board, application.inputs).losses,
-  )
 }

@@ -28,8 +28,8 @@ import { ControlTopic } from './control-topic.js'
 import { recentDeadLetters } from './dead-letters.js'
 import { Membership } from './group/membership.js'
 import { Tasks } from './group/tasks.js'
-import { coverageIn, type Instance } from './instance.js'
-import { type Lag, lagOf, readProgress, totalsOf } from './lag.js'
+import type { Instance } from './instance.js'
+import { coverageIn, type Lag, lagOf, readProgress, totalsOf } from './lag.js'
 import { Mirror } from './mirror.js'
 import { least, ProgressBoard, SINK } from './progress.js'
 import { pingBlockPool } from './stages/ping-block-pool.js'
@@ -100,7 +100,10 @@ export class KafkaService implements Service {
 
   /** Until Kafka is reached, nothing is known to be missing. */
   get coverage(): Coverage {
-    return this.#running ? coverageIn(this.#running.instance) : { ...coverageOf([]), isUnrecorded: true }
+    const instance = this.#running?.instance
+    return instance
+      ? coverageIn(instance.board, instance.application.inputs)
+      : { ...coverageOf([]), isUnrecorded: true }
   }
 
   submit(upload: Upload): Promise<void> {

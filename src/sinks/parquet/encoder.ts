@@ -1,3 +1,4 @@
+// hyparquet-writer's own ParquetWriter would replace most of this folder, but a run of large pings takes 6% more CPU with it.
 import { ByteWriter } from 'hyparquet-writer/src/bytewriter.js'
 import type { ParquetFiles } from '../../api/output-files.js'
 import type { FileWriter, OpenFile } from '../text-encoders.js'

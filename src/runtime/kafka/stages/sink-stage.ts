@@ -5,7 +5,7 @@ import { DestinationError } from '../../../sinks/destination.js'
 import { type Ledger, recordKey } from '../../../sinks/ledger.js'
 import { SinkTask } from '../../../tasks/sink-task.js'
 import { retrying } from '../../common/retry.js'
-import { coverageIn } from '../instance.js'
+import { coverageIn } from '../lag.js'
 import type { Lease } from '../lease.js'
 import { ledgerRecord, readLedger } from '../ledger.js'
 import { least, marksOf, promiseOf } from '../progress.js'
@@ -43,7 +43,7 @@ interface SinkParts extends SealContext {
 /** Gives the sink task the mirror, as far as every aggregate task has come. */
 async function pass(lease: Lease, parts: SinkParts, only: 'closed' | 'all'): Promise<void> {
   const { task, announcer } = parts
-  const { board, history, options } = lease.instance
+  const { application, board, history, options } = lease.instance
   const marks = board.marks('roll-up')
   const [watermark, promise] = [least(marks, 'watermark'), promiseOf(marks)]
   const lateBefore = promise.reopenings === lease.progress.reopening.count ? promise.lateBefore : NEVER
@@ -56,7 +56,7 @@ async function pass(lease: Lease, parts: SinkParts, only: 'closed' | 'all'): Pro
   // After the marks are read, so that all that was committed before the watermark passed is in the mirror.
   await untilMirrorIsWhole(lease)
 
-  const coverage = coverageIn(lease.instance)
+  const coverage = coverageIn(board, application.inputs)
   // Subscribers are told first, so that they wait for no destination, and hear of a window before it can expire.
   const closedBy = watermark - (only === 'all' ? 0 : options.graceSeconds * 1e6)
   const reached = { closedBy, coverage: await task.coverageOf(coverage) }
