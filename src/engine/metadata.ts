@@ -17,6 +17,8 @@ export interface TopologyMetadata {
   readonly settings: string | null
   /** For a topology that was added to existing state, the latest submission time read before it. */
   readonly since: number | null
+  /** For one that came to read more kinds of ping, the latest submission time read before that. */
+  readonly widenedAt: number | null
 }
 
 /** The topologies that a state was built with: schemas/catalog.avsc. */
@@ -73,6 +75,7 @@ export function metadataOf(topology: Topology, since: number | null): TopologyMe
     }),
     settings: createHash('sha256').update(canonicalJson(dependsOn)).digest('hex'),
     since,
+    widenedAt: null,
   }
 }
 
@@ -157,7 +160,8 @@ export function reconcileTopologies(
   const known = new Map(stored?.topologies.map((entry) => [entry.name, entry]))
   const wanted = topologies.map((topology) => {
     const before = known.get(topology.name) ?? inForce?.topologies.find(({ name }) => name === topology.name)
-    return metadataOf(topology, before ? before.since : latest)
+    const entry = metadataOf(topology, before ? before.since : latest)
+    return { ...entry, widenedAt: before && before.reads !== entry.reads ? latest : (before?.widenedAt ?? null) }
   })
   if (latest === null) known.clear()
   for (const topology of topologies) {

@@ -2,9 +2,11 @@ import { cpSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { rebuildTopology } from '../../src/cli/actions/rebuild.js'
 import { profileOfClient } from '../../src/cli/recommender/profiles.js'
 import { run } from '../../src/run.js'
 import { packageFile } from '../../src/util/files.js'
+import { contentsOf } from '../sinks/support.js'
 import { pingmill } from '../support/cli.js'
 import { addonsPing, baselinePing } from '../support/glean-pings.js'
 import { mainPing } from '../support/main-pings.js'
@@ -82,6 +84,23 @@ test('a state of format 1 is a legacy one, and goes on with Firefox for Android'
     notices.filter((notice) => /more kinds of ping.*rebuild android-clients/.test(notice)).length
   assert.equal([told(before), told(after)], [1, 0])
   assert.is(after.outputs.android_clients.rows, before.outputs.android_clients.rows + 1)
+})
+
+test('a rebuild adds the Android pings that a state of format 1 ignored', async () => {
+  const state = newState()
+  cpSync(packageFile('test/fixtures/format-1/state'), state, { recursive: true })
+  const rows = async () => (await runOver([], { state })).outputs.android_clients.rows
+  const before = await rows()
+  const ignored = baselinePing('2017-01-05', { app: 'org-mozilla-firefox', client: 'phone' })
+  const inputs = [packageFile('test/fixtures/format-1/stored.ndjson.gz'), linesFile([ignored])]
+  const rebuild = (name) =>
+    rebuildTopology(name, { state, inputs, minInstalls: 1 }, { say() {}, show() {}, showCount() {} })
+  await rebuild('active-users')
+  const out = scratch()
+  await runOver([], { state, out })
+  assert.match(Object.values(contentsOf(join(out, 'active_users'))).join(''), '2017-01-05,org-mozilla-firefox,')
+  await rebuild('android-clients')
+  assert.is(await rows(), before + 1)
 })
 
 test('the recommender finds a profile in a state of Glean pings, without the flag', async () => {

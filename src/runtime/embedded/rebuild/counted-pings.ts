@@ -9,6 +9,7 @@ import type { DecodedPing } from '../../../decode/decoded-ping.js'
 import { OTHER_KINDS } from '../../../decode/routing.js'
 import { type Deduplicator, DUPLICATE_SPAN, deduplicatorsFor, forgottenBefore } from '../../../engine/dedupe.js'
 import { NEVER } from '../../../engine/expiry.js'
+import type { TopologyMetadata } from '../../../engine/metadata.js'
 import { groupBy } from '../../../util/group-by.js'
 import { hashOfText } from '../../../util/text.js'
 import type { HeldState } from '../../common/rebuild.js'
@@ -37,17 +38,21 @@ export class CountedPings {
   /** For each of `topologies`, the last day on which the state may have ignored the kinds that it reads. */
   readonly #ignoredThrough: readonly number[]
 
-  constructor(state: HeldState, topology: Topology, all: readonly Topology[]) {
+  /** `stored` has the entries of every share. */
+  constructor(state: HeldState, topology: Topology, all: readonly Topology[], stored: readonly TopologyMetadata[]) {
     const others = all.filter((other) => other !== topology)
     const added = new Map(Object.entries(state.coverage.added))
     this.#state = state
     // The state also keeps the ids of pings that only a dropped topology read.
     const rest = { ...topology, name: OTHER_KINDS, reads: [{ type: OTHER_KINDS }] }
     this.topologies = [topology, ...[...others, rest].map(onlooker)]
+    const ignoredThrough = ({ name }: Topology): number => {
+      const widened = stored.flatMap((entry) => (entry.name === name ? (entry.widenedAt ?? []) : []))
+      return dayOfMicros(Math.max(added.get(name) ?? NEVER, ...widened))
+    }
     this.#ignoredThrough = [
-      // A built-in topology may have learnt a kind of ping since it was added, and no record says when.
-      added.has(topology.name) || topology.builtIn ? Number.POSITIVE_INFINITY : NEVER,
-      ...others.map(({ name }) => dayOfMicros(added.get(name) ?? NEVER)),
+      added.has(topology.name) ? Number.POSITIVE_INFINITY : ignoredThrough(topology),
+      ...others.map(ignoredThrough),
     ]
   }
 

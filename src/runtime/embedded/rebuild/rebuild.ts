@@ -6,6 +6,7 @@ import { dayOfMicros } from '../../../api/time.js'
 import type { Topology } from '../../../api/topology.js'
 import type { PingList } from '../../../decode/by-client.js'
 import { NEVER } from '../../../engine/expiry.js'
+import { storedMetadata } from '../../../engine/metadata.js'
 import { isDeleted, missingPings, type RebuiltClient, rebuiltClients } from '../../../engine/rebuilt-clients.js'
 import { liveWindows } from '../../../engine/reopening.js'
 import type { Destination } from '../../../sinks/destination.js'
@@ -169,7 +170,13 @@ class Rebuild {
 
 /** Until the whole input is folded, the state does not change. From then on it starts only once a rebuild has finished. */
 export async function rebuild(state: HeldState, job: RebuildJob, ofState: Problems): Promise<RebuildResult> {
-  const pings = new CountedPings(state, job.topology, job.topologies)
+  const stored = await Promise.all(state.shares.map(({ store }) => storedMetadata(store)))
+  const pings = new CountedPings(
+    state,
+    job.topology,
+    job.topologies,
+    stored.flatMap((each) => each?.topologies ?? []),
+  )
   const problems = new Problems(() => {})
   const folder = rebuildFolder(job.folder)
   const own = await EmbeddedRuntime.open({ folder, topologies: pings.topologies, problems, isBrief: true })
