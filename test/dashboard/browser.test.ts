@@ -5,11 +5,14 @@ import { pathToFileURL } from 'node:url'
 import { chromium } from 'playwright-core'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
+import { pings as pingCount, run, summarize } from '../../src/index.js'
 import { afterRun, csvRows, startServe } from '../http/support.js'
 import { countingTopology } from '../support/counting-topology.js'
 import { eventually } from '../support/eventually.js'
-import { extension, mainPing } from '../support/main-pings.js'
+import { gleanPing } from '../support/glean-pings.js'
+import { dayOf, extension, mainPing } from '../support/main-pings.js'
 import { linesFile, manifestOf } from '../support/outputs.js'
+import { scratch } from '../support/scratch.js'
 import { available } from '../support/skip.js'
 
 const HOSTILE = '<img src=x onerror=alert(1)></script><!--'
@@ -26,21 +29,51 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
       locale: HOSTILE,
       addons: { [`${HOSTILE}@id`]: extension({ name: HOSTILE }), other: extension({ name: 'Other' }) },
     })
+  const visitor = (client) => ({
+    ...gleanPing('2017-01-10', 'events', { app: 'org-example-site', client: `visitor-${client}` }),
+    events: [1, 2].map(() => ({ category: 'page', name: HOSTILE })),
+  })
+  const active = (day) => {
+    const ping = mainPing(day, { client: `active-${day}` })
+    const scalars = { 'browser.engagement.total_uri_count': 1, 'browser.engagement.active_ticks': 1 }
+    return { ...ping, payload: { ...ping.payload, processes: { parent: { scalars } } } }
+  }
+  const more = [
+    ...['2017-01-25', '2017-01-27'].map(active),
+    ...[1, 2, 3, 4, 5, 6].map(hostile),
+    ...[1, 2, 3].map(visitor),
+  ]
   const flags = ['--min-installs', 1, '--topology', countingTopology({ label: `=${HOSTILE}` })]
   const [browser, { folder, out, printed }] = await Promise.all([
     chromium.launch({ executablePath }),
-    afterRun({ clients: 600, days: 28 }, flags, [linesFile([1, 2, 3, 4, 5, 6].map(hostile))]),
+    afterRun({ clients: 600, days: 28 }, flags, [linesFile(more)]),
   ])
   const serve = await startServe([...flags, '--retention', 'unlimited', '--token', 'sesame'], { folder })
   test.after(() => Promise.all([browser.close(), serve.stop()]))
 
   const filesOf = (output) => manifestOf(out).files.filter((file) => file.output === output)
-  const churn = filesOf('churn').map(({ path, window }) => ({
-    start: Date.parse(window.replace(/^(\d{4})(\d\d)(\d\d).*/, '$1-$2-$3')),
-    rows: csvRows(join(out, path)),
-  }))
+  const rowsOf = (output) => filesOf(output).map(({ path }) => csvRows(join(out, path)))
+  const churn = rowsOf('churn')
+  const ofFirefox = (output) =>
+    rowsOf(output)
+      .flat()
+      .filter(({ app }) => app === 'Firefox')
+  const [users, retention] = ['active_users', 'retention'].map(ofFirefox)
+  const addons = rowsOf('addon_usage').flat()
   const sum = (rows, column) => rows.reduce((total, row) => total + Number(row[column]), 0)
   const shown = (number) => Math.round(number).toLocaleString('en')
+
+  const distinct = (rows, column) => [...new Set(rows.map((row) => row[column]))].sort()
+  const DAYS = distinct(users, 'submission_date')
+  const daily = (rows, column) =>
+    DAYS.map((day) =>
+      shown(
+        sum(
+          rows.filter((row) => row.submission_date === day),
+          column,
+        ),
+      ),
+    )
 
   /** Anything that the policy blocks, any error and any dialog goes in `complaints`. */
   async function visit(url) {
@@ -59,29 +92,30 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
     return { choose, page, complaints, requests, cells, figures }
   }
 
-  async function assertChurnShown({ cells, figures }, keep) {
-    const weeks = churn.map(({ start, rows }) => ({ start, rows: rows.filter(keep) }))
-    const active = weeks.map(({ rows }) => shown(sum(rows, 'n_profiles')))
+  async function assertChurnShown({ figures }, keep) {
+    const weeks = churn.map((rows) => rows.filter(keep))
+    const active = weeks.map((rows) => shown(sum(rows, 'n_profiles')))
     await eventually(
       'the profiles are shown',
-      async () => assert.equal(await figures('Active profiles'), active) ?? true,
+      async () => assert.equal(await figures('Profiles used'), active) ?? true,
       60_000,
     )
     for (const [at, text] of (await figures('Usage hours')).entries()) {
-      assert.ok(Math.abs(Number(text.replaceAll(',', '')) - sum(weeks[at].rows, 'usage_hours')) <= 0.501)
+      assert.ok(Math.abs(Number(text.replaceAll(',', '')) - sum(weeks[at], 'usage_hours')) <= 0.501)
     }
-    const cohorts = weeks.flatMap(({ start }, at) => {
-      const isOurs = (row) => Date.parse(row.acquisition_period) === start && row.is_active === 'yes'
-      const counts = weeks.slice(at).map(({ rows }) => sum(rows.filter(isOurs), 'n_profiles'))
-      const size = Math.max(...counts)
-      return size > 0 ? [[shown(size), ...counts.map((count) => `${Math.round(100 * (count / size))}%`)]] : []
+  }
+
+  async function assertCohortsShown({ cells }, rows) {
+    const cohorts = distinct(rows, 'cohort_week').map((cohort) => {
+      const own = rows.filter((row) => row.cohort_week === cohort)
+      const weeks = distinct(own, 'week').map((week) => own.filter((row) => row.week === week))
+      const size = sum(weeks[0], 'cohort_size')
+      return [shown(size), ...weeks.map((week) => `${Math.round(100 * (sum(week, 'retained') / size))}%`)]
     })
-    const map = (await cells('#heat-map tbody tr')).map((row) => row.slice(1).filter(Boolean))
     assert.ok(cohorts.length > 1)
-    assert.equal(
-      map.map((row) => row.map((text) => text.replace(/,.*?$/, ''))),
-      cohorts,
-    )
+    const map = async () =>
+      (await cells('#heat-map tbody tr')).map((row) => row.slice(1).flatMap((text) => text.replace(/, .*$/, '') || []))
+    await eventually('the cohorts are shown', async () => assert.equal(await map(), cohorts) ?? true, 60_000)
   }
 
   for (const [name, url] of [
@@ -93,12 +127,74 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
     const untilFigures = (title, expected) =>
       eventually(`${title} is shown`, async () => assert.equal(await figures(title), expected) ?? true, 60_000)
 
+    test(`${name} opens with the active users that are in the files, and its headlines are of complete windows`, async () => {
+      await untilFigures('Daily active users', daily(users, 'dau'))
+      assert.equal(await figures('Seen in a month'), daily(users, 'monthly_users'))
+      assert.is(await page.locator('section').first().getAttribute('id'), 'users')
+      // Of 28 days the last is open, so no month is complete. Only the second cohort has a final week after its own.
+      const second = retention.filter((row) => row.cohort_week === DAYS[7] && row.weeks_since === '1')
+      const back = `${Math.round(100 * (sum(second, 'retained') / sum(second, 'cohort_size')))}%`
+      await page.locator('.headlines').waitFor()
+      assert.equal(await page.locator('.headlines .figure').allTextContents(), [
+        daily(users, 'dau').at(-2),
+        daily(users, 'wau').at(-2),
+        '–',
+        back,
+      ])
+    })
+
+    test(`${name} shows a Glean application's users and events when it is chosen`, async () => {
+      assert.not(await page.locator('#app-events').isVisible())
+      await choose('built-in.app', 'org-example-site')
+      await untilFigures(
+        'Daily active users',
+        DAYS.map((day) => (day === '2017-01-10' ? '3' : '0')),
+      )
+      await untilFigures('Events', ['6'])
+      assert.equal(await figures('Clients by event'), ['3'])
+      assert.equal(await page.locator('#app-events .legend bdi').allTextContents(), [`page · ${HOSTILE}`])
+      await choose('built-in.app', 'Firefox')
+    })
+
+    test(`${name} finds an add-on, and charts the users and versions that are in the files`, async () => {
+      await page.fill('#addon-search', 'ghoster')
+      await eventually('it is found', async () => (await cells('#addons-found li')).length === 1, 60_000)
+      await page.locator('#addons-found button').click()
+      const own = addons.filter((row) => row.name === 'Ghostery')
+      await untilFigures('Users', daily(own, 'n_clients'))
+      const versions = await page.locator('#addons .legend bdi').allTextContents()
+      assert.equal(versions.toSorted(), distinct(own, 'version'))
+      assert.equal(
+        await figures('Users by version'),
+        daily(
+          own.filter((row) => row.version === versions[0]),
+          'n_clients',
+        ),
+      )
+      assert.ok((await cells('#rising li')).length > 0)
+
+      await page.fill('#addon-search', `${HOSTILE}@id`)
+      await page.getByText('Chart it as an id').click()
+      await untilFigures(
+        'Users',
+        DAYS.map((day) => (day === '2017-01-10' ? '6' : '0')),
+      )
+      assert.equal([await page.locator('img').count(), complaints], [0, []])
+    })
+
     test(`${name} shows the retention and usage that are in the files, with and without filters`, async () => {
       await assertChurnShown(visiting, () => true)
-      assert.is(await page.locator('#heat-map td.heat').last().getAttribute('class'), 'heat open')
+      await assertCohortsShown(visiting, retention)
+      const marks = await page.locator('#heat-map td.heat').evaluateAll((all) => all.map((cell) => cell.classList[1]))
+      assert.equal(marks, [...Array(4).fill('incomplete'), 'final', 'final', 'open', 'final', 'open', 'open'])
       await choose('cohorts.channel', 'release')
+      await assertCohortsShown(
+        visiting,
+        retention.filter(({ channel }) => channel === 'release'),
+      )
+      await choose('profiles.channel', 'release')
       await assertChurnShown(visiting, ({ channel }) => channel === 'release')
-      await choose('cohorts.geo', 'US')
+      await choose('profiles.geo', 'US')
       await assertChurnShown(visiting, ({ channel, geo }) => channel === 'release' && geo === 'US')
     })
 
@@ -125,7 +221,7 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
       )
 
       const windows = new Set(filesOf('android_clients').map(({ window }) => window))
-      const daily = await Promise.all(
+      const clients = await Promise.all(
         [...windows].sort().map(async (day) => {
           const { text } = await serve.ask(`/api/tables/android-clients?day=${day}`, {
             headers: { authorization: 'Bearer sesame' },
@@ -133,7 +229,7 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
           return String(new Set(JSON.parse(text).rows.map(({ key }) => key.client_id)).size)
         }),
       )
-      assert.equal(await figures('Android clients'), daily)
+      assert.equal(await figures('Android clients'), clients)
     })
 
     test(`in ${name} an add-on, locale or version that is markup stays text`, async () => {
@@ -142,11 +238,11 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
         [HOSTILE, '6'],
         ['Other', '6'],
       ])
-      for (const filter of ['cohorts.channel', 'cohorts.geo']) await choose(filter, { index: 0 })
-      await choose('cohorts.current_version', { label: HOSTILE })
+      for (const filter of ['profiles.channel', 'profiles.geo']) await choose(filter, { index: 0 })
+      await choose('profiles.current_version', { label: HOSTILE })
       await eventually(
         'it is filtered',
-        async () => (await figures('Active profiles')).filter((text) => text !== '0').join() === '6',
+        async () => (await figures('Profiles used')).filter((text) => text !== '0').join() === '6',
       )
       assert.equal([await page.locator('img').count(), complaints], [0, []])
     })
@@ -166,14 +262,14 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
       ])
       assert.equal(
         csvRows(await download.path()).map((row) => [row.label, row.pings]),
-        pings.map((count) => [`'=${HOSTILE}`, count]),
+        pings.map((each) => [`'=${HOSTILE}`, each]),
       )
       assert.equal([await page.locator('img').count(), complaints], [0, []])
     })
 
     test(`${name} has the built-in tables too`, async () => {
       await choose('churn.geo', 'US')
-      const inWeek = ({ rows }) =>
+      const inWeek = (rows) =>
         shown(
           sum(
             rows.filter(({ geo }) => geo === 'US'),
@@ -205,14 +301,14 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
   }
 
   test('a person signs in, tries the recommender, downloads a file and reads a dead letter', async () => {
-    const { page, complaints } = await visit(`${serve.url}/?cohorts.geo=DE`)
+    const { page, complaints } = await visit(`${serve.url}/?profiles.geo=DE`)
     await page.fill('#token', 'wrong')
     await page.press('#token', 'Enter')
     await page.getByText('That is not the token').waitFor()
     await page.fill('#token', 'sesame')
     await page.press('#token', 'Enter')
 
-    assert.is(await page.locator('[id="cohorts.geo"]').inputValue(), 'DE')
+    assert.is(await page.locator('[id="profiles.geo"]').inputValue(), 'DE')
 
     await page.fill('#addon', 'other')
     await eventually('there is a model', async () => {
@@ -236,14 +332,32 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
     await page.close()
   })
 
+  test("a report has headlines without the table of active users, and a user's table of a built-in's name is charted as any other", async () => {
+    const own = summarize({ name: 'retention', reads: [{ type: 'main' }], measures: { pings: pingCount() } })
+    const pings = Array.from({ length: 20 * 20 }, (_, at) =>
+      mainPing((dayOf('2017-01-01') + (at % 20)) * 864e5, { client: `c${Math.floor(at / 20)}` }),
+    )
+    const out = scratch()
+    await run({ inputs: [linesFile(pings)], out, threads: 1, tables: ['churn', 'events'], topology: [own] })
+    const { page, complaints, figures } = await visit(pathToFileURL(join(out, 'report.html')).href)
+    await page.locator('.headlines').waitFor()
+    assert.equal(await page.locator('.headlines .figure').allTextContents(), ['20', '7.00'])
+    assert.equal(await figures('pings'), Array(20).fill('20'))
+    assert.equal([await page.locator('#users, #retention, #addons').count(), complaints], [0, []])
+    await page.close()
+  })
+
   test('with no data the page says how to send some, and shows that ping when it comes', async () => {
     const fresh = await startServe()
-    const { page, complaints } = await visit(fresh.url)
+    const { page, complaints, figures } = await visit(fresh.url)
+    const [firefox, sdk] = [0, 1].map((at) => page.locator('#welcome pre').nth(at).textContent())
+    assert.equal([await firefox, /serverEndpoint: '(.*)'/.exec(await sdk)[1]], [fresh.url, fresh.url])
     const [, address, body] = /^curl (\S+).*-d '(.*)'$/s.exec(await page.locator('#welcome pre').last().textContent())
     assert.is((await fetch(address, { method: 'POST', body })).status, 200)
     await page.locator('#top-in-locale').getByText('Trial').waitFor()
-    await page.locator('.headlines').getByText('Active profiles').waitFor()
-    assert.is(await page.locator('.headlines .figure').first().textContent(), '1')
+    await eventually('it is active', async () => (await figures('Daily active users')).join() === '1', 60_000)
+    await page.locator('.headlines').getByText('Needs 1 complete day').waitFor()
+    assert.not(await page.locator('[id="built-in.app"]').isVisible())
     assert.equal(await Promise.all(['#android', '#files'].map((id) => page.locator(id).isVisible())), [false, false])
     assert.equal([await page.locator('#welcome').isVisible(), complaints], [false, []])
     await fresh.stop()

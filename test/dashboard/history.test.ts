@@ -143,6 +143,18 @@ test('the summaries of format 1 are shown as it showed them, but not one whose w
   await viewing(state, (get) => assertShown(get, [shown.weeks.slice(0, -1), shown.goals.slice(0, -1)]))
 })
 
+test('on a state of format 1, active users start from the upgrade, and their first weeks are marked', async () => {
+  const state = join(scratch(), 'state')
+  cpSync(fixture('state-with-summaries'), state, { recursive: true })
+  const later = [30, 31, 32, 33].flatMap((day) => crowdOn(FIRST + day))
+  await run({ inputs: [linesFile(later)], out: scratch(), state, threads: 1, retention: 7 })
+  await viewing(state, async (get) => {
+    const [daily, weekly] = (await get('views/tables/active-users')).plots
+    assert.equal(daily.standings, ['final', 'final', 'final', 'open'])
+    assert.equal(weekly.standings, Array(4).fill('incomplete'))
+  })
+})
+
 test('a running service stops showing a summary of format 1 when its window changes and is sealed', async () => {
   const folder = scratch()
   cpSync(fixture('state-with-summaries'), join(folder, 'state'), { recursive: true })

@@ -50,7 +50,7 @@ test('the dashboard and the queries show the same 100 days after a restart, on a
         cohorts.weeks.map(({ summary }) => summary.profiles),
         Array(15).fill(CLIENTS),
       )
-      return [okrs.plots, okrs.notes, cohorts.cohorts]
+      return [okrs.plots, okrs.notes, cohorts.weeks]
     })
   }
 

@@ -5,9 +5,9 @@ import * as assert from 'uvu/assert'
 import { Rows } from '../../src/api/rows.js'
 import { answerOf } from '../../src/apps/dashboard/answers.js'
 import { charted } from '../../src/apps/dashboard/charted.js'
-import { cohortsOf } from '../../src/apps/dashboard/cohorts.js'
 import { Digester } from '../../src/apps/dashboard/digest.js'
 import { slicer } from '../../src/apps/dashboard/slicer.js'
+import { usageOf } from '../../src/apps/dashboard/weekly-usage.js'
 import { coverageOf } from '../../src/engine/coverage.js'
 import { NOTHING_SEALED } from '../../src/engine/reopening.js'
 import { clientTable, days, defineTopology, groupTable } from '../../src/index.js'
@@ -231,18 +231,20 @@ async function weeksOf(rows) {
   return new Digester(builtInTopologies(), source).weeks(REACHED)
 }
 
-test('a cohort is followed by calendar week, and a week without data is a gap and not zero', async () => {
+test('usage is summed by week, under any filter', async () => {
   const weeks = await weeksOf([
     churnRow(DAY, {}, 10),
     churnRow(DAY, { acquisition_period: '2014-01-05' }, 100),
     churnRow(DAY + 7, { current_week: '0' }, 2),
     churnRow(DAY + 7, { current_week: '1', geo: 'US' }, 3),
-    churnRow(DAY + 21, {}, 1),
   ])
-  assert.equal(cohortsOf(weeks, {}).cohorts, [{ week: DAY, size: 10, active: [10, 5, null, 1] }])
-  assert.equal(cohortsOf(weeks, {}).weeks[0].summary, { profiles: 110, hours: 220 })
-  assert.equal(cohortsOf(weeks, { geo: 'US' }).cohorts, [{ week: DAY, size: 3, active: [0, 3, null, 0] }])
-  assert.equal(cohortsOf(weeks, { geo: 'nowhere' }).cohorts, [])
+  const profiles = (filter) => usageOf(weeks, filter).weeks.map(({ summary }) => summary.profiles)
+  assert.equal(usageOf(weeks, {}).weeks[0].summary, { profiles: 110, hours: 220 })
+  assert.equal([{}, { geo: 'US' }, { geo: 'nowhere' }].map(profiles), [
+    [110, 5],
+    [0, 3],
+    [0, 0],
+  ])
 })
 
 test('100,000 churn rows and 200,000 Android rows, all different, give small views with exact totals', async () => {
@@ -251,7 +253,7 @@ test('100,000 churn rows and 200,000 Android rows, all different, give small vie
       churnRow(DAY, { current_version: `${at}`, channel: `c${at % 499}`, geo: `g${at % 31}` }),
     ),
   )
-  assert.equal(cohortsOf(weeks, {}).weeks[0].summary, { profiles: 100_000, hours: 200_000 })
+  assert.equal(usageOf(weeks, {}).weeks[0].summary, { profiles: 100_000, hours: 200_000 })
   assert.ok(JSON.stringify(weeks).length < 1_000_000)
 
   const pings = Array.from({ length: 200_000 }, (_, at) => ({

@@ -16,6 +16,8 @@ const PRIVATE = [
     '/api/clients/a',
     '/api/views/overview',
     '/api/views/cohorts',
+    '/api/views/retention',
+    '/api/views/addons',
     '/api/views/files',
     '/api/views/tables/churn',
     '/api/views/tables/churn/csv?measure=n_profiles',

@@ -171,7 +171,7 @@ if (data) {
     const after = await serve.caughtUp()
     assert.equal([after.accepted - before.accepted, after.ignored - before.ignored], [mains, requests.length - mains])
     assert.match((await serve.ask('/api/tables/client-profiles')).text, 'uBlock0@raymondhill.net')
-    assert.match(JSON.stringify(await serve.json('/api/views/overview')), 'uBlock Origin')
+    assert.match(JSON.stringify(await serve.json('/api/views/addons?search=ublock')), 'uBlock Origin')
   })
 }
 

@@ -7,6 +7,7 @@ import type {
   Answer,
   Choices,
   Conditions,
+  Dated,
   Group,
   Grouping,
   Measure,
@@ -15,6 +16,7 @@ import type {
   Question,
   Slice,
   Slices,
+  Standing,
 } from './shapes.js'
 import { CHOICES_SHOWN } from './shapes.js'
 
@@ -33,6 +35,12 @@ export function merge(into: (number | null)[], numbers: Group[1], merges: Outlin
 
 export function largestFirst([, [a]]: Group, [, [b]]: Group): number {
   return Math.abs(b ?? 0) - Math.abs(a ?? 0)
+}
+
+/** Of a figure that needs the pings of `reach` windows, its own included. */
+export function standingOver({ standing, intact }: Dated<unknown>, reach: number | undefined): Standing {
+  if (!intact || reach === undefined) return standing
+  return intact.windows >= reach ? intact.standing : 'incomplete'
 }
 
 function figureOf({ at, per }: Measure, numbers: Group[1]): number | null {
@@ -58,7 +66,7 @@ interface Found {
   readonly isCut: boolean
 }
 
-function groupsIn({ merges }: Outline, slice: Slice, by: readonly string[], where: Conditions): Found {
+export function groupsIn({ merges }: Outline, slice: Slice, by: readonly string[], where: Conditions): Found {
   const groups = new Map<string, [string[], (number | null)[]]>()
   const grouping = groupingFor(slice, [...by, ...where.map(([key]) => key)])
   if (!grouping) return { groups, isCut: true }
@@ -99,18 +107,25 @@ function plotsOf(outline: Outline, { windows }: Slices, question: Question): Plo
       .sort(largestFirst)
       .slice(0, LATEST_SHOWN)
       .map(([labels, numbers]) => [labels, figureOf(measure, numbers)] as const)
-    return { by, lines, latest, groups: ids.length, cutWindows: found.filter(({ isCut }) => isCut).length }
+    const standings = windows.map((window) => standingOver(window, measure.reach))
+    const cutWindows = found.filter(({ isCut }) => isCut).length
+    return { by, standings, lines, latest, groups: ids.length, cutWindows }
   })
 }
 
-function choicesOf({ windows }: Slices, key: string): Choices {
+/** The labels of one of a table's keys, in the application that `where` names if it names one. */
+export function choicesOf({ scope }: Outline, { windows }: Slices, key: string, where: Conditions): Choices {
+  const app = where.find(([own]) => own === scope && own !== key)
   const counter = new LabelCounter()
   let isCut = false
   for (const { summary } of windows) {
     const grouping = groupingFor(summary, [key]) ?? summary.find(({ by }) => by.includes(key))
     isCut ||= grouping?.isCut ?? false
     const at = grouping?.by.indexOf(key) ?? 0
-    for (const [labels, [size]] of grouping?.groups ?? []) counter.add(labels[at], Math.abs(size ?? 0))
+    const appAt = app ? (grouping?.by.indexOf(app[0]) ?? 0) : 0
+    for (const [labels, [size]] of grouping?.groups ?? []) {
+      if (!app || labels[appAt] === app[1]) counter.add(labels[at], Math.abs(size ?? 0))
+    }
   }
   const top = counter.top(CHOICES_SHOWN + 1)
   return { top: top.slice(0, CHOICES_SHOWN), isCut: isCut || top.length > CHOICES_SHOWN }
@@ -122,7 +137,7 @@ export function answerOf(outline: Outline, all: Slices, question: Question, narr
     ...all,
     windows: all.windows.map(({ window, standing }) => ({ window, standing })),
     plots: plotsOf(outline, narrowed, question),
-    choices: outline.keys.map((key) => choicesOf(all, key)),
+    choices: outline.keys.map((key) => choicesOf(outline, all, key, question.where)),
   }
 }
 
@@ -136,7 +151,9 @@ export function csvOf(outline: Outline, { windows }: Slices, question: Question,
   const by = splitOf(outline, measure, question)
   const [fixed, labels] = [0, 1].map((at) => question.where.map((condition) => condition[at]))
   const unit = outline.days === null ? [] : [outline.days === 1 ? 'day' : 'week']
-  const rows = windows.flatMap(({ window, standing, summary }) => {
+  const rows = windows.flatMap((each) => {
+    const { window, summary } = each
+    const standing = standingOver(each, measure.reach)
     const { groups, isCut } = groupsIn(outline, summary, by, question.where)
     const cells = [...groups.values()].map(([own, numbers]) => [...own, figureOf(measure, numbers)])
     // A window of which nothing is known still has a row, which says so.

@@ -15,7 +15,7 @@ export interface Charted {
 }
 
 /** A ratio need not be a column of the value, since it is computed from those that it names. */
-export type Column = ValueColumn & Pick<Measure, 'title' | 'isShare'>
+export type Column = ValueColumn & Pick<Measure, 'title' | 'isShare' | 'reach'>
 
 /** What the dashboard knows of a built-in table. */
 export interface Hints {
@@ -25,6 +25,9 @@ export interface Hints {
   readonly computed?: Readonly<Record<string, (value: Readonly<Record<string, number>>) => number>>
   /** The fields of a client table to split by. Its only measure is then its clients. */
   readonly keys?: readonly string[]
+  readonly scope?: Outline['scope']
+  /** The column that tells a group's size best. */
+  readonly rankedBy?: string
 }
 
 const NUMBERS = ['int', 'long', 'float', 'double']
@@ -89,7 +92,9 @@ function ofGroups(table: GroupTable, hints: Hints): Parts {
   // Groups are ranked by the first. What a ratio is taken over tells their size best, and then any count.
   const wholes = columns.flatMap(([, column]) => (column.kind === 'ratio' ? column.to : []))
   const counts = columns.map(([name]) => name).filter(isCount)
-  const numbers = [...new Set([...wholes, ...counts, ...columns.flatMap(partsOf)])]
+  const numbers = [
+    ...new Set([...(hints.rankedBy ? [hints.rankedBy] : []), ...wholes, ...counts, ...columns.flatMap(partsOf)]),
+  ]
   const readers = numbers.map((name) => hints.computed?.[name] ?? ((value: unknown) => numberOf(fieldOf(value, name))))
   const remarks = [
     table.description?.about,
@@ -99,13 +104,14 @@ function ofGroups(table: GroupTable, hints: Hints): Parts {
   return {
     about: remarks.filter(Boolean).join(' '),
     keys,
+    scope: hints.scope,
     numbers,
     measures: columns.map(([name, column]): Measure => {
       const [of, to] = partsOf([name, column])
-      const { title, about, isShare } = column
+      const { title, about, isShare, reach } = column
       const per = column.kind === 'ratio' ? { at: numbers.indexOf(to), times: column.times ?? 1 } : undefined
-      const apart = keys.filter((key) => isApart(all, name, key))
-      return { name, title, about, isShare, at: numbers.indexOf(of), per, apart, isCount: isCount(name) }
+      const apart = keys.filter((key) => key === hints.scope || isApart(all, name, key))
+      return { name, title, about, isShare, reach, at: numbers.indexOf(of), per, apart, isCount: isCount(name) }
     }),
     merges: numbers.map(kindOf).map((kind) => (kind === 'min' || kind === 'max' ? kind : 'sum')),
     labelOf: ({ key }, name) => key[name],

@@ -9,15 +9,19 @@ import type { Sealing } from '../../engine/reopening.js'
 import type { TableSource } from '../../engine/tables.js'
 import { causeOf } from '../../util/errors.js'
 import { counted, withCommas } from '../../util/text.js'
+import { choicesOf } from './answers.js'
 import { BUILT_IN_HINTS } from './built-in-hints.js'
 import { type Charted, charted } from './charted.js'
+import { type AddonDay, DAYS_LISTED, directoryOf } from './directory.js'
 import { formerSlices, formerSummaries } from './former-summaries.js'
-import { ProfileSample } from './profile-sample.js'
+import { ProfileNames } from './profile-names.js'
 import { Series, type SeriesOptions, type Tables } from './series.js'
 import type {
+  Choices,
   ChurnSummary,
   Conditions,
   Dated,
+  Directory,
   LocaleSummary,
   Outline,
   Overview,
@@ -26,9 +30,9 @@ import type {
   Standing,
 } from './shapes.js'
 import { slicer } from './slicer.js'
-import { summariseChurn, summariseLocales } from './summarisers.js'
+import { summariseAddons, summariseChurn, summariseLocales } from './summarisers.js'
 
-const WEEKS_OF_COHORTS = 26
+const WEEKS_OF_USAGE = 26
 const WINDOWS_CHARTED = { group: 512, client: 28 }
 /** The characters of JSON that all of a table's slices may take. */
 const ROOM = 3 << 20
@@ -37,8 +41,9 @@ const ROOM_OF_BUILT_IN_CLIENTS = 256 << 10
 const NARROWED_KEPT = 8
 
 /** The series that only a panel needs. No table can have these names. */
-export const COHORTS = 'Cohorts'
+export const USAGE = 'Usage'
 const LOCALES = 'Locales'
+const ADDONS = 'Addons'
 
 /** How far the input has come. */
 export interface Reached {
@@ -49,21 +54,36 @@ export interface Reached {
   isFinal?(reading: Reading, window: Window): boolean
 }
 
-function standingOf({ topology, table }: Series<unknown>, window: Window, reached: Reached): Standing {
+function standingOf(topology: Topology, table: Table, window: Window, reached: Reached): Standing {
   const { watermark, coverage, isFinal } = reached
   const reading = { period: topology.period, reads: [table] }
   if (!isWindowed(table)) return 'open'
-  // Format 1 did not record where its input began.
-  const known = coverage.isUnrecorded ? { ...coverage, beginning: NEVER } : coverage
+  // Format 1 did not record where its input began. The tables that it lacked begin after it.
+  const known = coverage.isUnrecorded && !topology.givesWay ? { ...coverage, beginning: NEVER } : coverage
   if (!isComplete(known, topology, reading, window)) return 'incomplete'
   return watermark >= topology.period.closeOf(window) && (isFinal?.(reading, window) ?? true) ? 'final' : 'open'
+}
+
+/** It looks one window further than the table does, since who is new depends on the time before. */
+function intactOf(
+  { topology, table }: Series<unknown>,
+  window: Window,
+  reached: Reached,
+): Pick<Dated<never>, 'intact'> {
+  if (table.kind !== 'group' || (table.reach ?? 1) === 1) return {}
+  for (let reach = (table.reach ?? 1) + 1; reach > 0; reach--) {
+    const standing = standingOf(topology, { ...table, reach }, window, reached)
+    if (standing !== 'incomplete') return { intact: { windows: reach, standing } }
+  }
+  return {}
 }
 
 async function dated<Summary>(series: Series<Summary> | undefined, reached: Reached): Promise<Dated<Summary>[]> {
   if (!series) return []
   return (await series.read()).map(({ window, summary }) => ({
     window,
-    standing: standingOf(series, window, reached),
+    standing: standingOf(series.topology, series.table, window, reached),
+    ...intactOf(series, window, reached),
     summary,
   }))
 }
@@ -95,7 +115,7 @@ export class Digester {
   readonly #charted: ReadonlyMap<string, Charted>
   /** Of a table's rows under some conditions. The one asked for last comes last. */
   readonly #narrowed = new Map<string, Series<Slice>>()
-  #sample: { readonly versions: string; readonly profiles: ProfileSample } | undefined
+  #sample: { readonly versions: string; readonly profiles: ProfileNames } | undefined
 
   constructor(topologies: readonly Topology[], tables: Tables) {
     const chartedIn = (topology: Topology): Charted[] =>
@@ -110,7 +130,8 @@ export class Digester {
     }
     const localeFiles = topologies.flatMap(({ outputs = [] }) => outputs).find(({ name }) => name === 'locale')
     const { allowed } = (localeFiles?.dependsOn ?? {}) as { allowed?: readonly string[] }
-    this.#addPanel(COHORTS, 'churn', { length: WEEKS_OF_COHORTS, summarise: summariseChurn })
+    this.#addPanel(USAGE, 'churn', { length: WEEKS_OF_USAGE, summarise: summariseChurn })
+    this.#addPanel(ADDONS, 'addon-usage', { length: DAYS_LISTED, summarise: summariseAddons })
     this.#addPanel(LOCALES, 'locale-addons', {
       length: 1,
       summarise: () => summariseLocales(allowed && new Set(allowed)),
@@ -140,7 +161,11 @@ export class Digester {
   }
 
   weeks(reached: Reached): Promise<Dated<ChurnSummary>[]> {
-    return dated(this.series.get(COHORTS) as Series<ChurnSummary> | undefined, reached)
+    return dated(this.series.get(USAGE) as Series<ChurnSummary> | undefined, reached)
+  }
+
+  async directory(reached: Reached): Promise<Directory> {
+    return directoryOf(await dated(this.series.get(ADDONS) as Series<AddonDay> | undefined, reached))
   }
 
   /** `sampleSize` is how many profiles to read for the names of add-ons. */
@@ -161,7 +186,7 @@ export class Digester {
         ? { ...week, summary: week.summary.map((each) => ({ ...each, top: sample.named(each.top) })) }
         : null,
       localeChannels: (series?.topology.dependsOn ?? []) as string[],
-      popular: sample.popular,
+      apps: await this.#apps(reached),
     }
   }
 
@@ -192,6 +217,17 @@ export class Digester {
     }
   }
 
+  /** In the order of the first table that has each, since the tables' numbers cannot be compared. */
+  async #apps(reached: Reached): Promise<Choices> {
+    const found: Choices[] = []
+    for (const outline of this.outlines) {
+      if (outline.scope) found.push(choicesOf(outline, await this.slices(outline.name, reached), outline.scope, []))
+    }
+    const all = found.flatMap(({ top }) => top)
+    const top = all.filter(([app], at) => all.findIndex(([other]) => other === app) === at)
+    return { top, isCut: found.some(({ isCut }) => isCut) }
+  }
+
   #sliced(each: Charted, where: Conditions, former?: SeriesOptions<Slice>['former']): Series<Slice> {
     const { topology, table } = each
     const room = topology.builtIn && table.kind === 'client' && where.length === 0 ? ROOM_OF_BUILT_IN_CLIENTS : ROOM
@@ -212,15 +248,15 @@ export class Digester {
     this.series.set(name, new Series({ ...found, ...options, source: this.#tables, former }))
   }
 
-  async #sampleProfiles(topology: Topology | undefined, size: number): Promise<ProfileSample> {
-    if (!topology) return new ProfileSample()
+  async #sampleProfiles(topology: Topology | undefined, size: number): Promise<ProfileNames> {
+    if (!topology) return new ProfileNames()
     const versions = JSON.stringify([
       size,
       this.#tables.sealing().sealedThrough,
       ...(await this.#tables.windows(topology)),
     ])
     if (versions !== this.#sample?.versions)
-      this.#sample = { versions, profiles: await ProfileSample.of(this.#tables, size) }
+      this.#sample = { versions, profiles: await ProfileNames.of(this.#tables, size) }
     return this.#sample.profiles
   }
 }

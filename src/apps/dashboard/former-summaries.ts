@@ -7,7 +7,7 @@ import type { TableSource } from '../../engine/tables.js'
 import { codecFor } from '../../state/avro.js'
 import { partsOf, under } from '../../state/keys.js'
 import type { Store, StoreReader } from '../../state/store.js'
-import type { LabelCount, Outline, Slice } from './shapes.js'
+import { type ChurnSummary, DIMENSIONS, type LabelCount, type Outline, type Slice } from './shapes.js'
 
 interface Stored<Summary> {
   readonly key: string
@@ -37,8 +37,17 @@ async function stored<Summary>(store: StoreReader, table: string): Promise<Store
   return all
 }
 
-export async function formerSummaries<Summary>(store: StoreReader, table: string): Promise<Map<Window, Summary>> {
-  return new Map((await stored<Summary>(store, table)).map(({ window, summary }) => [window, summary]))
+/** Format 1's cells also had a first version and an age, between the dimensions and the sums. */
+function churnSummary({ values, cells }: ChurnSummary): ChurnSummary {
+  const kept = DIMENSIONS.length
+  const isKept = (place: number): boolean => place < kept || place >= kept + 2
+  return { values: values.slice(0, kept), cells: cells.filter((_, at) => isKept(at % (kept + 4))) }
+}
+
+/** Of a table, in the shape that its panel uses. */
+export async function formerSummaries(store: StoreReader, table: string): Promise<Map<Window, unknown>> {
+  const all = await stored<never>(store, table)
+  return new Map(all.map(({ window, summary }) => [window, table === 'churn' ? churnSummary(summary) : summary]))
 }
 
 function goalsSlice(channels: readonly Goals[], { keys, numbers }: Outline): Slice {
@@ -57,7 +66,7 @@ function androidSlice({ clients, ...facets }: Android): Slice {
   return [{ by: [], groups: [[[], [clients]]], isCut: false }, ...byFacet]
 }
 
-/** The summaries of the other two tables have the shapes that their panels still use. */
+/** The summaries of the other two tables serve only their panels. */
 export async function formerSlices(store: StoreReader, outline: Outline): Promise<Map<Window, Slice>> {
   const sliceOf = { 'addon-okrs': goalsSlice, 'android-clients': androidSlice }[outline.builtIn ? outline.name : '']
   if (!sliceOf) return new Map()

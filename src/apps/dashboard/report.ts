@@ -8,7 +8,8 @@ import { REPORT_PATH } from '../../sinks/paths.js'
 import type { Store } from '../../state/store.js'
 import type { TableView } from '../../tasks/table-view.js'
 import { compareText } from '../../util/text.js'
-import { COHORTS, Digester } from './digest.js'
+import { Digester, USAGE } from './digest.js'
+import { shortened } from './directory.js'
 import { filesByOutput } from './file-list.js'
 import { dropOutdated } from './former-summaries.js'
 import { dataIn, reportPage } from './page.js'
@@ -18,6 +19,7 @@ import type { Outline, Slices } from './shapes.js'
 /** Reading a profile costs about what a ping does, so a small run reads few. */
 const PINGS_FOR_A_PROFILE = 500
 const SAMPLE = { least: 200, most: 5000 }
+const ADDONS_LISTED = 2000
 
 /**
  * The built-in tables that are too large to slice without slowing a job, each with the one that the page shows for it.
@@ -53,8 +55,7 @@ async function adoptLast(digester: Digester, store: Store, destination: Destinat
   if (!data) return
   const { overview, slices, weeks } = data
   for (const [name, own] of stamps) {
-    const windows =
-      name === COHORTS ? weeks : slices[overview.tables.findIndex((table) => table.name === name)]?.windows
+    const windows = name === USAGE ? weeks : slices[overview.tables.findIndex((table) => table.name === name)]?.windows
     digester.series.get(name)?.adopt(own, windows ?? [])
   }
 }
@@ -78,8 +79,9 @@ export async function openReport(job: BatchJob, tables: TableView, store: Store)
       }
       const [overview, weeks] = await Promise.all([digester.overview(reached, sampleSize), digester.weeks(reached)])
       const slices = await Promise.all(overview.tables.map(slicesOf))
+      const directory = shortened(await digester.directory(reached), ADDONS_LISTED)
       const rejectedBy = Object.fromEntries(Object.entries(tally.rejected).sort(([a], [b]) => compareText(a, b)))
-      const data = { totals: { ...countsOf(tally), rejectedBy }, overview, weeks, slices }
+      const data = { totals: { ...countsOf(tally), rejectedBy }, overview, weeks, directory, slices }
 
       for (const [at, destination] of destinations.entries()) {
         const [listed, before] = await Promise.all([listedFiles(destination), destination.readBytes(REPORT_PATH)])

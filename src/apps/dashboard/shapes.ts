@@ -2,8 +2,8 @@
 import type { Day } from '../../api/time.js'
 import type { Counts } from '../../engine/counts.js'
 
-/** The columns of the churn table that retention and usage can be filtered by. */
-export const DIMENSIONS = ['channel', 'geo', 'current_version', 'start_version'] as const
+/** The columns of the churn table that usage can be filtered by. */
+export const DIMENSIONS = ['channel', 'geo', 'current_version'] as const
 export type Dimension = (typeof DIMENSIONS)[number]
 export type Filter = Partial<Record<Dimension, string>>
 
@@ -12,10 +12,8 @@ export const CHOICES_SHOWN = 200
 
 /** A cohort is followed for its first week and this many more. */
 export const WEEKS_FOLLOWED = 12
-/** Stands for the age of a profile that is no longer followed, or whose age is unknown. */
-export const NOT_FOLLOWED = -1
-/** A cell is an index into `values` for each dimension, then weeks since the cohort's own, profiles and seconds. */
-export const CELL_LENGTH = DIMENSIONS.length + 3
+/** A cell is an index into `values` for each dimension, then profiles and seconds. */
+export const CELL_LENGTH = DIMENSIONS.length + 2
 
 /** Stands for the values of a dimension that a week has no room for. */
 export const OTHER = '(other)'
@@ -34,6 +32,11 @@ export type Standing = 'final' | 'open' | 'incomplete'
 export interface Dated<Summary> {
   readonly window: Day
   readonly standing: Standing
+  /**
+   * In a table whose rows look back: how many windows up to this one lack no pings, and the standing of a figure that
+   * needs no more than those.
+   */
+  readonly intact?: { readonly windows: number; readonly standing: Standing }
   readonly summary: Summary
 }
 
@@ -53,6 +56,8 @@ export interface Measure {
   /** Whether a group that has no row has 0 of it, and not an unknown amount. */
   readonly isCount: boolean
   readonly isShare?: boolean
+  /** How many windows' pings it needs, its own included, if that is not the table's `reach`. */
+  readonly reach?: number
 }
 
 /** What the page knows of a table before it has any rows. */
@@ -63,6 +68,8 @@ export interface Outline {
   /** The length of a window. Null for a table with one row for each client. */
   readonly days: number | null
   readonly keys: readonly string[]
+  /** The key that names the application. No figure is combined over it. */
+  readonly scope?: string | undefined
   /** The names of a group's numbers. Groups are ranked by the first. */
   readonly numbers: readonly string[]
   /** How each is merged. A measure's `apart` says where the result would mean nothing. */
@@ -101,6 +108,8 @@ export interface Question {
 /** One measure, for the largest groups. */
 export interface Plot {
   readonly by: readonly string[]
+  /** Of this measure in each window. */
+  readonly standings: readonly Standing[]
   /** A line has a value for each window. */
   readonly lines: readonly { readonly labels: readonly string[]; readonly values: readonly (number | null)[] }[]
   /** More of the groups, with their values in the last window. */
@@ -142,24 +151,67 @@ export interface Overview {
   readonly tables: readonly Outline[]
   readonly locales: Dated<readonly { locale: string; installs: number; top: readonly Addon[] }[]> | null
   readonly localeChannels: readonly string[]
-  /** Among the latest profiles on any channel, or the first of them if `isSample`. */
-  readonly popular: { readonly profiles: number; readonly isSample: boolean; readonly top: readonly Addon[] }
+  /** Those that any usage table has, the largest first. */
+  readonly apps: Choices
 }
 
-/** The profiles that were created in one week. */
+/** The clients of a cohort that were seen in one week. */
+export interface Return {
+  readonly retained: number
+  readonly standing: Standing
+}
+
+/** The new clients that were first seen in one week. */
 export interface Cohort {
   readonly week: Day
-  /** The most that were active in any one week, since some are first heard from after their first. */
   readonly size: number
-  /** `active[n]` is how many were active n weeks later; null if that week has no data. */
-  readonly active: readonly (number | null)[]
+  /** `weeks[n]` is n weeks later; null if that is not known. */
+  readonly weeks: readonly (Return | null)[]
 }
 
-export interface Cohorts {
+/** `choices` go with the table's keys. */
+export interface Retention extends Pick<Answer, 'choices' | 'notes'> {
+  readonly cohorts: readonly Cohort[]
+  /** Whether some figures are missing for lack of room. */
+  readonly isCut: boolean
+}
+
+export interface WeeklyUsage {
   /** The values of each dimension, the commonest first. */
   readonly choices: Readonly<Record<Dimension, readonly string[]>>
   readonly weeks: readonly Dated<{ readonly profiles: number; readonly hours: number }>[]
-  readonly cohorts: readonly Cohort[]
+}
+
+export interface UsedAddon {
+  readonly id: string
+  readonly name: string
+  /** Null if it is among those that the day had no room for. */
+  readonly users: number | null
+}
+
+/** An add-on's mean daily users, lately and a week before. */
+export interface Move extends Omit<UsedAddon, 'users'> {
+  readonly before: number
+  readonly after: number
+}
+
+/** The add-ons of the latest days. */
+export interface Directory {
+  /** The day whose users `addons` has. */
+  readonly day: Omit<Dated<unknown>, 'summary'> | null
+  /** The most used first. */
+  readonly addons: readonly UsedAddon[]
+  /** Whether the least used are missing. */
+  readonly isCut: boolean
+  /** The days that are set against those a week before them. */
+  readonly compared: readonly Day[]
+  readonly rising: readonly Move[]
+  readonly falling: readonly Move[]
+}
+
+/** A directory with the first few of the add-ons that match. */
+export interface Matches extends Directory {
+  readonly matches: number
 }
 
 export interface ListedFile {
@@ -215,6 +267,7 @@ export interface ReportData {
   readonly totals: Totals
   readonly overview: Overview
   readonly weeks: readonly Dated<ChurnSummary>[]
+  readonly directory: Directory
   /** They go with the overview's tables. */
   readonly slices: readonly Slices[]
   readonly files: FileList

@@ -1,21 +1,12 @@
-// What the retention and locale panels need of one window, which no table's plain chart has.
-import type { Window } from '../../api/period.js'
+// What the usage, locale and add-on panels need of one window, which no table's plain chart has.
 import type { Row } from '../../api/table.js'
-import { isoDate } from '../../api/time.js'
+import { compareText } from '../../util/text.js'
+import type { AddonDay, AddonUsers } from './directory.js'
 import { byCount, clipped } from './label-counter.js'
 import type { Summariser } from './series.js'
-import {
-  type ChurnSummary,
-  DIMENSIONS,
-  type LabelCount,
-  LOCALES_KEPT,
-  type LocaleSummary,
-  NOT_FOLLOWED,
-  OTHER,
-  WEEKS_FOLLOWED,
-} from './shapes.js'
+import { type ChurnSummary, DIMENSIONS, type LabelCount, LOCALES_KEPT, type LocaleSummary, OTHER } from './shapes.js'
 
-export const ADDONS_SHOWN = 10
+const ADDONS_SHOWN = 10
 
 type Key = Readonly<Record<string, string>>
 
@@ -52,11 +43,42 @@ export function summariseLocales(
   }
 }
 
+const ADDONS_KEPT = 10_000
+
+/** Sums each add-on's versions, and names it as the most used of them does. */
+export function summariseAddons(): Summariser<Row<Key, { name: string; n_clients: number }>, AddonDay> {
+  const addons: AddonUsers[] = []
+  const byUsers = (a: AddonUsers, b: AddonUsers): number => b.users - a.users || compareText(a.id, b.id)
+  let current: { id: string; name: string; users: number; named: number } | undefined
+  let count = 0
+  const endAddon = (): void => {
+    if (!current) return
+    count++
+    const { id, name, users } = current
+    pushBounded(addons, { id: clipped(id), name: clipped(name), users }, ADDONS_KEPT, byUsers)
+  }
+  return {
+    add({ key: { addon_id: id }, value: { name, n_clients } }): void {
+      if (current?.id !== id) {
+        endAddon()
+        current = { id, name: id, users: 0, named: 0 }
+      }
+      current.users += n_clients
+      if (n_clients <= current.named) return
+      current.name = name ?? id
+      current.named = n_clients
+    },
+    finish(): AddonDay {
+      endAddon()
+      if (count > ADDONS_KEPT) addons.sort(byUsers).splice(ADDONS_KEPT)
+      return { addons, isCut: count > ADDONS_KEPT }
+    },
+  }
+}
+
 /** Past either limit, profiles still count in the totals, but a filter finds them under `OTHER`. */
 const MOST_VALUES = 500
 const MOST_CELLS = 30_000
-/** Keeping the first version of every old profile would multiply the cells, and no cohort needs it. */
-const EARLIER = '(older profile)'
 
 type ChurnRow = Row<Key, { n_profiles: number; usage_hours: number }>
 
@@ -70,30 +92,26 @@ function indexOf(values: Map<string, number>, text: string): number {
 }
 
 /** Sums a week's rows over every column that the page cannot filter by. */
-export function summariseChurn(week: Window): Summariser<ChurnRow, ChurnSummary> {
+export function summariseChurn(): Summariser<ChurnRow, ChurnSummary> {
   const values = DIMENSIONS.map(() => new Map<string, number>())
   const startOf = new Map<number, number>()
   const cells: number[] = []
-  // By calendar week and not by `current_week`, under which a profile can be in one cell twice.
-  const ages = new Map(Array.from({ length: WEEKS_FOLLOWED + 1 }, (_, age) => [isoDate(week - 7 * age), age]))
 
-  const cellFor = (texts: readonly string[], age: number): number => {
+  const cellFor = (texts: readonly string[]): number => {
     const indexes = texts.map((text, at) => indexOf(values[at], text))
-    const id = indexes.reduce((sum, index) => sum * (MOST_VALUES + 1) + index, age - NOT_FOLLOWED)
+    const id = indexes.reduce((sum, index) => sum * (MOST_VALUES + 1) + index, 0)
     const known = startOf.get(id)
     if (known !== undefined) return known
     if (startOf.size >= MOST_CELLS && texts.some((text) => text !== OTHER)) {
-      return cellFor(Array(texts.length).fill(OTHER), age)
+      return cellFor(Array(texts.length).fill(OTHER))
     }
     startOf.set(id, cells.length)
-    return cells.push(...indexes, age, 0, 0) - indexes.length - 3
+    return cells.push(...indexes, 0, 0) - indexes.length - 2
   }
 
   return {
     add({ key, value }): void {
-      const age = key.is_active === 'yes' ? (ages.get(key.acquisition_period) ?? NOT_FOLLOWED) : NOT_FOLLOWED
-      const started = age === NOT_FOLLOWED && key.start_version !== 'unknown' ? EARLIER : key.start_version
-      const sums = cellFor([key.channel, key.geo, key.current_version, started], age) + DIMENSIONS.length + 1
+      const sums = cellFor([key.channel, key.geo, key.current_version]) + DIMENSIONS.length
       cells[sums] += value.n_profiles
       cells[sums + 1] += Math.round(value.usage_hours * 3600)
     },

@@ -3,10 +3,12 @@ import type { Topology } from '../../api/topology.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { Service } from '../../runtime/common/service.js'
 import { answerOf, csvOf, lacksGroups } from '../dashboard/answers.js'
-import { cohortsOf } from '../dashboard/cohorts.js'
+import { retentionOf } from '../dashboard/cohorts.js'
 import { Digester, type Reached } from '../dashboard/digest.js'
+import { matching } from '../dashboard/directory.js'
 import { dashboardPage } from '../dashboard/page.js'
 import { DIMENSIONS, type Outline, type Question, type Slices } from '../dashboard/shapes.js'
+import { usageOf } from '../dashboard/weekly-usage.js'
 import { Pacer } from './pacer.js'
 import { HttpError, parametersOf, refuseUnknown, sendPage } from './requests.js'
 
@@ -59,8 +61,23 @@ export function addDashboardRoutes(app: FastifyInstance, service: Service, topol
     const parameters = parametersOf(request)
     refuseUnknown(parameters, DIMENSIONS)
     return pacer.answer(request.url, async () =>
-      cohortsOf(await digester.weeks(await reached()), Object.fromEntries(parameters)),
+      usageOf(await digester.weeks(await reached()), Object.fromEntries(parameters)),
     )
+  })
+  app.get('/api/views/retention', (request) => {
+    const builtIn = digester.outlines.filter((outline) => outline.builtIn)
+    const outline = oneOf('built-in table', 'retention', builtIn, ({ name }) => name)
+    const question = questionIn(parametersOf(request), outline)
+    return pacer.answer(request.url, async () => {
+      const [all, narrowed] = await slicesFor(outline, question)
+      return retentionOf(outline, all, question.where, narrowed)
+    })
+  })
+  app.get('/api/views/addons', async (request) => {
+    const parameters = parametersOf(request)
+    refuseUnknown(parameters, ['search'])
+    const directory = await pacer.answer('directory', async () => digester.directory(await reached()))
+    return matching(directory, parameters.get('search') ?? '')
   })
   app.get('/api/views/tables/:table', (request: TableRequest) => {
     const [outline, question] = asked(request)

@@ -24,7 +24,7 @@ export function androidSection(source: Source, outline: Outline): Panel {
   const daily = chart({ title: 'Android clients', xName: 'Day', value: count, tick: brief })
   const lists = region(el('div', { class: 'contents' }), (answer: Answer) => facets(outline, answer))
   const notes = el('p', { class: 'note' })
-  const cards = grid('four', card('Daily clients', 'Sent a ping that day.', daily.element), lists.element)
+  const cards = grid('four', card('Daily clients', 'Clients that sent a ping that day.', daily.element), lists.element)
   const element = section('android', 'Android', null, notes, cards)
   element.hidden = true
   return {

@@ -36,7 +36,11 @@ export class Choice {
     // A control that has the focus is not replaced under the reader's hands.
     if (shown === this.#shown || this.element.contains(document.activeElement)) return
     this.#shown = shown
-    fill(this.element, el('label', { for: this.#name }, this.#label), isCut ? this.#typed() : this.#listed(values))
+    fill(
+      this.element,
+      el('label', { for: this.#name }, this.#label),
+      isCut ? this.#typed(offered[0]) : this.#listed(values),
+    )
   }
 
   #listed(values: readonly string[]): HTMLElement {
@@ -46,10 +50,10 @@ export class Choice {
     return select
   }
 
-  #typed(): HTMLElement[] {
+  #typed(first: string): HTMLElement[] {
     const title = 'There are too many to list: type one in full.'
     const attributes = { id: this.#name, type: 'search', list: this.#suggestions.element.id, value: this.value, title }
-    const input = el('input', { ...attributes, placeholder: 'All', autocomplete: 'off' })
+    const input = el('input', { ...attributes, placeholder: this.#none ?? first, autocomplete: 'off' })
     input.addEventListener('change', () => this.#choose(input.value || undefined))
     return [input, this.#suggestions.element]
   }

@@ -31,7 +31,8 @@ export function filesSection(base: string): View<FileList> {
       el('p', { class: 'note manifest' }, link('manifest.json'), ' lists every file, with its SHA-256.'),
     ]
   })
-  const element = section('files', 'Files', null, list.element)
+  const about = el('p', { class: 'note' }, 'The files that each output has written.')
+  const element = section('files', 'Files', null, about, list.element)
   element.hidden = true
   return { element, show: list.show }
 }

@@ -43,7 +43,7 @@ export function showDashboard(): void {
     ofTables.element.hidden = status.accepted === 0 && overview.tables.length === 0
     greeting.element.hidden = !ofTables.element.hidden
     if (ofTables.element.hidden) greeting.show({ read: status.read })
-    else await ofTables.show(overview, status)
+    else await ofTables.show(overview)
   }
 
   async function showPipeline(status: Status): Promise<void> {

@@ -20,7 +20,7 @@ async function showReport(data: ReportData): Promise<void> {
   const state = el('span', { class: 'state' }, days.length > 0 ? `Report to ${date(Math.max(...days))}` : 'Report')
   document.body.append(header(state), el('main', {}, ofTables.element, files.element, recordsSection(totals)))
   files.show(data.files)
-  await ofTables.show(overview, totals)
+  await ofTables.show(overview)
   linkSections()
 }
 

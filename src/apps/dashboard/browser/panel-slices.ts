@@ -11,15 +11,13 @@ import {
   type Slices,
 } from '../shapes.js'
 
-/** A panel's `start_version` is not the table's, as it has none for an old profile. */
-const CHURN_KEYS = DIMENSIONS.slice(0, 3)
 const WHOLE = '"pingmill view" has the whole table.'
 
 function churnGroups({ values, cells }: ChurnSummary): Group[] {
   return Array.from({ length: cells.length / CELL_LENGTH }, (_, at) => {
     const cell = cells.slice(at * CELL_LENGTH, (at + 1) * CELL_LENGTH)
     const [profiles, seconds] = cell.slice(-2)
-    return [CHURN_KEYS.map((_key, place) => values[place][cell[place]]), [profiles, seconds / 3600]]
+    return [DIMENSIONS.map((_key, place) => values[place][cell[place]]), [profiles, seconds / 3600]]
   })
 }
 
@@ -28,7 +26,7 @@ function churnSlices({ weeks }: ReportData): Slices {
   return {
     windows: weeks.map((week) => ({
       ...week,
-      summary: [{ by: CHURN_KEYS, groups: churnGroups(week.summary), isCut: false }],
+      summary: [{ by: DIMENSIONS, groups: churnGroups(week.summary), isCut: false }],
     })),
     notes: [
       'This report has three of its keys, for 26 weeks at most.',
@@ -56,7 +54,7 @@ function localeSlices({ overview: { locales } }: ReportData): Slices {
 
 export function withPanelSlices(data: ReportData): ReportData {
   const both = data.overview.tables.map((outline, at): [Outline, Slices] => {
-    if (outline.builtIn && outline.name === 'churn') return [{ ...outline, keys: CHURN_KEYS }, churnSlices(data)]
+    if (outline.builtIn && outline.name === 'churn') return [{ ...outline, keys: DIMENSIONS }, churnSlices(data)]
     return [outline, outline.builtIn && outline.name === 'locale-addons' ? localeSlices(data) : data.slices[at]]
   })
   const overview = { ...data.overview, tables: both.map(([outline]) => outline) }

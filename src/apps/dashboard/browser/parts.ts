@@ -58,13 +58,18 @@ export interface Bar {
   readonly hint?: string
   readonly value: number
   readonly text: string
+  /** Makes the label a button. */
+  readonly pick?: () => void
 }
 
 export function bars(entries: readonly Bar[]): HTMLElement {
   const most = Math.max(...entries.map(({ value }) => value))
-  const items = entries.map(({ label, hint, value, text }) => {
-    const item = el('li', {}, el('bdi', { title: hint ?? label }, label), el('span', {}, text))
-    return withVariable(item, 'share', value / most)
+  const items = entries.map(({ label, hint, value, text, pick }) => {
+    const name = el('bdi', { title: hint ?? label }, label)
+    const button = pick && el('button', {}, name)
+    if (button) button.onclick = pick
+    const item = el('li', {}, button ?? name, el('span', {}, text))
+    return withVariable(item, 'share', value / (most || 1))
   })
   return el('ol', { class: 'bars' }, items)
 }

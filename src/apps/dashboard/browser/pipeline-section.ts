@@ -4,6 +4,7 @@ import { count, counted, percent, size, time } from './format.js'
 import { card, code, emptyNote, figures, grid, section } from './parts.js'
 
 const KINDS_SHOWN = 3
+const RECORDS = 'Every record that was read, by what became of it.'
 
 function outcomes({ read, accepted, duplicates, ignored, rejected, rejectedBy, ignoredBy = {} }: Totals): Child {
   const reasons = Object.entries(rejectedBy).map(([reason, records]) => `${count(records)} ${reason}`)
@@ -46,7 +47,7 @@ function letters(list: readonly DeadLetter[]): Child {
 }
 
 export function recordsSection(totals: Totals): HTMLElement {
-  const records = card('Records', null, el('div', { id: 'outcomes' }, outcomes(totals)))
+  const records = card('Records', RECORDS, el('div', { id: 'outcomes' }, outcomes(totals)))
   return section('pipeline', 'Pipeline', null, grid('two', records))
 }
 
@@ -55,9 +56,9 @@ export function pipelineSection(): View<{ status: Status; deadLetters: readonly 
   const health = region(el('div', {}), progress)
   const recent = region(el('div', { id: 'dead-letters' }), letters)
   const cards = [
-    card('Records', null, counts.element),
-    card('Progress', null, health.element),
-    card('Recent dead letters', null, recent.element),
+    card('Records', RECORDS, counts.element),
+    card('Progress', 'How far the tables have come with the stored pings.', health.element),
+    card('Recent dead letters', 'The latest rejected records, each with its reason.', recent.element),
   ]
   return {
     element: section('pipeline', 'Pipeline', null, grid('three', cards)),

@@ -55,5 +55,10 @@ export function recommenderCard(): HTMLElement {
     event.preventDefault()
     void ask()
   })
-  return card('Try the recommender', 'One add-on, or several split by ";".', form, answer)
+  return card(
+    'Try the recommender',
+    'What the model suggests to those who have an add-on, or several split by ";".',
+    form,
+    answer,
+  )
 }

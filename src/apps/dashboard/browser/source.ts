@@ -1,11 +1,27 @@
 import { answerOf, csvOf } from '../answers.js'
-import { cohortsOf } from '../cohorts.js'
-import type { Answer, Cohorts, Filter, Measure, Outline, Question, ReportData, Slices } from '../shapes.js'
+import { retentionOf } from '../cohorts.js'
+import { matching } from '../directory.js'
+import type {
+  Answer,
+  Conditions,
+  Filter,
+  Matches,
+  Measure,
+  Outline,
+  Question,
+  ReportData,
+  Retention,
+  Slices,
+  WeeklyUsage,
+} from '../shapes.js'
+import { usageOf } from '../weekly-usage.js'
 import { ask, get } from './api.js'
 
 /** Answers the questions that depend on the reader's choices. */
 export interface Source {
-  cohorts(filter: Filter): Promise<Cohorts>
+  usage(filter: Filter): Promise<WeeklyUsage>
+  retention(outline: Outline, where: Conditions): Promise<Retention>
+  addons(search: string): Promise<Matches>
   table(outline: Outline, question: Question): Promise<Answer>
   csv(outline: Outline, question: Question, measure: Measure): Promise<string>
   /** What a reader can do about groups that are left out. */
@@ -18,17 +34,21 @@ function parametersOf({ by, where }: Question, ...more: string[][]): URLSearchPa
 }
 
 export const service: Source = {
-  cohorts: (filter) => get('views/cohorts', new URLSearchParams(Object.entries(filter))),
+  retention: (_outline, where) => get('views/retention', parametersOf({ where })),
+  addons: (search) => get('views/addons', new URLSearchParams({ search })),
+  usage: (filter) => get('views/cohorts', new URLSearchParams(Object.entries(filter))),
   table: ({ name }, question) => get(`views/tables/${name}`, parametersOf(question)),
   csv: async ({ name }, question, measure) =>
     (await ask(`views/tables/${name}/csv`, parametersOf(question, ['measure', measure.name]))).text(),
   whenCut: 'A filter finds any of them.',
 }
 
-export function reportSource({ overview, weeks, slices }: ReportData): Source {
+export function reportSource({ overview, weeks, directory, slices }: ReportData): Source {
   const slicesOf = (outline: Outline): Slices => slices[overview.tables.indexOf(outline)]
   return {
-    cohorts: async (filter) => cohortsOf(weeks, filter),
+    retention: async (outline, where) => retentionOf(outline, slicesOf(outline), where),
+    addons: async (search) => matching(directory, search),
+    usage: async (filter) => usageOf(weeks, filter),
     table: async (outline, question) => answerOf(outline, slicesOf(outline), question),
     csv: async (outline, question, measure) => csvOf(outline, slicesOf(outline), question, measure),
     whenCut: '"pingmill view" finds any of them.',

@@ -1,5 +1,5 @@
 // The charts of any table: one for each measure, under one split and one set of filters.
-import type { Answer, Measure, Outline, Plot, Question } from '../shapes.js'
+import type { Answer, Conditions, Measure, Outline, Plot, Question } from '../shapes.js'
 import { sentence } from './api.js'
 import { chart, overTime } from './chart.js'
 import { Choice, labelText } from './choice.js'
@@ -10,9 +10,9 @@ import type { Source } from './source.js'
 
 const WIDE_CHART_HEIGHT = 260
 
-const inOrder = new Intl.Collator('en', { numeric: true }).compare
+export const inOrder = new Intl.Collator('en', { numeric: true }).compare
 const nameOf = (labels: readonly string[]): string => labels.map(labelText).join(' · ')
-const failure = (error: unknown): HTMLElement => el('span', { class: 'wrong', role: 'alert' }, sentence(error))
+export const failure = (error: unknown): HTMLElement => el('span', { class: 'wrong', role: 'alert' }, sentence(error))
 
 function save(name: string, text: string): void {
   const href = URL.createObjectURL(new Blob([text], { type: 'text/csv' }))
@@ -36,7 +36,7 @@ function caveats({ days, numbers }: Outline, plot: Plot, asked: Question, whenCu
 
 type Shown = readonly [Answer['windows'], Plot, Question]
 
-function measureCard(source: Source, outline: Outline, measure: Measure): View<Shown> {
+export function measureCard(source: Source, outline: Outline, measure: Measure): View<Shown> {
   const { name, title = name, about, isShare } = measure
   const { days } = outline
   const height = outline.measures.length === 1 ? WIDE_CHART_HEIGHT : undefined
@@ -59,7 +59,8 @@ function measureCard(source: Source, outline: Outline, measure: Measure): View<S
   const download = el('button', { class: 'corner', 'aria-label': `Download ${title} as CSV` }, 'CSV')
   return {
     element: card(title, about, download, days === null ? asItIs.element : overDays.element, list.element, notes),
-    show([windows, plot, question]): void {
+    show([all, plot, question]): void {
+      const windows = all.map(({ window }, at) => ({ window, standing: plot.standings[at] }))
       const lines = plot.lines.map(({ labels, values }) => ({ name: nameOf(labels) || title, values }))
       if (days === null) asItIs.show(plot.lines)
       else overDays.show({ ...overTime(days, windows, lines), hasLegend: plot.by.length > 0, height })
@@ -74,17 +75,24 @@ function measureCard(source: Source, outline: Outline, measure: Measure): View<S
   }
 }
 
-interface Heading {
+interface Setting {
   readonly id: string
   readonly title: Child
+  /** Without it, the section is hidden while the table has no rows. */
+  readonly whenEmpty?: string
+  /** The application, for a table that has a scope and is shown for one at a time. */
+  readonly scope?: () => Conditions
 }
 
-/** It is hidden while the table has no rows, unless `whenEmpty` says what to show. */
-export function tableSection(source: Source, outline: Outline, { id, title }: Heading, whenEmpty?: string): Panel {
-  const { name, about, keys, measures } = outline
+export function tableSection(source: Source, outline: Outline, { id, title, whenEmpty, scope }: Setting): Panel {
+  const { name, about, measures } = outline
+  const keys = outline.keys.filter((key) => !scope || key !== outline.scope)
   const question = (): Question => ({
     by: keys.find((key) => key === split.value),
-    where: filters.flatMap(({ value }, at) => (value === undefined ? [] : [[keys[at], value] as const])),
+    where: [
+      ...(scope?.() ?? []),
+      ...filters.flatMap(({ value }, at) => (value === undefined ? [] : [[keys[at], value] as const])),
+    ],
   })
   const refresh = latest(async () => [question(), await source.table(outline, question())] as const, show)
   const changed = (): void => void refresh().catch((error) => fill(notes, failure(error)))
@@ -93,7 +101,7 @@ export function tableSection(source: Source, outline: Outline, { id, title }: He
   const controls = keys.length > 0 && [split, ...filters].map((choice) => choice.element)
   const cards = measures.map((measure) => measureCard(source, outline, measure))
   const charts = grid(
-    cards.length === 1 ? 'one' : cards.length % 3 === 0 ? 'three' : 'two',
+    cards.length === 1 ? 'one' : cards.length % 3 === 0 ? 'three' : cards.length > 6 ? 'four' : 'two',
     cards.map((each) => each.element),
   )
   const notes = el('p', { class: 'note' })
@@ -102,12 +110,13 @@ export function tableSection(source: Source, outline: Outline, { id, title }: He
   split.offer(keys)
 
   function show([asked, answer]: readonly [Question, Answer]): void {
-    const isEmpty = answer.windows.length === 0
+    const choices = keys.map((key) => answer.choices[outline.keys.indexOf(key)])
+    const isEmpty = answer.windows.length === 0 || choices.some(({ top, isCut }) => top.length === 0 && !isCut)
     const absence = isEmpty ? (answer.absence ?? whenEmpty) : undefined
     element.hidden = isEmpty && absence === undefined
     for (const part of [charts, ...element.querySelectorAll<HTMLElement>('.controls')]) part.hidden = isEmpty
     fill(notes, absence ?? [about, ...answer.notes].join(' '))
-    for (const [at, { top, isCut }] of answer.choices.entries()) {
+    for (const [at, { top, isCut }] of choices.entries()) {
       filters[at].offer(top.map(([label]) => label).sort(inOrder), isCut)
     }
     for (const [at, each] of cards.entries()) each.show([answer.windows, answer.plots[at], asked])
@@ -132,7 +141,7 @@ export function tablePicker(source: Source, outlines: readonly Outline[]): Panel
   function pick(): Panel {
     const outline = outlines.find(({ name }) => name === choice.value) ?? outlines[0]
     const hadFocus = choice.element.contains(document.activeElement)
-    shown = tableSection(source, outline, { id: 'tables', title: choice.element }, 'It has no rows.')
+    shown = tableSection(source, outline, { id: 'tables', title: choice.element, whenEmpty: 'It has no rows.' })
     shown.element.hidden = false
     fill(element, shown.element)
     if (hadFocus) choice.element.querySelector('select')?.focus()

@@ -1,55 +1,87 @@
 // What the dashboard and the report both draw from the tables.
-import type { Outline, Overview, Totals } from '../shapes.js'
+import type { Conditions, Outline, Overview } from '../shapes.js'
 import { addonsSection } from './addons-section.js'
 import { androidSection } from './android-section.js'
-import { el, fill, type Panel, region } from './dom.js'
-import { headlines } from './frame.js'
+import { Choice } from './choice.js'
+import { el, fill, type Panel } from './dom.js'
+import { linkSections } from './frame.js'
+import { headlines } from './headlines.js'
+import { localesSection } from './locales-section.js'
 import { profilesSection } from './profiles-section.js'
+import { retentionSection } from './retention-section.js'
 import type { Source } from './source.js'
-import { tablePicker, tableSection } from './table-section.js'
+import { failure, tablePicker, tableSection } from './table-section.js'
+
+/** The built-in tables whose own section is all that the picker would show. */
+const SHOWN_WHOLE = ['active-users', 'events', 'addon-okrs']
 
 export interface Views {
   readonly element: HTMLElement
-  show(overview: Overview, totals: Totals): Promise<void>
+  show(overview: Overview): Promise<void>
 }
 
-/** Each section hides itself while it has no data. `recommender` is a card for the add-ons' section. */
+/** Each section hides itself while it has no data. `recommender` is a card for the top add-ons' section. */
 export function views(source: Source, recommender?: HTMLElement): Views {
-  const top = region(el('div', {}), headlines)
   const profiles = profilesSection(source)
-  const addons = addonsSection(recommender)
+  const locales = localesSection(recommender)
+  const trouble = el('p', { class: 'note' })
+  const changed = (): void => void refresh().then(linkSections, (error) => fill(trouble, failure(error)))
+  const app = new Choice('built-in.app', 'Application', undefined, changed)
+  const application = el('div', { class: 'application' }, app.element, trouble)
   const element = el('div', {})
+  let apps: string[] = []
   let panels: Panel[] = []
   let laidOutFor: string | undefined
 
+  const scope = (): Conditions => [['app', app.value ?? apps[0] ?? '']]
+
+  async function refresh(): Promise<void> {
+    await Promise.all(panels.map((panel) => panel.refresh()))
+    fill(trouble)
+  }
+
   function layOut(tables: readonly Outline[]): void {
     const builtIn = tables.filter((table) => table.builtIn)
-    const named = (name: string): Outline[] => builtIn.filter((table) => table.name === name)
-    const own = tables.flatMap((table) =>
-      table.builtIn ? [] : [tableSection(source, table, { id: `table-${table.name}`, title: table.name })],
-    )
-    const goals = named('addon-okrs').map((table) =>
-      tableSection(source, table, { id: 'goals', title: 'Add-on goals' }),
-    )
-    const android = named('android-clients').map((table) => androidSection(source, table))
-    const others = builtIn.filter(({ name }) => name !== 'addon-okrs')
-    const picker = others.length > 0 ? [tablePicker(source, others)] : []
-    panels = [...own, profiles, ...goals, ...android, ...picker]
+    const named = (name: string): Outline | undefined => builtIn.find((table) => table.name === name)
+    const ifThere = (name: string, panel: (table: Outline) => Panel): Panel[] =>
+      builtIn.filter((table) => table.name === name).map(panel)
+    const others = builtIn.filter(({ name }) => !SHOWN_WHOLE.includes(name))
+    const first = [
+      headlines(source, { users: named('active-users'), retention: named('retention'), scope }),
+      ...ifThere('active-users', (table) => tableSection(source, table, { id: 'users', title: 'Active users', scope })),
+      ...ifThere('retention', (table) => retentionSection(source, table, scope)),
+      ...ifThere('events', (table) => tableSection(source, table, { id: 'app-events', title: 'Events', scope })),
+      ...tables.flatMap((table) =>
+        table.builtIn ? [] : [tableSection(source, table, { id: `table-${table.name}`, title: table.name })],
+      ),
+      profiles,
+      ...ifThere('addon-okrs', (table) => tableSection(source, table, { id: 'goals', title: 'Desktop add-on goals' })),
+      ...ifThere('addon-usage', (table) => addonsSection(source, table)),
+    ]
+    const last = [
+      ...ifThere('android-clients', (table) => androidSection(source, table)),
+      ...(others.length > 0 ? [tablePicker(source, others)] : []),
+    ]
+    panels = [...first, ...last]
     fill(
       element,
-      [top, ...own, profiles, ...goals, addons, ...android, ...picker].map((part) => part.element),
+      application,
+      [...first, locales, ...last].map((part) => part.element),
     )
   }
 
   return {
     element,
-    async show(overview, { accepted, read }): Promise<void> {
+    async show(overview): Promise<void> {
       const tables = JSON.stringify(overview.tables)
       if (tables !== laidOutFor) layOut(overview.tables)
       laidOutFor = tables
-      addons.show(overview)
-      const showTop = async (): Promise<void> => top.show([await source.cohorts({}), { accepted, read }])
-      await Promise.all([showTop(), ...panels.map((panel) => panel.refresh())])
+      apps = overview.apps.top.map(([name]) => name)
+      app.offer(apps, overview.apps.isCut)
+      // A link may name an application that is not here, and the reader must be able to leave it.
+      application.hidden = new Set([...apps, app.value ?? apps[0]]).size < 2
+      locales.show(overview)
+      await refresh()
     },
   }
 }
