@@ -135,9 +135,12 @@ export function assertCompatible(stored: TopologyMetadata, topology: Topology): 
   const wanted = metadataOf(topology, null)
   const otherwise = `recompute it with "pingmill rebuild ${name}"`
   if (!readsAsBefore(stored, topology)) {
-    const flag = topology.builtIn ? '--source' : '--topology'
+    // Those two flags change several built-in topologies at once, and a rebuild takes one.
+    const [flag, cure] = topology.builtIn
+      ? ['--source', 'start a new --state, on Kafka with a new --app-id']
+      : ['--topology', otherwise]
     throw new PingmillError(
-      `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and ${flag} as before, or ${otherwise}`,
+      `topology ${name} was built from ${stored.reads} and would now read ${wanted.reads}; give the same --app and ${flag} as before, or ${cure}`,
     )
   }
   if (stored.shape !== wanted.shape) {

@@ -65,10 +65,7 @@ for (const [source, other] of [
     for (const pings of [FAMILIES[source], [phone]]) {
       const [input, state] = [linesFile(pings), newState()]
       await runOver(input, { source, state })
-      assert.match(
-        await failureOf(runOver(input, { source: other, state })),
-        /same --app and --source .*pingmill rebuild/,
-      )
+      assert.match(await failureOf(runOver(input, { source: other, state })), /same --app and --source .*a new --state/)
       assert.is((await runOver(input, { source, state })).read, 0)
     }
   })
