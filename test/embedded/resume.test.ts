@@ -89,7 +89,10 @@ test('a second run reads nothing and rewrites nothing', async () => {
   const before = manifestOf(whole.out)
   const again = await run({ inputs: [pings], ...whole })
   assert.is(again.read, 0)
-  assert.ok(again.outputs.every(({ written, unchanged }) => written === 0 && unchanged > 0))
+  // Legacy pings have no events.
+  assert.ok(
+    again.outputs.every(({ name, written, unchanged }) => written === 0 && (unchanged > 0 || name === 'events')),
+  )
   assert.equal(manifestOf(whole.out), before)
 })
 

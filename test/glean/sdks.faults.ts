@@ -124,4 +124,17 @@ test('an application uploads with the Python SDK', async () => {
   assert.equal(await usageOf('org-example-snake', 'file.saved'), usage)
 })
 
+test('the dashboard shows the users and events of each application', async () => {
+  const page = await browser.newPage()
+  const figures = (title) => page.locator(`[aria-label="${title}"] tbody tr > :nth-child(2)`).allTextContents()
+  for (const [app, users, event] of [
+    ['org-example-web-app', '2', 'page · liked'],
+    ['org-example-snake', '1', 'file · saved'],
+  ]) {
+    await page.goto(`${serve.url}/?built-in.app=${app}`)
+    await eventually(`${app} has its users`, async () => (await figures('Monthly active users')).at(-1) === users)
+    await page.locator('#events .legend bdi', { hasText: event }).first().waitFor()
+  }
+})
+
 test.run()
