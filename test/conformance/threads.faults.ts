@@ -1,3 +1,3 @@
 import { testConformance } from './suite.js'
 
-await testConformance(['serve', 'kafka', 'replay'], ['--threads', 3])
+await testConformance(['run', 'serve', 'kafka', 'replay'], ['--threads', 3])

@@ -44,6 +44,7 @@ test('each output gets the windows of its own period, and the manifest describes
     leftFromEarlier: 0,
     kept: [],
     mismatches: [],
+    leftOut: [],
   })
   assert.is(contentsOf(out)['weekly/20170101-20170107/words.csv'], 'word\na\nb\nc\n')
   assert.equal(manifestIn(out).files[0], {

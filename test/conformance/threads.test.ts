@@ -1,3 +1,0 @@
-import { testConformance } from './suite.js'
-
-await testConformance(['run'], ['--threads', 2])
