@@ -92,7 +92,7 @@ function plotOptions({ labels, lines }: ChartData, { tick }: ChartOptions): Omit
   return {
     legend: { show: false },
     cursor: { y: false, drag: { x: false }, points: { show: false } },
-    padding: [10, 14, 0, 0],
+    padding: [10, 22, 0, 0],
     scales: {
       x: { time: false, range: [-0.3, labels.length - 0.7] },
       y: {
