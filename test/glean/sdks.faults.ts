@@ -133,7 +133,7 @@ test('the dashboard shows the users and events of each application', async () =>
   ]) {
     await page.goto(`${serve.url}/?built-in.app=${app}`)
     await eventually(`${app} has its users`, async () => (await figures('Monthly active users')).at(-1) === users)
-    await page.locator('#events .legend bdi', { hasText: event }).first().waitFor()
+    await page.locator('#app-events .legend bdi', { hasText: event }).first().waitFor()
   }
 })
 
