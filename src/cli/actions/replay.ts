@@ -39,7 +39,8 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
   const range = new DayRange(flags.from, flags.to)
   const ownerOf = (reading: Reading): Topology =>
     topologies.find(
-      ({ outputs, tables }) => outputs?.some((each) => each === reading) || tables.includes(reading.reads[0]),
+      ({ outputs, tables }) =>
+        outputs?.some((each) => each === reading) || tables.some(({ name }) => name === reading.reads[0]?.name),
     ) as Topology
   for (const notice of notices) bar.say(notice)
   if (reading.isTrimmed)
