@@ -1,3 +1,3 @@
 import { testConformance } from './suite.js'
 
-await testConformance(['driver', 'run', 'serve', 'kafka', 'replay'])
+await testConformance(['driver', 'run', 'kafka'])

@@ -59,7 +59,7 @@ test('another --app is refused where its pings would be dropped as duplicates', 
   const options = { state: scratch(), topology: [counting({ type: 'main' })] }
   const input = linesFile(crowd(2, MAIL))
   await runOver(input, options)
-  assert.match(await failureOf(runOver(input, { ...options, app: 'Thunderbird' })), 'pingmill rebuild')
+  assert.match(await failureOf(runOver(input, { ...options, app: 'Thunderbird' })), 'start a new --state')
 })
 
 test('where windows are sealed, the hint asks for a new state, and quotes the name for a shell', async () => {
@@ -69,7 +69,7 @@ test('where windows are sealed, the hint asks for a new state, and quotes the na
     { state: scratch(), retention: 1 },
   ]
   assert.match((await runOver(input, options)).hints.churn, `give --app 'It'\\''s $x' and a new --state`)
-  assert.match(await failureOf(runOver(input, { ...options, app: "It's $x" })), 'pingmill rebuild')
+  assert.match(await failureOf(runOver(input, { ...options, app: "It's $x" })), 'start a new --state')
 })
 
 test('the hints on channels and installs give flags that fill the locale files of the same state', async () => {

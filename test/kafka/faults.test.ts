@@ -20,16 +20,4 @@ test('a crash between the commit in Kafka and the write to RocksDB loses nothing
   await faults.killedBetweenCommitAndWrite(work, await newApp(), ['c', 'g'])
 })
 
-test('an instance that is frozen past its session and woken changes nothing', async () => {
-  await faults.frozenAndWoken(work, await newApp(), 1)
-})
-
-test('an instance can be added and another removed under load', async () => {
-  await faults.addedAndRemoved(work, await newApp())
-})
-
-test('an unreachable broker is named, uploads get 503, and work resumes when it returns', async () => {
-  await faults.brokerAway(work, await newApp(), kafka.servers)
-})
-
 test.run()

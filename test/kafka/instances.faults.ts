@@ -58,4 +58,12 @@ test('kills and lost disks while windows are sealed and expire leave every file 
   assertCountsAgree(months.expected, await app.counts())
 })
 
+test('an instance can be added and another removed under load', async () => {
+  await faults.addedAndRemoved(work, await newApp())
+})
+
+test('an unreachable broker is named, uploads get 503, and work resumes when it returns', async () => {
+  await faults.brokerAway(work, await newApp(), kafka.servers)
+})
+
 test.run()

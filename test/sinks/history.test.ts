@@ -151,7 +151,8 @@ test('a service writes a deleted file or folder again, and has a problem while s
     // In one step, since the service may write there again before a removal has ended.
     renameSync(out, `${out}-deleted`)
     await eventually('it is a problem', async () => /lacks sealed files/.test(await problems()))
-    assertManifestIsTrue(out)
+    // The service may be in the middle of its next file.
+    await eventually('the manifest lists what is there', () => assertManifestIsTrue(out) ?? true)
     for (const [at, { path }] of sealed.entries()) {
       mkdirSync(dirname(join(out, path)), { recursive: true })
       writeFileSync(join(out, path), copies[at])
