@@ -120,8 +120,16 @@ test('generating again replaces the earlier corpus whole', async () => {
 
 test('the command starts on the day that it is given', async () => {
   const folder = join(scratch(), 'new')
-  const { status } = await pingmill(['generate', folder, '--clients', '1,000', '--days', 1, '--start', '20240229'])
+  const flags = ['--clients', '1,000', '--days', 1, '--start', '20240229']
+  const { status, stderr } = await pingmill(['generate', folder, ...flags])
   assert.equal([status, readdirSync(join(folder, 'pings'))[0]], [0, '20240229.ndjson'])
+  assert.match(stderr, 'dau will be 0')
+})
+
+test('with --until, the command ends on the day before, and has no late uploads after it', async () => {
+  const folder = scratch()
+  const { stderr } = await pingmill(['generate', folder, '--clients', 100, '--days', 2, '--until', '2024-03-01'])
+  assert.equal([stderr, readdirSync(join(folder, 'pings'))], ['', ['20240228.ndjson', '20240229.ndjson']])
 })
 
 test('the command refuses wrong flags, and a folder of real pings, in one line', async () => {
@@ -131,6 +139,7 @@ test('the command refuses wrong flags, and a folder of real pings, in one line',
     ['--days', '1.5'],
     ['--size', 'big'],
     ['--start', '2017-02-30'],
+    ['--start', '2017-02-01', '--until', '2017-03-01'],
   ]) {
     assert.is((await pingmill(['generate', folder, ...flags])).status, 2)
   }
