@@ -1,4 +1,5 @@
-// Follows the procedures of docs/operations.md as they are printed. Each service must end with the reference's tables.
+// Follows the procedures of docs/operations.md and docs/upgrading.md as they are printed. Each service must end
+// with the reference's tables.
 import { cpSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
@@ -39,8 +40,10 @@ test.before(async () => {
   await follow('serve --brokers 127.0.0.1:9092 --state kafka-state/ --out kafka-out/')
 })
 
-const sections = readFileSync(packageFile('docs/operations.md'), 'utf8').split(/^## /m)
-for (const section of sections.slice(sections.findIndex((text) => text.startsWith('Backup and restore')))) {
+const sectionsOf = (page) => readFileSync(packageFile(page), 'utf8').split(/^##? /m)
+const [[, upgrading], sections] = [sectionsOf('docs/upgrading.md'), sectionsOf('docs/operations.md')]
+const procedures = sections.slice(sections.findIndex((text) => text.startsWith('Backup and restore')))
+for (const section of [upgrading, ...procedures]) {
   test(section.split('\n')[0], async () => {
     const commands = [...section.matchAll(/^npx pingmill (.*)/gm)].map(([, command]) => command)
     assert.ok(commands.length > 0)
