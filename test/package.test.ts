@@ -1,4 +1,4 @@
-import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
@@ -10,7 +10,9 @@ import { realData } from './support/skip.js'
 const project = scratch()
 writeFileSync(join(project, 'package.json'), '{ "type": "module" }')
 await shell(project, `npm install --ignore-scripts --prefer-offline --no-audit --no-fund "${await packedCopy()}" uvu`)
-cpSync(join(project, 'node_modules/pingmill/examples'), join(project, 'examples'), { recursive: true })
+const page = readFileSync(packageFile('docs/topologies.md'), 'utf8')
+const [, copyExamples] = /`(cp -r .*?)`/.exec(page)
+await shell(project, copyExamples)
 
 test('the installed command runs the demo', async () => {
   assert.match(await shell(project, 'npx pingmill demo --clients 500'), /report\.html/)
@@ -22,7 +24,7 @@ test("the example's test passes against the installed package", async () => {
 })
 
 test('the examples and the code in the docs type-check against the installed package', async () => {
-  const blocks = [...readFileSync(packageFile('docs/topologies.md'), 'utf8').matchAll(/```ts\n(.*?)```/gs)]
+  const blocks = [...page.matchAll(/```ts\n(.*?)```/gs)]
   for (const [at, [, code]] of blocks.entries()) writeFileSync(join(project, `doc-${at}.ts`), code)
   const flags = `--noEmit --strict --skipLibCheck --module nodenext --target es2023 --types node --typeRoots "${packageFile('node_modules/@types')}"`
   await shell(project, `"${packageFile('node_modules/.bin/tsc')}" ${flags} $(ls examples/*.ts | grep -v test) doc-*.ts`)
