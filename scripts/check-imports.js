@@ -31,7 +31,7 @@ const ALLOWED = {
   'src/run.ts': [...PROGRAMS, 'src/test-driver.ts'],
   'src/tasks.worker.ts': [...PROGRAMS, 'src/run.ts'],
   'src/index.ts': [...PROGRAMS, 'src/test-driver.ts', 'src/run.ts'],
-  'src/cli': [...PROGRAMS, 'src/run.ts', 'src/index.ts'],
+  'src/cli': [...PROGRAMS, 'src/run.ts'],
 }
 /** Any other package may be imported anywhere. */
 const CONFINED_PACKAGES = [

@@ -1,6 +1,9 @@
 // Parsers for the values of flags. Each takes the ways that people write one, and refuses what is ambiguous.
 import { InvalidArgumentError } from 'commander'
 import { type Day, parseDate } from '../api/time.js'
+import { httpUrlOf } from '../util/addresses.js'
+
+export type Pairs = Readonly<Record<string, string>>
 
 const SECONDS_IN_A_DAY = 86_400
 
@@ -70,6 +73,15 @@ export function seconds(text: string): number {
   throw new InvalidArgumentError('Give a time such as 30, 30s, 5min or 1h.')
 }
 
+/** A time from one second to `hours`. */
+export function timeUpTo(hours: number): (text: string) => number {
+  return (text) => {
+    const length = seconds(text)
+    if (length >= 1 && length <= hours * 3600) return length
+    throw new InvalidArgumentError(`Give a time from 1s to ${hours}h.`)
+  }
+}
+
 /** `m` is refused, since here it could be minutes or months. */
 export function daysOrUnlimited(text: string): number {
   if (/^(unlimited|forever|infinity)$/i.test(trimmed(text))) return Number.POSITIVE_INFINITY
@@ -99,4 +111,40 @@ export function commaList(text: string): string[] {
 /** For a flag that may be given more than once. */
 export function repeated(text: string, earlier: readonly string[] = []): string[] {
   return [...earlier, nonEmpty(text)]
+}
+
+/** For a flag that may be repeated. A comma starts another pair only before `NAME=`, since a value may be a list. */
+export function namedValues(text: string, earlier: Pairs = {}): Pairs {
+  const pairs = trimmed(text)
+    .split(/[,;\s]+(?=[\w.-]+\s*=)/)
+    .map((pair) => /^([\w.-]+)\s*=\s*(.*)$/.exec(pair)?.slice(1))
+  if (pairs.includes(undefined)) throw new InvalidArgumentError('Give NAME=VALUE.')
+  return { ...earlier, ...Object.fromEntries(pairs as string[][]) }
+}
+
+export function httpUrl(given: string): string {
+  const text = trimmed(given)
+  if (httpUrlOf(text)) return text
+  throw new InvalidArgumentError('Give an address such as http://localhost:8080.')
+}
+
+export function hostName(text: string): string {
+  const host = trimmed(text).replace(/^\[(.*)\]$/, '$1')
+  if (/^[\w.:%-]+$/.test(host)) return host
+  throw new InvalidArgumentError('Give a name or an address, such as 0.0.0.0.')
+}
+
+export function brokerList(text: string): string[] {
+  if (text.includes('@')) throw new InvalidArgumentError('Give a user with --sasl-username and --sasl-password.')
+  return commaList(text).map((address) => {
+    const [, host, port = '9092'] = /^(?:\w+:\/\/)?([\w.-]+|\[[\da-f:.]+\])(?::(\d+))?$/i.exec(address) ?? []
+    if (!host || Number(port) > 65_535) throw new InvalidArgumentError(`${address} is not HOST:PORT.`)
+    return `${host}:${port}`
+  })
+}
+
+export function kafkaName(given: string): string {
+  const text = trimmed(given)
+  if (/^[\w.-]{1,200}$/.test(text) && !/^\.\.?$/.test(text)) return text
+  throw new InvalidArgumentError('Use letters, digits, ".", "_" and "-".')
 }

@@ -1,34 +1,10 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs'
 import { inspect } from 'node:util'
-import { Command, CommanderError, type Option } from 'commander'
+import { CommanderError } from 'commander'
 import { withoutSecrets } from '../util/addresses.js'
 import { causeOf, lacksMemory, PingmillError, UsageError } from '../util/errors.js'
-import { packageFile } from '../util/files.js'
-import { COMMANDS } from './commands/index.js'
+import { createProgram } from './program.js'
 import { exitOnSignals } from './signals.js'
-
-/** Every flag can also come from `PINGMILL_<FLAG>`. */
-class PingmillCommand extends Command {
-  override createCommand(name?: string): Command {
-    return new PingmillCommand(name)
-  }
-
-  override addOption(option: Option): this {
-    return super.addOption(withVariable(option))
-  }
-}
-
-function withVariable(option: Option): Option {
-  const variable = `PINGMILL_${option.name().toUpperCase().replaceAll('-', '_')}`
-  // Commander takes any value, even "false", to turn a switch on.
-  const meansUnset = option.isBoolean() ? /^\s*(0|false|no|off)?\s*$/i : /^\s*$/
-  const value = process.env[variable] ?? ''
-  // Kubernetes sets NAME_PORT=tcp://ADDRESS:PORT for every Service, and Docker for every link.
-  const isServiceLink = variable.endsWith('_PORT') && /^(tcp|udp|sctp):\/\//.test(value)
-  if (meansUnset.test(value) || isServiceLink) delete process.env[variable]
-  return option.env(variable)
-}
 
 /** Messages repeat what was given, Commander's above all, and a flag that is misspelt or refused may hold a password. */
 function censored(message: string): string {
@@ -51,10 +27,7 @@ if (process.pid === 1) exitOnSignals()
 // Node's own `fetch` fails outside any caller's reach when its WebAssembly gets no memory.
 process.on('uncaughtException', (error) => process.exit(exitCodeFor(error)))
 
-const { version, description } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'))
-const program = new PingmillCommand('pingmill').description(description).version(version).exitOverride()
-program.configureOutput({ outputError: (message, write) => write(censored(message)) })
-for (const register of COMMANDS) register(program)
+const program = createProgram((message) => process.stderr.write(censored(message)))
 
 // A command that waits for what can never come must not look like a success. Node gives this status to a top-level
 // await that is left so, but the bundle is CommonJS, which has none.

@@ -3,11 +3,11 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { serviceConfiguration } from '../../src/cli/actions/serve.js'
 import { registerServe } from '../../src/cli/commands/serve.js'
-import { addConnectionFlags } from '../../src/cli/kafka-flags.js'
+import { connectionFlags } from '../../src/cli/kafka-flags.js'
 import { loadLibrary } from '../../src/run.js'
 import { loadTopologies } from '../../src/setup/topologies.js'
 
-const namesOf = (command) => command.options.map(({ long }) => long)
+const namesOf = (options) => options.map(({ long }) => long)
 
 const NOT_COMPARED = [
   // Each topology is compared by itself.
@@ -15,7 +15,7 @@ const NOT_COMPARED = [
   // Each instance has its own.
   ...['--state', '--host', '--port', '--token', '--threads'],
   ...['--until-caught-up', '--session-timeout', '--transaction-timeout'],
-  ...namesOf(addConnectionFlags(new Command(), { required: false })),
+  ...['--brokers', ...namesOf(Object.values(connectionFlags()).flat())],
   // These name the application, or apply only when a topic is made.
   ...['--app-id', '--partitions', '--replication-factor', '--topic-config'],
   // A start with another format is refused, and a token only says how to reach the registry.
@@ -28,7 +28,7 @@ test('every flag of serve is compared between starts and instances, or has a rea
   const flags = { out: ['out'], brokers: ['kafka:9092'], retention: 35, history: 400 }
   const compared = { ...(await loadTopologies({}, loadLibrary)).configuration, ...serviceConfiguration(flags) }
   assert.equal(
-    namesOf(program.commands[0]).filter((name) => name in compared === NOT_COMPARED.includes(name)),
+    namesOf(program.commands[0].options).filter((name) => name in compared === NOT_COMPARED.includes(name)),
     [],
   )
 })

@@ -1,12 +1,15 @@
 import { Command } from 'commander'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
-import { connectionFrom } from '../../src/cli/kafka-flags.js'
-import { addKafkaServiceFlags } from '../../src/cli/kafka-service-flags.js'
+import { addFlags } from '../../src/cli/help.js'
+import { connectionFrom } from '../../src/cli/kafka-connection.js'
+import { applicationFlags, brokersFlag } from '../../src/cli/kafka-flags.js'
+
+const addKafkaFlags = (command) => addFlags(command, { Kafka: [brokersFlag()], ...applicationFlags() })
 
 test('Kafka flags may carry the quotes and carriage return that an environment file leaves', () => {
   const command = new Command().exitOverride()
-  addKafkaServiceFlags(command)
+  addKafkaFlags(command)
   const given = { brokers: 'a:1, b', topic: 'raw', 'app-id': 'mill', registry: 'http://r:8081', 'tls-ca': 'ca.pem' }
   const args = Object.entries(given).map(([name, value]) => `--${name}="${value}"\r`)
   const { brokers, topic, appId, registry, tlsCa } = command.parse(args, { from: 'user' }).opts()
@@ -15,7 +18,7 @@ test('Kafka flags may carry the quotes and carriage return that an environment f
 
 function connectionOf(...args) {
   const command = new Command().exitOverride().configureOutput({ writeErr: () => {} })
-  addKafkaServiceFlags(command)
+  addKafkaFlags(command)
   return connectionFrom(command.parse(['--brokers', 'a', ...args], { from: 'user' }).opts())
 }
 

@@ -11,15 +11,8 @@ import { TopicNames } from '../../runtime/kafka/topics.js'
 import { pingTopicProblems } from '../../runtime/kafka/upkeep/refusals.js'
 import { PROBLEM_KINDS, type Problem } from '../../tasks/problems.js'
 import { UsageError } from '../../util/errors.js'
-import type { ConnectionFlags } from '../kafka-flags.js'
-import { withCluster } from '../kafka-flags.js'
+import { type PlaceFlags, withCluster } from '../kafka-connection.js'
 import { printable } from '../terminal.js'
-
-interface AcknowledgeFlags extends ConnectionFlags {
-  /** Without it, the problems are the application's. */
-  readonly state?: string
-  readonly appId: string
-}
 
 async function acknowledgeIn(
   control: ControlRecords,
@@ -38,7 +31,7 @@ async function acknowledgeIn(
   ]
 }
 
-export async function acknowledgeCommand(kind: string | undefined, flags: AcknowledgeFlags): Promise<void> {
+export async function acknowledgeCommand(kind: string | undefined, flags: PlaceFlags): Promise<void> {
   if (kind !== undefined && !Object.hasOwn(PROBLEM_KINDS, kind)) {
     throw new UsageError(
       `there is no kind of problem named ${JSON.stringify(kind)}; "pingmill acknowledge" lists those that wait`,

@@ -7,16 +7,11 @@ import { destinationToRead, openDestination } from '../../sinks/destination.js'
 import { MANIFEST_PATH, parseManifest } from '../../sinks/manifest.js'
 import { inspectStateFolder } from '../../state/state-folder.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
-import { type ConnectionFlags, topicFlag, withCluster } from '../kafka-flags.js'
+import { type PlaceFlags, withCluster } from '../kafka-connection.js'
+import { DEFAULT_TOPIC } from '../kafka-flags.js'
 import { ProgressBar } from '../progress-bar.js'
 import { exitOnSignals } from '../signals.js'
 import { counted, printable } from '../terminal.js'
-
-interface PlaceFlags extends ConnectionFlags {
-  /** Without it, the application is meant. */
-  readonly state?: string | undefined
-  readonly appId: string
-}
 
 interface BackupFlags extends PlaceFlags, Pick<TableOptions, 'source' | 'topology'> {
   readonly to: string
@@ -98,7 +93,7 @@ export function backupCommand(flags: BackupFlags): Promise<void> {
 /** Gives the lines to print. */
 async function restoreOnKafka(backup: StoredBackup, flags: RestoreFlags, bar: ProgressBar): Promise<string[]> {
   const { restoreApplication } = await import('../../runtime/kafka/backup/restore.js')
-  const { appId, topic = backup.head.input?.topic ?? topicFlag().defaultValue } = flags
+  const { appId, topic = backup.head.input?.topic ?? DEFAULT_TOPIC } = flags
   const target = { ...flags, topic, notify: (notice: string): void => bar.say(notice) }
   const { partitions, goesOn } = await withCluster(flags, (cluster) => restoreApplication(cluster, target, backup))
   return [

@@ -6,7 +6,8 @@ import { pingTopicOf } from '../../runtime/kafka/application.js'
 import { type Letter, lettersInTopic } from '../../runtime/kafka/tools/letters.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
-import { type ConnectionFlags, connectionFrom, withCluster } from '../kafka-flags.js'
+import { type ConnectionFlags, connectionFrom, withCluster } from '../kafka-connection.js'
+import { DEFAULT_TOPIC } from '../kafka-flags.js'
 import { type SendingFlags, SendJob } from '../sending/send-job.js'
 import { aligned, counted, jsonLine, print, printable, withCommas } from '../terminal.js'
 import { lettersInFolder } from './letter-files.js'
@@ -111,7 +112,7 @@ export async function resendLetters(ids: readonly number[], flags: ResendFlags):
   if (ids.length === 0 && !flags.reason && !flags.all) throw new UsageError('give the ids to send, --reason or --all')
   const ownTopic = (): Promise<string | undefined> =>
     withCluster(flags, (cluster) => pingTopicOf(cluster, new TopicNames(flags.appId)))
-  const topic = flags.topic ?? (flags.url ? undefined : await ownTopic()) ?? 'pings'
+  const topic = flags.topic ?? (flags.url ? undefined : await ownTopic()) ?? DEFAULT_TOPIC
   const job = new SendJob({ ...flags, topic })
   async function* wholeLetters(): AsyncGenerator<Letter> {
     for await (const letter of chosenLetters(flags, ids)) {

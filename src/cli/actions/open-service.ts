@@ -4,12 +4,14 @@ import type { Service, ServiceEvents } from '../../runtime/common/service.js'
 import { limitsOf, type TableOptions } from '../../setup/options.js'
 import type { Destination } from '../../sinks/destination.js'
 import type { TaskThreads } from '../../tasks/task-threads.js'
-import { type KafkaServiceFlags, kafkaSettingsFrom } from '../kafka-service-flags.js'
+import { type ApplicationFlags, applicationFrom } from '../kafka-connection.js'
 
-export interface ServiceFlags extends TableOptions, KafkaServiceFlags {
+export interface ServiceFlags extends TableOptions, ApplicationFlags {
   readonly state: string
-  /** In seconds. */
+  /** These three are in seconds. */
   readonly grace: number
+  readonly sessionTimeout: number
+  readonly idleAfter: number
   readonly threads?: number
   readonly untilCaughtUp?: boolean
 }
@@ -37,7 +39,12 @@ export async function openService(flags: ServiceFlags, parts: ServiceParts): Pro
   if (flags.brokers) {
     const { KafkaService } = await import('../../runtime/kafka/service.js')
     const warn = (message: string): void => parts.events.log('warn', message)
-    return KafkaService.start({ ...options, ...kafkaSettingsFrom(flags, warn) })
+    return KafkaService.start({
+      ...options,
+      ...applicationFrom(flags, warn),
+      sessionTimeoutSeconds: flags.sessionTimeout,
+      idleAfterSeconds: flags.idleAfter,
+    })
   }
   return (await import('../../runtime/embedded/service.js')).EmbeddedService.open(options)
 }

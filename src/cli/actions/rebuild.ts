@@ -20,14 +20,13 @@ import { listInputs, readInputs } from '../../sources/files/read-inputs.js'
 import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
 import { type Log, Problems } from '../../tasks/problems.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
-import { withCluster } from '../kafka-flags.js'
-import { type KafkaServiceFlags, kafkaSettingsFrom } from '../kafka-service-flags.js'
+import { type ApplicationFlags, applicationFrom, withCluster } from '../kafka-connection.js'
 import { ProgressBar } from '../progress-bar.js'
 import { exitOnSignals } from '../signals.js'
 import { counted, printable } from '../terminal.js'
 import { tuneV8 } from '../tune-v8.js'
 
-export interface RebuildFlags extends TableOptions, KafkaServiceFlags {
+export interface RebuildFlags extends TableOptions, ApplicationFlags {
   readonly inputs: readonly string[]
   readonly state: string
   readonly out?: readonly string[]
@@ -116,7 +115,7 @@ async function rebuildOnKafka(start: Start, display: Display): Promise<RebuildRe
     )
     const options = {
       ...start,
-      ...kafkaSettingsFrom(flags, (message) => log('warn', message)),
+      ...applicationFrom(flags, (message) => log('warn', message)),
       folder: job.folder,
       limits: limitsOf(flags),
       retentionDays: flags.retention,

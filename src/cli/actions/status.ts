@@ -12,14 +12,10 @@ import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
 import { pingTopicProblems } from '../../runtime/kafka/upkeep/refusals.js'
 import type { Problem } from '../../tasks/problems.js'
-import type { ConnectionFlags } from '../kafka-flags.js'
-import { withCluster } from '../kafka-flags.js'
+import { type PlaceFlags, withCluster } from '../kafka-connection.js'
 import { aligned, counted, jsonLine, print, printable, withCommas } from '../terminal.js'
 
-interface StatusFlags extends ConnectionFlags {
-  /** Without it, the status is the application's. */
-  readonly state?: string
-  readonly appId: string
+interface StatusFlags extends PlaceFlags {
   readonly json?: boolean
 }
 

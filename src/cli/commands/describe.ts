@@ -1,51 +1,23 @@
-import { type Command, Option } from 'commander'
-import type { Topology } from '../../api/topology.js'
-import type { KeyFormat } from '../../runtime/kafka/table-keys.js'
-import type { TableOptions } from '../../setup/options.js'
+import type { Command } from 'commander'
 import { sourceFlag, tablesFlag, topologyFlag } from '../flags.js'
+import { addCommand, flag } from '../help.js'
 import { appIdFlag, keyFormatFlag, topicFlag } from '../kafka-flags.js'
 
-interface DescribeFlags extends TableOptions {
-  readonly appId: string
-  readonly topic: string
-  readonly format: 'text' | 'mermaid' | 'schemas'
-  readonly keyFormat?: KeyFormat
-}
-
-async function printSchemas(topologies: readonly Topology[], { appId, keyFormat }: DescribeFlags): Promise<void> {
-  const [{ subjectsOf }, { TopicNames }] = await Promise.all([
-    import('../../runtime/kafka/table-schemas.js'),
-    import('../../runtime/kafka/topics.js'),
-  ])
-  for (const { subject, schema } of subjectsOf(new TopicNames(appId), topologies, keyFormat))
-    console.log(JSON.stringify({ subject, schema: JSON.stringify(schema) }))
-}
-
-async function describe(flags: DescribeFlags): Promise<void> {
-  const [{ loadTopologies }, { flowAsMermaid, flowAsText }] = await Promise.all([
-    import('../../setup/topologies.js'),
-    import('../flow.js'),
-  ])
-  const { topologies } = await loadTopologies(flags, () => import('../../index.js'))
-  if (flags.format === 'schemas') return printSchemas(topologies, flags)
-  console.log((flags.format === 'mermaid' ? flowAsMermaid : flowAsText)(topologies, flags))
-}
-
 export function registerDescribe(program: Command): void {
-  program
-    .command('describe')
-    .description('print the flow of topics, stores and files')
-    .addOption(sourceFlag())
-    .addOption(tablesFlag())
-    .addOption(topologyFlag())
-    .addOption(appIdFlag())
-    .addOption(topicFlag())
-    .addOption(keyFormatFlag())
-    .addOption(
-      new Option('--format <format>', 'how to print it; schemas lists those that a registry needs')
+  addCommand(program, 'describe', {
+    summary: 'list the tables, the pings they read and the files they give',
+    description:
+      'List each topology, which is a set of tables that are computed together: the kinds of ping that it reads, its Kafka topics and its files. It reads no pings and contacts no broker.',
+    common: [
+      flag('--format <format>', 'text, a mermaid diagram, or the Avro schemas that a schema registry needs')
         .choices(['text', 'mermaid', 'schemas'])
         .default('text'),
-    )
-    .addOption(new Option('--mermaid', 'the same as --format mermaid').implies({ format: 'mermaid' }))
-    .action(describe)
+      flag('--mermaid', 'the same as --format mermaid').implies({ format: 'mermaid' }),
+    ],
+    groups: {
+      'Which tables': [tablesFlag(), topologyFlag(), sourceFlag()],
+      'As they would be on Kafka': [appIdFlag(), topicFlag(), keyFormatFlag()],
+    },
+    examples: { 'Draw how the churn table is made': 'describe --tables churn --format mermaid' },
+  }).action(async (flags) => (await import('../actions/describe.js')).describeCommand(flags))
 }

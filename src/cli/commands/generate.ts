@@ -1,11 +1,11 @@
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Command, InvalidArgumentError } from 'commander'
 import { type Day, isoDate } from '../../api/time.js'
-import { type CorpusSettings, DEFAULT_SETTINGS } from '../../apps/generate/settings.js'
+import { DEFAULT_SETTINGS } from '../../apps/generate/settings.js'
 import { calendarDay, nonEmpty, wholeNumber } from '../flag-values.js'
-import { flag, sourceFlag } from '../flags.js'
-import { withCommas } from '../terminal.js'
+import { sourceFlag } from '../flags.js'
+import { addCommand, flag } from '../help.js'
 
-type GenerateFlags = Omit<CorpusSettings, 'firstDay' | 'today'> & { readonly start: Day; readonly until?: Day }
+const CLIENTS = 'how many Firefox users send pings'
 
 function corpusDay(text: string): Day {
   const day = calendarDay(text)
@@ -13,39 +13,46 @@ function corpusDay(text: string): Day {
   throw new InvalidArgumentError('Give a day from 2015 to 2199.')
 }
 
-async function writeCorpus(folder: string, { start, until, ...flags }: GenerateFlags): Promise<void> {
-  const { generate } = await import('../../apps/generate/generate.js')
-  const firstDay = until === undefined ? start : until - flags.days
-  const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay, today: until })
-  if (until === undefined && flags.source !== 'glean')
-    console.error('These pings do not say how much Firefox was used, so dau will be 0. Those of --until do.')
-  console.log(`Wrote ${withCommas(lines)} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
-  const quoted = (path: string): string => (/^[\w./\\:-]+$/.test(path) ? path : `"${path}"`)
-  const source = flags.source === 'glean' ? ' --source glean' : ''
-  console.log(
-    `  npx pingmill run ${quoted(pings)}${source} --amo ${quoted(amo)} --releases ${quoted(releases)} --min-installs 50 --out out/`,
-  )
+export function registerDemo(program: Command): void {
+  addCommand(program, 'demo', {
+    summary: 'see tables, charts and recommendations of made-up pings',
+    description:
+      'Make up five weeks of pings, the usage reports that Firefox sends. Turn them into tables and a page of charts, train the add-on recommender, and print a little of each.',
+    common: [
+      flag('--out <folder>', 'where to write it all', nonEmpty).default('demo-out'),
+      flag('--clients <count>', CLIENTS, wholeNumber(300, 1_000_000)).default(3000),
+      flag('--seed <number>', 'another seed gives other pings', wholeNumber(0)).default(1),
+    ],
+    examples: { 'Run it, then open demo-out/report.html': 'demo' },
+  }).action(async (flags) => (await import('../actions/demo.js')).demoCommand(flags))
 }
 
 export function registerGenerate(program: Command): void {
   const { clients, days, firstDay, seed, size } = DEFAULT_SETTINGS
-  program
-    .command('generate')
-    .description('write made-up pings, with an AMO dump and release dates to match')
+  addCommand(program, 'generate', {
+    summary: 'write made-up pings, to try the other commands on',
+    description:
+      "Write made-up pings, the usage reports that Firefox sends, in a file for each day. A list of add-ons and of release dates comes with them, for run's --amo and --releases.",
+    common: [
+      flag('--clients <count>', CLIENTS, wholeNumber(1, 100_000_000)).default(clients),
+      flag('--days <count>', 'how many days they browse for', wholeNumber(1, 3650)).default(days),
+      flag('--start <day>', 'the first of those days', corpusDay).default(firstDay, isoDate(firstDay)),
+      flag(
+        '--until <day>',
+        'or end on the day before this one, with pings that count as active use',
+        corpusDay,
+      ).conflicts('start'),
+    ],
+    groups: {
+      'What the pings are like': [
+        sourceFlag("which of Firefox's two families of pings to make"),
+        flag('--dirty', 'add wrong types, broken lines and requests for deletion').default(false),
+        flag('--size <size>', 'slim, or full to be as bulky as real ones').choices(['slim', 'full']).default(size),
+        flag('--seed <number>', 'the same seed gives the same bytes', wholeNumber(0)).default(seed),
+      ],
+    },
+    examples: { 'Write pings/ here, with faults such as real ones have': 'generate . --dirty' },
+  })
     .argument('<folder>', 'where to write pings/, amo.json and releases/', nonEmpty)
-    .option('--clients <count>', 'how many Firefox profiles send pings', wholeNumber(1, 100_000_000), clients)
-    .option('--days <count>', 'how many days they browse for', wholeNumber(1, 3650), days)
-    .addOption(flag('--start <day>', 'the first of those days', corpusDay).default(firstDay, isoDate(firstDay)))
-    .addOption(
-      flag('--until <day>', 'end the day before this one, with pings that show active use', corpusDay).conflicts(
-        'start',
-      ),
-    )
-    .option('--seed <number>', 'the same seed gives the same bytes', wholeNumber(0), seed)
-    .addOption(
-      new Option('--size <size>', 'full pings are as bulky as real ones').choices(['slim', 'full']).default(size),
-    )
-    .addOption(sourceFlag('which family of pings to make (default: legacy)'))
-    .option('--dirty', 'add wrong types, broken lines and deletion requests', false)
-    .action(writeCorpus)
+    .action(async (folder, flags) => (await import('../actions/generate.js')).generateCommand(folder, flags))
 }

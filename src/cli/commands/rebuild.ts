@@ -1,21 +1,49 @@
 import type { Command } from 'commander'
-import { nonEmpty, repeated } from '../flag-values.js'
-import { addTableFlags, threadsFlag } from '../flags.js'
-import { addKafkaServiceFlags } from '../kafka-service-flags.js'
+import {
+  EXPIRY_HEADING,
+  outFlag,
+  recordFlags,
+  retentionFlag,
+  s3AclFlag,
+  stateFlag,
+  TOPOLOGY,
+  tableFlags,
+  threadsFlag,
+} from '../flags.js'
+import { addCommand, flag } from '../help.js'
+import { applicationFlags, brokersFlag, refuseWithoutBrokers } from '../kafka-flags.js'
 
 export function registerRebuild(program: Command): void {
-  const command = program
-    .command('rebuild')
-    .description('recompute one topology of a stopped application from its pings, and leave the others alone')
-    .argument('<topology>', 'its name')
-    .argument('[input...]', 'files, folders or s3:// addresses, read beside the spool or the ping topic')
-    .requiredOption('--state <folder>', "the state; with --brokers, an instance's folder or a new one", nonEmpty)
-    .option('--out <place>', 'where the files are, to write those that no later start will; may be repeated', repeated)
-    .option('--s3-acl <acl>', 'a canned ACL for objects written to S3', nonEmpty)
-    .option('--yes', 'go on though that drops the stored states of a changed topology, or changes other tables')
-  addTableFlags(command, "the state's").addOption(threadsFlag('threads that decode files'))
-  addKafkaServiceFlags(command)
-  command.action(async (name, inputs, flags) =>
-    (await import('../actions/rebuild.js')).rebuildCommand(name, { ...flags, inputs }),
-  )
+  const onKafka = applicationFlags()
+  const command = addCommand(program, 'rebuild', {
+    summary: 'compute a new or corrected table from the earlier pings',
+    description:
+      'Read the earlier pings again for one topology, which is a set of tables, so that it is as if it had run from the start. The others do not change. Stop the service first, and give the flags for tables that its next start will have.',
+    common: [
+      stateFlag("the state folder; with --brokers, an instance's or a new one").makeOptionMandatory(),
+      outFlag('the files that no later run or serve will write'),
+      brokersFlag('rebuild in the application on'),
+      flag('--yes', "go on even if the topology's old state must be dropped, or the flags change other tables"),
+    ],
+    groups: {
+      ...tableFlags(),
+      ...recordFlags(),
+      [EXPIRY_HEADING]: [retentionFlag("the state's")],
+      'Other flags': [threadsFlag('decode files'), s3AclFlag()],
+      ...onKafka,
+    },
+    examples: {
+      'From the files that run has read': 'rebuild churn pings/ --state state/ --out out/',
+      'From the topic of pings': 'rebuild churn --brokers localhost:9092 --state kafka-state/',
+    },
+  })
+  refuseWithoutBrokers(command, onKafka)
+    .argument('<topology>', TOPOLOGY)
+    .argument(
+      '[input...]',
+      "files, folders or s3:// addresses of pings, to read besides a service's own uploads or topic",
+    )
+    .action(async (name, inputs, flags) =>
+      (await import('../actions/rebuild.js')).rebuildCommand(name, { ...flags, inputs }),
+    )
 }

@@ -1,68 +1,55 @@
-import type { Command } from 'commander'
-import type { RawRecord } from '../../decode/records.js'
-import type { InputProblem } from '../../sources/files/read-inputs.js'
-import { PingmillError, UsageError } from '../../util/errors.js'
-import { headerName, wholeNumber } from '../flag-values.js'
-import { addLimitFlags } from '../flags.js'
+import type { Command, Option } from 'commander'
+import { UsageError } from '../../util/errors.js'
+import { headerName, httpUrl } from '../flag-values.js'
+import { INPUTS, jsonFlag, recordFlags } from '../flags.js'
+import { addCommand, flag } from '../help.js'
 import {
-  addConnectionFlags,
+  brokersFlag,
+  connectionFlags,
   insteadOfBrokers,
-  kafkaFlag,
-  parseUrl,
+  partitionsFlag,
   topicConfigFlag,
   topicFlag,
 } from '../kafka-flags.js'
-import type { SendingFlags } from '../sending/send-job.js'
-import { printable } from '../terminal.js'
 
-/** The flags that `send` and `dead-letters resend` share. */
-export function addSendingFlags(command: Command): Command {
-  command
-    .option('--url <address>', 'send to this collector, which stamps each ping with its own time', parseUrl)
-    .option('--country-header <name>', "with --url, give each ping's country in this header", headerName)
-  return addLimitFlags(command).option('--json', 'print the result as one JSON object')
+export function urlFlag(): Option {
+  return flag(
+    '--url <address>',
+    'upload to the pingmill serve at this address, which dates each ping by its own clock',
+    httpUrl,
+  )
 }
 
-async function send(paths: readonly string[], flags: SendingFlags): Promise<void> {
-  const { limitsOf } = await import('../../setup/options.js')
-  const { listInputs } = await import('../../sources/files/read-inputs.js')
-  const { readRecords } = await import('../../sources/files/read-records.js')
-  const { SendJob } = await import('../sending/send-job.js')
-  const inputs = await listInputs(paths)
-  const job = new SendJob(flags)
-  const problems: InputProblem[] = []
-  const onProblem = (problem: InputProblem): void => {
-    problems.push(problem)
-    if (!problem.losesData) job.bar.say(problem.message)
-  }
-  async function* records(): AsyncGenerator<RawRecord> {
-    for await (const record of readRecords(inputs, limitsOf(flags), onProblem)) {
-      if (record.tooLarge) job.bar.say(`${record.origin} is past --max-record-size, so only its start is sent.`)
-      yield record
-    }
-  }
-  await job.send(records())
-
-  const damaged = problems.filter(({ losesData }) => losesData)
-  if (damaged.length > 0) throw new PingmillError(damaged.map(({ message }) => printable(message)).join('\npingmill: '))
-  if (inputs.length > 0 && problems.length === inputs.length) throw new PingmillError('no input holds pings')
+export function countryHeaderFlag(): Option {
+  return flag('--country-header <name>', "pass each ping's country in this HTTP header, as given to serve", headerName)
 }
 
 export function registerSend(program: Command): void {
-  const command = program
-    .command('send')
-    .description('send files of pings to a topic or a collector')
-    .argument('<input...>', 'files, folders, s3:// addresses, or - for standard input')
-  addConnectionFlags(addSendingFlags(command), { required: false })
-    .addOption(topicFlag())
-    .addOption(topicConfigFlag())
-    .addOption(
-      kafkaFlag('--partitions <count>', 'of the topic, if it must be created (default: 4)', wholeNumber(1, 1000)),
-    )
-    .action(async (inputs, flags) => {
+  addCommand(program, 'send', {
+    summary: 'send files of pings to a running serve or a Kafka topic',
+    description:
+      'Send the pings in files to --url or to --brokers. A ping that is sent twice counts once, so a send that failed can be run again.',
+    common: [urlFlag(), brokersFlag('or write to a topic on'), jsonFlag()],
+    groups: {
+      'With --url': [countryHeaderFlag()],
+      'With --brokers': [
+        topicFlag(),
+        partitionsFlag('how many partitions the topic gets if it is new (default: 4)'),
+        topicConfigFlag(),
+      ],
+      ...recordFlags({ isSending: true }),
+      ...connectionFlags(),
+    },
+    examples: {
+      'Upload them as Firefox would': 'send pings/ --url http://localhost:8080',
+      'Put them in the topic "pings", with the times that they have': 'send pings/ --brokers localhost:9092',
+    },
+  })
+    .argument('<input...>', INPUTS)
+    .action(async (inputs, flags, command: Command) => {
       const url = insteadOfBrokers(command, 'url')
       if (url && command.getOptionValueSource('brokers') === 'cli')
         throw new UsageError('give --brokers or --url, not both')
-      await send(inputs, { ...flags, url })
+      await (await import('../actions/send.js')).sendCommand(inputs, { ...flags, url })
     })
 }

@@ -1,31 +1,36 @@
 import type { Command } from 'commander'
-import { nonEmpty } from '../flag-values.js'
-import { addConnectionFlags, appIdFlag, insteadOfBrokers } from '../kafka-flags.js'
+import { jsonFlag, stateFlag } from '../flags.js'
+import { addCommand } from '../help.js'
+import { brokersFlag, stateOrBrokers, withBrokersFlags } from '../kafka-flags.js'
 
 export function registerStatus(program: Command): void {
-  const command = program
-    .command('status')
-    .description('show the counts, watermarks and lag of an application or a state folder')
-    .option('--state <folder>', 'the state of run or an embedded serve, which may be running', nonEmpty)
-    .option('--json', 'print one JSON object')
-  addConnectionFlags(command, { required: false })
-    .addOption(appIdFlag())
-    .action(async (flags) => {
-      const state = insteadOfBrokers(command, 'state')
-      await (await import('../actions/status.js')).statusCommand({ ...flags, state })
-    })
+  addCommand(program, 'status', {
+    summary: 'show what was counted, up to when, and any problems',
+    description:
+      'Show how many records were accepted, duplicates, ignored and rejected; the watermark, which is the time that the pings have reached; and any problems. On Kafka it also shows how many wait. A service may be running or not.',
+    common: [stateFlag(), brokersFlag(), jsonFlag()],
+    groups: withBrokersFlags(),
+    examples: {
+      'Of a state folder': 'status --state state/',
+      'Of an application on Kafka, for a script': 'status --brokers localhost:9092 --json',
+    },
+  }).action(async (_, command) => (await import('../actions/status.js')).statusCommand(stateOrBrokers(command)))
 }
 
 export function registerAcknowledge(program: Command): void {
-  const command = program
-    .command('acknowledge')
-    .description('clear the problems of one kind that cannot mend by themselves, until they happen again')
-    .argument('[kind]', 'such as pings-left-out; without it, only list them')
-    .option('--state <folder>', 'the state of run or an embedded serve, which may be running', nonEmpty)
-  addConnectionFlags(command, { required: false })
-    .addOption(appIdFlag())
-    .action(async (kind, flags) => {
-      const state = insteadOfBrokers(command, 'state')
-      await (await import('../actions/acknowledge.js')).acknowledgeCommand(kind, { ...flags, state })
-    })
+  addCommand(program, 'acknowledge', {
+    summary: 'clear a problem that you have dealt with',
+    description:
+      'Some problems, such as pings that came too late, stay in the status and the metrics until someone has seen them. This clears those of one kind until they happen again. A service may be running or not.',
+    common: [stateFlag(), brokersFlag()],
+    groups: withBrokersFlags(),
+    examples: {
+      'List the problems that wait': 'acknowledge --state state/',
+      'Clear one kind': 'acknowledge late-pings --state state/',
+    },
+  })
+    .argument('[kind]', 'the kind to clear; without it, the problems are only listed')
+    .action(async (kind, _, command) =>
+      (await import('../actions/acknowledge.js')).acknowledgeCommand(kind, stateOrBrokers(command)),
+    )
 }

@@ -1,85 +1,29 @@
-import { existsSync, readFileSync } from 'node:fs'
 import type { Command } from 'commander'
-import { causeOf, PingmillError } from '../../util/errors.js'
-import { replaceFile } from '../../util/files.js'
 import { nonEmpty } from '../flag-values.js'
-import {
-  addConnectionFlags,
-  appIdFlag,
-  type ConnectionFlags,
-  connectionFrom,
-  registryFlag,
-  registryTokenFlag,
-} from '../kafka-flags.js'
-import { exitCodeOf, nextSignal } from '../signals.js'
-import { jsonLine, print } from '../terminal.js'
-
-/** How long a signal waits for the line that is being printed. A silent broker or a stalled reader is not waited for. */
-const STOP_PATIENCE_MS = 1000
-
-interface SubscribeFlags extends ConnectionFlags {
-  readonly appId: string
-  readonly registry?: string
-  readonly registryToken?: string
-  readonly untilCaughtUp?: boolean
-  readonly final?: boolean
-  readonly position?: string
-}
-
-/** Gives the position that a file holds, and proves that the next can be kept there before anything is printed. */
-function openPosition(file: string): string {
-  try {
-    const position = existsSync(file) ? readFileSync(file, 'utf8').trim() : ''
-    if (position === '') replaceFile(file, '')
-    return position
-  } catch (error) {
-    throw new PingmillError(`cannot keep the position in ${file}: ${causeOf(error)}; give another --position`)
-  }
-}
-
-function tellOfMissed(message: string): void {
-  console.error(`pingmill: ${message}`)
-  process.exitCode = 1
-}
-
-async function subscribe(table: string, flags: SubscribeFlags): Promise<void> {
-  const { readTable } = await import('../../runtime/kafka/tools/read-table.js')
-  const { appId, registry, registryToken, untilCaughtUp, final, position: file } = flags
-  const after = file && openPosition(file)
-  const stopping = new AbortController()
-  void nextSignal().then((signal) => {
-    stopping.abort(signal)
-    if (untilCaughtUp) process.exitCode = exitCodeOf(signal)
-    setTimeout(() => process.exit(exitCodeOf(signal)), STOP_PATIENCE_MS).unref()
-  })
-  const options = {
-    ...connectionFrom(flags),
-    appId,
-    registry,
-    registryToken,
-    untilCaughtUp,
-    final,
-    after,
-    onMissed: tellOfMissed,
-    signal: stopping.signal,
-  }
-  for await (const records of readTable(table, options)) {
-    await print(records.map(({ position, ...record }) => jsonLine(record)).join(''))
-    if (file) replaceFile(file, records.at(-1)?.position as string)
-  }
-}
+import { addCommand, flag } from '../help.js'
+import { appIdFlag, brokersFlag, connectionFlags, registryFlags } from '../kafka-flags.js'
 
 export function registerSubscribe(program: Command): void {
-  const command = program
-    .command('subscribe')
-    .description("print a table's topic as JSON lines, and follow it")
-    .argument('<table>', 'such as churn, locale-addons or addon-okrs; or windows, for where each window stands')
-    .option('--until-caught-up', 'stop at the end of the topic')
-    .option('--final', "print a window's rows when it has closed, and again after each correction")
-    .option('--position <file>', 'go on from the position in this file, and keep it there', nonEmpty)
-  addConnectionFlags(command)
-    .addOption(appIdFlag())
-    .addOption(registryFlag())
-    .addOption(registryTokenFlag())
-    .action(subscribe)
+  addCommand(program, 'subscribe', {
+    summary: "print a table's rows from Kafka, and follow their changes",
+    description:
+      'Print the rows of a table that serve keeps on Kafka, as JSON lines with a key and a value, and then each change. A later value of a key replaces an earlier one, and null removes it.',
+    common: [
+      brokersFlag('read from').makeOptionMandatory(),
+      flag('--until-caught-up', 'stop after the rows that there are now'),
+      flag('--final', "print a day's or week's rows only when it has closed, and again after each correction"),
+      flag('--position <file>', 'note in this file how far it has printed, and go on from there next time', nonEmpty),
+    ],
+    groups: { 'Which application': [appIdFlag(), ...registryFlags()], ...connectionFlags() },
+    examples: {
+      'Print the active users so far': 'subscribe active-users --brokers localhost:9092 --until-caught-up',
+      'Follow finished weeks, and resume after a stop':
+        'subscribe churn --brokers localhost:9092 --final --position churn.position',
+    },
+  })
+    .argument(
+      '<table>',
+      'a table that "pingmill describe" lists, such as churn; or windows, for which days and weeks have closed',
+    )
+    .action(async (table, flags) => (await import('../actions/subscribe.js')).subscribeCommand(table, flags))
 }

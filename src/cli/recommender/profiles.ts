@@ -7,11 +7,9 @@ import type { TableSource } from '../../engine/tables.js'
 import { readState } from '../../runtime/embedded/read-state.js'
 import { inspectStateFolder } from '../../state/state-folder.js'
 import { PingmillError } from '../../util/errors.js'
-import type { ConnectionFlags } from '../kafka-flags.js'
+import { type PlaceFlags, withCluster } from '../kafka-connection.js'
 
-export interface ProfileFlags extends ConnectionFlags {
-  readonly state?: string
-  readonly appId: string
+export interface ProfileFlags extends PlaceFlags {
   readonly registry?: string
   readonly registryToken?: string
 }
@@ -28,8 +26,7 @@ export async function* profilesIn(tables: TableSource): AsyncGenerator<Profile> 
 }
 
 async function readTopic<Result>(flags: ProfileFlags, read: Reader<Result>): Promise<Result> {
-  const [{ withCluster }, { currentValues }, { registryOf }, { TopicNames }] = await Promise.all([
-    import('../kafka-flags.js'),
+  const [{ currentValues }, { registryOf }, { TopicNames }] = await Promise.all([
     import('../../runtime/kafka/tools/read-table.js'),
     import('../../runtime/kafka/registry.js'),
     import('../../runtime/kafka/topics.js'),

@@ -2,7 +2,7 @@ import type { RawRecord } from '../../decode/records.js'
 import { type OutgoingPing, PingInspector, type PingSender } from '../../runtime/kafka/tools/outgoing-ping.js'
 import { type LimitOptions, limitsOf } from '../../setup/options.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
-import { type ConnectionFlags, connectionFrom } from '../kafka-flags.js'
+import { type ConnectionFlags, connectionFrom } from '../kafka-connection.js'
 import { ProgressBar } from '../progress-bar.js'
 import { counted, jsonLine, print, printable, withCommas } from '../terminal.js'
 

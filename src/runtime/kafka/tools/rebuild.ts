@@ -20,6 +20,10 @@ import { TopicReading } from './topic-reading.js'
 
 export { planDrop } from './drop.js'
 
+/** A rebuild writes no files and joins no group. */
+type Unused = 'destinations' | 'graceSeconds' | 'sessionTimeoutSeconds' | 'idleAfterSeconds'
+type HoldOptions = Omit<KafkaServiceOptions, Unused | 'events'> & { readonly log: Log }
+
 interface HeldApplication {
   readonly state: HeldState
   readonly problems: Problems
@@ -41,12 +45,19 @@ export async function stoppedApplication(
 export async function withHeldApplication<Result>(
   cluster: Cluster,
   topology: string,
-  { log, ...given }: Omit<KafkaServiceOptions, 'destinations' | 'graceSeconds' | 'events'> & { readonly log: Log },
+  { log, ...given }: HoldOptions,
   use: (application: HeldApplication) => Promise<Result>,
 ): Promise<Result> {
   const events = { log, committed: () => {} }
   // No input counts as idle, so that the clock moves no watermark.
-  const options = { ...given, events, destinations: [], graceSeconds: 0, idleAfterSeconds: Number.POSITIVE_INFINITY }
+  const options = {
+    ...given,
+    events,
+    destinations: [],
+    graceSeconds: 0,
+    sessionTimeoutSeconds: 0,
+    idleAfterSeconds: Number.POSITIVE_INFINITY,
+  }
   let result!: Result
   async function run(instance: Instance, signal: AbortSignal): Promise<void> {
     const { board, problems } = instance

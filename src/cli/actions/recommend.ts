@@ -1,11 +1,22 @@
-import type { Command } from 'commander'
-import type { Query, Recommendation, Recommender } from '../../apps/recommender/index.js'
+import { createInterface } from 'node:readline'
+import {
+  loadRecommender,
+  MissingModelError,
+  MODEL_FILE,
+  openRecommender,
+  type Query,
+  type Recommendation,
+  type Recommender,
+  UnknownAddonError,
+} from '../../apps/recommender/index.js'
+import { describeUnmatchedExclusions } from '../../apps/recommender/names.js'
 import type { ServingOptions } from '../../apps/recommender/recommender.js'
 import type { Method } from '../../apps/recommender/scoring.js'
-import { DEFAULT_LIMIT } from '../../apps/recommender/settings.js'
+import { fetchS3 } from '../../sinks/destination.js'
+import { isS3Url } from '../../util/addresses.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
-import { nonEmpty, wholeNumber } from '../flag-values.js'
-import { excludeFlag, methodFlag } from '../flags.js'
+import { readExclusions } from '../recommender/exclusions.js'
+import { UnknownIds } from '../recommender/unknown-ids.js'
 import { aligned, jsonLine, pathUnder, print, printable } from '../terminal.js'
 
 interface RecommendFlags {
@@ -37,8 +48,6 @@ function idsOf(line: string): string[] | undefined {
 
 /** A bad line ends the batch, since answers are matched to questions only by their order. */
 async function answerBatch(recommender: Recommender, query: Query): Promise<void> {
-  const { createInterface } = await import('node:readline')
-  const { UnknownIds } = await import('../recommender/unknown-ids.js')
   const unknown = new UnknownIds(recommender)
   let number = 0
   for await (const line of createInterface({ input: process.stdin, crlfDelay: Infinity })) {
@@ -59,10 +68,6 @@ async function answerBatch(recommender: Recommender, query: Query): Promise<void
 }
 
 async function openModel(model: string, options: ServingOptions): Promise<Recommender> {
-  const { loadRecommender, MissingModelError, MODEL_FILE, openRecommender } = await import(
-    '../../apps/recommender/index.js'
-  )
-  const { fetchS3, isS3Url } = await import('../../sinks/destination.js')
   if (!isS3Url(model)) return loadRecommender(model, options)
   const address = pathUnder(model, MODEL_FILE)
   const bytes = await fetchS3(address).catch((error) => {
@@ -79,7 +84,6 @@ async function queryFor(addons: readonly string[], { client, state, locale, limi
 }
 
 async function answer(recommender: Recommender, query: Query): Promise<Recommendation[]> {
-  const { UnknownAddonError } = await import('../../apps/recommender/index.js')
   try {
     return recommender.recommend(query)
   } catch (error) {
@@ -89,13 +93,11 @@ async function answer(recommender: Recommender, query: Query): Promise<Recommend
   }
 }
 
-async function recommend(addons: readonly string[], flags: RecommendFlags): Promise<void> {
+export async function recommendCommand(addons: readonly string[], flags: RecommendFlags): Promise<void> {
   if (flags.batch && (addons.length > 0 || flags.client !== undefined)) {
     throw new UsageError('--batch reads its add-ons from standard input; give it none here, and no --client')
   }
   const query = await queryFor(addons, flags)
-  const { readExclusions } = await import('../recommender/exclusions.js')
-  const { describeUnmatchedExclusions } = await import('../../apps/recommender/names.js')
   const exclude = await readExclusions(flags.exclude)
   const recommender = await openModel(flags.model, { method: flags.method, exclude })
   const unmatched = exclude.filter((entry) => !recommender.knowsAddon(entry))
@@ -109,21 +111,4 @@ async function recommend(addons: readonly string[], flags: RecommendFlags): Prom
   if (flags.json) await print(jsonLine(recommendations))
   else if (recommendations.length > 0) console.log(describeRecommendations(recommendations))
   else console.error('The model knows no other add-on that it may recommend.')
-}
-
-export function registerRecommend(program: Command): void {
-  program
-    .command('recommend')
-    .description('recommend add-ons to someone who has the given ones; with none, the most popular')
-    .argument('[addons...]', 'ids or names, in any letter case')
-    .requiredOption('--model <folder>', 'the recommender folder that train wrote, or its s3:// address', nonEmpty)
-    .option('--limit <count>', 'how many to recommend', wholeNumber(1), DEFAULT_LIMIT)
-    .option('--locale <tag>', 'with no known add-on, give the most popular in this locale', nonEmpty)
-    .option('--client <id>', "start from this client's add-ons and locale", nonEmpty)
-    .option('--state <folder>', 'the state that knows --client', nonEmpty)
-    .option('--batch', 'read a JSON array of ids from each line of standard input, and answer each with a line')
-    .addOption(methodFlag('use this method, not the one chosen in training'))
-    .addOption(excludeFlag())
-    .option('--json', 'print one JSON array')
-    .action(recommend)
 }

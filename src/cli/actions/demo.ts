@@ -1,12 +1,25 @@
 import { join } from 'node:path'
-import type { Command } from 'commander'
+import { builtInTopologies } from '../../../topologies/index.js'
 import { type Day, dayOfMicros, sundayOnOrBefore } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
+import { generate } from '../../apps/generate/generate.js'
+import { loadRecommender, MODEL_FOLDER, train } from '../../apps/recommender/index.js'
 import type { TableSource } from '../../engine/tables.js'
+import { withTemporaryState } from '../../runtime/embedded/job.js'
+import { readState } from '../../runtime/embedded/read-state.js'
+import { openDestinations } from '../../sinks/destination.js'
+import { isS3Url } from '../../util/addresses.js'
 import { UsageError } from '../../util/errors.js'
-import { nonEmpty, wholeNumber } from '../flag-values.js'
+import { reportJob, runWithProgress } from '../job.js'
+import { profilesIn } from '../recommender/profiles.js'
 import { aligned, withCommas } from '../terminal.js'
 import { describeRecommendations } from './recommend.js'
+
+interface DemoFlags {
+  readonly out: string
+  readonly clients: number
+  readonly seed: number
+}
 
 type Cells = Readonly<Record<string, unknown>>
 
@@ -67,15 +80,7 @@ async function showPreviews(topologies: readonly Topology[], source: TableSource
   }
 }
 
-async function demo({ out, clients, seed }: { out: string; clients: number; seed: number }): Promise<void> {
-  const { builtInTopologies } = await import('../../../topologies/index.js')
-  const { generate } = await import('../../apps/generate/generate.js')
-  const { loadRecommender, MODEL_FOLDER, train } = await import('../../apps/recommender/index.js')
-  const { readState } = await import('../../runtime/embedded/read-state.js')
-  const { withTemporaryState } = await import('../../runtime/embedded/job.js')
-  const { isS3Url, openDestinations } = await import('../../sinks/destination.js')
-  const { reportJob, runWithProgress } = await import('../job.js')
-  const { profilesIn } = await import('../recommender/profiles.js')
+export async function demoCommand({ out, clients, seed }: DemoFlags): Promise<void> {
   if (isS3Url(out)) throw new UsageError('demo writes its pings under --out too, so give it a folder')
   const [destination] = await openDestinations([out])
   console.error(`Making up the last five weeks' pings from ${withCommas(clients)} clients...`)
@@ -99,14 +104,4 @@ async function demo({ out, clients, seed }: { out: string; clients: number; seed
     reportJob(result, { out: [out] })
   })
   console.log(`\nTry: npx pingmill recommend Firebug --model ${join(out, MODEL_FOLDER)}`)
-}
-
-export function registerDemo(program: Command): void {
-  program
-    .command('demo')
-    .description('see the whole product on made-up pings')
-    .option('--out <folder>', 'where to write the pings, the tables and the model', nonEmpty, 'demo-out')
-    .option('--clients <count>', 'how many Firefox profiles send pings', wholeNumber(300, 1_000_000), 3000)
-    .option('--seed <number>', 'another seed gives other pings', wholeNumber(0), 1)
-    .action(demo)
 }

@@ -1,7 +1,8 @@
-import type { Command } from 'commander'
+import { builtInTopologies } from '../../../topologies/index.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
-import type { ConnectionFlags } from '../kafka-flags.js'
-import { addConnectionFlags, appIdFlag, withCluster } from '../kafka-flags.js'
+import { copiesToGiveUp, refuseWhileRunning, removeApplication, topicsOf } from '../../runtime/kafka/tools/reset.js'
+import { TopicNames } from '../../runtime/kafka/topics.js'
+import { type ConnectionFlags, withCluster } from '../kafka-connection.js'
 import { counted } from '../terminal.js'
 
 interface ResetFlags extends ConnectionFlags {
@@ -12,11 +13,6 @@ interface ResetFlags extends ConnectionFlags {
 
 /** Returns the lines to print. */
 async function reset(cluster: Cluster, { appId, giveUp, yes }: ResetFlags): Promise<string[]> {
-  const { builtInTopologies } = await import('../../../topologies/index.js')
-  const { copiesToGiveUp, refuseWhileRunning, removeApplication, topicsOf } = await import(
-    '../../runtime/kafka/tools/reset.js'
-  )
-  const { TopicNames } = await import('../../runtime/kafka/topics.js')
   const names = new TopicNames(appId)
   const builtInTables = builtInTopologies().flatMap(({ tables }) => tables.map(({ name }) => name))
   const topics = await topicsOf(cluster, names, builtInTables)
@@ -36,13 +32,7 @@ async function reset(cluster: Cluster, { appId, giveUp, yes }: ResetFlags): Prom
   ]
 }
 
-export function registerReset(program: Command): void {
-  const command = program
-    .command('reset')
-    .description("remove an application's topics and consumer group, but never the topic of pings")
-    .option('--yes', 'remove them; without it, only list them')
-    .option('--give-up <dir>', 'a state folder whose topics are gone: keep its deletion marks, and let it be emptied')
-  addConnectionFlags(command)
-    .addOption(appIdFlag())
-    .action(async (flags) => console.log((await withCluster(flags, (cluster) => reset(cluster, flags))).join('\n')))
+export async function resetCommand(flags: ResetFlags): Promise<void> {
+  const lines = await withCluster(flags, (cluster) => reset(cluster, flags))
+  console.log(lines.join('\n'))
 }
