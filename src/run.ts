@@ -1,6 +1,5 @@
-import { availableParallelism } from 'node:os'
 import type { JobResult } from './runtime/embedded/job.js'
-import { limitsOf, type OutputOptions, type TableOptions } from './setup/options.js'
+import { decodingThreadsOf, limitsOf, type OutputOptions, ownFilesOf, type TableOptions } from './setup/options.js'
 import { type FileBatch, listInputs, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
 import { bytesMissingFrom } from './sources/spool/spool-lines.js'
 import type { TaskThreads } from './tasks/task-threads.js'
@@ -27,9 +26,6 @@ export interface RunResult extends JobResult {
   readonly skipped: readonly { readonly file: string; readonly seemsToBe: string }[]
 }
 
-/** More cannot help, since one thread sorts what they decode. */
-const MOST_THREADS_BY_DEFAULT = 8
-
 /** What a topology's file gets when it imports 'pingmill': the exports of index.ts, which itself imports this file. */
 export async function loadLibrary(): Promise<object> {
   const [api, { subscribe }, { TestDriver }] = await Promise.all([
@@ -47,13 +43,9 @@ export async function loadLibrary(): Promise<object> {
 export async function run(options: RunOptions): Promise<RunResult> {
   const { state, onNotice: notify = () => {}, onProgress } = options
   const outs = [options.out].flat()
-  const ownFiles = [...outs, state, options.amo, options.releases].filter((path) => path !== undefined)
-  const inputs = await listInputs(options.inputs, { exclude: ownFiles })
+  const inputs = await listInputs(options.inputs, { exclude: ownFilesOf(options) })
   // The threads load while the rest of the program does.
-  const threads = startDecodingThreads(
-    inputs,
-    options.threads ?? Math.min(availableParallelism(), MOST_THREADS_BY_DEFAULT),
-  )
+  const threads = startDecodingThreads(inputs, decodingThreadsOf(options))
   let taskThreads: TaskThreads | undefined
   try {
     const [{ outputConfiguration }, { loadTopologies }, { openDestinations }, { runBatchJob }, { openReport }] =

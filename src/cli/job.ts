@@ -1,12 +1,13 @@
 // The progress and the result of a batch job, as `run`, `replay` and `demo` show them.
+
 import { type RunOptions, type RunResult, run } from '../run.js'
 import type { JobResult } from '../runtime/embedded/job.js'
+import { MANIFEST_PATH } from '../sinks/manifest.js'
 import { DEAD_LETTERS_FOLDER, REPORT_PATH } from '../sinks/paths.js'
 import { describeMistyped } from '../tasks/findings.js'
-import { PingmillError } from '../util/errors.js'
-import { ProgressBar } from './progress-bar.js'
-import { exitOnSignals } from './signals.js'
-import { counted, pathUnder, printable, withCommas } from './terminal.js'
+import { counted, withCommas } from '../util/text.js'
+import { withProgressBar } from './progress-bar.js'
+import { pathUnder, printable, throwIfAny } from './terminal.js'
 import { tuneV8 } from './tune-v8.js'
 
 const KINDS_SHOWN = 3
@@ -60,7 +61,7 @@ function describeJob(result: Reported, out: readonly string[]): string {
   const left = result.leftFromEarlier > 0 ? `, with ${withCommas(result.leftFromEarlier)} left from an earlier run` : ''
   const places = result.outputs.map((output) => [`${output.name}/`, outputLine(output)])
   if (result.rejected > 0) places.push([`${DEAD_LETTERS_FOLDER}/`, counted(result.rejected, 'rejected record')])
-  places.push(['manifest.json', `lists every file${left}`])
+  places.push([MANIFEST_PATH, `lists every file${left}`])
   const width = Math.max(...places.map(([name]) => name.length))
   return [
     `Read ${counted(result.read, 'record')} in ${result.seconds.toFixed(1)} s${earlier > 0 ? `, after ${withCommas(earlier)} in earlier runs` : ''}:`,
@@ -81,21 +82,19 @@ export function reportJob(result: Reported, { out, json }: { out: readonly strin
     for (const { name, whyEmpty } of result.outputs) if (whyEmpty) console.error(`${name} is empty: ${whyEmpty}.`)
   } else console.log(describeJob(result, out))
 
-  const errors = result.errors.map(printable)
+  const errors = [...result.errors]
   if (result.read > 0 && result.rejected === result.read) {
     errors.push(
       `every record was rejected (${breakdown(result.rejectedBy)}); they are in ${pathUnder(out[0], DEAD_LETTERS_FOLDER)}`,
     )
   }
-  if (errors.length > 0) throw new PingmillError(errors.join('\npingmill: '))
+  throwIfAny(errors)
 }
 
-export async function runWithProgress(options: RunOptions): Promise<RunResult> {
-  exitOnSignals()
-  const bar = new ProgressBar()
+export function runWithProgress(options: RunOptions): Promise<RunResult> {
   let hasBegun = false
-  try {
-    return await run({
+  return withProgressBar((bar) =>
+    run({
       ...options,
       onNotice: (notice) => bar.say(notice),
       onFolded: (done, total) => bar.showFolded(done, total),
@@ -104,8 +103,6 @@ export async function runWithProgress(options: RunOptions): Promise<RunResult> {
         hasBegun = true
         bar.show(read, total)
       },
-    })
-  } finally {
-    bar.clear()
-  }
+    }),
+  )
 }

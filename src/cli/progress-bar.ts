@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module'
 import type { SingleBar } from 'cli-progress'
+import { exitOnSignals } from './signals.js'
 import { printable } from './terminal.js'
 
 const MEGABYTE = 1e6
@@ -41,4 +42,11 @@ export class ProgressBar {
     this.#bar?.stop()
     this.#bar = undefined
   }
+}
+
+/** Runs work that a signal may end at any moment, and clears its bar afterwards. */
+export function withProgressBar<Result>(work: (bar: ProgressBar) => Promise<Result>): Promise<Result> {
+  exitOnSignals()
+  const bar = new ProgressBar()
+  return work(bar).finally(() => bar.clear())
 }

@@ -1,12 +1,19 @@
 // How the commands word, lay out and print what they say.
-import { causeOf, codeOf } from '../util/errors.js'
+import { causeOf, codeOf, PingmillError } from '../util/errors.js'
 import { jsonText } from '../util/text.js'
-
-export { counted, withCommas } from '../util/text.js'
 
 /** A ping's text must not move the cursor or start a line of its own. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (control) => `\\u{${control.codePointAt(0)?.toString(16)}}`)
+}
+
+/** Fails the command with a line for each message, if there is one. */
+export function throwIfAny(messages: readonly string[]): void {
+  if (messages.length > 0) throw new PingmillError(messages.map(printable).join('\npingmill: '))
+}
+
+export function megabytes(bytes: number): string {
+  return `${(bytes / 1e6).toFixed(1)} MB`
 }
 
 /** A path under a folder or an S3 prefix, as the user gave it. */

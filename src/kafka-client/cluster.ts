@@ -1,9 +1,8 @@
-import { allEnded, newController, pause } from '../util/concurrency.js'
+import { allEnded, backoffMs, newController, pause } from '../util/concurrency.js'
 import { causeOf } from '../util/errors.js'
 import { groupBy } from '../util/group-by.js'
 import { type KafkaConnection, withAdvice } from './connection.js'
 import {
-  backoffMs,
   ConnectionLost,
   errorOfCode,
   isForbidden,

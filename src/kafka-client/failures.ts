@@ -145,8 +145,3 @@ export function isFenced(error: unknown): boolean {
 export function isForbidden(error: unknown): error is Error {
   return typeOf(error)?.endsWith('_AUTHORIZATION_FAILED') ?? false
 }
-
-/** The pause after `failures` failures in a row. It doubles up to `mostMs`, less a random part that keeps clients out of step. */
-export function backoffMs(failures: number, firstMs: number, mostMs: number): number {
-  return Math.min(firstMs * 2 ** (failures - 1), mostMs) * (1 - Math.random() / 2)
-}

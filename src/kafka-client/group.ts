@@ -1,5 +1,6 @@
+import { backoffMs } from '../util/concurrency.js'
 import type { Cluster } from './cluster.js'
-import { backoffMs, typeOf } from './failures.js'
+import { typeOf } from './failures.js'
 import { MemberAssignment, MemberMetadata } from './kafkajs.js'
 import { byTopic, type Position, type TopicPartition } from './partitions.js'
 

@@ -1,15 +1,8 @@
+import { backoffMs } from '../util/concurrency.js'
 import { Outbox, type OutgoingRecord } from './batch-writer.js'
 import type { Cluster } from './cluster.js'
 import { withAdvice } from './connection.js'
-import {
-  backoffMs,
-  ConnectionLost,
-  KafkaError,
-  KafkaRefusal,
-  KafkaUnavailable,
-  throwIfFailed,
-  typeOf,
-} from './failures.js'
+import { ConnectionLost, KafkaError, KafkaRefusal, KafkaUnavailable, throwIfFailed, typeOf } from './failures.js'
 import { describeTransaction, type OpenTransaction, openTransactions } from './open-transactions.js'
 import { byTopic, nameOf, type Position, type TopicPartition } from './partitions.js'
 import { Appender, type ProducerIdentity, type ProducerOptions } from './producer.js'

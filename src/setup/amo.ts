@@ -1,11 +1,10 @@
 // The add-ons that `--amo` allows, from a dump of addons.mozilla.org or the answers of its API.
+import { isObject, type JsonObject } from '../decode/json-values.js'
 import { fetchS3 } from '../sinks/destination.js'
 import { readJsonDocument } from '../sources/files/reference-file.js'
 import { httpUrlOf, withoutSecrets } from '../util/addresses.js'
 import { PingmillError } from '../util/errors.js'
 import { withCommas } from '../util/text.js'
-
-type JsonObject = Readonly<Record<string, unknown>>
 
 interface Page extends JsonObject {
   readonly results: readonly unknown[]
@@ -14,7 +13,6 @@ interface Page extends JsonObject {
 /** Several times what AMO's search will give. */
 const MOST_PAGES = 10_000
 
-const isObject = (value: unknown): value is JsonObject => typeof value === 'object' && value !== null
 const isPage = (value: unknown): value is Page => isObject(value) && Array.isArray(value.results)
 const isTrue = (flag: unknown): boolean => flag === true || flag === 1 || flag === 'true'
 
@@ -27,6 +25,7 @@ function isWebExtension({ current_version: version }: JsonObject): boolean {
 
 /** The pages and add-ons in a document, which is one of them, or a list or an object of them. */
 function partsOf(document: unknown): JsonObject[] {
+  if (Array.isArray(document)) return document.filter(isObject)
   if (!isObject(document)) return []
   return isPage(document) || typeof document.guid === 'string' ? [document] : Object.values(document).filter(isObject)
 }

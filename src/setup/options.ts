@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import type { Source } from '../../topologies/source.js'
 import type { Topology } from '../api/topology.js'
 import { DEFAULT_LIMITS, type GleanTable, type Limits } from '../decode/records.js'
@@ -65,4 +66,16 @@ export function limitsOf({ maxRecordSize, maxDepth, pingAt, gleanTable }: LimitO
     pingAt: pingAt === undefined ? undefined : keysOf(pingAt),
     gleanTable: gleanTable === undefined ? undefined : gleanTableOf(gleanTable),
   }
+}
+
+/** More cannot help, since one thread sorts what they decode. */
+const MOST_DECODING_THREADS = 8
+
+export function decodingThreadsOf({ threads }: { readonly threads?: number }): number {
+  return threads ?? Math.min(availableParallelism(), MOST_DECODING_THREADS)
+}
+
+/** The places that a job's flags name, which hold no pings even if they lie in an input's folder. */
+export function ownFilesOf(options: TableOptions & Partial<OutputOptions> & { readonly state?: string }): string[] {
+  return [options.out, options.state, options.amo, options.releases].flat().filter((path) => path !== undefined)
 }

@@ -7,15 +7,13 @@ import { slipsIn } from '../api/slips.js'
 import type { Topology } from '../api/topology.js'
 import { metadataOf } from '../engine/metadata.js'
 import { namesIn, validateTopology } from '../engine/validate.js'
-import type { Configuration } from '../runtime/common/configuration.js'
-import { shortDigest } from '../runtime/common/configuration.js'
+import { type Configuration, shortDigest } from '../runtime/common/configuration.js'
 import { PingmillError, UsageError } from '../util/errors.js'
 import { readAllowedAddons } from './amo.js'
 import { tableConfiguration } from './configuration.js'
 import type { TableOptions } from './options.js'
-import { readReleases } from './reference-data.js'
-import type { LoadLibrary } from './topology-file.js'
-import { dependingOn, importTopologies } from './topology-file.js'
+import { readReleases } from './releases.js'
+import { dependingOn, importTopologies, type LoadLibrary } from './topology-file.js'
 
 /** What another thread makes the same topologies from. */
 export interface Recipe {
@@ -91,7 +89,7 @@ function digestOf(topologies: readonly Topology[]): string {
 }
 
 /** Refuses a file that has changed since the recipe was made. */
-export async function topologiesAgain(recipe: Recipe, loadLibrary: LoadLibrary): Promise<readonly Topology[]> {
+export async function topologiesFrom(recipe: Recipe, loadLibrary: LoadLibrary): Promise<readonly Topology[]> {
   const { topologies } = await topologiesOf(recipe.settings, { ...recipe, topology: recipe.files }, loadLibrary)
   if (digestOf(topologies) === recipe.digest) return topologies
   throw new PingmillError('a --topology file no longer gives what it gave at the start')
@@ -105,11 +103,11 @@ export async function loadTopologies(options: TableOptions & PingTopic, loadLibr
   if (!SOURCES.includes(source))
     throw new UsageError(`--source takes ${SOURCES.join(' or ')}; not ${JSON.stringify(source)}`)
   const amoNotices: string[] = []
-  const [allowedAddons, history] = await Promise.all([
+  const [allowedAddons, dated] = await Promise.all([
     options.amo === undefined ? undefined : readAllowedAddons(options.amo, (notice) => amoNotices.push(notice)),
     options.releases === undefined ? undefined : readReleases(options.releases, app),
   ])
-  const settings = { source, app, minInstalls, localeChannels, allowedAddons, releases: history?.releases }
+  const settings = { source, app, minInstalls, localeChannels, allowedAddons, releases: dated?.releases }
 
   const { topologies, notices: leftOut } = await topologiesOf(settings, options, loadLibrary)
   const { topology: own = [] } = options
@@ -124,9 +122,7 @@ export async function loadTopologies(options: TableOptions & PingTopic, loadLibr
     ...topologies.flatMap(slipsIn),
     ...amoNotices,
     ...(allowedAddons || !runs('top-addons') ? [] : ['Without --amo, every add-on counts in the locale tables.']),
-    ...(runs('churn')
-      ? (history?.notices ?? ['Without --releases, start_version is unknown in the churn table.'])
-      : []),
+    ...(runs('churn') ? (dated?.notices ?? ['Without --releases, start_version is unknown in the churn table.']) : []),
   ]
   return { topologies, settings, notices, recipe, configuration: tableConfiguration(options, settings, topologies) }
 }

@@ -5,7 +5,6 @@ import { UsageError } from '../util/errors.js'
 import type { Destination } from './base-destination.js'
 import { FolderDestination } from './folder-destination.js'
 
-export { isS3Url } from '../util/addresses.js'
 export { Destination, DestinationError } from './base-destination.js'
 
 export interface DestinationOptions {

@@ -17,7 +17,7 @@ export interface ExtentOptions {
   /** Without it, no window is complete. */
   readonly coverage?: Coverage
   /** Can keep a closed window from being marked final. */
-  isFinal?(reading: Reading, window: Window): boolean
+  isFinal?(topology: Topology, reading: Reading, window: Window): boolean
 }
 
 /** A manifest's entry has its first day only in its window's name. */
@@ -87,7 +87,7 @@ export class Extents {
     if (!found) return UNKNOWN
     const [, output, firstDay] = found
     const { watermark, isFinal } = this.#options
-    const final = watermark >= output.period.closeOf(firstDay) && (isFinal?.(output, firstDay) ?? true)
+    const final = watermark >= output.period.closeOf(firstDay) && (isFinal?.(...found) ?? true)
     return {
       final,
       complete: final && watermark >= spanOf(...found).until && isComplete(this.#coverage, ...found),

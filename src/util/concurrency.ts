@@ -39,6 +39,11 @@ export function pause(ms: number, signal: AbortSignal): Promise<void> {
   return ms > 0 ? sleep(ms, undefined, { signal }).catch(() => {}) : Promise.resolve()
 }
 
+/** The pause after `failures` failures in a row. It doubles up to `mostMs`, less a random part that keeps clients out of step. */
+export function backoffMs(failures: number, firstMs: number, mostMs: number): number {
+  return Math.min(firstMs * 2 ** (failures - 1), mostMs) * (1 - Math.random() / 2)
+}
+
 /** Lets callers wait for a condition on something that says when it has changed. */
 export class Notifier {
   readonly #waiting = new Set<() => void>()

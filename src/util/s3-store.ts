@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { GetObjectCommand, S3Client, S3ServiceException } from '@aws-sdk/client-s3'
 import { getProfileName, loadSharedConfigFiles } from '@smithy/core/config'
 import { withoutSecrets } from './addresses.js'
+import { backoffMs } from './concurrency.js'
 import { causeOf, codeOf, PingmillError, UsageError } from './errors.js'
 
 const CREDENTIALS_ADVICE = 'check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE'
@@ -23,8 +24,8 @@ const CAUSES = new Map([
 const WANTS_BUCKET_IN_HOST = ['SecondLevelDomainForbidden', 'PathStyleDomainForbidden', 'VirtualHostDomainRequired']
 const BUSY_STATUSES = [429, 500, 502, 503, 504]
 const PATIENCE_MS = 60_000
-const FIRST_WAIT_MS = 250
-const LONGEST_WAIT_MS = 10_000
+const FIRST_PAUSE_MS = 300
+const LONGEST_PAUSE_MS = 15_000
 /** How often in a row a download may break off without bringing a byte. */
 const MOST_EMPTY_DOWNLOADS = 3
 
@@ -161,14 +162,15 @@ export class S3Store {
   async #persist<Answer>(send: () => Promise<Answer>): Promise<Answer> {
     const { addressingStyle, limitsAttempts } = this.#settings
     const began = performance.now()
-    for (let wait = FIRST_WAIT_MS; ; wait = Math.min(2 * wait, LONGEST_WAIT_MS)) {
+    for (let failures = 1; ; failures++) {
       const maySwitch = addressingStyle === 'auto' && this.client.config.forcePathStyle
       try {
         return await send()
       } catch (error) {
         const mayWait = !limitsAttempts && performance.now() - began < PATIENCE_MS
         if (maySwitch && WANTS_BUCKET_IN_HOST.includes((error as Error).name)) this.client.config.forcePathStyle = false
-        else if (mayWait && BUSY_STATUSES.includes(statusOf(error))) await sleep(wait * (0.5 + Math.random()))
+        else if (mayWait && BUSY_STATUSES.includes(statusOf(error)))
+          await sleep(backoffMs(failures, FIRST_PAUSE_MS, LONGEST_PAUSE_MS))
         else throw error
       }
     }

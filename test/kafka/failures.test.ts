@@ -1,7 +1,8 @@
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { limitOf } from '../../src/kafka-client/admin.js'
-import { backoffMs, errorOfCode, kindOf } from '../../src/kafka-client/failures.js'
+import { errorOfCode, kindOf } from '../../src/kafka-client/failures.js'
+import { backoffMs } from '../../src/util/concurrency.js'
 import { PingmillError } from '../../src/util/errors.js'
 
 test('error codes are named and classed, also those that are newer than kafkajs', () => {

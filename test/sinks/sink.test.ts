@@ -83,7 +83,7 @@ test('a window turns final without being read again, unless that is vetoed', asy
   const { sink, out } = await sinkFor(source)
   await sink.publish(ALL)
   source.reads = 0
-  const isFinal = (output, window) => output === daily && window !== SUNDAY
+  const isFinal = (_topology, output, window) => output === daily && window !== SUNDAY
   assert.equal(tally(await sink.publish({ watermark: startOf(MONDAY + 1), only: 'all', isFinal })), [[0, 2, 0]])
   assert.equal([source.reads, finalsIn(out), revisionsIn(out)], [0, [false, true], ['20170101:1', '20170102:1']])
 })

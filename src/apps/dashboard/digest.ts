@@ -51,7 +51,7 @@ export interface Reached {
   readonly watermark: number
   readonly coverage: Coverage
   /** Can keep a closed window from being marked final. */
-  isFinal?(reading: Reading, window: Window): boolean
+  isFinal?(topology: Topology, reading: Reading, window: Window): boolean
 }
 
 function standingOf(topology: Topology, table: Table, window: Window, reached: Reached): Standing {
@@ -61,7 +61,9 @@ function standingOf(topology: Topology, table: Table, window: Window, reached: R
   // Format 1 did not record where its input began. The tables that it lacked begin after it.
   const known = coverage.isUnrecorded && !topology.givesWay ? { ...coverage, beginning: NEVER } : coverage
   if (!isComplete(known, topology, reading, window)) return 'incomplete'
-  return watermark >= topology.period.closeOf(window) && (isFinal?.(reading, window) ?? true) ? 'final' : 'open'
+  return watermark >= topology.period.closeOf(window) && (isFinal?.(topology, reading, window) ?? true)
+    ? 'final'
+    : 'open'
 }
 
 /** It looks one window further than the table does, since who is new depends on the time before. */

@@ -5,8 +5,7 @@ import { easeScorer } from './methods/ease.js'
 import { eligibleAmong, type Locale, type Model } from './model.js'
 import { matchesAnyOf, NameIndex, normalName, UnknownAddonError } from './names.js'
 import type { Report } from './report.js'
-import type { Method, Scorer } from './scoring.js'
-import { shortest, topOf } from './scoring.js'
+import { type Method, type Scorer, sevenDigits, topOf } from './scoring.js'
 import { DEFAULT_LIMIT } from './settings.js'
 
 export interface Query {
@@ -108,7 +107,7 @@ export class Recommender {
   ): Recommendation[] {
     return topOf(scores, this.#eligible, hidden, limit).map((addon) => {
       const { id, name } = this.#model.addons[addon]
-      return { id, name, score: shortest(scores[addon]), reason: reasonFor(addon) }
+      return { id, name, score: sevenDigits(scores[addon]), reason: reasonFor(addon) }
     })
   }
 

@@ -22,6 +22,6 @@ export function topOf(scores: Float32Array, eligible: Uint8Array, hidden: readon
 }
 
 /** A 32-bit float without the meaningless digits that it gains as a 64-bit one. */
-export function shortest(value: number): number {
+export function sevenDigits(value: number): number {
   return Number(value.toPrecision(7))
 }

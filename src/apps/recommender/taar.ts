@@ -1,6 +1,6 @@
 // The two files that the collaborative recommender of Mozilla's TAAR service reads.
 import type { Addon } from './model.js'
-import { shortest } from './scoring.js'
+import { sevenDigits } from './scoring.js'
 
 interface Hashed {
   /** Each hash's place in the add-ons. */
@@ -44,7 +44,7 @@ export function taarExports(addons: readonly Addon[], rows: Float32Array): TaarE
   for (const [hash, place] of hashAddons(addons).owners) {
     const { id, name, barred } = addons[place]
     const row = rows.subarray(place * factors, (place + 1) * factors)
-    itemMatrix.push({ id: hash, features: Array.from(row, shortest) })
+    itemMatrix.push({ id: hash, features: Array.from(row, sevenDigits) })
     if (barred === null || barred === 'not-allowed') mapping.push([hash, { name, id, isWebextension: barred === null }])
   }
   return { itemMatrix, addonMapping: Object.fromEntries(mapping) }

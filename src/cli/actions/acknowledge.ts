@@ -1,7 +1,6 @@
 import type { Loss } from '../../engine/mistakes.js'
 import { partitionsOf } from '../../kafka-client/admin.js'
-import type { ControlRecords } from '../../runtime/common/control.js'
-import { acknowledge, openProblems } from '../../runtime/common/control.js'
+import { acknowledge, type ControlRecords, openProblems } from '../../runtime/common/control.js'
 import { readState } from '../../runtime/embedded/read-state.js'
 import { pingTopicOf } from '../../runtime/kafka/application.js'
 import { ControlTopic } from '../../runtime/kafka/control-topic.js'

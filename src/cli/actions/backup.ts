@@ -7,11 +7,11 @@ import { destinationToRead, openDestination } from '../../sinks/destination.js'
 import { MANIFEST_PATH, parseManifest } from '../../sinks/manifest.js'
 import { inspectStateFolder } from '../../state/state-folder.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
+import { counted } from '../../util/text.js'
 import { type PlaceFlags, withCluster } from '../kafka-connection.js'
 import { DEFAULT_TOPIC } from '../kafka-flags.js'
-import { ProgressBar } from '../progress-bar.js'
-import { exitOnSignals } from '../signals.js'
-import { counted, printable } from '../terminal.js'
+import { type ProgressBar, withProgressBar } from '../progress-bar.js'
+import { megabytes, printable } from '../terminal.js'
 
 interface BackupFlags extends PlaceFlags, Pick<TableOptions, 'source' | 'topology'> {
   readonly to: string
@@ -26,19 +26,16 @@ interface RestoreFlags extends PlaceFlags {
   readonly replicationFactor?: number
 }
 
-type Lender = <Result>(use: (snapshot: Snapshot) => Promise<Result>) => Promise<Result>
+type WithSnapshot = <Result>(use: (snapshot: Snapshot) => Promise<Result>) => Promise<Result>
 
-async function withProgress(work: (onProgress: OnProgress, bar: ProgressBar) => Promise<string[]>): Promise<void> {
-  const bar = new ProgressBar()
-  exitOnSignals()
-  const lines = await work((done, total, unit) => bar.showCount(done, total, unit), bar).finally(() => bar.clear())
+async function printLinesOf(work: (onProgress: OnProgress, bar: ProgressBar) => Promise<string[]>): Promise<void> {
+  const lines = await withProgressBar((bar) => work((done, total, unit) => bar.showCount(done, total, unit), bar))
   console.log(lines.map(printable).join('\n'))
 }
 
 function describe({ takenAt, metadata, checkpoint }: SnapshotHead, bytes: number): string {
   const topologies = metadata.topologies.map(({ name }) => name).join(', ') || 'no topology'
-  const size = `${(bytes / 1e6).toFixed(1)} MB`
-  return `It has ${topologies} as of ${new Date(takenAt).toISOString()}, after ${counted(countsOf(checkpoint.tally).read, 'record')}, in ${size}.`
+  return `It has ${topologies} as of ${new Date(takenAt).toISOString()}, after ${counted(countsOf(checkpoint.tally).read, 'record')}, in ${megabytes(bytes)}.`
 }
 
 async function ofInstance(
@@ -46,7 +43,7 @@ async function ofInstance(
   { out, source, topology }: BackupFlags,
   scratch: string,
   onProgress: OnProgress,
-): Promise<Lender> {
+): Promise<WithSnapshot> {
   if (out === undefined) {
     throw new UsageError(
       `the state in ${folder} is one instance's share of a Kafka application; give --brokers instead, or if its topics are lost, its --out as well`,
@@ -64,7 +61,7 @@ async function ofInstance(
   return (use) => withSnapshotOfFolder({ folder, scratch, topologies, files: manifest.files, onProgress }, use)
 }
 
-async function sourceOf(flags: BackupFlags, scratch: string, onProgress: OnProgress): Promise<Lender> {
+async function sourceOf(flags: BackupFlags, scratch: string, onProgress: OnProgress): Promise<WithSnapshot> {
   const { state, appId } = flags
   if (state === undefined) {
     const { withSnapshotOfApplication } = await import('../../runtime/kafka/backup/of-topics.js')
@@ -77,7 +74,7 @@ async function sourceOf(flags: BackupFlags, scratch: string, onProgress: OnProgr
 }
 
 export function backupCommand(flags: BackupFlags): Promise<void> {
-  return withProgress((onProgress) =>
+  return printLinesOf((onProgress) =>
     withTemporaryState(async (scratch) => {
       const withSnapshot = await sourceOf(flags, scratch, onProgress)
       const place = await openDestination(flags.to, { flag: '--to' })
@@ -104,7 +101,7 @@ async function restoreOnKafka(backup: StoredBackup, flags: RestoreFlags, bar: Pr
 }
 
 export function restoreCommand(from: string, flags: RestoreFlags): Promise<void> {
-  return withProgress(async (onProgress, bar) => {
+  return printLinesOf(async (onProgress, bar) => {
     const backup = await readBackup(await destinationToRead(from, { flag: 'the backup' }), onProgress)
     const { state, check } = flags
     const description = describe(backup.head, backup.bytes)

@@ -6,10 +6,11 @@ import { pingTopicOf } from '../../runtime/kafka/application.js'
 import { type Letter, lettersInTopic } from '../../runtime/kafka/tools/letters.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
+import { counted, withCommas } from '../../util/text.js'
 import { type ConnectionFlags, connectionFrom, withCluster } from '../kafka-connection.js'
 import { DEFAULT_TOPIC } from '../kafka-flags.js'
 import { type SendingFlags, SendJob } from '../sending/send-job.js'
-import { aligned, counted, jsonLine, print, printable, withCommas } from '../terminal.js'
+import { aligned, jsonLine, print, printable } from '../terminal.js'
 import { lettersInFolder } from './letter-files.js'
 
 const PREVIEW_LENGTH = 60

@@ -10,9 +10,10 @@ import { readState } from '../../runtime/embedded/read-state.js'
 import { openDestinations } from '../../sinks/destination.js'
 import { isS3Url } from '../../util/addresses.js'
 import { UsageError } from '../../util/errors.js'
+import { withCommas } from '../../util/text.js'
 import { reportJob, runWithProgress } from '../job.js'
 import { profilesIn } from '../recommender/profiles.js'
-import { aligned, withCommas } from '../terminal.js'
+import { aligned } from '../terminal.js'
 import { describeRecommendations } from './recommend.js'
 
 interface DemoFlags {

@@ -1,6 +1,6 @@
 import type { DropPlan } from '../../runtime/common/drop.js'
+import { counted } from '../../util/text.js'
 import { type PlaceFlags, withCluster } from '../kafka-connection.js'
-import { counted } from '../terminal.js'
 
 interface DropFlags extends PlaceFlags {
   readonly yes?: boolean

@@ -1,7 +1,8 @@
 import type { Day } from '../../api/time.js'
 import { generate } from '../../apps/generate/generate.js'
 import type { CorpusSettings } from '../../apps/generate/settings.js'
-import { withCommas } from '../terminal.js'
+import { withCommas } from '../../util/text.js'
+import { megabytes } from '../terminal.js'
 
 type GenerateFlags = Omit<CorpusSettings, 'firstDay' | 'today'> & { readonly start: Day; readonly until?: Day }
 
@@ -10,7 +11,7 @@ export async function generateCommand(folder: string, { start, until, ...flags }
   const { pings, amo, releases, lines, bytes } = await generate(folder, { ...flags, firstDay, today: until })
   if (until === undefined && flags.source !== 'glean')
     console.error('These pings do not say how much Firefox was used, so dau will be 0. Those of --until do.')
-  console.log(`Wrote ${withCommas(lines)} lines (${(bytes / 1e6).toFixed(1)} MB). To make tables of them:`)
+  console.log(`Wrote ${withCommas(lines)} lines (${megabytes(bytes)}). To make tables of them:`)
   const quoted = (path: string): string => (/^[\w./\\:-]+$/.test(path) ? path : `"${path}"`)
   const source = flags.source === 'glean' ? ' --source glean' : ''
   console.log(

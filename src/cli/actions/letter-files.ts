@@ -3,7 +3,9 @@ import { open, readdir } from 'node:fs/promises'
 import { basename, join } from 'node:path'
 import { DEAD_LETTER_BYTES } from '../../decode/records.js'
 import type { Letter } from '../../runtime/kafka/tools/letters.js'
+import { MANIFEST_PATH } from '../../sinks/manifest.js'
 import { DEAD_LETTERS_FOLDER } from '../../sinks/paths.js'
+import { isS3Url } from '../../util/addresses.js'
 import { causeOf, PingmillError, UsageError } from '../../util/errors.js'
 
 function parseLetter(line: string, id: number): Letter | undefined {
@@ -36,11 +38,13 @@ async function* lettersInFile(path: string): AsyncGenerator<Letter> {
 
 /** The letters of an output folder, or of its dead-letters/ itself. */
 export async function* lettersInFolder(out: string): AsyncGenerator<Letter> {
-  if (/^s3:\/\//i.test(out)) throw new UsageError(`copy ${out}/${DEAD_LETTERS_FOLDER} to a folder, and give that`)
+  if (isS3Url(out)) throw new UsageError(`copy ${out}/${DEAD_LETTERS_FOLDER} to a folder, and give that`)
   const folder = basename(out) === DEAD_LETTERS_FOLDER ? out : join(out, DEAD_LETTERS_FOLDER)
   if (!existsSync(folder)) {
-    if (existsSync(join(out, 'manifest.json'))) return
-    throw new PingmillError(`${out} has no ${DEAD_LETTERS_FOLDER} and no manifest.json; give the --out of run or serve`)
+    if (existsSync(join(out, MANIFEST_PATH))) return
+    throw new PingmillError(
+      `${out} has no ${DEAD_LETTERS_FOLDER} and no ${MANIFEST_PATH}; give the --out of run or serve`,
+    )
   }
   try {
     const names = (await readdir(folder)).filter((name) => /^[^.].*\.ndjson$/.test(name))

@@ -1,7 +1,7 @@
 // What the commands that answer HTTP share.
 import { pino, destination as pinoDestination, stdTimeFunctions } from 'pino'
 import { isLoopback } from '../../apps/http/access.js'
-import type { ServerOptions } from '../../apps/http/server.js'
+import type { RunningServer, ServerOptions, ServerParts } from '../../apps/http/server.js'
 import type { ServiceEvents } from '../../runtime/common/service.js'
 import { UsageError } from '../../util/errors.js'
 
@@ -25,4 +25,13 @@ export function openLog(): ServiceEvents['log'] {
     stream,
   )
   return (level, message, details = {}) => logger[level](details, '%s', message)
+}
+
+/** Starts the server, and says where it is. It is loaded only now, so that a service works meanwhile. */
+export async function listen(parts: ServerParts, options: ServerOptions): Promise<RunningServer> {
+  const { startServer } = await import('../../apps/http/server.js')
+  const server = await startServer(parts, options)
+  parts.log('info', 'listening', { url: server.url })
+  console.log(`The dashboard is at ${server.url}/`)
+  return server
 }

@@ -1,10 +1,13 @@
-import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import type { Topology } from '../../api/topology.js'
 import { isCompatible, type StateMetadata, storedMetadata } from '../../engine/metadata.js'
 import { loadLibrary, run } from '../../run.js'
-import type { Configuration } from '../../runtime/common/configuration.js'
-import { configurationIn, differences, topologySetting } from '../../runtime/common/configuration.js'
+import {
+  type Configuration,
+  configurationIn,
+  differences,
+  topologySetting,
+} from '../../runtime/common/configuration.js'
 import type { ControlRecords } from '../../runtime/common/control.js'
 import { DROPPING, type DropPlan } from '../../runtime/common/drop.js'
 import { refuseUnfinishedRebuild } from '../../runtime/common/rebuild.js'
@@ -13,17 +16,17 @@ import { readState, wasServed } from '../../runtime/embedded/read-state.js'
 import { type RebuildJob, type RebuildResult, rebuild } from '../../runtime/embedded/rebuild/rebuild.js'
 import { EmbeddedRuntime } from '../../runtime/embedded/runtime.js'
 import { kafkaConfiguration } from '../../setup/configuration.js'
-import { limitsOf, type TableOptions } from '../../setup/options.js'
+import { decodingThreadsOf, limitsOf, ownFilesOf, type TableOptions } from '../../setup/options.js'
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
 import { listInputs, readInputs } from '../../sources/files/read-inputs.js'
 import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
 import { type Log, Problems } from '../../tasks/problems.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
+import { counted } from '../../util/text.js'
 import { type ApplicationFlags, applicationFrom, withCluster } from '../kafka-connection.js'
-import { ProgressBar } from '../progress-bar.js'
-import { exitOnSignals } from '../signals.js'
-import { counted, printable } from '../terminal.js'
+import { type ProgressBar, withProgressBar } from '../progress-bar.js'
+import { throwIfAny } from '../terminal.js'
 import { tuneV8 } from '../tune-v8.js'
 
 export interface RebuildFlags extends TableOptions, ApplicationFlags {
@@ -136,7 +139,8 @@ async function rebuildOnKafka(start: Start, display: Display): Promise<RebuildRe
 }
 
 export async function rebuildTopology(name: string, flags: RebuildFlags, display: Display): Promise<RebuildResult> {
-  const { state: folder, brokers, threads = Math.min(availableParallelism(), 8) } = flags
+  const { state: folder, brokers } = flags
+  const threads = decodingThreadsOf(flags)
   const { topologies, configuration } = await loadTopologies(flags, loadLibrary)
   const topology = topologies.find((each) => each.name === name)
   if (!topology) {
@@ -148,8 +152,7 @@ export async function rebuildTopology(name: string, flags: RebuildFlags, display
   const spool = !brokers && wasServed(folder) ? [join(folder, SPOOL_FOLDER)] : []
   if (!brokers && spool.length + flags.inputs.length === 0)
     throw new UsageError(`${folder} has no spool; give the files of pings that it has read`)
-  const ownFiles = [...(flags.out ?? []), flags.amo, flags.releases, folder].filter((path) => path !== undefined)
-  const inputs = await listInputs([...flags.inputs, ...spool], { exclude: ownFiles })
+  const inputs = await listInputs([...flags.inputs, ...spool], { exclude: ownFilesOf(flags) })
   const destinations = await openDestinations(flags.out ?? [], flags)
   const size = inputs.reduce((sum, input) => sum + input.size, 0)
 
@@ -182,10 +185,8 @@ export async function rebuildTopology(name: string, flags: RebuildFlags, display
 }
 
 export async function rebuildCommand(name: string, flags: RebuildFlags): Promise<void> {
-  exitOnSignals()
   tuneV8()
-  const bar = new ProgressBar()
-  const { windows, notices, errors } = await rebuildTopology(name, flags, bar).finally(() => bar.clear())
+  const { windows, notices, errors } = await withProgressBar((bar) => rebuildTopology(name, flags, bar))
   const span = windows.length > 0 ? `, ${[...new Set([windows[0], windows.at(-1)])].join(' to ')}` : ''
   const lines = [`Rebuilt ${counted(windows.length, 'window')} of ${name}${span}.`, ...notices]
   console.log(lines.join('\n'))
@@ -193,6 +194,5 @@ export async function rebuildCommand(name: string, flags: RebuildFlags): Promise
   const { out, brokers, state } = flags
   const written = out && !brokers && !wasServed(state) ? await run({ ...flags, out, inputs: [] }) : undefined
   console.log(written ? `Wrote the files to ${out?.join(' and ')}.` : 'The next run or serve writes the files.')
-  const failures = [...errors, ...(written?.errors ?? [])]
-  if (failures.length > 0) throw new PingmillError(failures.map(printable).join('\npingmill: '))
+  throwIfAny([...errors, ...(written?.errors ?? [])])
 }

@@ -1,9 +1,7 @@
 import type { Day } from '../../api/time.js'
-import type { Topology } from '../../api/topology.js'
 import { openReport } from '../../apps/dashboard/report.js'
 import { NO_TIME } from '../../decode/records.js'
-import type { Coverage, Reading } from '../../engine/coverage.js'
-import { coverageOf } from '../../engine/coverage.js'
+import { type Coverage, coverageOf } from '../../engine/coverage.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { loadLibrary } from '../../run.js'
 import { type JobResult, runBatchJob } from '../../runtime/embedded/job.js'
@@ -18,8 +16,7 @@ import { UsageError } from '../../util/errors.js'
 import { hashOfText } from '../../util/text.js'
 import { reportJob } from '../job.js'
 import { type ConnectionFlags, withCluster } from '../kafka-connection.js'
-import { ProgressBar } from '../progress-bar.js'
-import { exitOnSignals } from '../signals.js'
+import { type ProgressBar, withProgressBar } from '../progress-bar.js'
 import { tuneV8 } from '../tune-v8.js'
 
 interface ReplayFlags extends ConnectionFlags, TableOptions, OutputOptions {
@@ -36,11 +33,6 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
   const { topologies, notices, recipe } = await loadTopologies(flags, loadLibrary)
   const destinations = await openDestinations(flags.out, flags)
   const range = new DayRange(flags.from, flags.to)
-  const ownerOf = (reading: Reading): Topology =>
-    topologies.find(
-      ({ outputs, tables }) =>
-        outputs?.some((each) => each === reading) || tables.some(({ name }) => name === reading.reads[0]?.name),
-    ) as Topology
   for (const notice of notices) bar.say(notice)
   if (reading.isTrimmed)
     bar.say(`Kafka has dropped the oldest records of ${flags.topic}, so early windows may lack pings.`)
@@ -70,7 +62,7 @@ async function replay(cluster: Cluster, flags: ReplayFlags, bar: ProgressBar): P
     retentionDays: flags.retention,
     notify,
     onFolded: (done: number, total: number) => bar.showFolded(done, total),
-    isFinal: (reading: Reading, window: Day) => range.covers(ownerOf(reading), reading, window),
+    isFinal: range.covers.bind(range),
     covered({ losses }: Coverage): Coverage {
       const whole = coverageOf(reading.beginnings, [], losses)
       return { ...whole, cutAt: Math.max(whole.cutAt, range.start) }
@@ -86,7 +78,5 @@ export async function replayCommand(flags: ReplayFlags): Promise<void> {
   if (flags.from !== undefined && flags.to !== undefined && flags.from > flags.to) {
     throw new UsageError('--from is after --to')
   }
-  exitOnSignals()
-  const bar = new ProgressBar()
-  reportJob(await withCluster(flags, (cluster) => replay(cluster, flags, bar)).finally(() => bar.clear()), flags)
+  reportJob(await withProgressBar((bar) => withCluster(flags, (cluster) => replay(cluster, flags, bar))), flags)
 }

@@ -2,8 +2,8 @@ import { builtInTopologies } from '../../../topologies/index.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { copiesToGiveUp, refuseWhileRunning, removeApplication, topicsOf } from '../../runtime/kafka/tools/reset.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
+import { counted } from '../../util/text.js'
 import { type ConnectionFlags, withCluster } from '../kafka-connection.js'
-import { counted } from '../terminal.js'
 
 interface ResetFlags extends ConnectionFlags {
   readonly appId: string

@@ -4,7 +4,7 @@ import { type InputProblem, listInputs } from '../../sources/files/read-inputs.j
 import { readRecords } from '../../sources/files/read-records.js'
 import { PingmillError } from '../../util/errors.js'
 import { type SendingFlags, SendJob } from '../sending/send-job.js'
-import { printable } from '../terminal.js'
+import { throwIfAny } from '../terminal.js'
 
 export async function sendCommand(paths: readonly string[], flags: SendingFlags): Promise<void> {
   const inputs = await listInputs(paths)
@@ -22,7 +22,6 @@ export async function sendCommand(paths: readonly string[], flags: SendingFlags)
   }
   await job.send(records())
 
-  const damaged = problems.filter(({ losesData }) => losesData)
-  if (damaged.length > 0) throw new PingmillError(damaged.map(({ message }) => printable(message)).join('\npingmill: '))
+  throwIfAny(problems.filter(({ losesData }) => losesData).map(({ message }) => message))
   if (inputs.length > 0 && problems.length === inputs.length) throw new PingmillError('no input holds pings')
 }

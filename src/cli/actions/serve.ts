@@ -1,3 +1,4 @@
+import type { Topology } from '../../api/topology.js'
 import { dropOutdated } from '../../apps/dashboard/former-summaries.js'
 import { LiveModel } from '../../apps/http/live-model.js'
 import { Metrics } from '../../apps/http/metrics.js'
@@ -6,23 +7,68 @@ import type { TrainOptions } from '../../apps/recommender/index.js'
 import { loadLibrary } from '../../run.js'
 import type { Configuration } from '../../runtime/common/configuration.js'
 import { retentionInWords } from '../../runtime/common/retention.js'
-import type { ServiceEvents } from '../../runtime/common/service.js'
+import type { Service, ServiceEvents } from '../../runtime/common/service.js'
 import { fileSetting, kafkaConfiguration, outputConfiguration, setting } from '../../setup/configuration.js'
+import { limitsOf, type TableOptions } from '../../setup/options.js'
 import { loadTopologies } from '../../setup/topologies.js'
-import { openDestinations } from '../../sinks/destination.js'
+import { type Destination, openDestinations } from '../../sinks/destination.js'
 import { TaskThreads } from '../../tasks/task-threads.js'
+import { type ApplicationFlags, applicationFrom } from '../kafka-connection.js'
 import { readExclusions } from '../recommender/exclusions.js'
 import { profilesIn } from '../recommender/profiles.js'
 import { exitCodeOf, nextSignal } from '../signals.js'
 import { tuneV8 } from '../tune-v8.js'
-import { checkAccess, openLog } from './listening.js'
-import { openService, type ServiceFlags } from './open-service.js'
+import { checkAccess, listen, openLog } from './listening.js'
 
-export interface ServeFlags extends ServiceFlags, ServerOptions, Pick<TrainOptions, 'minClients' | 'method'> {
+export interface ServeFlags
+  extends TableOptions,
+    ApplicationFlags,
+    ServerOptions,
+    Pick<TrainOptions, 'minClients' | 'method'> {
+  readonly state: string
+  /** These three are in seconds. */
+  readonly grace: number
+  readonly sessionTimeout: number
+  readonly idleAfter: number
+  readonly threads?: number
+  readonly untilCaughtUp?: boolean
   readonly exclude?: string
   readonly train: boolean
   readonly out: readonly string[]
   readonly s3Acl?: string
+}
+
+interface ServiceParts {
+  readonly topologies: readonly Topology[]
+  readonly taskThreads: TaskThreads | undefined
+  readonly destinations: readonly Destination[]
+  readonly configuration: Configuration
+  readonly events: ServiceEvents
+}
+
+/** Chooses the runtime. Nothing else in `serve` knows which it is. */
+async function openService(flags: ServeFlags, parts: ServiceParts): Promise<Service> {
+  const options = {
+    ...parts,
+    folder: flags.state,
+    threads: flags.threads,
+    limits: limitsOf(flags),
+    retentionDays: flags.retention,
+    historyDays: flags.history,
+    graceSeconds: flags.grace,
+    untilCaughtUp: flags.untilCaughtUp,
+  }
+  if (flags.brokers) {
+    const { KafkaService } = await import('../../runtime/kafka/service.js')
+    const warn = (message: string): void => parts.events.log('warn', message)
+    return KafkaService.start({
+      ...options,
+      ...applicationFrom(flags, warn),
+      sessionTimeoutSeconds: flags.sessionTimeout,
+      idleAfterSeconds: flags.idleAfter,
+    })
+  }
+  return (await import('../../runtime/embedded/service.js')).EmbeddedService.open(options)
 }
 
 /** Beside those of the tables, every flag but those that say where an instance listens and how it reaches Kafka. */
@@ -96,12 +142,8 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
 
   try {
     const parts = { service, topologies, destination: destinations[0], model, metrics, log }
-    // Loaded last, so that the service works meanwhile.
-    const { startServer } = await import('../../apps/http/server.js')
-    const server = await startServer(parts, flags)
+    const server = await listen(parts, flags)
     tuneV8()
-    log('info', 'listening', { url: server.url })
-    console.log(`The dashboard is at ${server.url}/`)
     const signal = await ended
     log('info', 'stopping', { signal })
     if (signal && flags.untilCaughtUp) process.exitCode = exitCodeOf(signal)

@@ -12,8 +12,9 @@ import { noSuchApplication } from '../../runtime/kafka/tools/applications.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
 import { pingTopicProblems } from '../../runtime/kafka/upkeep/refusals.js'
 import type { Problem } from '../../tasks/problems.js'
+import { counted, withCommas } from '../../util/text.js'
 import { type PlaceFlags, withCluster } from '../kafka-connection.js'
-import { aligned, counted, jsonLine, print, printable, withCommas } from '../terminal.js'
+import { aligned, jsonLine, print, printable } from '../terminal.js'
 
 interface StatusFlags extends PlaceFlags {
   readonly json?: boolean

@@ -1,10 +1,11 @@
 import { MODEL_FOLDER, type Report, type TrainOptions, train } from '../../apps/recommender/index.js'
 import { readAllowedAddons } from '../../setup/amo.js'
 import { openDestinations } from '../../sinks/destination.js'
+import { withCommas } from '../../util/text.js'
 import { ProgressBar } from '../progress-bar.js'
 import { readExclusions } from '../recommender/exclusions.js'
 import { type ProfileFlags, withProfiles } from '../recommender/profiles.js'
-import { aligned, pathUnder, printable, withCommas } from '../terminal.js'
+import { aligned, pathUnder, printable } from '../terminal.js'
 
 interface TrainFlags extends ProfileFlags, Omit<TrainOptions, 'allowed' | 'exclude'> {
   readonly out: readonly string[]

@@ -2,7 +2,6 @@ import { SOURCES } from '../../../topologies/source.js'
 import { LiveModel } from '../../apps/http/live-model.js'
 import { Metrics } from '../../apps/http/metrics.js'
 import type { ServerOptions } from '../../apps/http/server.js'
-import { startServer } from '../../apps/http/server.js'
 import { loadLibrary } from '../../run.js'
 import { configurationIn, differences, topologySetting } from '../../runtime/common/configuration.js'
 import { ControlFiles } from '../../runtime/embedded/control-files.js'
@@ -13,7 +12,7 @@ import { loadTopologies } from '../../setup/topologies.js'
 import { destinationToRead } from '../../sinks/destination.js'
 import { profilesIn } from '../recommender/profiles.js'
 import { nextSignal } from '../signals.js'
-import { checkAccess, openLog } from './listening.js'
+import { checkAccess, listen, openLog } from './listening.js'
 
 interface ViewFlags
   extends Pick<TableOptions, 'amo' | 'app' | 'topology'>,
@@ -57,9 +56,7 @@ export async function viewCommand(flags: ViewFlags): Promise<void> {
     })
     const ended = nextSignal()
     const parts = { service, topologies, destination, model, metrics: new Metrics(), log }
-    const server = await startServer(parts, options)
-    log('info', 'listening', { url: server.url })
-    console.log(`The dashboard is at ${server.url}/`)
+    const server = await listen(parts, options)
     await ended
     await server.close()
     await model.stop()

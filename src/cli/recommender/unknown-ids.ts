@@ -1,6 +1,6 @@
 import type { Recommender } from '../../apps/recommender/index.js'
 import { someOf } from '../../apps/recommender/names.js'
-import { counted, withCommas } from '../terminal.js'
+import { counted, withCommas } from '../../util/text.js'
 
 const MOST_REMEMBERED = 10_000
 

@@ -9,12 +9,14 @@ import { isAutomated } from '../../decode/envelope.js'
 import { isGzip } from '../../decode/records.js'
 import { type OutgoingPing, type PingSender, uriOf } from '../../runtime/kafka/tools/outgoing-ping.js'
 import { httpUrlOf, withoutSecrets } from '../../util/addresses.js'
+import { backoffMs } from '../../util/concurrency.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import { groupBy } from '../../util/group-by.js'
 
 const UPLOADS_AT_ONCE = 32
 const ANSWER_WITHIN_MS = 60_000
 const RETRY_FOR_MS = 10 * 60_000
+const SHORTEST_PAUSE_MS = 250
 const LONGEST_PAUSE_MS = 60_000
 const RETRIED_STATUSES = [408, 429, 502, 503, 504]
 const TOO_LARGE_STATUSES = [413, 414, 431]
@@ -77,9 +79,9 @@ export class CollectorSender implements PingSender {
     const { origin, envelope } = ping
     if (envelope?.type === DUMP_2014) return 'is a 2014 dump line, which no collector takes; use --brokers'
     const deadline = Date.now() + RETRY_FOR_MS
-    for (let pause = 250; ; pause *= 2) {
+    for (let failures = 1; ; failures++) {
       this.#closing.signal.throwIfAborted()
-      const { status, reason, retryAfterMs = pause } = await this.#post(ping)
+      const { status, reason, retryAfterMs } = await this.#post(ping)
       this.#hasAnswered ||= status !== undefined
       if (status !== undefined && !RETRIED_STATUSES.includes(status)) {
         this.#isWaiting = false
@@ -92,7 +94,8 @@ export class CollectorSender implements PingSender {
       }
       if (!this.#isWaiting) this.#options.notify(`${this.name} cannot take pings now (${reason}); trying again.`)
       this.#isWaiting = true
-      await sleep(Math.min(Math.max(retryAfterMs, 250), LONGEST_PAUSE_MS))
+      const pauseMs = retryAfterMs ?? backoffMs(failures, SHORTEST_PAUSE_MS, LONGEST_PAUSE_MS)
+      await sleep(Math.min(Math.max(pauseMs, SHORTEST_PAUSE_MS), LONGEST_PAUSE_MS))
     }
   }
 

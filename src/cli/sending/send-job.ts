@@ -2,9 +2,10 @@ import type { RawRecord } from '../../decode/records.js'
 import { type OutgoingPing, PingInspector, type PingSender } from '../../runtime/kafka/tools/outgoing-ping.js'
 import { type LimitOptions, limitsOf } from '../../setup/options.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
+import { counted, withCommas } from '../../util/text.js'
 import { type ConnectionFlags, connectionFrom } from '../kafka-connection.js'
 import { ProgressBar } from '../progress-bar.js'
-import { counted, jsonLine, print, printable, withCommas } from '../terminal.js'
+import { jsonLine, megabytes, print, printable } from '../terminal.js'
 
 const BATCH_BYTES = 4 << 20
 const BATCH_RECORDS = 5000
@@ -111,6 +112,6 @@ export class SendJob {
   #summary({ name }: PingSender): string {
     const { sent, unreadable, bytes } = this.#totals
     const doubt = unreadable > 0 ? ` Expect ${withCommas(unreadable)} to be rejected: not JSON, or past a limit.` : ''
-    return `Sent ${counted(sent, 'record')} (${(bytes / 1e6).toFixed(1)} MB) to ${name}.${doubt}\n`
+    return `Sent ${counted(sent, 'record')} (${megabytes(bytes)}) to ${name}.${doubt}\n`
   }
 }

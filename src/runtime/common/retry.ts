@@ -1,5 +1,5 @@
 import type { Problems } from '../../tasks/problems.js'
-import { pause } from '../../util/concurrency.js'
+import { backoffMs, pause } from '../../util/concurrency.js'
 import { causeOf } from '../../util/errors.js'
 
 const FIRST_PAUSE_MS = 500
@@ -44,7 +44,7 @@ export async function retrying<Result>(
         throw error
       }
       problems.set(name, [{ kind: 'retrying', subject: name, message: `${causeOf(error)}; trying again` }])
-      await pause(Math.min(FIRST_PAUSE_MS * 2 ** failures++, LONGEST_PAUSE_MS) * (0.5 + Math.random() / 2), signal)
+      await pause(backoffMs(++failures, FIRST_PAUSE_MS, LONGEST_PAUSE_MS), signal)
     }
   }
   problems.set(name, [])

@@ -3,8 +3,7 @@ import type { Evaluation, Score } from '../report.js'
 import { METHODS, type Method } from '../scoring.js'
 import { alsSettingsOf, needsSearch, type Settings } from '../settings.js'
 import type { Pool } from './pool.js'
-import type { Outcome, Trial } from './trials.js'
-import { emptySums, type MetricSums } from './trials.js'
+import { emptySums, type MetricSums, type Outcome, type Trial } from './trials.js'
 
 type Plan = readonly Pick<Trial, 'fold' | 'seed' | 'of'>[]
 

@@ -5,10 +5,8 @@ import { narrowedTo, type Population } from '../lists.js'
 import { alsScorers } from '../methods/als.js'
 import { coInstallScorer, countCoInstalls, onlyLinked } from '../methods/co-installs.js'
 import { easeScorer, fitEase } from '../methods/ease.js'
-import type { Method, Scorer } from '../scoring.js'
-import { topOf } from '../scoring.js'
-import type { TestCase } from './splits.js'
-import { splitOf } from './splits.js'
+import { type Method, type Scorer, topOf } from '../scoring.js'
+import { splitOf, type TestCase } from './splits.js'
 
 /** Metrics are kept as sums, so that folds can be added up. */
 export interface MetricSums {

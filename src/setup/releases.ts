@@ -1,6 +1,8 @@
 // Mozilla's release dates, as `--releases` names them.
+
 import type { ReleaseDates } from '../../topologies/releases.js'
 import { parseDate } from '../api/time.js'
+import { isObject } from '../decode/json-values.js'
 import { fetchS3 } from '../sinks/destination.js'
 import { isMissing, readJsonDocument } from '../sources/files/reference-file.js'
 import { withoutSecrets } from '../util/addresses.js'
@@ -8,13 +10,9 @@ import { PingmillError } from '../util/errors.js'
 
 const RELEASE_FILE = /([\w-]+)_history_(?:major|stability)_releases\.json$/
 
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null
-}
-
 async function readReleaseFile(location: string): Promise<ReleaseDates> {
   const history = await readJsonDocument(location, 'the --releases file', { fetchS3 })
-  if (!isObject(history) || Array.isArray(history)) {
+  if (!isObject(history)) {
     throw new PingmillError(`--releases ${withoutSecrets(location)} is not an object of versions and their dates`)
   }
   const entries = Object.entries(history).map(([version, written]) => {
