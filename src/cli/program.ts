@@ -15,6 +15,7 @@ import { registerServe, registerView } from './commands/serve.js'
 import { registerAcknowledge, registerStatus } from './commands/status.js'
 import { registerSubscribe } from './commands/subscribe.js'
 import { addExamples, COMMON_HEADING, flag, HELP_LAYOUT, variableOf } from './help.js'
+import { print } from './terminal.js'
 
 const COMMANDS: Readonly<Record<string, readonly ((program: Command) => void)[]>> = {
   'Try it': [registerDemo, registerGenerate],
@@ -59,7 +60,7 @@ export function createProgram(writeError: (message: string) => void): Command {
     .version(version, '-V, --version', 'print the version')
     .addHelpOption(flag('-h, --help', 'print this help'))
     .configureHelp(HELP_LAYOUT)
-    .configureOutput({ outputError: writeError })
+    .configureOutput({ writeOut: print, outputError: writeError })
     .exitOverride()
   for (const [heading, commands] of Object.entries(COMMANDS)) {
     program.commandsGroup(`${heading}:`)

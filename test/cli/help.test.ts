@@ -2,6 +2,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { createProgram } from '../../src/cli/program.js'
 import { builtInTopologies } from '../../topologies/index.js'
+import { startPingmill } from '../support/cli.js'
 import { allCommands, examplesOf, helpOf, withDescendants } from './support.js'
 
 test('every flag and command stands under a heading, and the common flags come first', () => {
@@ -48,6 +49,13 @@ test('every command has an example, which parses and is of that command', async 
       assert.ok(reached.includes(command.name()), words.join(' '))
     }
   }
+})
+
+test('help ends quietly when its reader has left', async () => {
+  const { child, ended } = startPingmill(['serve', '--help'])
+  child.stdout.destroy()
+  const { status, stderr } = await ended
+  assert.equal([status, stderr], [0, ''])
 })
 
 test.run()
