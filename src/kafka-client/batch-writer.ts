@@ -33,17 +33,20 @@ interface BatchStamp {
 
 const lengthOf = (bytes: Bytes): number =>
   bytes === null ? 0 : typeof bytes === 'string' ? Buffer.byteLength(bytes) : bytes.length
+/** No less than `lengthOf`, and it need not read the text. */
+const mostBytesOf = (bytes: Bytes): number => (typeof bytes === 'string' ? 3 * bytes.length : lengthOf(bytes))
 
 /** An upper bound on the bytes that a record takes in a batch. */
-export function sizeOf({ key, value, prefix, headers }: Contents): number {
-  let size = FRAMING_BYTES + lengthOf(key) + lengthOf(value) + (prefix?.length ?? 0)
-  if (headers) for (const name in headers) size += FRAMING_BYTES + lengthOf(name) + lengthOf(headers[name])
+export function sizeOf({ key, value, prefix, headers }: Contents, measure: typeof lengthOf = lengthOf): number {
+  let size = FRAMING_BYTES + measure(key) + measure(value) + (prefix?.length ?? 0)
+  if (headers) for (const name in headers) size += FRAMING_BYTES + measure(name) + measure(headers[name])
   return size
 }
 
 /** Whether a topic with this `max.message.bytes` takes the record, even if compression makes it longer. */
 export function fits(record: Contents, maxMessageBytes: number): boolean {
-  return sizeOf(record) * 1.005 + 2 * AT.records <= maxMessageBytes
+  const room = (maxMessageBytes - 2 * AT.records) / 1.005
+  return sizeOf(record, mostBytesOf) <= room || sizeOf(record) <= room
 }
 
 function varintBytes(value: number): number {
