@@ -25,6 +25,8 @@ import { addWindow } from './tables.js'
 const SLICES_AT_ONCE = 3
 /** Small enough that a slice's objects die young, large enough that its reads are few. */
 const PINGS_IN_A_SLICE = 500
+/** A live ping is its client's only one. The commits of other tasks wait for a slice at each of their steps. */
+const CLIENTS_IN_A_SLICE = 64
 
 interface Arrival {
   readonly window: Window
@@ -270,7 +272,7 @@ function* slicesOf(clients: Iterable<ClientPings>): Generator<ClientPings[]> {
   for (const pings of clients) {
     slice.push(pings)
     size += pings.length
-    if (size < PINGS_IN_A_SLICE) continue
+    if (size < PINGS_IN_A_SLICE && slice.length < CLIENTS_IN_A_SLICE) continue
     yield slice
     slice = []
     size = 0

@@ -5,7 +5,7 @@ import { extended } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import { clientCodec } from './client-record.js'
 import type { Deltas } from './contributions.js'
-import { DUPLICATE_SPAN, documentCodec } from './dedupe.js'
+import { documentCodec, forgottenBefore } from './dedupe.js'
 import { firstLiveState, firstRemembered } from './expiry.js'
 import { ALL_CLIENTS, parseClientKey } from './keys.js'
 import { StateWriter } from './state-writer.js'
@@ -39,8 +39,9 @@ interface Expiry {
   readonly hasMoved: boolean
 }
 
-const MOST_KEYS_SCANNED = 100_000
-const MOST_KEYS_READ = 20_000
+/** Live pings wait for a step. */
+const MOST_KEYS_SCANNED = 25_000
+const MOST_KEYS_READ = 5000
 const KEYS_IN_A_READ = 500
 
 /** One step of a pass. Most days few keys expire, so it scans keys alone, and reads the values of those that are due. */
@@ -99,7 +100,7 @@ class Sweep {
     return this.#step.stale?.has(topology) || (window === undefined ? expiry.hasMoved : window < expiry.first)
   }
 
-  readonly #isRemembered = (submitted: number): boolean => submitted + DUPLICATE_SPAN >= this.#step.sealedThrough
+  readonly #isRemembered = (submitted: number): boolean => submitted >= forgottenBefore(this.#step)
 
   #keepDocument({ key, bytes }: StoredKey): boolean {
     const kept = documentCodec.decode(bytes).submitted.some(this.#isRemembered)
