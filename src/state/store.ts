@@ -55,8 +55,8 @@ export interface StoreOptions {
   readonly isBrief?: boolean
   /** Its owner can fill it again from wherever it stands. So it may lag, and is emptied if it lacks an earlier write. */
   readonly isReplica?: boolean
-  /** The process may hold this many stores like it, which together take the memory of two. */
-  readonly oneOf?: number
+  /** The part of a store's usual memory that it takes, for a process that has several. */
+  readonly memoryPart?: number
 }
 
 /** One RocksDB database. */
@@ -230,9 +230,9 @@ export class Store implements StoreReader {
   }
 
   async #open(readOnly: boolean): Promise<void> {
-    const { isBrief, isReplica, oneOf = 1 } = this.#options
+    const { isBrief, isReplica, memoryPart = 1 } = this.#options
     const folder = this.#folder
-    const part = Math.min(Math.max(2 / oneOf, LEAST_PART), 1)
+    const part = Math.max(memoryPart, LEAST_PART)
     const writeBufferSize = isBrief ? BRIEF_WRITE_BUFFER_BYTES : Math.round(part * WRITE_BUFFER_BYTES)
     const cacheSize = Math.round(part * CACHE_BYTES)
     // A reader opens every file at once (-1), so that the writer's compactions cannot take one away from it.

@@ -40,10 +40,10 @@ test('a partition that is behind the footprint has lost records, and one that an
 })
 
 /** Reads blocks, each `[source, commit]` and unmarked without the second, from an offset as a task would. */
-async function read(blocks, { offset = 0, commits = [] } = {}) {
+async function read(blocks, { offset = 0, commits = [], folded = [] } = {}) {
   const damage = new Set()
   const inputs = commits.map((count) => ({ ...NO_MARK, commits: count }))
-  const progress = { ...NO_PROGRESS, inputs, mark: { ...NO_MARK, offset } }
+  const progress = { ...NO_PROGRESS, inputs, folded, mark: { ...NO_MARK, offset } }
   const lease = { progress, memory: new TaskMemory(), stopForDamage: async (what) => damage.add(what) }
   for (;;) {
     const order = new CommitOrder(lease, { topic: 'deltas', partition: 0 }, 'fold')
@@ -78,6 +78,13 @@ test('a repeat of a commit that has been counted is refused, and like a gap it i
     ).damage,
     ['deltas/0 lacks the commits of fold-1 between 1 and 3'],
   )
+})
+
+test('a commit that has been folded in part is not replaced by its repeat', async () => {
+  assert.equal(await read([[0], [0, 1], [0], [0, 1]], { folded: [{ offset: 0, checksum: 0, bytes: 90 }] }), {
+    counted: [0, 1],
+    damage: ['deltas/0 holds commit 1 of fold-0 twice, and the first has been counted'],
+  })
 })
 
 test('commits shrink below what a quota let through, and grow back without it', () => {

@@ -13,7 +13,9 @@ export async function restoreStore(lease: Lease): Promise<Store> {
   const { options, application } = lease.instance
   const task = taskName(lease.id)
   const changelog = changelogOf(application.names, lease.id)
-  const replica = await Replica.open(join(tasksFolder(options.folder), task), { oneOf: application.partitions })
+  const replica = await Replica.open(join(tasksFolder(options.folder), task), {
+    memoryPart: 1 / application.partitions,
+  })
   try {
     const started = Date.now()
     const { ends, emptiedBecause } = await replica.resume(lease.cluster, application, [changelog])

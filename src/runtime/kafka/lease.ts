@@ -40,7 +40,9 @@ const LOOK_EVERY_MS = 1000
 export const COMMITS_KEY = 'commits'
 
 /** What a stage adds to its task's progress in a commit. */
-export type Advance = Partial<Pick<TaskProgress, 'mark' | 'inputs' | 'quietAt' | 'heldBy' | 'windows' | 'topics'>>
+export type Advance = Partial<
+  Pick<TaskProgress, 'mark' | 'inputs' | 'quietAt' | 'heldBy' | 'windows' | 'topics' | 'folded'>
+>
 
 /** The fields that a checkpoint and a task's progress both have. The rest of a checkpoint is in the progress's mark. */
 type CommonPart = Pick<Checkpoint, keyof Checkpoint & keyof TaskProgress>

@@ -109,7 +109,7 @@ export class Mirror {
 
   /** Its store's lock also keeps a second instance out of the state folder. */
   static async open(options: KafkaServiceOptions, notifier: Notifier): Promise<Mirror> {
-    return new Mirror(await Replica.open(mirrorFolder(options.folder)), options, notifier)
+    return new Mirror(await Replica.open(mirrorFolder(options.folder), { memoryPart: 1 / 2 }), options, notifier)
   }
 
   get store(): Store {

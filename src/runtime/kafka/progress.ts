@@ -1,7 +1,6 @@
 // Each commit of a task holds its progress, in the compacted topic `<app>.progress`. That record, not the consumer
 // group's offset, is where a task carries on: it also holds counts and watermarks, and it never expires.
 
-import stringify from 'fast-json-stable-stringify'
 import type { Window } from '../../api/period.js'
 import { type Beginning, NOT_BEGUN } from '../../engine/beginning.js'
 import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
@@ -20,6 +19,7 @@ import type { Codec } from '../../state/avro.js'
 import { versionedCodec } from '../../state/versioned.js'
 import type { Notifier } from '../../util/concurrency.js'
 import type { Footprint } from './footprint.js'
+import type { FoldedPart } from './portions.js'
 import type { TopicNames } from './topics.js'
 
 export const STAGES = ['decode', 'fold', 'roll-up', 'sink'] as const
@@ -65,6 +65,7 @@ export interface TaskProgress extends Sealing {
   readonly footprint: Footprint | null
   readonly beginning: Beginning
   readonly added: Readonly<Record<string, number>>
+  readonly folded: readonly FoldedPart[]
 }
 
 export const NO_MARK: Mark = {
@@ -97,6 +98,7 @@ export const NO_PROGRESS: TaskProgress = {
   footprint: null,
   beginning: NOT_BEGUN,
   added: {},
+  folded: [],
 }
 
 export const taskProgressCodec: Codec<TaskProgress> = versionedCodec('task-progress')
@@ -106,7 +108,8 @@ export function taskName({ stage, partition }: TaskId): string {
 }
 
 export function progressKey({ stage, partition }: TaskId): string {
-  return stringify({ stage, partition })
+  // Spelled out as canonical JSON, since every row that is published asks for the sink's progress.
+  return `{"partition":${partition},"stage":"${stage}"}`
 }
 
 /** The partition of a compacted topic that is the truth about a stateful task's store. */

@@ -53,7 +53,7 @@ export class Replica {
     this.#position = position
   }
 
-  static async open(folder: string, options: Pick<StoreOptions, 'readOnly' | 'oneOf'> = {}): Promise<Replica> {
+  static async open(folder: string, options: Pick<StoreOptions, 'readOnly' | 'memoryPart'> = {}): Promise<Replica> {
     mkdirSync(folder, { recursive: true })
     const store = await Store.open(folder, { ...options, isReplica: true })
     const position = await store.get(POSITION_KEY)

@@ -24,6 +24,7 @@ import type { OnProgress } from '../../common/snapshot.js'
 import { deltaBlockCodec, layoutKey, pingBlockCodec } from '../blocks.js'
 import { type DroppedSince, dropsIn, isOfDropped, withoutDropped } from '../dropped.js'
 import { COMMITS_KEY } from '../lease.js'
+import { type FoldedPart, restOf } from '../portions.js'
 import { changelogOf, hangingAfterMsIn, type Mark, ProgressView, type TaskId, taskName } from '../progress.js'
 import { stateLost, type TopicNames } from '../topics.js'
 import type { MergedStores } from './merged-stores.js'
@@ -160,7 +161,7 @@ export class Cut {
   /** Keeps the commits that the stage before has made and the task has not read. */
   async #readInFlight(task: TaskId): Promise<void> {
     const isFold = task.stage === 'fold'
-    const { inputs, mark } = this.progress.of(task)
+    const { inputs, mark, folded } = this.progress.of(task)
     const sent = (isFold ? this.progress.ofStage('decode', this.inputs) : this.progress.ofStage('fold')).map(
       (source) => source.mark.commits,
     )
@@ -172,7 +173,7 @@ export class Cut {
     const droppedSince = dropsIn(this.#control, at)
     for await (const { records } of this.#read([{ ...at, offset: mark.offset }])) {
       for (const record of records) {
-        const handed = isFold ? await this.#pingsIn(record, droppedSince) : deltasIn(record, droppedSince)
+        const handed = isFold ? await this.#pingsIn(record, droppedSince, folded) : deltasIn(record, droppedSince)
         const { source, mark, parcel } = handed
         if (!(read[source] < sent[source])) continue
         if (parcel) await this.#merged.addParcel(parcel)
@@ -183,8 +184,13 @@ export class Cut {
     throw fault
   }
 
-  async #pingsIn({ value, offset }: KafkaRecord, droppedSince: DroppedSince): Promise<Handed> {
-    const { source, mark, layout: digest, strings, pings } = pingBlockCodec.decode(value as Buffer)
+  async #pingsIn(
+    { value, offset }: KafkaRecord,
+    droppedSince: DroppedSince,
+    folded: readonly FoldedPart[],
+  ): Promise<Handed> {
+    const { source, mark, layout: digest, strings, pings: all } = pingBlockCodec.decode(value as Buffer)
+    const { pings } = restOf(all, offset, folded)
     if (pings.length === 0) return { source, mark, parcel: undefined }
     const key = layoutKey(digest)
     if (!this.#catalog.has(key)) this.#catalog = await readLatest(this.#cluster, this.#names.catalog)

@@ -41,7 +41,8 @@ export class CommitOrder {
     if (mark.commits <= commits) {
       const twice = `${topic} holds commit ${mark.commits} of ${writer} twice`
       // The later is the one that its task went on from, so it takes the place of an earlier that has not been counted yet.
-      const isReplaceable = mark.commits === commits && last[0] >= progress.mark.offset
+      const isBegun = progress.folded.some((part) => last.includes(part.offset))
+      const isReplaceable = mark.commits === commits && last[0] >= progress.mark.offset && !isBegun
       if (!isReplaceable) await this.#lease.stopForDamage(`${twice}, and the first has been counted`)
       for (const refused of isReplaceable ? last : open) memory.refused.add(refused)
       throw new Restart(`${twice}, and only one will count`)

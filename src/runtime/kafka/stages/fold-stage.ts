@@ -4,13 +4,13 @@ import { blockSchemaOf } from '../../../decode/block-schema.js'
 import { SortedBlock } from '../../../decode/by-client.js'
 import { firstLiveWindow, NEVER } from '../../../engine/expiry.js'
 import { laterSeal, type Seal } from '../../../engine/reopening.js'
-import type { FoldBlock } from '../../../engine/shares.js'
 import type { InputSnapshot } from '../../../engine/watermark.js'
 import { advanceClock, holderOf, IdlenessDetector } from '../../../engine/watermark.js'
 import { numbered } from '../../../kafka-client/admin.js'
 import type { KafkaRecord } from '../../../kafka-client/batch-reader.js'
 import { endsOf } from '../../../kafka-client/offsets.js'
 import { readLatest, readToEnd } from '../../../kafka-client/reader.js'
+import { transactionTimeoutOf } from '../../../kafka-client/transactions.js'
 import type { FoldInput } from '../../../tasks/fold-task.js'
 import { FoldTask } from '../../../tasks/fold-task.js'
 import { PingmillError } from '../../../util/errors.js'
@@ -21,6 +21,7 @@ import { noteAdopted } from '../changeover.js'
 import type { DroppedSince } from '../dropped.js'
 import { dropsIn, withoutDropped } from '../dropped.js'
 import type { Advance, Lease } from '../lease.js'
+import { type GatheredBlock, type Portion, portionsOf, restOf } from '../portions.js'
 import { type Mark, marksOf, NO_MARK, promiseOf, reachIn, SINK, withReach } from '../progress.js'
 import { START_OVER } from '../topics.js'
 import { refillTables } from '../upkeep/refill.js'
@@ -29,18 +30,22 @@ import { CommitOrder } from './commit-order.js'
 import type { Intake } from './input.js'
 import { Input } from './input.js'
 
-/** A large commit writes each client's state fewer times. These two bound its memory, for all fold tasks together. */
-const COMMIT_BYTES = 128 << 20
-const COMMIT_PINGS = 480_000
+/** The more is gathered, the fewer times a client's state is written. These two bound the memory of all fold tasks together. */
+const GATHERED_BYTES = 128 << 20
+const GATHERED_PINGS = 480_000
+/** A task's progress may name each of them. */
+const GATHERED_BLOCKS = 5000
+const PINGS_IN_A_PORTION = 20_000
 /** How far the clock alone must move the watermark, in microseconds, to be worth a commit. */
 const QUIET_STEP = 5e6
-const SWEEP_TURN_MS = 300
+/** How long a sweep may go on before the task looks at its input again, after pings and after none. */
+const SWEEP_TURN_MS = { busy: 100, idle: 400 }
 
 const lastPingsOf = ({ recent, strays }: Mark): string => JSON.stringify([recent, strays.length, strays.at(-1)])
 
 /** What a fold task has read since its last commit, and what it knows of the partitions of the ping topic. */
 class FoldIntake implements Intake {
-  readonly lingerMs = 10_000
+  readonly lingerMs: number
   readonly #lease: Lease
   /** By their digests. */
   readonly #schemas = new Map<string, BlockSchema>()
@@ -48,7 +53,7 @@ class FoldIntake implements Intake {
   readonly #order: CommitOrder
   readonly #idleness: IdlenessDetector
   readonly #droppedSince: DroppedSince
-  readonly #blocks: FoldBlock[] = []
+  readonly #blocks: GatheredBlock[] = []
   #strings = new SharedStrings()
   #pings = 0
   #bytes = 0
@@ -58,6 +63,8 @@ class FoldIntake implements Intake {
     const schema = blockSchemaOf(topologies)
     const { control, application } = lease.instance
     this.#lease = lease
+    // A task counts as stalled after twice this time.
+    this.lingerMs = transactionTimeoutOf(lease.cluster)
     this.#droppedSince = dropsIn(control, { topic: application.names.byClient, partition: lease.id.partition })
     this.#order = new CommitOrder(lease, { ...lease.id, topic: lease.instance.application.names.byClient }, 'decode')
     this.#schemas.set(digestOf(schema), schema)
@@ -72,7 +79,11 @@ class FoldIntake implements Intake {
 
   get isFull(): boolean {
     const shares = Math.max(this.#lease.instance.application.partitions, 4)
-    return this.#bytes >= COMMIT_BYTES / shares || this.#pings >= COMMIT_PINGS / shares
+    return (
+      this.#bytes >= GATHERED_BYTES / shares ||
+      this.#pings >= GATHERED_PINGS / shares ||
+      this.#blocks.length >= GATHERED_BLOCKS
+    )
   }
 
   get expectsMore(): boolean {
@@ -86,10 +97,10 @@ class FoldIntake implements Intake {
       const schema = this.#schemas.get(layout) ?? (await this.#schemaOf(layout))
       const block = {
         schema: withoutDropped(this.#droppedSince(offset), schema),
-        pings,
         strings: this.#strings.share(strings),
+        ...restOf(pings, offset, this.#lease.progress.folded),
       }
-      this.#blocks.push(block)
+      if (pings.length > 0) this.#blocks.push(block)
       this.#pings += new SortedBlock(block, []).length
       this.#bytes += (value as Buffer).length
       if (!mark) continue
@@ -100,12 +111,12 @@ class FoldIntake implements Intake {
     }
   }
 
-  /** Hands over the pings, and starts on the next commit. */
-  drain(): FoldBlock[] {
+  /** Hands over the pings, and starts to gather again. */
+  drain(): Portion[] {
     this.#strings = new SharedStrings()
     this.#pings = 0
     this.#bytes = 0
-    return this.#blocks.splice(0)
+    return portionsOf(this.#blocks.splice(0), PINGS_IN_A_PORTION)
   }
 
   async snapshot(): Promise<InputSnapshot> {
@@ -131,6 +142,8 @@ class FoldIntake implements Intake {
     return schema
   }
 }
+
+const sealFor = ({ instance }: Lease, task: FoldTask): Seal => laterSeal(task.checkpoint, instance.board.of(SINK))
 
 /** Commits a step of the task, and sends its deltas on with its mark. */
 export function commitFold(
@@ -161,6 +174,24 @@ export function commitFold(
   })
 }
 
+/** Only the last commit has `moved` and `advance`. It lets go of each portion once that is committed. */
+async function commitPortions(
+  lease: Lease,
+  task: FoldTask,
+  portions: Portion[],
+  moved: Partial<Mark> & Pick<Mark, 'offset'>,
+  advance: Advance,
+): Promise<void> {
+  // An earlier owner may have gathered more.
+  const unread = lease.progress.folded.filter(({ offset }) => offset >= moved.offset)
+  for (let portion = portions.shift(); portion; portion = portions.shift()) {
+    const input = { kind: 'blocks', blocks: portion.blocks, ...sealFor(lease, task) } as const
+    if (portion.folded)
+      await commitFold(lease, task, input, { behind: true }, { folded: [...portion.folded, ...unread] })
+    else await commitFold(lease, task, input, moved, { ...advance, folded: unread })
+  }
+}
+
 /** Deletes its share of the clients whose marks a reset has kept, as far as it has not yet. */
 async function inheritMarks(lease: Lease, task: FoldTask, seal: Seal): Promise<void> {
   const { application, topics } = lease.instance
@@ -177,11 +208,11 @@ async function inheritMarks(lease: Lease, task: FoldTask, seal: Seal): Promise<v
 
 /** From a partition of `<app>.by-client` to clients' states, the client tables and `<app>.deltas`. */
 export async function runFold(lease: Lease): Promise<never> {
-  const { application, board, clock } = lease.instance
+  const { application, clock } = lease.instance
   const store = await restoreStore(lease)
   const inForce = await topologiesOf(lease.cluster, application.names)
   const task = lease.run(await FoldTask.open(lease.instance, lease.checkpoint, store, { inForce }))
-  const sealed = (): Seal => laterSeal(task.checkpoint, board.of(SINK))
+  const sealed = (): Seal => sealFor(lease, task)
   const sweep = (): Promise<unknown> => commitFold(lease, task, { kind: 'sweep', ...sealed() })
   while (task.state === 'adopting') await sweep()
   await noteAdopted(lease)
@@ -192,6 +223,7 @@ export async function runFold(lease: Lease): Promise<never> {
     await refillTables(lease, store)
     await inheritMarks(lease, task, sealed())
     await input.gather(intake)
+    const turnMs = input.hasMoved ? SWEEP_TURN_MS.busy : SWEEP_TURN_MS.idle
     const [before, inputs] = [lease.progress, intake.marks]
     const snapshot = await intake.snapshot()
     const last = { ...before.mark, quietAt: before.quietAt }
@@ -203,13 +235,9 @@ export async function runFold(lease: Lease): Promise<never> {
     const fellIdle = quietAt !== null && before.quietAt === null && watermark !== NEVER
     if (input.hasMoved || watermark > before.mark.watermark + step || fellIdle || hasNews) {
       const mark = { offset: input.offset, watermark, isGuess, ...promiseOf(inputs), behind: input.isBehind }
-      await commitFold(lease, task, { kind: 'blocks', blocks: intake.drain(), ...sealed() }, mark, {
-        inputs,
-        quietAt,
-        heldBy,
-      })
+      await commitPortions(lease, task, intake.drain(), mark, { inputs, quietAt, heldBy })
     }
-    const until = performance.now() + SWEEP_TURN_MS
+    const until = performance.now() + turnMs
     while (task.isSweepDue(sealed().sealedThrough) && performance.now() < until) await sweep()
   }
 }

@@ -19,6 +19,8 @@ import { START_OVER } from '../topics.js'
 const BEAT_MS = 1000
 /** How long a later stage waits for the tasks that have not yet committed in this beat. They may have nothing to send. */
 const STRAGGLERS_MS = 200
+/** A task that said that more follows, and has sent nothing for this long, has failed or is held up. */
+const SILENCE_MS = 10_000
 const PURGE_EVERY_MS = 30_000
 
 /** Gathers one commit's input. */
@@ -158,6 +160,7 @@ export class Input {
     // The clock may have been set back.
     if (keepsBeat && !this.#behind) await pause(Math.min(this.#nextBeat - Date.now(), BEAT_MS), signal)
     const started = performance.now()
+    let heardAt = started
     const from = this.offset
     this.#behind = false
     size.takenBytes = 0
@@ -177,7 +180,9 @@ export class Input {
       this.position = { ...this.position, offset: Math.min(records[count]?.offset ?? next, stopAt), epoch }
       this.#behind = this.offset < Math.min(stable, stopAt) || (this.offset > from && intake.expectsMore)
       const isFull = intake.isFull || size.takenBytes >= size.mostBytes
-      if (isFull || performance.now() - started > intake.lingerMs) break
+      const now = performance.now()
+      if (count > 0) heardAt = now
+      if (isFull || now - started > intake.lingerMs || now - heardAt > SILENCE_MS) break
       if (this.#behind) continue
       if (this.offset === from || this.#hasHeardAll(intake)) break
       stragglers ??= pause(STRAGGLERS_MS, signal).then(() => undefined)
