@@ -1,4 +1,3 @@
-import { spawnSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -7,6 +6,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { pings as pingCount, run, summarize } from '../../src/index.js'
 import { afterRun, csvRows, startServe } from '../http/support.js'
+import { chromiumPath } from '../support/chromium.js'
 import { countingTopology } from '../support/counting-topology.js'
 import { eventually } from '../support/eventually.js'
 import { gleanPing } from '../support/glean-pings.js'
@@ -17,11 +17,7 @@ import { available } from '../support/skip.js'
 
 const HOSTILE = '<img src=x onerror=alert(1)></script><!--'
 
-const executablePath = spawnSync('sh', ['-c', 'command -v chromium || command -v chromium-browser'], {
-  encoding: 'utf8',
-}).stdout?.trim()
-
-if (available(executablePath, 'the tests of the dashboard in a browser', 'chromium is not installed')) {
+if (available(chromiumPath, 'the tests of the dashboard in a browser', 'chromium is not installed')) {
   const hostile = (client) =>
     mainPing('2017-01-10', {
       client: `!${client}`,
@@ -45,7 +41,7 @@ if (available(executablePath, 'the tests of the dashboard in a browser', 'chromi
   ]
   const flags = ['--min-installs', 1, '--topology', countingTopology({ label: `=${HOSTILE}` })]
   const [browser, { folder, out, printed }] = await Promise.all([
-    chromium.launch({ executablePath }),
+    chromium.launch({ executablePath: chromiumPath }),
     afterRun({ clients: 600, days: 28 }, flags, [linesFile(more)]),
   ])
   const serve = await startServe([...flags, '--retention', 'unlimited', '--token', 'sesame'], { folder })
