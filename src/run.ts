@@ -1,7 +1,7 @@
 import type { JobResult } from './runtime/embedded/job.js'
 import { decodingThreadsOf, limitsOf, type OutputOptions, ownFilesOf, type TableOptions } from './setup/options.js'
 import { type FileBatch, listInputs, readInputs, startDecodingThreads } from './sources/files/read-inputs.js'
-import { bytesMissingFrom } from './sources/spool/spool-lines.js'
+import { bytesMissingFrom } from './sources/spool/spool-folder.js'
 import type { TaskThreads } from './tasks/task-threads.js'
 import { counted } from './util/text.js'
 

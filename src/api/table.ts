@@ -109,6 +109,12 @@ export function isWindowed(table: Table): boolean {
   return table.kind === 'group' || !table.carried
 }
 
+/** The columns of a row's key, without its window's, in the order that rows are sorted by. */
+export function keyColumnsOf({ per }: { readonly per?: 'client' | 'ping' }, table: Table): readonly string[] {
+  if (table.kind === 'group') return table.by
+  return per === 'ping' ? ['client_id', 'document_id'] : ['client_id']
+}
+
 type GroupDefinition<T extends GroupTable> = Omit<T, 'kind' | 'value' | 'schema'> &
   (Pick<T, 'value' | 'schema'> | { value?: never; schema?: never })
 

@@ -8,7 +8,7 @@ export interface DaySpan {
 }
 
 export const MICROS_PER_DAY = 86_400_000_000
-const MILLIS_PER_DAY = 86_400_000
+export const MILLIS_PER_DAY = 86_400_000
 
 export function dayOfMicros(micros: number): Day {
   return Math.floor(micros / MICROS_PER_DAY)

@@ -21,6 +21,12 @@ export interface TopologyMetadata {
   readonly widenedAt: number | null
 }
 
+/** What is read back from the `shape` that `metadataOf` writes. Only a group table has `by`. */
+export interface Shape {
+  readonly unit: 'day' | 'week'
+  readonly tables: readonly { readonly name: string; readonly carried: boolean; readonly by?: readonly string[] }[]
+}
+
 /** The topologies that a state was built with: schemas/catalog.avsc. */
 export interface StateMetadata {
   readonly topologies: readonly TopologyMetadata[]
@@ -79,8 +85,12 @@ export function metadataOf(topology: Topology, since: number | null): TopologyMe
   }
 }
 
-export function namesOf({ name, shape }: TopologyMetadata): TopologyNames {
-  return { topology: name, tables: JSON.parse(shape).tables.map((table: { name: string }) => table.name) }
+export function shapeIn({ shape }: TopologyMetadata): Shape {
+  return JSON.parse(shape)
+}
+
+export function namesOf(entry: TopologyMetadata): TopologyNames {
+  return { topology: entry.name, tables: shapeIn(entry).tables.map(({ name }) => name) }
 }
 
 export async function storedMetadata(store: StoreReader): Promise<StateMetadata | undefined> {

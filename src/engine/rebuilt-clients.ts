@@ -23,12 +23,12 @@ async function* clientsIn(store: StoreReader): AsyncGenerator<StoredKey[], undef
   for await (const clients of storedClients(store, ALL_CLIENTS)) yield* clients
 }
 
-/** Every client of either side, in key order. `shares` are the stores of the state's fold tasks. */
+/** Every client of either side, in key order. `folds` are the stores of the state's fold tasks. */
 export async function* rebuiltClients(
-  shares: readonly StoreReader[],
+  folds: readonly StoreReader[],
   rebuild: StoreReader,
 ): AsyncGenerator<RebuiltClient> {
-  const lanes = [rebuild, ...shares].map(clientsIn)
+  const lanes = [rebuild, ...folds].map(clientsIn)
   try {
     const heads = await Promise.all(lanes.map(async (lane) => (await lane.next()).value))
     while (heads.some(Boolean)) {

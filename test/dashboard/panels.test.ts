@@ -3,7 +3,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { meanRetention, retentionOf } from '../../src/apps/dashboard/cohorts.js'
 import { directoryOf, matching } from '../../src/apps/dashboard/directory.js'
-import { summariseAddons } from '../../src/apps/dashboard/summarisers.js'
+import { summarizeAddons } from '../../src/apps/dashboard/summarizers.js'
 import { run } from '../../src/index.js'
 import { readState } from '../../src/runtime/embedded/read-state.js'
 import { viewedState } from '../../src/runtime/embedded/viewed-state.js'
@@ -112,13 +112,13 @@ test('add-ons rise and fall by their mean users against the week before, and are
 
 test('of 30,000 add-ons a day keeps the most used, and one that had no room is not said to fall', () => {
   const dayWith = (window, usersOfOdd) => {
-    const summariser = summariseAddons()
+    const summarizer = summarizeAddons()
     const add = (addon_id, version, name, n_clients) =>
-      summariser.add({ key: { addon_id, version }, value: { name, n_clients } })
+      summarizer.add({ key: { addon_id, version }, value: { name, n_clients } })
     for (const n of range(30_000, 1)) add(`id-${n}`, '1', `name ${n}`, n)
     add('odd', '1', 'Old name', 1)
     add('odd', '2', 'New name', usersOfOdd)
-    return { window, standing: 'final', summary: summariser.finish() }
+    return { window, standing: 'final', summary: summarizer.finish() }
   }
   const directory = directoryOf([dayWith(SUNDAY, 50_000), dayWith(SUNDAY + 7, 2)])
   assert.equal([directory.addons.length, directory.isCut, directory.falling], [10_001, true, []])

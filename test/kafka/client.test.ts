@@ -21,13 +21,14 @@ import {
 import { partitionFor, Sender } from '../../src/kafka-client/producer.js'
 import { Reader, readToEnd } from '../../src/kafka-client/reader.js'
 import { TransactionalProducer } from '../../src/kafka-client/transactions.js'
-import { ValueDecoder, ValueEncoder } from '../../src/runtime/kafka/avro-values.js'
+import { ValueDecoder } from '../../src/runtime/kafka/avro-values.js'
 import { ProgressBoard } from '../../src/runtime/kafka/progress.js'
 import { Registry } from '../../src/runtime/kafka/registry.js'
 import { Replica } from '../../src/runtime/kafka/replica.js'
 import { Uploads } from '../../src/runtime/kafka/uploads.js'
 import { confluentHeader } from '../../src/state/avro-header.js'
 import { Notifier } from '../../src/util/concurrency.js'
+import { avroValue } from '../support/avro-value.js'
 import {
   eventually,
   kafkaAvailable,
@@ -438,7 +439,7 @@ test('an id that the registry does not know makes a bad value, not an outage', a
   const client = new Registry(registry.url)
   const id = await client.register('known', SCHEMA)
   assert.is(await client.register('known', SCHEMA), id)
-  const values = [id, 9999].map((id) => new ValueEncoder(SCHEMA, confluentHeader(id)).encode({ text: 'x', at: [1] }))
+  const values = [id, 9999].map((id) => avroValue(SCHEMA, { text: 'x', at: [1] }, confluentHeader(id)))
   const decoder = new ValueDecoder((header) => client.schemaOf(header.readInt32BE(1)))
   await decoder.prepare(values.map((value) => ({ value })))
   assert.equal({ ...decoder.decode(values[0]) }, { text: 'x', at: [1] })
@@ -471,8 +472,9 @@ if (otherClientsAvailable('Kafka with librdkafka and fastavro')) {
       ['single-object', undefined, JSON.stringify(SCHEMA)],
     ]) {
       const at = await newTopic(name)
-      const encoder = new ValueEncoder(SCHEMA, header)
-      await producer.commit(Object.entries(rows).map(([key, row]) => ({ ...at, key, value: encoder.encode(row) })))
+      await producer.commit(
+        Object.entries(rows).map(([key, row]) => ({ ...at, key, value: avroValue(SCHEMA, row, header) })),
+      )
       await recordsOf(at)
       assert.equal(await otherClient('read_table', brokers, name, source), rows)
     }

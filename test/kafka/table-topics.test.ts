@@ -3,7 +3,7 @@ import stringify from 'fast-json-stable-stringify'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { NOTHING_SEALED } from '../../src/engine/reopening.js'
-import { keyColumnsOf, keySchemaOf, parseKey } from '../../src/runtime/kafka/table-keys.js'
+import { keySchemaOf, parseKey, topicColumnsOf } from '../../src/runtime/kafka/table-keys.js'
 import { TableTopics } from '../../src/runtime/kafka/table-topics.js'
 import { TopicNames } from '../../src/runtime/kafka/topics.js'
 import { avroType } from '../../src/state/avro.js'
@@ -52,8 +52,8 @@ test('an Avro key is its schema after the header, and gives its columns back', (
     )
     const named = { addon_id, locale, ...WEEK }
     assert.equal(key, Buffer.concat([header, type.toBuffer(named)]))
-    assert.equal(parseKey(key, keyColumnsOf(topology, table)), named)
-    assert.is(parseKey(key.subarray(0, -1), keyColumnsOf(topology, table)), undefined)
+    assert.equal(parseKey(key, topicColumnsOf(topology, table)), named)
+    assert.is(parseKey(key.subarray(0, -1), topicColumnsOf(topology, table)), undefined)
   })
   fc.assert(property, { seed: 1, numRuns: 100 })
 })

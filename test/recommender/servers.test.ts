@@ -4,11 +4,12 @@ import * as assert from 'uvu/assert'
 import { ensureTopics } from '../../src/kafka-client/admin.js'
 import { Cluster } from '../../src/kafka-client/cluster.js'
 import { Sender } from '../../src/kafka-client/producer.js'
-import { ValueEncoder } from '../../src/runtime/kafka/avro-values.js'
 import { schemaKey } from '../../src/runtime/kafka/schema-catalog.js'
 import { TopicNames } from '../../src/runtime/kafka/topics.js'
+import { singleObjectHeader } from '../../src/state/versioned.js'
 import { clientProfiles } from '../../topologies/top-addons.js'
 import { stockProducer } from '../kafka/support/stock-client.js'
+import { avroValue } from '../support/avro-value.js'
 import { pingmill } from '../support/cli.js'
 import { kafkaAvailable, startBrokers } from '../support/kafka.js'
 import { s3Available, startS3 } from '../support/s3.js'
@@ -31,17 +32,16 @@ async function fillTopic(cluster, names) {
     { name: topic, partitions: 3 },
     { name: names.catalog, partitions: 1 },
   ])
-  const encoder = new ValueEncoder(clientProfiles.schema)
   const records = (prefix, profiles) =>
     profiles.map((profile, n) => ({
       topic,
       partition: n % 3,
       key: JSON.stringify({ client_id: `${prefix}-${n}` }),
-      value: profile && encoder.encode(profile),
+      value: profile && avroValue(clientProfiles.schema, profile),
     }))
   const stale = people(9, ['Ghostery', 'Firebug'])
   const sender = new Sender(cluster)
-  const key = schemaKey(clientProfiles.name, encoder.header)
+  const key = schemaKey(clientProfiles.name, singleObjectHeader(clientProfiles.schema))
   await sender.send([{ topic: names.catalog, partition: 0, key, value: JSON.stringify(clientProfiles.schema) }])
   await sender.send([...records('client', stale), ...records('leaver', stale)])
   await sender.send([...records('client', TOWN), ...records('leaver', new Array(9).fill(null))])

@@ -8,7 +8,7 @@ import type { MeasureKind } from './measures.js'
 
 /** One measure's part of one client's row. */
 export interface Cell {
-  /** The first is how many it has counted. */
+  /** The first sum is how many values, pings or items the measure has counted. */
   readonly sums: StoredSums
   readonly values: (number | string)[]
   readonly counts: number[]
@@ -18,7 +18,7 @@ export interface Column {
   /** What follows the measure's name in the column's. */
   readonly suffix: string
   readonly type: 'long' | 'double' | 'long?' | 'double?' | 'string?'
-  /** Undefined for one that only serves another. */
+  /** How a chart shows it. Undefined for a column that only serves another. */
   readonly shown?: ValueColumn
   of(sums: readonly Sum[], tally: Tally): Sum | string | null
 }

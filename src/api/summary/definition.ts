@@ -96,7 +96,7 @@ export function checkMeasure(given: Measure, of: string, { newest, per }: Summar
   )
 }
 
-/** In days; undefined for a measure that does not roll. */
+/** The days that a measure counts over. Undefined for one that does not roll. */
 export function spanOf(days: number | undefined, { days: step, unit }: Period, of: string): number | undefined {
   if (days === undefined || days === step) return undefined
   check(

@@ -16,10 +16,10 @@ export interface Counted extends Counter {
   /** Tells it from any measure that would give its sums another meaning. It starts their names. */
   readonly id: string
   readonly isDistinct: boolean
-  /** In days, if it is longer than a window. */
+  /** The days that it counts over, if they are more than a window. */
   readonly span: number | undefined
   readonly takes: 'number' | 'string'
-  /** Of the pings that it counts. */
+  /** The types of the pings that it counts. */
   readonly types: readonly string[]
   readonly where: Reader | undefined
   readonly value: Reader

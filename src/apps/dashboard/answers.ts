@@ -3,27 +3,27 @@ import { isoDate } from '../../api/time.js'
 import { csvCell } from '../../util/csv.js'
 import { compareText } from '../../util/text.js'
 import { LabelCounter } from './label-counter.js'
-import type {
-  Answer,
-  Choices,
-  Conditions,
-  Dated,
-  Group,
-  Grouping,
-  Measure,
-  Outline,
-  Plot,
-  Question,
-  Slice,
-  Slices,
-  Standing,
+import {
+  type Answer,
+  CHOICES_SHOWN,
+  type Choices,
+  type Conditions,
+  type Dated,
+  type Group,
+  type Grouping,
+  type Measure,
+  type Outline,
+  type Plot,
+  type Question,
+  type Slice,
+  type Slices,
+  type Standing,
 } from './shapes.js'
-import { CHOICES_SHOWN } from './shapes.js'
 
 const LINES_SHOWN = 6
 const LATEST_SHOWN = 100
 
-/** Null is no value. */
+/** Merges a group's numbers into another's. Null is no value. */
 export function merge(into: (number | null)[], numbers: Group[1], merges: Outline['merges']): void {
   for (let at = 0; at < into.length; at++) {
     const a = into[at]
@@ -37,7 +37,7 @@ export function largestFirst([, [a]]: Group, [, [b]]: Group): number {
   return Math.abs(b ?? 0) - Math.abs(a ?? 0)
 }
 
-/** Of a figure that needs the pings of `reach` windows, its own included. */
+/** The standing of a figure that needs the pings of `reach` windows, its own included. */
 export function standingOver({ standing, intact }: Dated<unknown>, reach: number | undefined): Standing {
   if (!intact || reach === undefined) return standing
   return intact.windows >= reach ? intact.standing : 'incomplete'

@@ -1,7 +1,13 @@
 // What there is to chart in a table: its keys and measures, from its description or else from its schema.
 import type { AvroSchema } from '../../api/schema.js'
-import type { ClientTable, GroupTable, Row, Table, ValueColumn } from '../../api/table.js'
-import { isWindowed } from '../../api/table.js'
+import {
+  type ClientTable,
+  type GroupTable,
+  isWindowed,
+  type Row,
+  type Table,
+  type ValueColumn,
+} from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
 import type { Measure, Outline } from './shapes.js'
 

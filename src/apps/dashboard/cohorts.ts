@@ -1,12 +1,12 @@
 // From the retention table's slices to its cohorts. Runs on the server for the dashboard, and in the browser for report.html.
 import type { Day } from '../../api/time.js'
 import { choicesOf, groupsIn, standingOver } from './answers.js'
-import type { Cohort, Conditions, Outline, Retention, Return, Slices } from './shapes.js'
+import type { Cohort, Cohorts, Conditions, Outline, Return, Slices } from './shapes.js'
 
 const COHORTS_SHOWN = 16
 
 /** `narrowed` may be slices of only the rows that meet the conditions. */
-export function retentionOf(outline: Outline, all: Slices, where: Conditions, narrowed: Slices = all): Retention {
+export function retentionOf(outline: Outline, all: Slices, where: Conditions, narrowed: Slices = all): Cohorts {
   const [sizeAt, retainedAt] = ['cohort_size', 'retained'].map((name) => outline.numbers.indexOf(name))
   const cohorts = new Map<Day, { week: Day; size: number; weeks: (Return | null)[] }>()
   let isCut = false

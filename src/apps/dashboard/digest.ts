@@ -30,13 +30,13 @@ import type {
   Standing,
 } from './shapes.js'
 import { slicer } from './slicer.js'
-import { summariseAddons, summariseChurn, summariseLocales } from './summarisers.js'
+import { summarizeAddons, summarizeChurn, summarizeLocales } from './summarizers.js'
 
 const WEEKS_OF_USAGE = 26
 const WINDOWS_CHARTED = { group: 512, client: 28 }
 /** The characters of JSON that all of a table's slices may take. */
 const ROOM = 3 << 20
-/** Every job's report has one such table, for Android. */
+/** Less for a built-in client table, since every job's report has Android's. */
 const ROOM_OF_BUILT_IN_CLIENTS = 256 << 10
 const NARROWED_KEPT = 8
 
@@ -66,7 +66,7 @@ function standingOf(topology: Topology, table: Table, window: Window, reached: R
     : 'open'
 }
 
-/** It looks one window further than the table does, since who is new depends on the time before. */
+/** How many windows up to this one lack no pings. It looks one window further than the table does, since who is new depends on the time before. */
 function intactOf(
   { topology, table }: Series<unknown>,
   window: Window,
@@ -115,7 +115,7 @@ export class Digester {
   readonly series = new Map<string, Series<unknown>>()
   readonly #tables: Tables
   readonly #charted: ReadonlyMap<string, Charted>
-  /** Of a table's rows under some conditions. The one asked for last comes last. */
+  /** The series of a table's rows under some conditions. The one asked for last comes last. */
   readonly #narrowed = new Map<string, Series<Slice>>()
   #sample: { readonly versions: string; readonly profiles: ProfileNames } | undefined
 
@@ -132,11 +132,11 @@ export class Digester {
     }
     const localeFiles = topologies.flatMap(({ outputs = [] }) => outputs).find(({ name }) => name === 'locale')
     const { allowed } = (localeFiles?.dependsOn ?? {}) as { allowed?: readonly string[] }
-    this.#addPanel(USAGE, 'churn', { length: WEEKS_OF_USAGE, summarise: summariseChurn })
-    this.#addPanel(ADDONS, 'addon-usage', { length: DAYS_LISTED, summarise: summariseAddons })
+    this.#addPanel(USAGE, 'churn', { length: WEEKS_OF_USAGE, summarize: summarizeChurn })
+    this.#addPanel(ADDONS, 'addon-usage', { length: DAYS_LISTED, summarize: summarizeAddons })
     this.#addPanel(LOCALES, 'locale-addons', {
       length: 1,
-      summarise: () => summariseLocales(allowed && new Set(allowed)),
+      summarize: () => summarizeLocales(allowed && new Set(allowed)),
     })
   }
 
@@ -144,7 +144,7 @@ export class Digester {
     return [...this.#charted.values()].map(({ outline }) => outline)
   }
 
-  /** The tables, for a sink to read. What it reads is summarised on the way, and need not be read again. */
+  /** The tables, for a sink to read. What it reads is summarized on the way, and need not be read again. */
   get watchedSource(): TableSource {
     const watchers = [...this.series.values()]
     return {
@@ -219,7 +219,7 @@ export class Digester {
     }
   }
 
-  /** In the order of the first table that has each, since the tables' numbers cannot be compared. */
+  /** The applications, in the order of the first table that has each, since the tables' numbers cannot be compared. */
   async #apps(reached: Reached): Promise<Choices> {
     const found: Choices[] = []
     for (const outline of this.outlines) {
@@ -239,11 +239,11 @@ export class Digester {
       table,
       length: WINDOWS_CHARTED[table.kind],
       former,
-      summarise: (_window, share) => slicer(each, share * room, where),
+      summarize: (share) => slicer(each, share * room, where),
     })
   }
 
-  #addPanel(name: string, of: string, options: Pick<SeriesOptions<unknown>, 'length' | 'summarise'>): void {
+  #addPanel(name: string, of: string, options: Pick<SeriesOptions<unknown>, 'length' | 'summarize'>): void {
     const found = this.#charted.get(of)
     if (!found?.topology.builtIn) return
     const former = (): Promise<Map<Window, unknown>> => formerSummaries(this.#tables.store, of)

@@ -44,7 +44,7 @@ function churnSummary({ values, cells }: ChurnSummary): ChurnSummary {
   return { values: values.slice(0, kept), cells: cells.filter((_, at) => isKept(at % (kept + 4))) }
 }
 
-/** Of a table, in the shape that its panel uses. */
+/** A table's former summaries, in the shape that its panel uses. */
 export async function formerSummaries(store: StoreReader, table: string): Promise<Map<Window, unknown>> {
   const all = await stored<never>(store, table)
   return new Map(all.map(({ window, summary }) => [window, table === 'churn' ? churnSummary(summary) : summary]))

@@ -23,7 +23,7 @@ export class ProfileNames {
     return names
   }
 
-  /** Each under its commonest name. */
+  /** Gives each add-on its commonest name. */
   named(addons: readonly LabelCount[]): Addon[] {
     return addons.map(([id, installs]) => ({ id, name: this.#names.get(id)?.top(1)[0][0] ?? null, installs }))
   }

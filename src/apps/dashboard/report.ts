@@ -40,7 +40,7 @@ interface ReportNote {
   readonly stamps: readonly (readonly [series: string, Stamps])[]
 }
 
-/** Of a page, and of what it charts, which changes with a table's description. */
+/** A digest of a page and of what it charts, which changes with a table's description. */
 function digestOf(html: Buffer, { outlines }: Digester): string {
   return createHash('sha256').update(html).update(JSON.stringify(outlines)).digest('hex')
 }

@@ -9,7 +9,7 @@ import type { TableView } from '../../tasks/table-view.js'
 export type Tables = Pick<TableView, 'windows' | 'rows' | 'sealing' | 'store'>
 
 /** Takes the rows of one window, in order, and gives their summary. */
-export interface Summariser<AnyRow, Summary> {
+export interface Summarizer<AnyRow, Summary> {
   add(row: AnyRow): void
   finish(): Summary
 }
@@ -22,14 +22,14 @@ export interface SeriesOptions<Summary> {
   readonly length: number
   /** Summaries of windows whose rows are gone. */
   readonly former?: (() => Promise<ReadonlyMap<Window, Summary>>) | undefined
-  /** `share` is the part of the series' memory that the window may take. */
-  summarise(window: Window, share: number): Summariser<never, Summary>
+  /** Starts on one window. `share` is the part of the series' memory that its summary may take. */
+  summarize(share: number): Summarizer<never, Summary>
 }
 
 /** What a summary was made from. Two with the same stamp are the same. */
 export type Stamps = readonly (readonly [Window, string])[]
 
-/** A table with no windows is summarised as this one. */
+/** A table with no windows is summarized as this one. */
 const NO_WINDOW = 0
 
 /** A summary of each of a table's latest windows. It is kept in memory only, and made again when the window changes. */
@@ -61,7 +61,7 @@ export class Series<Summary> {
     return [...this.#made].map(([window, { stamp }]) => [window, stamp])
   }
 
-  /** They are read again after each seal, before which the outdated ones are removed. */
+  /** The former summaries are read again after each seal, before which the outdated ones are removed. */
   async formerSummaries(): Promise<ReadonlyMap<Window, Summary>> {
     const { sealedThrough } = this.#options.source.sealing()
     if (this.#former?.sealedThrough !== sealedThrough) {
@@ -99,11 +99,11 @@ export class Series<Summary> {
     for (const window of this.#made.keys()) if (!kept.has(window)) this.#made.delete(window)
   }
 
-  /** The same rows. A whole pass over them summarises those of their windows that need it. */
+  /** The same rows. A whole pass over them summarizes those of their windows that need it. */
   watching(rows: Rows<Row>, first: Window, until: Window): Rows<Row> {
     return new Rows(() => {
       const stale = this.#stale().filter(([window]) => window >= first && window < until)
-      return stale.length === 0 ? rows.batches() : this.#summarising(rows, stale)
+      return stale.length === 0 ? rows.batches() : this.#summarizing(rows, stale)
     })
   }
 
@@ -114,7 +114,7 @@ export class Series<Summary> {
       await this.list()
       for (const stale of this.#stale()) {
         const rows = source.rows(table, stale[0], stale[0] + topology.period.days) as Rows<Row>
-        for await (const _batch of this.#summarising(rows, [stale]));
+        for await (const _batch of this.#summarizing(rows, [stale]));
       }
       const former = await this.formerSummaries()
       return this.#wanted.flatMap(([window]) => {
@@ -128,14 +128,14 @@ export class Series<Summary> {
     return this.#wanted.filter(([window, stamp]) => this.#made.get(window)?.stamp !== stamp) as Stamps
   }
 
-  async *#summarising(rows: Rows<Row>, stale: Stamps): AsyncIterable<readonly Row[]> {
-    const { summarise } = this.#options
-    const summarisers = new Map(stale.map(([window, stamp]) => [window, { stamp, ...summarise(window, this.#share) }]))
+  async *#summarizing(rows: Rows<Row>, stale: Stamps): AsyncIterable<readonly Row[]> {
+    const { summarize } = this.#options
+    const summarizers = new Map(stale.map(([window, stamp]) => [window, { stamp, ...summarize(this.#share) }]))
     const hasWindows = isWindowed(this.table)
     for await (const batch of rows.batches()) {
-      for (const row of batch) summarisers.get(hasWindows ? row.window : NO_WINDOW)?.add(row as never)
+      for (const row of batch) summarizers.get(hasWindows ? row.window : NO_WINDOW)?.add(row as never)
       yield batch
     }
-    for (const [window, { stamp, finish }] of summarisers) this.#made.set(window, { stamp, summary: finish() })
+    for (const [window, { stamp, finish }] of summarizers) this.#made.set(window, { stamp, summary: finish() })
   }
 }

@@ -108,7 +108,7 @@ export interface Question {
 /** One measure, for the largest groups. */
 export interface Plot {
   readonly by: readonly string[]
-  /** Of this measure in each window. */
+  /** The standing of this measure in each window. */
   readonly standings: readonly Standing[]
   /** A line has a value for each window. */
   readonly lines: readonly { readonly labels: readonly string[]; readonly values: readonly (number | null)[] }[]
@@ -151,7 +151,7 @@ export interface Overview {
   readonly tables: readonly Outline[]
   readonly locales: Dated<readonly { locale: string; installs: number; top: readonly Addon[] }[]> | null
   readonly localeChannels: readonly string[]
-  /** Those that any usage table has, the largest first. */
+  /** The applications that any usage table has, the largest first. */
   readonly apps: Choices
 }
 
@@ -170,7 +170,7 @@ export interface Cohort {
 }
 
 /** `choices` go with the table's keys. */
-export interface Retention extends Pick<Answer, 'choices' | 'notes'> {
+export interface Cohorts extends Pick<Answer, 'choices' | 'notes'> {
   readonly cohorts: readonly Cohort[]
   /** Whether some figures are missing for lack of room. */
   readonly isCut: boolean

@@ -2,7 +2,7 @@ import type { Row } from '../../api/table.js'
 import { largestFirst, merge } from './answers.js'
 import type { Charted } from './charted.js'
 import { clipped, MOST_LABELS } from './label-counter.js'
-import type { Summariser } from './series.js'
+import type { Summarizer } from './series.js'
 import type { Conditions, Group, Grouping, Slice } from './shapes.js'
 
 type Numbers = (number | null)[]
@@ -19,7 +19,7 @@ function sizeOf([labels, numbers]: Group): number {
 
 /** Merges rows by some of their keys, in bounded memory. A group that it keeps has all of its rows. */
 class Grouper {
-  /** Of all the groups that it has met. */
+  /** The characters of JSON that all the groups that it has met would take. */
   size = 0
   readonly #charted: Charted
   readonly #places: readonly number[]
@@ -92,7 +92,7 @@ function coarserGroupers(charted: Charted, where: Conditions): Grouper[] {
 }
 
 /** Makes a slice of about `room` characters at most, of the rows of one window that meet the conditions. */
-export function slicer(charted: Charted, room: number, where: Conditions = []): Summariser<Row, Slice> {
+export function slicer(charted: Charted, room: number, where: Conditions = []): Summarizer<Row, Slice> {
   const { outline, labelOf, numbersOf } = charted
   const whole = new Grouper(charted, [...outline.keys.keys()])
   let groupers = [whole]

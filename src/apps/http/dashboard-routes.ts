@@ -57,6 +57,7 @@ export function addDashboardRoutes(app: FastifyInstance, service: Service, topol
   app.get('/api/views/overview', () =>
     pacer.answer('overview', async () => digester.overview(await reached(), PROFILES_SAMPLED)),
   )
+  // The weekly usage. The first release gave its route this name.
   app.get('/api/views/cohorts', (request) => {
     const parameters = parametersOf(request)
     refuseUnknown(parameters, DIMENSIONS)

@@ -1,6 +1,5 @@
 import { constants, gunzipSync } from 'node:zlib'
-import type { Rejection } from '../../decode/records.js'
-import { isGzip } from '../../decode/records.js'
+import { isGzip, type Rejection } from '../../decode/records.js'
 import type { DeadLetter } from '../dashboard/shapes.js'
 
 const PREVIEW_BYTES = 300

@@ -1,11 +1,12 @@
 import type { FastifyInstance } from 'fastify'
+import { keyColumnsOf } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
 import { normalId } from '../../decode/envelope.js'
 import type { ClientReport } from '../../engine/stored-client.js'
 import type { Service } from '../../runtime/common/service.js'
 import { jsonText } from '../../util/text.js'
 import { HttpError, parametersOf, sendJsonText } from './requests.js'
-import { isClosed, keyColumnsOf, type NamedTable, periodOf, queryTable, windowNamed } from './table-query.js'
+import { isClosed, type NamedTable, periodOf, queryTable, windowNamed } from './table-query.js'
 
 export async function clientNamed(service: Service, text: string): Promise<ClientReport> {
   const id = normalId(text)
@@ -17,7 +18,7 @@ export async function clientNamed(service: Service, text: string): Promise<Clien
 function describe(named: NamedTable): object {
   const { topology, table } = named
   const window = periodOf(named)?.unit ?? null
-  return { name: table.name, topology: topology.name, window, key: keyColumnsOf(named), schema: table.schema }
+  return { name: table.name, topology: topology.name, window, key: keyColumnsOf(topology, table), schema: table.schema }
 }
 
 /** The running values of every topology's tables. */

@@ -1,5 +1,5 @@
 import type { Period, Window } from '../../api/period.js'
-import type { Row, Table } from '../../api/table.js'
+import { isWindowed, keyColumnsOf, type Row, type Table } from '../../api/table.js'
 import { parseDate } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
 import type { Service } from '../../runtime/common/service.js'
@@ -24,13 +24,7 @@ export interface NamedTable {
 
 /** Undefined for a table with one row for each client. */
 export function periodOf({ topology, table }: NamedTable): Period | undefined {
-  return table.kind === 'client' && table.carried ? undefined : topology.period
-}
-
-/** The columns that rows are sorted by, after their window. */
-export function keyColumnsOf({ topology, table }: NamedTable): readonly string[] {
-  if (table.kind === 'group') return table.by
-  return topology.per === 'ping' ? ['client_id', 'document_id'] : ['client_id']
+  return isWindowed(table) ? topology.period : undefined
 }
 
 export function isClosed(period: Period, window: Window, watermark: number | null): boolean {
@@ -78,7 +72,7 @@ async function rowsOfClients(service: QuerySource, named: NamedTable, ids: reado
   )
   return rows.map(({ key, value }) => ({
     window: period ? windowNamed(period, period.unit, key[period.unit]) : 0,
-    key: Object.fromEntries(keyColumnsOf(named).map((column) => [column, key[column]])),
+    key: Object.fromEntries(keyColumnsOf(named.topology, named.table).map((column) => [column, key[column]])),
     value,
   }))
 }
@@ -91,7 +85,7 @@ export async function queryTable(
   { watermark, signal }: { readonly watermark: number | null; readonly signal: AbortSignal },
 ): Promise<string> {
   const period = periodOf(named)
-  const columns = keyColumnsOf(named)
+  const columns = keyColumnsOf(named.topology, named.table)
   refuseUnknown(parameters, period ? [period.unit, ...columns, ...CONTROLS] : [...columns, 'limit', 'after'])
   const filters = columns
     .filter((column) => parameters.has(column) && !CONTROLS.includes(column))

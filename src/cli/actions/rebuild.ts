@@ -20,7 +20,7 @@ import { decodingThreadsOf, limitsOf, ownFilesOf, type TableOptions } from '../.
 import { loadTopologies } from '../../setup/topologies.js'
 import { openDestinations } from '../../sinks/destination.js'
 import { listInputs, readInputs } from '../../sources/files/read-inputs.js'
-import { SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
+import { SPOOL_FOLDER } from '../../sources/spool/spool-folder.js'
 import { type Log, Problems } from '../../tasks/problems.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
 import { counted } from '../../util/text.js'

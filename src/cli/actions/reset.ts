@@ -1,6 +1,7 @@
 import { builtInTopologies } from '../../../topologies/index.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
-import { copiesToGiveUp, refuseWhileRunning, removeApplication, topicsOf } from '../../runtime/kafka/tools/reset.js'
+import { refuseWhileRunning } from '../../runtime/kafka/tools/applications.js'
+import { copiesToGiveUp, removeApplication, topicsOf } from '../../runtime/kafka/tools/reset.js'
 import { TopicNames } from '../../runtime/kafka/topics.js'
 import { counted } from '../../util/text.js'
 import { type ConnectionFlags, withCluster } from '../kafka-connection.js'

@@ -13,7 +13,7 @@ import type { Backup, OnProgress, Snapshot, SnapshotHead } from './snapshot.js'
 
 const INDEX_PATH = 'backup.json'
 const FORMAT = 1
-/** Before compression. Two are held at a time. */
+/** The size of a part before compression. Two parts are held at a time. */
 const PART_BYTES = 8 << 20
 const LENGTHS_BYTES = 8
 const MEGABYTE = 1e6
@@ -97,7 +97,7 @@ export async function refuseIfTaken(place: Destination): Promise<void> {
     throw new PingmillError(`${place.name} holds a backup already; give another --to, or remove that one`)
 }
 
-/** Gives its size in bytes. What a backup that was cut short has left in the place is replaced. */
+/** Gives the backup's size in bytes. What a backup that was cut short has left in the place is replaced. */
 export async function writeBackup(place: Destination, snapshot: Snapshot, onProgress: OnProgress): Promise<number> {
   async function* parcels(): AsyncGenerator<Entry[]> {
     for await (const parcel of snapshot.parcels) yield [['', parcelCodec.encode(parcel)]]

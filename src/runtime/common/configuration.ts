@@ -2,7 +2,7 @@
 
 import { createHash } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
-import type { ControlRecords } from './control.js'
+import { type ControlRecords, SETTINGS } from './control.js'
 
 export interface Setting {
   /** Equal settings have equal values, however they were written. */
@@ -21,7 +21,6 @@ export interface Difference {
   readonly values: readonly [string, string]
 }
 
-const KIND = 'settings'
 const NAME = 'configuration'
 const TOPOLOGY = 'topology '
 
@@ -31,7 +30,7 @@ export function shortDigest(value: unknown): string {
   return createHash('sha256').update(stringify(value)).digest('hex').slice(0, 12)
 }
 
-/** Is the same for configurations that agree on all that decides this. */
+/** A digest of the settings that decide the tables, or the files. */
 export function digestFor(configuration: Configuration, decided: Setting['decides']): string {
   const deciding = Object.entries(configuration).filter(([, { decides }]) => decides === decided)
   return shortDigest(Object.fromEntries(deciding.map(([name, { value }]) => [name, value])))
@@ -45,9 +44,9 @@ export function differences(first: Configuration, second: Configuration): Differ
     .map((name) => ({ name, values: [shown(first[name]), shown(second[name])] }))
 }
 
-/** The one that the state last worked with. Format 1 did not record it. */
+/** The configuration that the state last worked with. Format 1 did not record it. */
 export function configurationIn(control: ControlRecords): Configuration | undefined {
-  return control.all<Configuration>(KIND).get(NAME)
+  return control.all<Configuration>(SETTINGS).get(NAME)
 }
 
 /** A sentence for each setting that differs from last time. */
@@ -58,10 +57,10 @@ export function changesFrom(control: ControlRecords, given: Configuration): stri
     .map(({ name, values: [was, is] }) => `${name} was ${was} at the last start, and is now ${is}.`)
 }
 
-/** Keeps what it knows of the flags that this command does not have. */
+/** A flag that this command does not have keeps its recorded value. */
 export async function recordConfiguration(control: ControlRecords, given: Configuration): Promise<void> {
   const stored = configurationIn(control)
   const kept = Object.entries(stored ?? {}).filter(([name]) => !name.startsWith(TOPOLOGY))
   const record = { ...Object.fromEntries(kept), ...given }
-  if (stringify(record) !== stringify(stored)) await control.put(KIND, NAME, record)
+  if (stringify(record) !== stringify(stored)) await control.put(SETTINGS, NAME, record)
 }

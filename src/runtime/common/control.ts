@@ -1,8 +1,7 @@
 // What operators and instances tell one another while a service runs: acknowledgements, and each instance's problems.
 
 import type { Loss } from '../../engine/mistakes.js'
-import type { Acknowledged, Problem, Problems } from '../../tasks/problems.js'
-import { isOpen, problemOfLoss } from '../../tasks/problems.js'
+import { type Acknowledged, isOpen, type Problem, type Problems, problemOfLoss } from '../../tasks/problems.js'
 import { periodically } from './retry.js'
 
 /** Small JSON records, each of a kind and with a name. They are files in an embedded state, and on Kafka in `<app>.catalog`. */
@@ -21,7 +20,9 @@ interface InstanceReport {
   readonly problems: readonly Problem[]
 }
 
-const ACKNOWLEDGED = 'acknowledged'
+/** The kind of record that holds what belongs to the state, and not to one start of it. */
+export const SETTINGS = 'settings'
+export const ACKNOWLEDGED = 'acknowledged'
 const REPORT = 'report'
 /** Problems that must be listed, and can be acknowledged, while no instance runs. Each is named by its kind. */
 export const STANDING = 'standing'
@@ -42,7 +43,7 @@ export function acknowledge(control: ControlRecords, problem: Problem): Promise<
   return control.put(ACKNOWLEDGED, nameOf(problem), problem.count)
 }
 
-/** For a problem whose count may have fallen, so that its next would pass unseen. */
+/** For a problem whose count may have fallen, under which an old acknowledgement would hide the next occurrence. */
 export async function withdrawAcknowledgement(
   control: ControlRecords,
   problem: Pick<Problem, 'kind' | 'subject'>,

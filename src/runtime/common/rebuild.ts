@@ -12,7 +12,7 @@ import { PingmillError } from '../../util/errors.js'
 import { type ControlRecords, STANDING } from './control.js'
 
 /** One fold task. What it commits reaches the aggregate tasks as any commit of its own does. */
-export interface FoldShare {
+export interface HeldFold {
   readonly store: StoreReader
   commit(step: FoldStep): Promise<unknown>
 }
@@ -22,11 +22,11 @@ export interface HeldState {
   readonly control: ControlRecords
   readonly seal: Sealing
   readonly coverage: Coverage
-  readonly shares: readonly FoldShare[]
-  shareOf(clientId: string): FoldShare
+  readonly folds: readonly HeldFold[]
+  foldOf(clientId: string): HeldFold
   /** Has the aggregate tasks store and publish these groups of sealed windows. */
   addHistory(groups: AsyncIterable<readonly Entry[]>): Promise<void>
-  /** Resolves once all that the shares have committed is in the tables. */
+  /** Resolves once all that the fold tasks have committed is in the tables. */
   settle(): Promise<void>
 }
 
@@ -34,7 +34,7 @@ export interface HeldState {
 interface Begun {
   /** The first window that it had begun to replace. */
   readonly first: Window | null
-  /** The topology's, before the rebuild. */
+  /** The topology's `since`, before the rebuild. */
   readonly since: number | null
 }
 

@@ -5,14 +5,13 @@ import { MICROS_PER_DAY } from '../../api/time.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { Problems } from '../../tasks/problems.js'
 import type { Checkpoint } from '../../tasks/task.js'
-import type { ControlRecords } from './control.js'
+import { type ControlRecords, SETTINGS } from './control.js'
 import { periodically } from './retry.js'
 
-export const SERVICE_RETENTION_DAYS = 35
-export const HISTORY_DAYS = 400
+const SERVICE_RETENTION_DAYS = 35
+const HISTORY_DAYS = 400
 export const UNLIMITED: number = Number.POSITIVE_INFINITY
 
-const KIND = 'settings'
 const WARNING_MS = 3_600_000
 const LOOK_EVERY_MS = 1000
 
@@ -35,7 +34,7 @@ const FLAGS = {
 interface RetentionRecord {
   /** Null is unlimited. */
   readonly days: number | null
-  /** One that a service was given, and when first, in milliseconds since 1970. */
+  /** A shorter time that a service was given, and when first, in milliseconds since 1970. */
   readonly shorter?: { readonly days: number; readonly since: number }
 }
 
@@ -51,7 +50,7 @@ export interface RetentionOptions {
 export interface RetentionStart {
   /** A job takes a shorter retention at once, and a service after a warning. */
   readonly isService: boolean
-  /** For a state that has been used and has no record of its retention, as in format 1. */
+  /** The days to assume for a state that has been used and has no record of them, as in format 1. */
   readonly unrecorded: number | undefined
 }
 
@@ -83,7 +82,7 @@ export class Retention {
     this.#options = options
   }
 
-  /** The one in force, which may be infinite, and may change while the tasks run. */
+  /** The number in force, which may be infinite, and may change while the tasks run. */
   get days(): number {
     return this.#record?.days ?? UNLIMITED
   }
@@ -128,7 +127,7 @@ export class Retention {
   }
 
   get #record(): RetentionRecord | undefined {
-    return this.#control.all<RetentionRecord>(KIND).get(this.#name)
+    return this.#control.all<RetentionRecord>(SETTINGS).get(this.#name)
   }
 
   get #nowMs(): number {
@@ -147,6 +146,6 @@ export class Retention {
 
   async #store(days: number, shorter?: RetentionRecord['shorter']): Promise<void> {
     const record: RetentionRecord = { days: days === UNLIMITED ? null : days, shorter }
-    if (JSON.stringify(record) !== JSON.stringify(this.#record)) await this.#control.put(KIND, this.#name, record)
+    if (JSON.stringify(record) !== JSON.stringify(this.#record)) await this.#control.put(SETTINGS, this.#name, record)
   }
 }

@@ -18,7 +18,7 @@ export interface ServiceOptions {
   readonly folder: string
   readonly topologies: readonly Topology[]
   readonly taskThreads?: TaskThreads | undefined
-  /** How many decode, if that was given. */
+  /** How many threads decode, if that was given. */
   readonly threads?: number | undefined
   readonly destinations: readonly Destination[]
   readonly limits: Limits
@@ -34,7 +34,7 @@ export interface ServiceOptions {
   readonly events: ServiceEvents
 }
 
-/** By default, more would only wait for the main thread. */
+/** By default four at most, since more would only wait for the main thread. */
 export function decodingThreads({ threads }: Pick<ServiceOptions, 'threads'>): number {
   return threads ?? Math.min(Math.max(availableParallelism() - 1, 1), 4)
 }
@@ -69,7 +69,7 @@ export interface ServiceEvents extends SinkEvents {
 /** A running pingmill, embedded or on Kafka, as HTTP and the command line see it. */
 export interface Service {
   readonly tables: TableView
-  /** Of an embedded service, which may hold summaries from format 1. */
+  /** Only an embedded service has one store, which may hold summaries from format 1. */
   readonly store?: Store
   /** What its input has given, for telling whether a window is complete. */
   readonly coverage: Coverage

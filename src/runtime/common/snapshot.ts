@@ -9,14 +9,14 @@ import type { WindowRecord } from '../../sinks/ledger.js'
 import type { Entry } from '../../state/store.js'
 import type { Checkpoint } from '../../tasks/task.js'
 import { PingmillError } from '../../util/errors.js'
-import type { ControlRecords } from './control.js'
+import { ACKNOWLEDGED, type ControlRecords, SETTINGS } from './control.js'
 import { DROPPING } from './drop.js'
 import { refuseUnfinishedRebuild } from './rebuild.js'
 
 /** How far a topic of pings had been read. */
 export interface TopicPlace {
   readonly topic: string
-  /** Brokers before Kafka 2.8 keep none. */
+  /** The topic's id. Brokers before Kafka 2.8 keep none. */
   readonly id?: string | undefined
   readonly partitions: readonly (InputTime & { readonly offset: number; readonly leaderEpoch: number | null })[]
 }
@@ -31,14 +31,14 @@ interface ControlRecord {
 export interface SnapshotHead {
   /** Milliseconds since 1970. */
   readonly takenAt: number
-  /** One of Kafka lacks the rows of client tables and the versions of windows, since only mirrors hold those. */
+  /** A snapshot from Kafka lacks the rows of client tables and the versions of windows, since only mirrors hold those. */
   readonly origin: 'job' | 'service' | 'kafka'
-  /** Those of all tasks, as one. */
+  /** The checkpoints of all tasks, as one. */
   readonly checkpoint: Checkpoint & Sealing
   /** An embedded state makes its windows' versions from this count. */
   readonly commits: number
   readonly metadata: StateMetadata
-  /** By topology, those that have had data. Some may be sealed. */
+  /** By topology, the windows that have had data. Some may be sealed. */
   readonly windows: Readonly<Record<string, readonly Window[]>>
   readonly ledger: readonly WindowRecord[]
   readonly control: readonly ControlRecord[]
@@ -47,7 +47,7 @@ export interface SnapshotHead {
 
 export interface Snapshot {
   readonly head: SnapshotHead
-  /** The keys of engine/keys.ts, as one store would hold them. Those of an embedded state come with its own. */
+  /** The keys of engine/keys.ts, as one store would hold them. An embedded state adds the keys that only it has. */
   readonly entries: AsyncIterable<readonly Entry[]>
   readonly parcels: AsyncIterable<Parcel>
   /** Whole lines that a spool held unread, under the names of their files. */
@@ -64,7 +64,7 @@ export type OnProgress = (done: number, total: number, unit: string) => void
 
 /** The kind of control record that is named for a backup's digest from before its first key is written until after its last. */
 export const RESTORING = 'restoring'
-const LASTING_KINDS = ['settings', 'acknowledged']
+const LASTING_KINDS = [SETTINGS, ACKNOWLEDGED]
 
 export function restoreCutShort(): PingmillError {
   return new PingmillError('a restore is under way or was cut short; let it end, or run "pingmill restore" again')
@@ -74,11 +74,16 @@ export function refuseIfRestoring(control: ControlRecords): void {
   if (control.all(RESTORING).size > 0) throw restoreCutShort()
 }
 
-/** The control records that go into a snapshot. Refuses a state that a command has left half changed. */
-export function lastingRecords(control: ControlRecords): ControlRecord[] {
+/** A restore, a rebuild or a drop that has not ended leaves nothing to take a snapshot of. */
+export function refuseIfHalfChanged(control: ControlRecords): void {
   refuseIfRestoring(control)
   refuseUnfinishedRebuild(control)
   const [dropping] = control.all(DROPPING).keys()
   if (dropping) throw new PingmillError(`a drop has not ended; finish it with "pingmill drop ${dropping} --yes"`)
+}
+
+/** The control records that go into a snapshot. Refuses a state that is half changed. */
+export function lastingRecords(control: ControlRecords): ControlRecord[] {
+  refuseIfHalfChanged(control)
   return LASTING_KINDS.flatMap((kind) => [...control.all(kind)].map(([name, value]) => ({ kind, name, value })))
 }

@@ -11,8 +11,9 @@ import { type StateMetadata, storedMetadata } from '../../engine/metadata.js'
 import { ALL_PARCELS, type Parcel, parcelOf, parcelsIn } from '../../engine/parcels.js'
 import { RunsReader, type SortedRuns } from '../../engine/sorted-runs.js'
 import { LEDGER_KEY, StoreLedger } from '../../sinks/ledger.js'
-import { dayOfSpoolFile, isDamaged, SPOOL_FOLDER } from '../../sources/spool/spool-checks.js'
-import { linesIn } from '../../sources/spool/spool-reader.js'
+import { isDamaged } from '../../sources/spool/spool-checks.js'
+import { dayOfSpoolFile, SPOOL_FOLDER } from '../../sources/spool/spool-folder.js'
+import { linesIn, NEWLINE } from '../../sources/spool/spool-lines.js'
 import { type KeyRange, partsOf, under } from '../../state/keys.js'
 import type { Entry, StoreReader } from '../../state/store.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
@@ -25,7 +26,6 @@ import { SPOOL_SOURCE, storedPosition } from './spool-source.js'
 
 const PINGS_IN_A_PARCEL = 20_000
 const SPOOL_CHUNK_BYTES = 1 << 20
-const NEWLINE = 0x0a
 /** What is elsewhere in a snapshot, or tells of this folder alone. */
 const LEFT_OUT: readonly KeyRange[] = [
   ...[METADATA_KEY, PROGRESS_KEY, LEDGER_KEY, SHUFFLE_LOG_KEY, positionKey(SPOOL_SOURCE), DRIFTED_KEY].map(under),

@@ -178,7 +178,7 @@ export class EmbeddedRuntime implements TransactionTarget {
   /** For a caller that gives it no input meanwhile. */
   get held(): HeldState {
     const { store, control, coverage } = this
-    const share = { store, commit: (step: FoldStep) => this.#commitStep(step) }
+    const fold = { store, commit: (step: FoldStep) => this.#commitStep(step) }
     const addHistory = async (entries: AsyncIterable<readonly Entry[]>): Promise<void> => {
       for await (const groups of entries) {
         const transaction = new BatchTransaction(this)
@@ -189,8 +189,8 @@ export class EmbeddedRuntime implements TransactionTarget {
       control,
       coverage,
       seal: this.#progress,
-      shares: [share],
-      shareOf: () => share,
+      folds: [fold],
+      foldOf: () => fold,
       addHistory,
       settle: async () => {},
     }

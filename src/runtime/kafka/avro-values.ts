@@ -1,23 +1,8 @@
 import type avro from 'avsc'
 import type { AvroSchema } from '../../api/schema.js'
-import { avroType, type Codec, codecFor } from '../../state/avro.js'
+import { avroType } from '../../state/avro.js'
 import { headerOf } from '../../state/avro-header.js'
-import { singleObjectHeader } from '../../state/versioned.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
-
-export class ValueEncoder<Value = unknown> {
-  readonly header: Buffer
-  readonly #codec: Codec<Value>
-
-  constructor(schema: AvroSchema, header = singleObjectHeader(schema)) {
-    this.header = header
-    this.#codec = codecFor(schema)
-  }
-
-  encode(value: Value): Buffer {
-    return Buffer.concat([this.header, this.#codec.encode(value)])
-  }
-}
 
 type SchemaLookup = (header: Buffer) => Promise<AvroSchema | undefined> | AvroSchema | undefined
 

@@ -36,7 +36,7 @@ import { pause } from '../../util/concurrency.js'
 import type { Application, KafkaServiceOptions } from './application.js'
 import { type ProgressView, SINK } from './progress.js'
 import { firstOutside, mirrorFolder, Replica } from './replica.js'
-import { keyColumnsOf, parseKey } from './table-keys.js'
+import { parseKey, topicColumnsOf } from './table-keys.js'
 import { windowNamed } from './table-topics.js'
 import type { TopicNames } from './topics.js'
 import { type Copy, copyIn } from './upkeep/last-copy.js'
@@ -297,7 +297,7 @@ export class Mirror {
   #copyRows(name: string, records: readonly KafkaRecord[], changes: ChangeWriter, onChange: OnChange): void {
     const [table, topology] = this.#tables.get(name) as [Table, Topology]
     const unit = isWindowed(table) ? topology.period.unit : undefined
-    const columns = keyColumnsOf(topology, table)
+    const columns = topicColumnsOf(topology, table)
     const windows = new Map<string, Window | null>()
     for (const { key, value, offset } of records) {
       const named = parseKey(key, columns)

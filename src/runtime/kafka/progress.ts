@@ -103,6 +103,10 @@ export const NO_PROGRESS: TaskProgress = {
 
 export const taskProgressCodec: Codec<TaskProgress> = versionedCodec('task-progress')
 
+export function tasksOf(stage: Stage, count: number): TaskId[] {
+  return Array.from({ length: count }, (_, partition) => ({ stage, partition }))
+}
+
 export function taskName({ stage, partition }: TaskId): string {
   return `${stage}-${partition}`
 }
@@ -168,7 +172,7 @@ export class ProgressView {
   }
 
   ofStage(stage: Stage, count = this.partitions): TaskProgress[] {
-    return Array.from({ length: count }, (_, partition) => this.of({ stage, partition }))
+    return tasksOf(stage, count).map((task) => this.of(task))
   }
 
   marks(stage: Stage): Mark[] {

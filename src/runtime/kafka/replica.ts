@@ -60,6 +60,12 @@ export class Replica {
     return new Replica(store, position && codec.decode(position))
   }
 
+  /** Lends `read` the replica in a folder, opened so that nothing in it changes. */
+  static async reading<Result>(folder: string, read: (replica: Replica) => Promise<Result>): Promise<Result> {
+    const replica = await Replica.open(folder, { readOnly: true })
+    return read(replica).finally(() => replica.close())
+  }
+
   get positions(): readonly Position[] {
     return this.#position?.positions ?? []
   }

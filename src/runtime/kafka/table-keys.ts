@@ -2,7 +2,7 @@
 // Avro record in Confluent's framing. The first byte tells which, so no reader needs to know the application's format.
 
 import type { AvroSchema } from '../../api/schema.js'
-import { isWindowed, type Table } from '../../api/table.js'
+import { isWindowed, keyColumnsOf, type Table } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
 import { type AvroCodec, codecFor } from '../../state/avro.js'
 import { avroIn, registryIdOf } from '../../state/avro-header.js'
@@ -14,14 +14,14 @@ const NEEDS_NO_ESCAPE = /^[ !#-[\]-~]*$/
 const textCodec: AvroCodec<string> = codecFor('string')
 
 /** The columns of a table's keys in order, with its window's if it has one. */
-export function keyColumnsOf({ per, period }: Topology, table: Table): string[] {
-  const own = table.kind === 'group' ? table.by : ['client_id', ...(per === 'ping' ? ['document_id'] : [])]
-  return [...new Set(isWindowed(table) ? [...own, period.unit] : own)].sort()
+export function topicColumnsOf(topology: Topology, table: Table): string[] {
+  const own = keyColumnsOf(topology, table)
+  return [...new Set(isWindowed(table) ? [...own, topology.period.unit] : own)].sort()
 }
 
 export function keySchemaOf(topology: Topology, table: Table): AvroSchema {
   const name = table.name.replace(/(?:^|[^a-z\d]+)(.?)/gi, (_, first: string) => first.toUpperCase())
-  const fields = keyColumnsOf(topology, table).map((column) => ({ name: column, type: 'string' }))
+  const fields = topicColumnsOf(topology, table).map((column) => ({ name: column, type: 'string' }))
   return { type: 'record', name: `${name}Key`, namespace: 'pingmill', fields }
 }
 

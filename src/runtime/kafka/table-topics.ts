@@ -15,7 +15,7 @@ import type { TopicPartition } from '../../kafka-client/partitions.js'
 import { partitionFor } from '../../kafka-client/producer.js'
 import type { Application } from './application.js'
 import { partitionOfText } from './blocks.js'
-import { type Columns, keyColumnsOf, keyWriter, parseKey } from './table-keys.js'
+import { type Columns, keyWriter, parseKey, topicColumnsOf } from './table-keys.js'
 
 interface TableTopic {
   readonly topology: Topology
@@ -42,7 +42,7 @@ export class TableTopics {
     this.#areScattered = keyHeaders !== undefined
     for (const topology of topologies) {
       for (const table of topology.tables) {
-        const columns = keyColumnsOf(topology, table)
+        const columns = topicColumnsOf(topology, table)
         this.#topics.set(table, {
           topology,
           topic: names.table(table.name),

@@ -2,9 +2,9 @@ import { constants, fstatSync } from 'node:fs'
 import { type FileHandle, open } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { syncFolder } from '../../util/files.js'
-import { SizeNote } from './spool-checks.js'
+import { SizeNote } from './spool-folder.js'
+import { NEWLINE } from './spool-lines.js'
 
-const NEWLINE = 0x0a
 const TAIL_BYTES = 64 << 10
 const PROBE_BYTES = 256 << 10
 

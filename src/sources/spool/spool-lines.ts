@@ -1,11 +1,19 @@
-// Knows a spool when it is read as files. The checks themselves are loaded only then, since few inputs need them.
+// The lines of a spool, and how to know one that is read as files. Only then is the checksum's library loaded, since few inputs need it.
 
-import { readFile, stat } from 'node:fs/promises'
-
-const NEWLINE = 0x0a
+export const NEWLINE = 0x0a
+export const CHECKSUM_MEMBER = ',"crc32c":"'
+export const ENDING_BYTES = `${CHECKSUM_MEMBER}01234567"}`.length
 const START = Buffer.from('{"attributeMap":')
 const ENDING = /,"crc32c":"[0-9a-f]{8}"\}$/
-const ENDING_BYTES = ',"crc32c":"01234567"}'.length
+
+export function linesIn(bytes: Buffer): Buffer[] {
+  const lines: Buffer[] = []
+  for (let start = 0; start < bytes.length; start += lines[lines.length - 1].length + 1) {
+    const newline = bytes.indexOf(NEWLINE, start)
+    lines.push(bytes.subarray(start, newline < 0 ? bytes.length : newline))
+  }
+  return lines
+}
 
 export function isSpoolLine(line: Buffer): boolean {
   return (
@@ -20,13 +28,4 @@ export function areSpoolLines(lines: Buffer): boolean {
   return (
     isSpoolLine(lines.subarray(0, lines.indexOf(NEWLINE))) || isSpoolLine(last.subarray(last.lastIndexOf(NEWLINE) + 1))
   )
-}
-
-/** How much shorter a file of a spool is than its size note. 0 for any other file. */
-export async function bytesMissingFrom(path: string): Promise<number> {
-  if (!/\d{4}-\d\d-\d\d\.ndjson$/.test(path)) return 0
-  const { sizeNotePath } = await import('./spool-checks.js')
-  // The note is read first, since a service may be adding to both.
-  const noted = Number(await readFile(sizeNotePath(path), 'latin1').catch(() => 0)) || 0
-  return noted > 0 ? noted - Math.min((await stat(path)).size, noted) : 0
 }

@@ -3,17 +3,18 @@ import { open } from 'node:fs/promises'
 import { DEAD_LETTER_BYTES, isBlank, type RawRecord, type Rejection } from '../../decode/records.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import type { Spool } from './spool.js'
-import { isDamaged, SPOOL_FOLDER, type SpoolPosition, spoolFileName } from './spool-checks.js'
+import { isDamaged } from './spool-checks.js'
+import { SPOOL_FOLDER, type SpoolPosition, spoolFileName } from './spool-folder.js'
+import { linesIn, NEWLINE } from './spool-lines.js'
 
-const NEWLINE = 0x0a
-/** Small enough that decoding it does not keep uploads waiting. */
+/** Small enough that decoding a chunk does not keep uploads waiting. */
 const CHUNK_BYTES = 256 << 10
 
 export interface Chunk {
   readonly records: readonly RawRecord[]
   /** The lines that have changed since they were written. */
   readonly damaged: readonly Rejection[]
-  /** With the blank ones. */
+  /** How many lines it has, blank ones too. */
   readonly lines: number
   readonly bytes: number
   readonly next: SpoolPosition
@@ -42,15 +43,6 @@ async function readLines(path: string, offset: number, size: number): Promise<Bu
   } finally {
     await handle.close()
   }
-}
-
-export function linesIn(bytes: Buffer): Buffer[] {
-  const lines: Buffer[] = []
-  for (let start = 0; start < bytes.length; start += lines[lines.length - 1].length + 1) {
-    const newline = bytes.indexOf(NEWLINE, start)
-    lines.push(bytes.subarray(start, newline < 0 ? bytes.length : newline))
-  }
-  return lines
 }
 
 /** The next few records after `position`, or undefined at the end of the spool. */
@@ -92,7 +84,7 @@ export function firstUnreadDay(spool: Spool, position: SpoolPosition | undefined
   return unread(spool, position)[0]?.from.day ?? Number.POSITIVE_INFINITY
 }
 
-/** In microseconds, from the start of the line, where the collector puts it. */
+/** The submission time in microseconds, read from the start of the line, where the collector puts it. */
 export function submissionTimeOf({ bytes }: RawRecord): number | undefined {
   const [, text] = /"submission_timestamp":"([^"]+)"/.exec(Buffer.from(bytes.subarray(0, 200)).toString()) ?? []
   return Date.parse(text) * 1000 || undefined

@@ -5,15 +5,9 @@ import { type Day, dayOfMicros } from '../../api/time.js'
 import type { Upload } from '../../decode/records.js'
 import { causeOf, PingmillError } from '../../util/errors.js'
 import { syncFolder } from '../../util/files.js'
-import {
-  dayOfSpoolFile,
-  notedSizes,
-  type SpoolPosition,
-  sizeNotePath,
-  spoolFileName,
-  withChecksum,
-} from './spool-checks.js'
+import { withChecksum } from './spool-checks.js'
 import { SpoolFile, wholeBytesOf } from './spool-file.js'
+import { dayOfSpoolFile, notedSizes, type SpoolPosition, sizeNotePath, spoolFileName } from './spool-folder.js'
 
 /** More than this is refused while the disk is busy with the group before. */
 const GROUP_BYTES = 32 << 20

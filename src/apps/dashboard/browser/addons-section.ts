@@ -1,11 +1,13 @@
 // The search for an add-on, those that rise and fall, and the charts of the one that is picked.
+
+import { counted } from '../../../util/text.js'
 import type { Answer, Matches, Move, Outline, Question } from '../shapes.js'
 import { choose, chosen } from './address.js'
 import { type Child, el, fill, latest, type Panel, region, type View } from './dom.js'
-import { count, counted, date, percent } from './format.js'
-import { badge, bars, card, code, emptyNote, grid, section } from './parts.js'
+import { count, date, percent } from './format.js'
+import { badge, bars, card, code, emptyNote, failure, grid, section } from './parts.js'
 import type { Source } from './source.js'
-import { failure, measureCard } from './table-section.js'
+import { measureCard } from './table-section.js'
 
 const PICKED = 'addons.id'
 

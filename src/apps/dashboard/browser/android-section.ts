@@ -1,7 +1,8 @@
+import { counted } from '../../../util/text.js'
 import type { Answer, Outline } from '../shapes.js'
 import { chart, overTime } from './chart.js'
 import { type Child, el, type Panel, region } from './dom.js'
-import { brief, count, counted, finePercent } from './format.js'
+import { brief, count, finePercent } from './format.js'
 import { bars, card, grid, section } from './parts.js'
 import type { Source } from './source.js'
 

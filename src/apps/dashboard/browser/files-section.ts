@@ -1,6 +1,7 @@
+import { counted } from '../../../util/text.js'
 import type { FileList } from '../shapes.js'
 import { type Child, el, region, type View } from './dom.js'
-import { count, counted, size } from './format.js'
+import { count, size } from './format.js'
 import { badge, section, table } from './parts.js'
 
 /** `base` leads from the page to the output folder. */

@@ -1,6 +1,5 @@
-import type { Day } from '../../../api/time.js'
+import { type Day, MILLIS_PER_DAY } from '../../../api/time.js'
 
-const MILLIS_PER_DAY = 86_400_000
 const shortDate = new Intl.DateTimeFormat('en', { month: 'short', day: 'numeric', timeZone: 'UTC' })
 const longDate = new Intl.DateTimeFormat('en', { dateStyle: 'medium', timeZone: 'UTC' })
 const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 })
@@ -18,9 +17,8 @@ export const monthAndDay = (day: Day): string => shortDate.format(day * MILLIS_P
 export const date = (day: Day): string => longDate.format(day * MILLIS_PER_DAY)
 export const time = (iso: string): string => `${iso.slice(0, 10)} ${iso.slice(11, 16)} UTC`
 
-export function counted(value: number, noun: string): string {
-  return `${count(value)} ${noun}${value === 1 ? '' : 's'}`
-}
+/** Sorts labels as a reader would, with 9 before 10. */
+export const inOrder = new Intl.Collator('en', { numeric: true }).compare
 
 export function size(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(bytes || 1) / 10), 4)

@@ -1,8 +1,10 @@
 // The figures at the top of the page. No filter changes them, and none is of a window that is open or incomplete.
+
+import { counted } from '../../../util/text.js'
 import { meanRetention } from '../cohorts.js'
-import type { Answer, Conditions, Outline, Retention, WeeklyUsage } from '../shapes.js'
+import type { Answer, Cohorts, Conditions, Outline, WeeklyUsage } from '../shapes.js'
 import { el, latest, type Panel, region } from './dom.js'
-import { count, counted, date, decimal, percent, ratio } from './format.js'
+import { count, date, decimal, percent, ratio } from './format.js'
 import { figures } from './parts.js'
 import type { Source } from './source.js'
 
@@ -24,7 +26,7 @@ function ofUsers({ measures }: Outline, { windows, plots }: Answer): Headline[] 
   })
 }
 
-function ofRetention({ cohorts }: Retention): Headline {
+function ofRetention({ cohorts }: Cohorts): Headline {
   const mean = meanRetention(cohorts, 1)
   const [figure, note] = mean
     ? [percent(mean.retained / mean.size), `Of ${counted(mean.size, 'new client')}`]

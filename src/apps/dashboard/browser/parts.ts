@@ -1,5 +1,6 @@
 // Pieces that several sections share.
 import type { Standing } from '../shapes.js'
+import { sentence } from './api.js'
 import { type Child, el, withVariable } from './dom.js'
 
 export function section(id: string, title: Child, controls: Child, ...content: Child[]): HTMLElement {
@@ -17,6 +18,7 @@ export function grid(kind: 'one' | 'two' | 'three' | 'four' | 'wide-first', ...c
 }
 
 export const emptyNote = (...why: Child[]): HTMLElement => el('p', { class: 'nothing' }, why)
+export const failure = (error: unknown): HTMLElement => el('span', { class: 'wrong', role: 'alert' }, sentence(error))
 export const code = (text: string): HTMLElement => el('code', {}, text)
 
 export const MEANINGS = {
@@ -24,7 +26,7 @@ export const MEANINGS = {
   incomplete: 'It lacks some pings: the input began too late for it, or some were lost.',
 }
 
-/** A final window has none. */
+/** A final window has no badge. */
 export function badge(standing: Standing): Child {
   return standing !== 'final' && el('span', { class: 'badge', title: MEANINGS[standing] }, standing)
 }

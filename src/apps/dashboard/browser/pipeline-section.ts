@@ -1,6 +1,7 @@
+import { counted } from '../../../util/text.js'
 import type { DeadLetter, Status, Totals } from '../shapes.js'
 import { type Child, el, region, type View } from './dom.js'
-import { count, counted, percent, size, time } from './format.js'
+import { count, percent, size, time } from './format.js'
 import { card, code, emptyNote, figures, grid, section } from './parts.js'
 
 const KINDS_SHOWN = 3

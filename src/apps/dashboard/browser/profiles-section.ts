@@ -2,7 +2,7 @@ import { CHOICES_SHOWN, DIMENSIONS, type Dimension, type Filter, type WeeklyUsag
 import { type ChartData, chart, overTime } from './chart.js'
 import { Choice } from './choice.js'
 import { el, latest, type Panel, type View } from './dom.js'
-import { brief, count, decimal, ratio } from './format.js'
+import { brief, count, decimal, inOrder, ratio } from './format.js'
 import { card, grid, section } from './parts.js'
 import type { Source } from './source.js'
 
@@ -11,8 +11,6 @@ const LABELS: Record<Dimension, string> = {
   geo: 'Country',
   current_version: 'Version',
 }
-
-const byVersion = new Intl.Collator('en', { numeric: true }).compare
 
 /** The churn table's weekly sums, under one set of filters. */
 export function profilesSection(source: Source): Panel {
@@ -53,7 +51,7 @@ export function profilesSection(source: Source): Panel {
       overTime(7, data.weeks, [{ name, values: data.weeks.map(({ summary }) => pick(summary)) }])
     element.hidden = data.weeks.length === 0
     for (const [name, choice] of choices) {
-      const values = data.choices[name].toSorted(byVersion)
+      const values = data.choices[name].toSorted(inOrder)
       choice.offer(name.endsWith('version') ? values.reverse() : values, values.length === CHOICES_SHOWN)
     }
     active.show(byWeek('Profiles', (week) => week.profiles))

@@ -1,6 +1,6 @@
 import type { Recommendation } from '../../recommender/recommender.js'
 import { ApiError, get, sentence } from './api.js'
-import { type Child, el, fill } from './dom.js'
+import { type Child, el, fill, latest } from './dom.js'
 import { card, emptyNote } from './parts.js'
 
 const SHOWN = 6
@@ -23,7 +23,6 @@ export function recommenderCard(): HTMLElement {
   })
   const form = el('form', { class: 'ask' }, input, el('button', {}, 'Recommend'))
   const answer = el('div', { id: 'recommendations', 'aria-live': 'polite' })
-  let asked = 0
 
   function suggestion(name: string): HTMLElement {
     const button = el('button', { class: 'quiet' }, name)
@@ -44,12 +43,13 @@ export function recommenderCard(): HTMLElement {
     }
   }
 
-  async function ask(): Promise<void> {
-    const question = ++asked
-    fill(answer, emptyNote('Asking…'))
-    const content = await answerFor(input.value.split(';').map((addon) => addon.trim()))
-    if (question === asked) fill(answer, content)
-  }
+  const ask = latest(
+    () => {
+      fill(answer, emptyNote('Asking…'))
+      return answerFor(input.value.split(';').map((addon) => addon.trim()))
+    },
+    (content) => fill(answer, content),
+  )
 
   form.addEventListener('submit', (event) => {
     event.preventDefault()

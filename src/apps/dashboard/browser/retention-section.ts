@@ -1,12 +1,11 @@
 import { meanRetention } from '../cohorts.js'
-import type { Cohort, Conditions, Outline, Retention, Return } from '../shapes.js'
+import type { Cohort, Cohorts, Conditions, Outline, Return } from '../shapes.js'
 import { type ChartData, chart, type Line } from './chart.js'
 import { Choice } from './choice.js'
 import { type Child, el, fill, latest, type Panel, region, withVariable } from './dom.js'
-import { count, date, finePercent, monthAndDay, percent } from './format.js'
-import { card, emptyNote, grid, MEANINGS, scrollingTable, section } from './parts.js'
+import { count, date, finePercent, inOrder, monthAndDay, percent } from './format.js'
+import { card, emptyNote, failure, grid, MEANINGS, scrollingTable, section } from './parts.js'
 import type { Source } from './source.js'
-import { failure, inOrder } from './table-section.js'
 
 const CURVES_SHOWN = 5
 const FEWEST_COLUMNS = 4
@@ -96,7 +95,7 @@ export function retentionSection(source: Source, outline: Outline, scope: () => 
   const element = section('retention', 'Retention', controls, notes, cards)
   element.hidden = true
 
-  function show({ cohorts, choices, isCut, notes: remarks }: Retention): void {
+  function show({ cohorts, choices, isCut, notes: remarks }: Cohorts): void {
     element.hidden = false
     const cut = isCut ? [`Some weeks had too many groups to keep, so figures are missing. ${source.whenCut}`] : []
     fill(notes, ['A client stays under the channel and country of its first ping.', ...remarks, ...cut].join(' '))

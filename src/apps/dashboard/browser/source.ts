@@ -3,6 +3,7 @@ import { retentionOf } from '../cohorts.js'
 import { matching } from '../directory.js'
 import type {
   Answer,
+  Cohorts,
   Conditions,
   Filter,
   Matches,
@@ -10,7 +11,6 @@ import type {
   Outline,
   Question,
   ReportData,
-  Retention,
   Slices,
   WeeklyUsage,
 } from '../shapes.js'
@@ -20,7 +20,7 @@ import { ask, get } from './api.js'
 /** Answers the questions that depend on the reader's choices. */
 export interface Source {
   usage(filter: Filter): Promise<WeeklyUsage>
-  retention(outline: Outline, where: Conditions): Promise<Retention>
+  retention(outline: Outline, where: Conditions): Promise<Cohorts>
   addons(search: string): Promise<Matches>
   table(outline: Outline, question: Question): Promise<Answer>
   csv(outline: Outline, question: Question, measure: Measure): Promise<string>

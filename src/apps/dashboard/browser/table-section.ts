@@ -1,18 +1,17 @@
 // The charts of any table: one for each measure, under one split and one set of filters.
+
+import { counted } from '../../../util/text.js'
 import type { Answer, Conditions, Measure, Outline, Plot, Question } from '../shapes.js'
-import { sentence } from './api.js'
 import { chart, overTime } from './chart.js'
 import { Choice, labelText } from './choice.js'
 import { type Child, el, fill, latest, type Panel, region, type View } from './dom.js'
-import { brief, count, counted, date, figure, finePercent, listed, percent } from './format.js'
-import { bars, card, emptyNote, grid, section, table } from './parts.js'
+import { brief, count, date, figure, finePercent, inOrder, listed, percent } from './format.js'
+import { bars, card, emptyNote, failure, grid, section, table } from './parts.js'
 import type { Source } from './source.js'
 
 const WIDE_CHART_HEIGHT = 260
 
-export const inOrder = new Intl.Collator('en', { numeric: true }).compare
 const nameOf = (labels: readonly string[]): string => labels.map(labelText).join(' · ')
-export const failure = (error: unknown): HTMLElement => el('span', { class: 'wrong', role: 'alert' }, sentence(error))
 
 function save(name: string, text: string): void {
   const href = URL.createObjectURL(new Blob([text], { type: 'text/csv' }))

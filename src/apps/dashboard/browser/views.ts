@@ -7,10 +7,11 @@ import { el, fill, type Panel } from './dom.js'
 import { linkSections } from './frame.js'
 import { headlines } from './headlines.js'
 import { localesSection } from './locales-section.js'
+import { failure } from './parts.js'
 import { profilesSection } from './profiles-section.js'
 import { retentionSection } from './retention-section.js'
 import type { Source } from './source.js'
-import { failure, tablePicker, tableSection } from './table-section.js'
+import { tablePicker, tableSection } from './table-section.js'
 
 /** The built-in tables whose own section is all that the picker would show. */
 const SHOWN_WHOLE = ['active-users', 'events', 'addon-okrs']

@@ -1,6 +1,7 @@
+import { MILLIS_PER_DAY } from '../../../api/time.js'
+import { counted } from '../../../util/text.js'
 import type { Totals } from '../shapes.js'
 import { type Child, el } from './dom.js'
-import { counted } from './format.js'
 import { card, code, grid } from './parts.js'
 
 function block(text: string): HTMLElement {
@@ -16,7 +17,7 @@ function trialCommand(server: string): string {
     clientId: 'trial',
     application: { name: 'Firefox', channel: 'release', version: '1.0' },
     environment: {
-      profile: { creationDate: Math.floor(now.getTime() / 86_400_000) },
+      profile: { creationDate: Math.floor(now.getTime() / MILLIS_PER_DAY) },
       settings: { locale: 'en-US' },
       addons: { activeAddons: { 'trial@example.org': { name: 'Trial', type: 'extension', signedState: 2, ...flags } } },
     },

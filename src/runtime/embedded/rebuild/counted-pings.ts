@@ -38,7 +38,7 @@ export class CountedPings {
   /** For each of `topologies`, the last day on which the state may have ignored the kinds that it reads. */
   readonly #ignoredThrough: readonly number[]
 
-  /** `stored` has the entries of every share. */
+  /** `stored` has the entries of every fold task. */
   constructor(state: HeldState, topology: Topology, all: readonly Topology[], stored: readonly TopologyMetadata[]) {
     const others = all.filter((other) => other !== topology)
     const added = new Map(Object.entries(state.coverage.added))
@@ -57,7 +57,7 @@ export class CountedPings {
   }
 
   async among(list: PingList): Promise<InputBatch> {
-    const clients = groupBy(clientsOf(sortedByClient([list])), ([{ clientId }]) => this.#state.shareOf(clientId))
+    const clients = groupBy(clientsOf(sortedByClient([list])), ([{ clientId }]) => this.#state.foldOf(clientId))
     const pings: DecodedPing[] = []
     for (const [{ store }, own] of clients) {
       for (const [at, known] of (await deduplicatorsFor(store, own)).entries())

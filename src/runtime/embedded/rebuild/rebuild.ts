@@ -74,7 +74,7 @@ class Rebuild {
       throw new PingmillError(`the ${lackInWords(input)}, so no window can be rebuilt; give all of its latest input`)
 
     // 2. Change the state. The first commits are empty, and prove that its tasks are still this process's.
-    for (const share of state.shares) await share.commit({ kind: 'deletions', clientIds: [] })
+    for (const fold of state.folds) await fold.commit({ kind: 'deletions', clientIds: [] })
     await beginRebuild(state.control, topology.name, { first: reach.firstEver, since: reach.sinceBefore })
     await this.#replaceStates(reach.first)
     if (reach.gainsHistory) await state.addHistory(sealedGroups(own.store, topology, state.seal))
@@ -88,7 +88,7 @@ class Rebuild {
 
   get #clients(): AsyncIterable<RebuiltClient> {
     return rebuiltClients(
-      this.#state.shares.map(({ store }) => store),
+      this.#state.folds.map(({ store }) => store),
       this.#own.store,
     )
   }
@@ -120,11 +120,11 @@ class Rebuild {
     const waiting: RebuiltClient[] = []
     let [done, keys] = [0, 0]
     const commit = async (): Promise<void> => {
-      for (const [share, clients] of groupBy(waiting.splice(0), ({ clientId }) => this.#state.shareOf(clientId))) {
+      for (const [fold, clients] of groupBy(waiting.splice(0), ({ clientId }) => this.#state.foldOf(clientId))) {
         const clientIds = clients.flatMap(({ clientId, rebuilt }) => (isDeleted(rebuilt) ? clientId : []))
-        if (clientIds.length > 0) await share.commit({ kind: 'deletions', clientIds })
+        if (clientIds.length > 0) await fold.commit({ kind: 'deletions', clientIds })
         const staying = clients.filter(({ rebuilt }) => !isDeleted(rebuilt))
-        await share.commit({ kind: 'replacement', topology: this.#job.topology.name, first, clients: staying })
+        await fold.commit({ kind: 'replacement', topology: this.#job.topology.name, first, clients: staying })
       }
       keys = 0
       this.#job.onProgress(done, this.#clientCount, 'clients rebuilt')
@@ -141,12 +141,12 @@ class Rebuild {
 
   /** Records what the topology now lacks, and lets the state start again once all is in its tables. */
   async #finish({ first, since }: Reach): Promise<void> {
-    const { shares, control } = this.#state
+    const { folds, control } = this.#state
     const { name, period } = this.#job.topology
     const mendedFrom = dayOfMicros(period.closeOf(first - period.days))
-    for (const [at, share] of shares.entries()) {
+    for (const [at, fold] of folds.entries()) {
       const losses = at === 0 ? this.#own.progress.losses : []
-      await share.commit({ kind: 'rebuilt', topology: name, since: since === NEVER ? null : since, mendedFrom, losses })
+      await fold.commit({ kind: 'rebuilt', topology: name, since: since === NEVER ? null : since, mendedFrom, losses })
     }
     await this.#state.settle()
     await withdrawAcknowledgement(control, { kind: 'pings-left-out', subject: name })
@@ -170,7 +170,7 @@ class Rebuild {
 
 /** Until the whole input is folded, the state does not change. From then on it starts only once a rebuild has finished. */
 export async function rebuild(state: HeldState, job: RebuildJob, ofState: Problems): Promise<RebuildResult> {
-  const stored = await Promise.all(state.shares.map(({ store }) => storedMetadata(store)))
+  const stored = await Promise.all(state.folds.map(({ store }) => storedMetadata(store)))
   const pings = new CountedPings(
     state,
     job.topology,

@@ -35,7 +35,7 @@ const ATTEMPTS = 20
 interface Handed {
   readonly source: number
   readonly mark: Mark | null
-  /** Undefined if it only ends a commit. */
+  /** Undefined if the record only ends a commit. */
   readonly parcel: Parcel | undefined
 }
 
@@ -44,13 +44,13 @@ class Missed extends Error {}
 
 export class Cut {
   readonly progress: ProgressView
-  /** How many decode tasks it has. */
+  /** How many decode tasks the application has. */
   inputs = 0
   readonly #cluster: Cluster
   readonly #names: TopicNames
   readonly #control: ControlRecords
   readonly #merged: MergedStores
-  /** The next to read in the changelogs and the progress topic, by the partition's name. */
+  /** The next offset to read in the changelogs and the progress topic, by the partition's name. */
   readonly #positions = new Map<string, Position>()
   #catalog: ReadonlyMap<string, Buffer> = new Map()
 

@@ -3,7 +3,7 @@ import type { Topology } from '../../../api/topology.js'
 import { addDeltas, frontierCodec } from '../../../engine/aggregate.js'
 import { NEVER } from '../../../engine/expiry.js'
 import { frontierKey, groupIdOfKey, groupKey, METADATA_KEY, splitGroupId } from '../../../engine/keys.js'
-import { metadataCodec, namesOf, type StateMetadata, type TopologyMetadata } from '../../../engine/metadata.js'
+import { metadataCodec, namesOf, type StateMetadata, shapeIn, type TopologyMetadata } from '../../../engine/metadata.js'
 import { Mistakes } from '../../../engine/mistakes.js'
 import { ALL_PARCELS, type Parcel, parcelCodec, parcelsIn } from '../../../engine/parcels.js'
 import { NEVER_REOPENED } from '../../../engine/reopening.js'
@@ -11,20 +11,25 @@ import { addWindow, type TableWriter, type WindowSets } from '../../../engine/ta
 import { under } from '../../../state/keys.js'
 import { type Change, type Entry, Store, type StoreReader } from '../../../state/store.js'
 import type { Snapshot, SnapshotHead } from '../../common/snapshot.js'
-import { type Stage, type TaskId, taskName } from '../progress.js'
-import { type GroupShape, groupShapesOf, placementFor, tasksOf } from './placement.js'
+import { type Stage, type TaskId, taskName, tasksOf } from '../progress.js'
+import { type GroupShape, groupShapesOf, placementFor } from './placement.js'
 
 const FRONTIERS = frontierKey('')
-/** Sorts before the keys of the tasks. */
+/** Starts the keys of added parcels. It sorts before every key of a task's, and `#entries` starts after it. */
 const ADDED = 'added'
 
 /** Whether each task has a value of its own for a key. The others are of one client, group or parcel. */
 const isOwn = (key: string): boolean => key.startsWith(FRONTIERS) || !key.includes('\u0000')
 
 /** All that the engine needs of a topology to spell one table out. A built-in one's rows are not computed. */
-function outlineOf({ name, shape }: TopologyMetadata, table: GroupShape): Topology {
-  const period = JSON.parse(shape).unit === 'day' ? days() : weeks()
-  return { name, builtIn: true, period, tables: [{ ...table, kind: 'group', spans: () => [] }] } as unknown as Topology
+function standInFor(topology: TopologyMetadata, table: GroupShape): Topology {
+  const period = shapeIn(topology).unit === 'day' ? days() : weeks()
+  return {
+    name: topology.name,
+    builtIn: true,
+    period,
+    tables: [{ ...table, kind: 'group', spans: () => [] }],
+  } as unknown as Topology
 }
 
 /** The stores of all tasks as one, in a temporary database. So a backup holds no value that was replaced or deleted. */
@@ -66,7 +71,7 @@ export class MergedStores {
     return this.#own.get(taskName(task))?.get(key) ?? undefined
   }
 
-  /** It comes after those that the tasks hold. */
+  /** An added parcel comes after those that the tasks hold. */
   addParcel(parcel: Parcel): Promise<void> {
     return this.store.write([[ADDED + this.#added.until++, parcelCodec.encode(parcel)]], { sync: false })
   }
@@ -99,14 +104,14 @@ export class MergedStores {
         const batch = { deltas: new Map(), frontiers, sealedThrough: NEVER, reopening: NEVER_REOPENED }
         for (const task of tasksOf('roll-up', this.partitions).filter(({ partition }) => own[partition] < window)) {
           const store = this.#viewOf(task, (key) => tasksFor(key)[0]?.partition === task.partition)
-          await this.#write((changes) => addDeltas(store, [outlineOf(topology, table)], batch, changes))
+          await this.#write((changes) => addDeltas(store, [standInFor(topology, table)], batch, changes))
         }
         await this.store.write([[key, frontierCodec.encode({ window })]], { sync: false })
       }
     }
   }
 
-  /** `windows` gains those of its groups. */
+  /** Adds to `windows` those that have a stored group. */
   async snapshot(head: Omit<SnapshotHead, 'origin' | 'commits' | 'windows'>, windows: WindowSets): Promise<Snapshot> {
     for (const { topology, tables } of head.metadata.topologies.map(namesOf)) {
       for (const table of tables) {

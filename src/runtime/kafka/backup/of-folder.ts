@@ -24,6 +24,7 @@ import { FIRST_CHECKPOINT } from '../../../tasks/task.js'
 import { PingmillError } from '../../../util/errors.js'
 import { fromStored, toStored } from '../../../util/exact-sum.js'
 import { groupBy } from '../../../util/group-by.js'
+import { SETTINGS } from '../../common/control.js'
 import type { OnProgress, Snapshot, SnapshotHead } from '../../common/snapshot.js'
 import { PARTIAL_KEY } from '../changelog.js'
 import { type TaskId, taskName } from '../progress.js'
@@ -44,18 +45,17 @@ interface FolderOptions {
 }
 
 /** Undefined unless the folder has a store that follows some application. */
-async function reading<Result>(
+async function readIfInUse<Result>(
   folder: string,
   read: (replica: Replica) => Promise<Result>,
 ): Promise<Result | undefined> {
   if (!existsSync(join(folder, 'CURRENT'))) return undefined
-  const replica = await Replica.open(folder, { readOnly: true })
-  return (replica.application ? read(replica) : Promise.resolve(undefined)).finally(() => replica.close())
+  return Replica.reading(folder, async (replica) => (replica.application ? read(replica) : undefined))
 }
 
 /** The mirror follows a partition for each task, and so knows how many there are. */
 async function applicationIn(folder: string): Promise<{ id: string; partitions: number }> {
-  const found = await reading(mirrorFolder(folder), async ({ application, positions }) => ({
+  const found = await readIfInUse(mirrorFolder(folder), async ({ application, positions }) => ({
     id: application,
     partitions: Math.max(...positions.map(({ partition }) => partition + 1)),
   }))
@@ -71,7 +71,7 @@ async function merge(
   { folder, id }: { folder: string; id: string },
 ): Promise<number> {
   const path = join(tasksFolder(folder), taskName(task))
-  const currentAt = await reading(path, async ({ application, store, currentAt }) => {
+  const currentAt = await readIfInUse(path, async ({ application, store, currentAt }) => {
     if (application !== id || (await store.get(PARTIAL_KEY))) return undefined
     if (await hasParcels(store))
       throw new PingmillError(`${path} has not finished loading a backup; restore that one again`)
@@ -84,7 +84,7 @@ async function merge(
   )
 }
 
-/** So that the restored state knows these files for its own, and never writes them again. */
+/** The ledger by which the restored state knows these sealed files for its own, and never writes them again. */
 function ledgerOf(sealed: readonly ManifestEntry[]): WindowRecord[] {
   return [...groupBy(sealed, recordKey).values()].map((files) => {
     const [{ output, window, final, complete, input }] = files
@@ -105,7 +105,7 @@ function ledgerOf(sealed: readonly ManifestEntry[]): WindowRecord[] {
   })
 }
 
-function refuseUnless(topologies: readonly Topology[], metadata: StateMetadata): void {
+function refuseOtherTopologies(topologies: readonly Topology[], metadata: StateMetadata): void {
   for (const { name, shape } of metadata.topologies) {
     const topology = topologies.find((each) => each.name === name)
     if (!topology || metadataOf(topology, null).shape !== shape)
@@ -207,7 +207,7 @@ export async function withSnapshotOfFolder<Result>(
       onProgress(done + 1, merged.tasks.length, 'stores read')
     }
     const metadata = merged.metadata()
-    refuseUnless(topologies, metadata)
+    refuseOtherTopologies(topologies, metadata)
     const windows = await addUp(merged, options)
     const latest = Math.max(...[...windows.values()].map((own) => Math.max(...own))) * MICROS_PER_DAY
     for (const topology of topologies) {
@@ -215,7 +215,7 @@ export async function withSnapshotOfFolder<Result>(
       for (const window of own ?? []) if (window < firstLiveWindow(topology, sealedThrough)) own?.delete(window)
     }
     // The folder does not say how long a history was wanted, and none may be cut short by default.
-    const control = [{ kind: 'settings', name: 'history', value: { days: null } }]
+    const control = [{ kind: SETTINGS, name: 'history', value: { days: null } }]
     const checkpoint = checkpointOf(options, { sealedThrough, latest, currentAt: takenAt * 1000 })
     return use(await merged.snapshot({ takenAt, checkpoint, metadata, ledger: ledgerOf(sealed), control }, windows))
   })

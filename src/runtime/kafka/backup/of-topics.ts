@@ -7,8 +7,14 @@ import { topicIds } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
 import { PingmillError } from '../../../util/errors.js'
 import type { ControlRecords } from '../../common/control.js'
-import type { OnProgress, Snapshot, SnapshotHead, TopicPlace } from '../../common/snapshot.js'
-import { lastingRecords } from '../../common/snapshot.js'
+import {
+  lastingRecords,
+  type OnProgress,
+  refuseIfHalfChanged,
+  type Snapshot,
+  type SnapshotHead,
+  type TopicPlace,
+} from '../../common/snapshot.js'
 import { applicationIdOf, settingsOf } from '../application.js'
 import { ControlTopic } from '../control-topic.js'
 import { coverageIn, totalsOf } from '../lag.js'
@@ -89,7 +95,7 @@ export async function withSnapshotOfApplication<Result>(
   const [id, before] = [await applicationIdOf(cluster, names), await settingsOf(cluster, names)]
   if (!before) throw await noSuchApplication(cluster, appId)
   const control = await ControlTopic.open(cluster, names)
-  lastingRecords(control)
+  refuseIfHalfChanged(control)
   await refuseDamagedTopics(cluster, { id, names, pings: before.topic }, names.stateful)
 
   return MergedStores.with(scratch, await partitionsInUse(cluster, names), async (merged) => {

@@ -1,26 +1,16 @@
 // Which task of an application holds a key. Only the metadata is asked, so no topology need be loaded.
 
 import { parseClientKey } from '../../../engine/keys.js'
-import type { StateMetadata } from '../../../engine/metadata.js'
+import { type Shape, type StateMetadata, shapeIn, type TopologyMetadata } from '../../../engine/metadata.js'
 import { partitionOfText } from '../blocks.js'
-import type { Stage, TaskId } from '../progress.js'
+import { type TaskId, tasksOf } from '../progress.js'
 
-/** As `metadataOf` describes a group table. */
-export interface GroupShape {
-  readonly name: string
-  readonly carried: boolean
-  readonly by: readonly string[]
-  readonly sums: readonly string[]
-}
+export type GroupShape = Required<Shape['tables'][number]>
 
 const SEPARATOR = '\u0000'
 
-export function groupShapesOf({ shape }: StateMetadata['topologies'][number]): GroupShape[] {
-  return JSON.parse(shape).tables.filter((table: Partial<GroupShape>) => table.by)
-}
-
-export function tasksOf(stage: Stage, partitions: number): TaskId[] {
-  return Array.from({ length: partitions }, (_, partition) => ({ stage, partition }))
+export function groupShapesOf(topology: TopologyMetadata): GroupShape[] {
+  return shapeIn(topology).tables.filter((table): table is GroupShape => table.by !== undefined)
 }
 
 /** Gives no task for a key that only an embedded state or a mirror has. */

@@ -13,7 +13,7 @@ import type { Cluster } from '../../../kafka-client/cluster.js'
 import { endsOf, startsOf } from '../../../kafka-client/offsets.js'
 import { nameOf } from '../../../kafka-client/partitions.js'
 import { Sender } from '../../../kafka-client/producer.js'
-import { linesIn } from '../../../sources/spool/spool-reader.js'
+import { linesIn } from '../../../sources/spool/spool-lines.js'
 import type { Entry } from '../../../state/store.js'
 import { PingmillError } from '../../../util/errors.js'
 import { groupBy } from '../../../util/group-by.js'
@@ -32,23 +32,36 @@ import { ControlTopic } from '../control-topic.js'
 import { timestampAt } from '../lag.js'
 import { COMMITS_KEY } from '../lease.js'
 import { ledgerRecord } from '../ledger.js'
-import type { Mark, TaskId, TaskProgress } from '../progress.js'
-import { changelogOf, NO_MARK, NO_PROGRESS, progressKey, SINK, taskName, taskProgressCodec } from '../progress.js'
+import {
+  changelogOf,
+  type Mark,
+  NO_MARK,
+  NO_PROGRESS,
+  progressKey,
+  SINK,
+  type TaskId,
+  type TaskProgress,
+  taskName,
+  taskProgressCodec,
+  tasksOf,
+} from '../progress.js'
 import { PingInspector } from '../tools/outgoing-ping.js'
 import { TopicSender } from '../tools/topic-sender.js'
 import { DEFAULT_PARTITIONS, TopicNames } from '../topics.js'
 import { markForRefill } from '../upkeep/refusals.js'
 import { TOPIC, type TopicRecord } from '../upkeep/topic-records.js'
-import { placementFor, tasksOf } from './placement.js'
+import { placementFor } from './placement.js'
 
 type Target = Pick<KafkaSettings, 'appId' | 'topic' | 'partitions' | 'replicationFactor'> & {
   notify(notice: string): void
 }
 type Topics = Pick<Application, 'names' | 'partitions' | 'inputs' | 'maxRecordBytes'>
 
+const BYTES_THAT_ALWAYS_FIT = 1024
+
 export interface Restored {
   readonly partitions: number
-  /** Otherwise it reads the ping topic from its start. */
+  /** Whether the application goes on in the ping topic where the backup stood, and not from its start. */
   readonly goesOn: boolean
 }
 
@@ -109,7 +122,7 @@ class TopicRestore {
     await this.#store([[COMMITS_KEY, Buffer.from('1')]], () => [...folds, ...rollUps])
   }
 
-  /** They go where the collector would have put them. */
+  /** The uploads that a spool held unread go to the ping topic, where the collector would have put them. */
   async sendUploads(): Promise<void> {
     const inspector = new PingInspector(DEFAULT_LIMITS)
     const sender = new TopicSender(this.#cluster.connection, this.#target)
@@ -133,7 +146,7 @@ class TopicRestore {
     const { topic } = this.#target
     const { read, losses: gaps } = place ? { read: place, losses: [] } : await this.#fromStart()
     const decoded = read.map(({ leaderEpoch: _, ...reached }): Mark => ({ ...NO_MARK, ...reached, commits: 1 }))
-    // These say that pings have been read, so that a start holds its --topic and topologies against the application's.
+    // Empty blocks say that pings have been read, so that a start holds its --topic and topologies against the application's.
     const blocks = decoded.map((mark, source) =>
       pingBlockCodec.encode({ source, mark, layout: '', strings: [], pings: Buffer.alloc(0) }),
     )
@@ -214,7 +227,7 @@ class TopicRestore {
       for (const task of tasksFor(key)) {
         const { topic, partition } = changelogOf(names, task)
         const record = { topic, partition, key, value }
-        if (value.length > 1024 && !fits(record, maxRecordBytes))
+        if (value.length > BYTES_THAT_ALWAYS_FIT && !fits(record, maxRecordBytes))
           throw new PingmillError(
             `a state of ${value.length} bytes is too large for ${topic}; raise its max.message.bytes`,
           )

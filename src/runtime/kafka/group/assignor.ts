@@ -1,4 +1,4 @@
-import { STAGES, type Stage, type TaskId, taskName } from '../progress.js'
+import { STAGES, type Stage, type TaskId, taskName, tasksOf } from '../progress.js'
 
 /** What an instance tells the group's leader. Tasks go by name. */
 export interface Claim {
@@ -26,7 +26,7 @@ export function assign<Own extends Claim>(
     const copiesOf = (task: TaskId): number =>
       members.filter(({ claim }) => claim.stored.includes(taskName(task))).length
     // Those with the fewest copies of their state choose first, so that the ones to move are those that cost least to.
-    const all = Array.from({ length: counts[stage] }, (_, partition) => ({ stage, partition }))
+    const all = tasksOf(stage, counts[stage])
     const unassigned = new Set(all.sort((a, b) => copiesOf(a) - copiesOf(b)))
     const share = Math.floor(counts[stage] / members.length)
     let spare = counts[stage] % members.length

@@ -1,8 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { METADATA_KEY } from '../../../engine/keys.js'
 import { metadataCodec, namesOf, withoutTopology } from '../../../engine/metadata.js'
-import type { TopologyNames } from '../../../engine/topology-keys.js'
-import { keyFilter } from '../../../engine/topology-keys.js'
+import { keyFilter, type TopologyNames } from '../../../engine/topology-keys.js'
 import { deleteTopics, numbered, partitionCounts } from '../../../kafka-client/admin.js'
 import type { OutgoingRecord } from '../../../kafka-client/batch-writer.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
@@ -11,19 +10,24 @@ import { Sender } from '../../../kafka-client/producer.js'
 import { readLatest, readToEnd } from '../../../kafka-client/reader.js'
 import { TransactionalProducer } from '../../../kafka-client/transactions.js'
 import type { ControlRecords } from '../../common/control.js'
-import type { DropPlan } from '../../common/drop.js'
-import { DROPPING, topologyToDrop } from '../../common/drop.js'
+import { DROPPING, type DropPlan, topologyToDrop } from '../../common/drop.js'
 import { endRebuild } from '../../common/rebuild.js'
-import { forgetTopology, topologiesOf } from '../application.js'
+import { forgetTopology } from '../application.js'
 import { ControlTopic } from '../control-topic.js'
-import type { Drop } from '../dropped.js'
-import { DROPPED } from '../dropped.js'
+import { DROPPED, type Drop } from '../dropped.js'
 import { readProgress } from '../lag.js'
-import type { TaskId } from '../progress.js'
-import { changelogOf, ProgressView, progressKey, SINK, taskName, taskProgressCodec } from '../progress.js'
+import {
+  changelogOf,
+  ProgressView,
+  progressKey,
+  SINK,
+  type TaskId,
+  taskName,
+  taskProgressCodec,
+  tasksOf,
+} from '../progress.js'
 import { TopicNames } from '../topics.js'
-import { noSuchApplication } from './applications.js'
-import { refuseWhileRunning } from './reset.js'
+import { refuseWhileRunning, requireMetadata } from './applications.js'
 
 class TopicDrop {
   readonly #cluster: Cluster
@@ -82,8 +86,7 @@ class TopicDrop {
   }
 
   get #tasks(): TaskId[] {
-    const partitions = [...Array(this.#partitions).keys()]
-    return (['fold', 'roll-up'] as const).flatMap((stage) => partitions.map((partition) => ({ stage, partition })))
+    return [...tasksOf('fold', this.#partitions), ...tasksOf('roll-up', this.#partitions)]
   }
 
   /** The records that take the topology out of a task's changelog, from which its store then follows. */
@@ -124,8 +127,7 @@ class TopicDrop {
 /** Changes nothing until the plan is carried out, which is refused while an instance runs. */
 export async function planDrop(cluster: Cluster, appId: string, topology: string): Promise<DropPlan> {
   const names = new TopicNames(appId)
-  const metadata = await topologiesOf(cluster, names)
-  if (!metadata) throw await noSuchApplication(cluster, appId)
+  const metadata = await requireMetadata(cluster, names)
   const control = await ControlTopic.open(cluster, names)
   const dropped = topologyToDrop(control, metadata.topologies.map(namesOf), topology)
   const drop = new TopicDrop(cluster, names, dropped, (await readProgress(cluster, names)).partitions)

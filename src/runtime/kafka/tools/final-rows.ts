@@ -1,5 +1,6 @@
 // `subscribe --final`. A window's rows wait on disk until its status says that it has closed or been corrected.
 
+import { shapeIn } from '../../../engine/metadata.js'
 import type { Position } from '../../../kafka-client/partitions.js'
 import { readToEnd } from '../../../kafka-client/reader.js'
 import { escapePart, extended, partsOf, under } from '../../../state/keys.js'
@@ -22,14 +23,13 @@ interface Given {
 }
 
 const LOOK_EVERY_MS = 500
-/** In place of the value of a row that was taken back. */
+/** What is stored for a row that was taken back. */
 const TAKEN_BACK = Buffer.alloc(0)
 
 /** The column of a table's keys that names their window. */
 async function unitOf({ cluster, names, table }: TableTopic): Promise<string> {
-  for (const { shape } of (await topologiesOf(cluster, names))?.topologies ?? []) {
-    const { unit, tables }: { unit: string; tables: { name: string; carried: boolean; by?: unknown }[] } =
-      JSON.parse(shape)
+  for (const topology of (await topologiesOf(cluster, names))?.topologies ?? []) {
+    const { unit, tables } = shapeIn(topology)
     if (tables.some(({ name, carried, by }) => name === table && (by || !carried))) return unit
   }
   throw new UsageError(`the rows of ${table} have no window, so none is ever final; subscribe without --final`)

@@ -9,7 +9,7 @@ import { FoldTask } from '../../../tasks/fold-task.js'
 import { newController } from '../../../util/concurrency.js'
 import { PingmillError } from '../../../util/errors.js'
 import { groupBy } from '../../../util/group-by.js'
-import type { FoldShare, HeldState } from '../../common/rebuild.js'
+import type { HeldFold, HeldState } from '../../common/rebuild.js'
 import { recordSince } from '../application.js'
 import { partitionOfText } from '../blocks.js'
 import { reaches } from '../caught-up.js'
@@ -18,7 +18,7 @@ import { awaitChangeover } from '../changeover.js'
 import type { Instance } from '../instance.js'
 import { coverageIn } from '../lag.js'
 import { Lease } from '../lease.js'
-import { SINK, type Stage, type TaskId } from '../progress.js'
+import { SINK, type Stage, type TaskId, tasksOf } from '../progress.js'
 import { runAggregate } from '../stages/aggregate-stage.js'
 import { commitFold, runFold } from '../stages/fold-stage.js'
 import { TaskMemory } from '../task-memory.js'
@@ -77,21 +77,20 @@ async function withLeases<Result>(
   }
 }
 
-function tasksOf({ application }: Instance, stage: Stage): TaskId[] {
-  const length = stage === 'decode' ? application.inputs : application.partitions
-  return Array.from({ length }, (_, partition) => ({ stage, partition }))
+function tasksIn({ application }: Instance, stage: Stage): TaskId[] {
+  return tasksOf(stage, stage === 'decode' ? application.inputs : application.partitions)
 }
 
 /** Resolves once the stage after `stage` has taken all that it has committed. */
 async function handedOn(instance: Instance, stage: 'decode' | 'fold', signal: AbortSignal): Promise<void> {
   const { board, notifier, supervisor } = instance
   await supervisor.once(signal, (cluster) => board.catchUp(cluster, signal))
-  const marks = tasksOf(instance, stage).map((task) => board.of(task).mark)
+  const marks = tasksIn(instance, stage).map((task) => board.of(task).mark)
   const next = stage === 'decode' ? 'fold' : 'roll-up'
   await notifier.until(() => board.ofStage(next).every(({ inputs }) => reaches(inputs, marks)), signal)
 }
 
-async function shareOf(lease: Lease): Promise<FoldShare> {
+async function heldFold(lease: Lease): Promise<HeldFold> {
   const store = await restoreStore(lease)
   const task = await FoldTask.open(lease.instance, lease.checkpoint, store)
   const seal = laterSeal(task.checkpoint, lease.instance.board.of(SINK))
@@ -108,7 +107,7 @@ async function shareOf(lease: Lease): Promise<FoldShare> {
 
 async function addHistory(instance: Instance, leases: Leases, entries: AsyncIterable<readonly Entry[]>): Promise<void> {
   const tasks: [Lease, AggregateTask][] = []
-  for (const id of tasksOf(instance, 'roll-up')) {
+  for (const id of tasksIn(instance, 'roll-up')) {
     const lease = await leases.take(id)
     tasks.push([lease, new AggregateTask(instance, lease.checkpoint, await restoreStore(lease))])
   }
@@ -121,7 +120,7 @@ async function addHistory(instance: Instance, leases: Leases, entries: AsyncIter
 }
 
 function settle(instance: Instance, leases: Leases): Promise<void> {
-  for (const task of tasksOf(instance, 'roll-up')) leases.start(task, runAggregate)
+  for (const task of tasksIn(instance, 'roll-up')) leases.start(task, runAggregate)
   return handedOn(instance, 'fold', leases.signal)
 }
 
@@ -133,20 +132,20 @@ export async function holdApplication<Result>(
 ): Promise<Result> {
   const { board, control, application } = instance
   await withLeases(instance, signal, async (leases) => {
-    for (const task of tasksOf(instance, 'fold')) leases.start(task, runFold)
-    for (const task of tasksOf(instance, 'roll-up')) leases.start(task, runAggregate)
-    await Promise.all([SINK, ...tasksOf(instance, 'decode')].map((task) => leases.take(task)))
+    for (const task of tasksIn(instance, 'fold')) leases.start(task, runFold)
+    for (const task of tasksIn(instance, 'roll-up')) leases.start(task, runAggregate)
+    await Promise.all([SINK, ...tasksIn(instance, 'decode')].map((task) => leases.take(task)))
     await handedOn(instance, 'decode', leases.signal)
   })
   return withLeases(instance, signal, async (leases) => {
-    const shares: FoldShare[] = []
-    for (const task of tasksOf(instance, 'fold')) shares.push(await shareOf(await leases.take(task)))
+    const folds: HeldFold[] = []
+    for (const task of tasksIn(instance, 'fold')) folds.push(await heldFold(await leases.take(task)))
     return use({
       control,
       seal: board.of(SINK),
       coverage: coverageIn(board, application.inputs),
-      shares,
-      shareOf: (clientId) => shares[partitionOfText(clientId, shares.length)],
+      folds,
+      foldOf: (clientId) => folds[partitionOfText(clientId, folds.length)],
       addHistory: (groups) => withLeases(instance, signal, (others) => addHistory(instance, others, groups)),
       settle: () => withLeases(instance, signal, (others) => settle(instance, others)),
     })

@@ -7,7 +7,7 @@ import { requireTopic } from './applications.js'
 
 /** A rejected record, as it first arrived. */
 export interface Letter extends RawRecord {
-  /** Stays the same as letters come and go. */
+  /** A letter keeps its id as others come and go. */
   readonly id: number
   readonly reason: string
   /** `bytes` is only the record's start. */

@@ -6,16 +6,15 @@ import type { Cluster } from '../../../kafka-client/cluster.js'
 import type { Log, Problems } from '../../../tasks/problems.js'
 import type { ControlRecords } from '../../common/control.js'
 import type { HeldState } from '../../common/rebuild.js'
-import { type KafkaServiceOptions, topologiesOf } from '../application.js'
+import type { KafkaServiceOptions } from '../application.js'
 import { ControlTopic } from '../control-topic.js'
 import type { Instance } from '../instance.js'
 import { KafkaService } from '../service.js'
 import { TopicNames } from '../topics.js'
-import { noSuchApplication } from './applications.js'
+import { refuseWhileRunning, requireMetadata } from './applications.js'
 import { DayRange } from './day-range.js'
 import { holdApplication } from './held-application.js'
 import type { DecodedPart } from './merge-partitions.js'
-import { refuseWhileRunning } from './reset.js'
 import { TopicReading } from './topic-reading.js'
 
 export { planDrop } from './drop.js'
@@ -36,8 +35,7 @@ export async function stoppedApplication(
   appId: string,
 ): Promise<{ metadata: StateMetadata; control: ControlRecords }> {
   const names = new TopicNames(appId)
-  const metadata = await topologiesOf(cluster, names)
-  if (!metadata) throw await noSuchApplication(cluster, appId)
+  const metadata = await requireMetadata(cluster, names)
   await refuseWhileRunning(cluster, names)
   return { metadata, control: await ControlTopic.open(cluster, names) }
 }

@@ -1,4 +1,4 @@
-import { deleteGroup, deleteTopics, membersOf, partitionCounts, partitionsOf } from '../../../kafka-client/admin.js'
+import { deleteGroup, deleteTopics, partitionCounts, partitionsOf } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
 import { readToEnd } from '../../../kafka-client/reader.js'
 import { inspectStateFolder } from '../../../state/state-folder.js'
@@ -31,15 +31,6 @@ export async function topicsOf(
   return topics.filter((topic) => existing.has(topic) && topic !== pings).sort()
 }
 
-export async function refuseWhileRunning(cluster: Cluster, { appId }: TopicNames): Promise<void> {
-  const members = await membersOf(cluster, appId)
-  if (members.length === 0) return
-  const hosts = [...new Set(members.map(({ clientHost }) => clientHost.replace(/^\//, '')))].join(', ')
-  throw new PingmillError(
-    `${appId} is running on ${hosts}; stop every instance first (one that was killed counts until its --session-timeout)`,
-  )
-}
-
 /** The stores of a state folder that is to be given up with the application. */
 export async function copiesToGiveUp(cluster: Cluster, names: TopicNames, folder: string): Promise<Copy[]> {
   if (inspectStateFolder(folder)?.transport !== 'kafka') {
@@ -52,7 +43,7 @@ export async function copiesToGiveUp(cluster: Cluster, names: TopicNames, folder
   throw new PingmillError(`the state in ${folder} belongs to ${whose}; check --brokers, --app-id and --give-up`)
 }
 
-/** Also what was never committed, since a transaction may hang, and even an aborted mark came from a real request. */
+/** Reads uncommitted changes too, since a transaction may hang, and even an aborted mark came from a real request. */
 async function* changesIn(cluster: Cluster, changelog: string): AsyncGenerator<Change[]> {
   for await (const { records } of readToEnd(cluster, await partitionsOf(cluster, changelog), { uncommitted: true })) {
     yield records.map(({ key, value }): Change => [String(key), value])

@@ -46,7 +46,7 @@ export class TableTopic {
     return startsOf(this.cluster, await partitionsOf(this.cluster, this.topic))
   }
 
-  /** It changes when the topic's offsets come to mean other records. */
+  /** A digest that changes when the topic's offsets come to mean other records. */
   async life(): Promise<string> {
     const { cluster, names, topic } = this
     const generation = generationIn(topicRecordsIn(await ControlTopic.open(cluster, names)), topic)

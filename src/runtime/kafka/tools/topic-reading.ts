@@ -1,11 +1,8 @@
-import type { Sections } from '../../../decode/block-schema.js'
-import { sectionsOf } from '../../../decode/block-schema.js'
-import type { DecodeSetup } from '../../../decode/decode-pool.js'
-import { DecodePool } from '../../../decode/decode-pool.js'
+import { type Sections, sectionsOf } from '../../../decode/block-schema.js'
+import { DecodePool, type DecodeSetup } from '../../../decode/decode-pool.js'
 import { DecodedPing } from '../../../decode/decoded-ping.js'
 import { DEAD_LETTER_BYTES, OUTSIDE_RANGE, type RawRecord } from '../../../decode/records.js'
-import type { Beginning } from '../../../engine/beginning.js'
-import { countTimes, NOT_BEGUN } from '../../../engine/beginning.js'
+import { type Beginning, countTimes, NOT_BEGUN } from '../../../engine/beginning.js'
 import { NEVER } from '../../../engine/expiry.js'
 import { partitionsOf } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
@@ -16,7 +13,7 @@ import { originOf, rawRecordOf } from '../dead-letters.js'
 import type { DayRange } from './day-range.js'
 import { type DecodedPart, mergePartitions } from './merge-partitions.js'
 
-/** Shared among the partitions, since the merge holds a fetch of each. */
+/** The partitions share this many bytes, since the merge holds a fetch of each. */
 const FETCH_BYTES = 16 << 20
 
 /** A file has no headers, so a dead letter keeps a record that had them as an edge message. */
@@ -29,7 +26,7 @@ function withAttributes({ attributes, bytes }: RawRecord): Uint8Array {
 export class TopicReading {
   /** The latest submission time met, in or out of the range. */
   latest = NEVER
-  /** Of each partition, in or out of the range. */
+  /** Where the pings of each partition begin, in or out of the range. */
   readonly beginnings: Beginning[] = []
   readonly #cluster: Cluster
   readonly #starts: readonly Position[]

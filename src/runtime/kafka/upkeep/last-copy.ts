@@ -30,18 +30,13 @@ export async function copyIn(folder: string, replica: Replica): Promise<Copy[]> 
   return application && appId && (await replica.holdsState()) ? [{ folder, application, appId, positions }] : []
 }
 
-async function reading<Result>(folder: string, read: (replica: Replica) => Promise<Result>): Promise<Result> {
-  const replica = await Replica.open(folder, { readOnly: true })
-  return read(replica).finally(() => replica.close())
-}
-
 /** It changes nothing in the stores. */
 export async function copiesAt(folders: readonly string[]): Promise<Copy[]> {
   const copies: Copy[] = []
   for (const folder of folders) {
     // A kill may have left a store unborn, or half removed.
     if (folder.endsWith('.removed') || !existsSync(join(folder, 'CURRENT'))) continue
-    copies.push(...(await reading(folder, (replica) => copyIn(folder, replica))))
+    copies.push(...(await Replica.reading(folder, (replica) => copyIn(folder, replica))))
   }
   return copies
 }
@@ -103,6 +98,6 @@ export async function refuseLastCopies(cluster: Cluster, found: Found, copies: r
 /** A changelog that was damaged before its reset lacked some marks, so a store gives its own before it goes. */
 export async function keepMarksOf(cluster: Cluster, names: TopicNames, copies: readonly Copy[]): Promise<void> {
   for (const { folder } of copies.filter((copy) => basename(copy.folder).startsWith('fold-'))) {
-    await reading(folder, ({ store }) => keepMarks(cluster, names, store.scan(ALL_CLIENTS)))
+    await Replica.reading(folder, ({ store }) => keepMarks(cluster, names, store.scan(ALL_CLIENTS)))
   }
 }

@@ -3,7 +3,7 @@ import type { Row } from '../../api/table.js'
 import { compareText } from '../../util/text.js'
 import type { AddonDay, AddonUsers } from './directory.js'
 import { byCount, clipped } from './label-counter.js'
-import type { Summariser } from './series.js'
+import type { Summarizer } from './series.js'
 import { type ChurnSummary, DIMENSIONS, type LabelCount, LOCALES_KEPT, type LocaleSummary, OTHER } from './shapes.js'
 
 const ADDONS_SHOWN = 10
@@ -15,9 +15,9 @@ function pushBounded<Item>(list: Item[], item: Item, kept: number, order: (a: It
   if (list.push(item) >= 8 * kept) list.sort(order).splice(kept)
 }
 
-export function summariseLocales(
+export function summarizeLocales(
   allowed: ReadonlySet<string> | undefined,
-): Summariser<Row<Key, { installs: number }>, LocaleSummary[]> {
+): Summarizer<Row<Key, { installs: number }>, LocaleSummary[]> {
   const locales: LocaleSummary[] = []
   const bySize = (a: LocaleSummary, b: LocaleSummary): number => byCount([a.locale, a.installs], [b.locale, b.installs])
   let current: { locale: string; installs: number; top: LabelCount[] } | undefined
@@ -46,7 +46,7 @@ export function summariseLocales(
 const ADDONS_KEPT = 10_000
 
 /** Sums each add-on's versions, and names it as the most used of them does. */
-export function summariseAddons(): Summariser<Row<Key, { name: string; n_clients: number }>, AddonDay> {
+export function summarizeAddons(): Summarizer<Row<Key, { name: string; n_clients: number }>, AddonDay> {
   const addons: AddonUsers[] = []
   const byUsers = (a: AddonUsers, b: AddonUsers): number => b.users - a.users || compareText(a.id, b.id)
   let current: { id: string; name: string; users: number; named: number } | undefined
@@ -92,7 +92,7 @@ function indexOf(values: Map<string, number>, text: string): number {
 }
 
 /** Sums a week's rows over every column that the page cannot filter by. */
-export function summariseChurn(): Summariser<ChurnRow, ChurnSummary> {
+export function summarizeChurn(): Summarizer<ChurnRow, ChurnSummary> {
   const values = DIMENSIONS.map(() => new Map<string, number>())
   const startOf = new Map<number, number>()
   const cells: number[] = []
