@@ -25,7 +25,7 @@ import { leftSealed, liveWindows, type Seal } from './reopening.js'
 import { type SpelledOut, spellOut } from './spans.js'
 import { decodeGroup, encodeGroup, type StoredGroup, visitStored } from './stored-group.js'
 import type { TableWriter, WindowSets } from './tables.js'
-import { addWindow, encodeRow, groupKeyOf, groupValue, isComputed } from './tables.js'
+import { addWindow, publishGroup } from './tables.js'
 import { TallyChanges } from './tallies.js'
 
 /** Deltas for windows that the seal covers change nothing. */
@@ -66,15 +66,10 @@ class GroupWriter {
 
   /** Null removes the group. */
   set(key: string, window: Window, columns: string, group: StoredGroup | null): void {
-    const topology = this.#topology
-    const table = this.#table
-    const changes = this.#changes
-    if (group) changes.put(key, encodeGroup(group))
-    else changes.remove(key)
-    addWindow(this.#changed, topology.name, window)
-    if (!isComputed(changes, topology, table)) return
-    const value = group && encodeRow(changes, topology, table, () => groupValue(table, group))
-    if (changes.published.has(table)) changes.publish({ table, window, key: groupKeyOf(table, columns), value })
+    if (group) this.#changes.put(key, encodeGroup(group))
+    else this.#changes.remove(key)
+    addWindow(this.#changed, this.#topology.name, window)
+    publishGroup(this.#changes, this.#topology, this.#table, window, columns, group)
   }
 
   addToGroups(store: StoreReader, deltas: TableDelta[]): Promise<void> {

@@ -130,6 +130,20 @@ export function encodeRow(
   }
 }
 
+/** Null is a group that has gone, whose row is a tombstone, as a faulty one's is. */
+export function publishGroup(
+  writer: TableWriter,
+  topology: Topology,
+  table: GroupTable,
+  window: Window,
+  columns: string,
+  group: StoredGroup | null,
+): void {
+  if (!isComputed(writer, topology, table)) return
+  const value = group && encodeRow(writer, topology, table, () => groupValue(table, group))
+  if (writer.published.has(table)) writer.publish({ table, window, key: groupKeyOf(table, columns), value })
+}
+
 /** The rows that a client table has for an entry's states: those that `encodeRow` would publish. */
 export function clientRows(
   topology: Topology,

@@ -1,6 +1,5 @@
 import type { Table } from '../../../api/table.js'
-import type { Topology } from '../../../api/topology.js'
-import { entriesBehind, type RowSource, republish } from '../../../engine/republish.js'
+import { type Republication, republications } from '../../../engine/republish.js'
 import { readToEnd } from '../../../kafka-client/reader.js'
 import type { StoreReader } from '../../../state/store.js'
 import { Task, type Transaction } from '../../../tasks/task.js'
@@ -13,16 +12,15 @@ const FETCH_BYTES = 256 << 10
 const BATCHES_IN_A_COMMIT = 16
 
 interface RefillInput {
-  readonly topology: Topology
   readonly table: Table
-  readonly entries: readonly RowSource[]
+  readonly batches: readonly Republication[]
 }
 
 /** Publishes rows again, and changes no state. */
 class RefillTask extends Task<RefillInput, void> {
-  async process({ topology, table, entries }: RefillInput, transaction: Transaction): Promise<void> {
+  async process({ table, batches }: RefillInput, transaction: Transaction): Promise<void> {
     try {
-      for (const entry of entries) republish(topology, table, entry, transaction)
+      for (const republish of batches) republish(transaction)
     } catch (cause) {
       throw new PingmillError(`the topic of table ${table.name} cannot be filled again: ${causeOf(cause)}`, { cause })
     }
@@ -58,11 +56,10 @@ export async function refillTables(lease: Lease, store: StoreReader): Promise<vo
       lease.written.forget(topic)
       await tombstoneAll(lease, table)
       const task = new RefillTask(lease.instance, lease.checkpoint, 'running')
-      const batches: RowSource[][] = []
-      const publish = (): Promise<void> =>
-        lease.process(task, { topology, table, entries: batches.splice(0).flat() }, () => ({}))
-      for await (const entries of entriesBehind(store, table)) {
-        if (batches.push(entries) >= (lease.memory.commitSize.isBounded ? 1 : BATCHES_IN_A_COMMIT)) await publish()
+      const batches: Republication[] = []
+      const publish = (): Promise<void> => lease.process(task, { table, batches: batches.splice(0) }, () => ({}))
+      for await (const batch of republications(store, topology, table)) {
+        if (batches.push(batch) >= (lease.memory.commitSize.isBounded ? 1 : BATCHES_IN_A_COMMIT)) await publish()
       }
       if (batches.length > 0) await publish()
       const reached = withReach(lease.progress.topics, { topic, generation, offset: lease.written.endIn(topic) })
