@@ -138,6 +138,7 @@ export function addonAggregates(settings: DesktopSettings): Topology {
     state: bundledSchema('addon-aggregates-state'),
     ...ADDON_DAY_READINGS[settings.source],
     tables: [aggregates, okrs],
+    storesNoContributions: true,
     outputs: [
       {
         name: 'addon_aggregates',
