@@ -15,6 +15,7 @@
 // A table view reads the groups above, and these:
 //
 //   r, table, window, client[, document]      a row of a client table, in the table's own schema
+//   r, table, (empty), window, client[, doc.] row-page.avsc: in an embedded state, the rows up to that one
 //   stamp, topology, window                   the window's version: bytes that are new whenever its rows may be
 //
 // Format 1 also kept `summary, 1, table, window`, as JSON, which the dashboard still reads.
@@ -133,10 +134,22 @@ export function rowsKey(table: string): string {
   return extended('r', table)
 }
 
-/** A table whose keys name no window keeps its rows under window 0. */
-export function rowKey(table: string, window: Window, { client_id, document_id }: ClientKey): string {
-  const ofClient = extended(extended(rowsKey(table), windowPart(window)), escapePart(client_id))
+export function pagesKey(table: string): string {
+  return extended(rowsKey(table), '')
+}
+
+function keyOfRow(prefix: string, window: Window, { client_id, document_id }: ClientKey): string {
+  const ofClient = extended(extended(prefix, windowPart(window)), escapePart(client_id))
   return document_id === undefined ? ofClient : extended(ofClient, escapePart(document_id))
+}
+
+/** A table whose keys name no window keeps its rows under window 0. */
+export function rowKey(table: string, window: Window, key: ClientKey): string {
+  return keyOfRow(rowsKey(table), window, key)
+}
+
+export function pageKey(table: string, window: Window, last: ClientKey): string {
+  return keyOfRow(pagesKey(table), window, last)
 }
 
 export function versionsKey(topology: string): string {

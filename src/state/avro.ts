@@ -94,3 +94,11 @@ export function codecFor<Value>(schema: AvroSchema): AvroCodec<Value> {
     },
   }
 }
+
+const countCodec: Codec<number> = codecFor('int')
+
+/** An array of items that are encoded already: their count, the items and a zero. */
+export function avroArrayOf(items: readonly Buffer[]): Buffer {
+  const end = countCodec.encode(0)
+  return items.length === 0 ? end : Buffer.concat([countCodec.encode(items.length), ...items, end])
+}

@@ -1,6 +1,6 @@
 import type { Window } from '../api/period.js'
 import { Rows } from '../api/rows.js'
-import type { ClientTable, GroupTable, Row, RowOf, Table } from '../api/table.js'
+import type { ClientKey, ClientTable, GroupTable, Row, RowOf, Table } from '../api/table.js'
 import { isWindowed } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
 import { NEVER } from '../engine/expiry.js'
@@ -16,6 +16,7 @@ import {
   windowRange,
 } from '../engine/keys.js'
 import { liveWindows, NOTHING_SEALED, type Seal, type Sealing } from '../engine/reopening.js'
+import { withPagedRows } from '../engine/row-pages.js'
 import { ownerOf } from '../engine/state-entry.js'
 import type { ClientReport } from '../engine/stored-client.js'
 import { entriesIn, openEntry, rowsByTable } from '../engine/stored-client.js'
@@ -112,7 +113,8 @@ export class TableView implements TableSource {
       return this.#groups(table, Math.max(first, firstKeptWindow(topology, this.sealing(), [table])), until)
     if (this.storeKind === 'state' && !isFiled(topology, table)) return this.#derived(topology, table, first, until)
     const prefix = rowsKey(table.name)
-    return this.#stored(table, isWindowed(table) ? windowRange(prefix, first, until) : under(prefix))
+    const stored = this.#stored(table, isWindowed(table) ? windowRange(prefix, first, until) : under(prefix))
+    return this.storeKind === 'state' ? withPagedRows(stored, this.store, table, first, until) : stored
   }
 
   #groups(table: GroupTable, first: Window, until: Window): Rows<Row> {
@@ -123,10 +125,10 @@ export class TableView implements TableSource {
     })
   }
 
-  #stored(table: ClientTable, range: KeyRange): Rows<Row> {
+  #stored(table: ClientTable, range: KeyRange): Rows<Row<ClientKey>> {
     const codec = valueCodec(table)
     const hasHeader = this.storeKind === 'mirror'
-    return this.#scan(range).map(([key, bytes]): Row => {
+    return this.#scan(range).map(([key, bytes]) => {
       const [, , window, clientId, documentId] = partsOf(key)
       const value = codec.decode(hasHeader ? avroIn(bytes) : bytes)
       return { window: windowOfPart(window), key: ownerOf(clientId, documentId), value }

@@ -1,21 +1,22 @@
 import type { Window } from '../../api/period.js'
 import { bundledSchema } from '../../api/schema.js'
-import type { ClientKey, Table } from '../../api/table.js'
+import type { Table } from '../../api/table.js'
 import type { Topology } from '../../api/topology.js'
-import { rowKey, versionKey } from '../../engine/keys.js'
+import { versionKey } from '../../engine/keys.js'
 import { Mistakes } from '../../engine/mistakes.js'
 import { liveWindows } from '../../engine/reopening.js'
+import { bytesOfRow, type RowChange, storeRows } from '../../engine/row-pages.js'
 import type { EncodedRow, WindowSets } from '../../engine/tables.js'
 import { addWindow, isFiled } from '../../engine/tables.js'
 import type { Codec } from '../../state/avro.js'
 import { codecFor } from '../../state/avro.js'
 import type { ChangeWriter, Store, StoreBatch } from '../../state/store.js'
 import type { Transaction } from '../../tasks/task.js'
+import { mapAtOnce } from '../../util/concurrency.js'
 import type { Progress } from './keys.js'
 import { PROGRESS_KEY, progressCodec } from './keys.js'
 
-/** Rows come by client and are stored by window. RocksDB need not search for a key that follows the last. */
-const ROWS_THAT_WAIT = 1024
+const WINDOWS_AT_ONCE = 16
 
 const versionCodec: Codec<{ commit: number }> = codecFor(bundledSchema('window-stamp'))
 
@@ -32,17 +33,17 @@ export interface TransactionTarget {
 export class BatchTransaction implements Transaction {
   readonly put: ChangeWriter['put']
   readonly remove: ChangeWriter['remove']
-  readonly published = new Set<Table>()
+  readonly published: ReadonlySet<Table>
   readonly maxRowBytes = Number.POSITIVE_INFINITY
   readonly mistakes = new Mistakes()
   /** Is told once the batch is whole, while it is being written. */
   onWriting: (() => void) | undefined
   readonly #target: TransactionTarget
   readonly #batch: StoreBatch
-  readonly #topologyOf = new Map<Table, string>()
   readonly #changed: WindowSets = new Map()
-  readonly #waiting = new Map<Window, EncodedRow[]>()
-  #waitingCount = 0
+  /** They come by client, and are stored by window. */
+  readonly #rows = new Map<Table, Map<Window, RowChange[]>>()
+  #rowBytes = 0
 
   constructor(target: TransactionTarget) {
     this.#target = target
@@ -50,23 +51,23 @@ export class BatchTransaction implements Transaction {
     this.put = this.#batch.put
     this.remove = this.#batch.remove
     for (const topology of target.topologies) {
-      for (const table of topology.tables) {
-        this.#topologyOf.set(table, topology.name)
-        if (table.kind === 'client' && isFiled(topology, table)) this.published.add(table)
-      }
+      for (const table of topology.tables)
+        if (table.kind === 'client' && isFiled(topology, table)) this.#rows.set(table, new Map())
     }
+    this.published = new Set(this.#rows.keys())
   }
 
   get bytes(): number {
-    return this.#batch.bytes
+    return this.#batch.bytes + this.#rowBytes
   }
 
   publish(row: EncodedRow): void {
-    addWindow(this.#changed, this.#topologyOf.get(row.table) as string, row.window)
-    const neighbours = this.#waiting.get(row.window)
-    if (neighbours) neighbours.push(row)
-    else this.#waiting.set(row.window, [row])
-    if (++this.#waitingCount === ROWS_THAT_WAIT) this.#storeRows()
+    const windows = this.#rows.get(row.table) as Map<Window, RowChange[]>
+    const change = row as EncodedRow & RowChange
+    const neighbours = windows.get(row.window)
+    if (neighbours) neighbours.push(change)
+    else windows.set(row.window, [change])
+    this.#rowBytes += bytesOfRow(change)
   }
 
   /** Gives these windows a new version, so that their files are looked at. */
@@ -81,7 +82,7 @@ export class BatchTransaction implements Transaction {
   }
 
   async commit(): Promise<void> {
-    this.#storeRows()
+    await this.#storeRows()
     const progress = this.#target.nextProgress()
     const version = versionCodec.encode({ commit: progress.commits })
     for (const topology of this.#target.topologies) {
@@ -100,15 +101,16 @@ export class BatchTransaction implements Transaction {
     this.#batch.close()
   }
 
-  #storeRows(): void {
-    for (const rows of this.#waiting.values()) {
-      for (const { table, window, key, value } of rows) {
-        const stored = rowKey(table.name, window, key as ClientKey)
-        if (value) this.put(stored, value)
-        else this.remove(stored)
+  async #storeRows(): Promise<void> {
+    const { store, topologies } = this.#target
+    for (const { name, tables } of topologies) {
+      for (const table of tables) {
+        await mapAtOnce([...(this.#rows.get(table) ?? [])], WINDOWS_AT_ONCE, ([window, rows]) => {
+          addWindow(this.#changed, name, window)
+          return storeRows(store, table, rows, this.#batch)
+        })
       }
     }
-    this.#waiting.clear()
-    this.#waitingCount = 0
+    this.#rows.clear()
   }
 }
