@@ -1,13 +1,12 @@
 // A user who installed the package has only its files, so the manual and the messages may point at no others.
-import { cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { packageFile } from '../src/util/files.js'
 import { shell } from './support/package.js'
+import { textOf } from './support/pages.js'
 import { scratch } from './support/scratch.js'
-
-const textOf = (path) => readFileSync(packageFile(path), 'utf8')
 
 /** Some npms run `prepare` even in a dry run with --ignore-scripts, so this packs a copy that has no scripts and no build. */
 async function packedFiles() {
