@@ -4,7 +4,6 @@ import { BLANK } from '../kernels/scanner/layout.js'
 import { hashOfText } from '../util/text.js'
 import type { Block } from './block.js'
 import { BlockWriter } from './block-writer.js'
-import { sortBlock } from './by-client.js'
 import { type Envelope, LONGEST_ID, normalId, PLACEHOLDER_CLIENT_ID, planForProjections } from './envelope.js'
 import { PingFinder } from './ping-finder.js'
 import type { PlanNode } from './plan.js'
@@ -74,12 +73,12 @@ export class BlockEncoder {
   readonly #router: Router
   readonly #surveyor = new Surveyor()
   readonly #partitionOf: (clientId: string) => number
-  readonly #blocks = new Map<number, BlockWriter>()
+  readonly #blocks: BlockWriter
   #times: number[] = []
   #clients: number[] = []
   #rejected: NumberedRejection[] = []
   #ignored = new Map<string, number>()
-  #weight = 0
+  #rejectedBytes = 0
   #timeLimits: TimeLimits = {}
   #tomorrow = Number.NEGATIVE_INFINITY
 
@@ -87,7 +86,12 @@ export class BlockEncoder {
     const plan = planForProjections(projections)
     this.plan = limits.pingAt ? undefined : plan
     this.#limits = limits
-    this.#scanner = new Scanner(plan, limits)
+    this.#scanner = new Scanner(
+      plan,
+      limits,
+      projections.map(({ fields }) => fields),
+    )
+    this.#blocks = new BlockWriter(this.#scanner.kernel)
     this.#finder = new PingFinder(plan, this.#scanner, limits)
     this.#router = new Router(projections, plan, this.#surveyor)
     this.#partitionOf = partitionOf
@@ -105,7 +109,7 @@ export class BlockEncoder {
 
   /** Whether the batch must be taken before another record is added. */
   get isFull(): boolean {
-    return this.#weight >= FULL_BATCH_BYTES || this.#scanner.keptBytes >= FULL_TAPE_BYTES
+    return this.#weight() >= FULL_BATCH_BYTES || this.#scanner.keptBytes >= FULL_TAPE_BYTES
   }
 
   /** Adds the line at `start` of `lines`, unless it is blank, and returns where the next one starts, or `SEVERAL_OBJECTS`. */
@@ -146,28 +150,26 @@ export class BlockEncoder {
     if (reason === 'not-json') this.#surveyor.describeFirst(bytes, index)
     if (reason === 'no-ping-type') this.#surveyor.meetUnnamedRow(index)
     this.#rejected.push({ reason, index, bytes })
-    this.#weight += bytes.length + OVERHEAD_BYTES
+    this.#rejectedBytes += bytes.length + OVERHEAD_BYTES
   }
 
   /** Each block is sorted by client, unless `keepOrder`. */
   take(keepOrder = false): EncodedBatch {
-    const used = [...this.#blocks].filter(([, writer]) => writer.end > 0)
     const batch = {
-      blocks: new Map(used.map(([partition, writer]) => [partition, writer.take()])),
+      weight: this.#weight(),
+      blocks: this.#blocks.take(!keepOrder),
       times: this.#times,
       clients: this.#clients,
       rejected: this.#rejected,
       ignored: this.#ignored,
       survey: this.#surveyor.take(),
-      weight: this.#weight,
     }
     this.#times = []
     this.#clients = []
     this.#rejected = []
     this.#ignored = new Map()
-    this.#weight = 0
+    this.#rejectedBytes = 0
     this.#scanner.clear()
-    if (!keepOrder) for (const block of batch.blocks.values()) sortBlock(block)
     return batch
   }
 
@@ -215,10 +217,10 @@ export class BlockEncoder {
       return undefined
     }
     const ownId = normalId(envelope.clientId) ?? normalId(envelope.otherClientId)
-    const writers = ownId === null ? routing.anonymous : routing.writers
+    const readers = ownId === null ? routing.anonymous : routing.readers
     const documentId = normalId(envelope.documentId)
-    const { submitted } = envelope
-    if (!writers) return 'no-client-id'
+    const { submitted, country } = envelope
+    if (!readers) return 'no-client-id'
     if (ownId === PLACEHOLDER_CLIENT_ID) return 'placeholder-client-id'
     if (documentId === null) return 'no-document-id'
     const clientId = ownId ?? NO_CLIENT + documentId
@@ -229,11 +231,8 @@ export class BlockEncoder {
     if (isEarly && routing.type !== DELETION_REQUEST) return 'future-time'
     if (this.#isLate(submitted) && routing.type !== DELETION_REQUEST) return 'late'
 
-    const block = this.#blockFor(this.#partitionOf(clientId))
-    const sizeBefore = block.size
-    const header = { kind: routing.kind, clientId, documentId, submitted: isEarly ? NO_TIME : submitted }
-    block.add(header, envelope.country, this.#scanner.tape, row, writers)
-    this.#weight += block.size - sizeBefore
+    const header = { kind: routing.kind, clientId, documentId, submitted: isEarly ? NO_TIME : submitted, country }
+    if (!this.#blocks.add(this.#partitionOf(clientId), header, row, readers)) return 'too-large'
     if (!isEarly) {
       this.#times.push(submitted)
       this.#clients.push(hashOfText(clientId))
@@ -243,11 +242,8 @@ export class BlockEncoder {
     return undefined
   }
 
-  #blockFor(partition: number): BlockWriter {
-    const known = this.#blocks.get(partition)
-    const block = known ?? new BlockWriter()
-    if (!known) this.#blocks.set(partition, block)
-    return block
+  #weight(): number {
+    return this.#blocks.size + this.#rejectedBytes
   }
 
   #isLate(submitted: number): boolean {

@@ -1,10 +1,11 @@
 // Reads each topology's section of a ping, also of one that was decoded before the topologies changed.
 
 import stringify from 'fast-json-stable-stringify'
-import type { FieldSpec, Fields } from '../api/fields.js'
+import { type FieldSpec, type Fields, field } from '../api/fields.js'
 import type { Ping, PingHeader } from '../api/ping.js'
+import { DOUBLE, NULL, WHOLE } from '../kernels/scanner/block-layout.js'
 import { propertyKey } from '../util/text.js'
-import type { FieldReader } from './block.js'
+import { varintAt } from './block.js'
 
 /** The fields that each topology reads, in the order in which a block holds them. */
 export type BlockSchema = readonly { readonly name: string; readonly fields: Fields }[]
@@ -13,7 +14,7 @@ export type BlockSchema = readonly { readonly name: string; readonly fields: Fie
 export type Sections = readonly ({ readonly number: number; readonly read: SectionReader } | undefined)[]
 
 /** Builds the object that a topology sees from its section, which starts with the country. */
-type SectionReader = (input: FieldReader, header: PingHeader) => Ping
+type SectionReader = (bytes: Buffer, at: number, strings: readonly string[], header: PingHeader) => Ping
 
 type Values = Record<string, unknown>
 type Entry = readonly [string, unknown]
@@ -22,56 +23,70 @@ function lastOfEachKey(entries: readonly Entry[]): Entry[] {
   return [...new Map(entries)].filter(([, value]) => value !== null)
 }
 
-/** The source code of a `SectionReader`. */
-class ReaderSource {
-  readonly helpers: string[] = []
+const READ_CODE = `code = bytes[at++];
+  if (code > 127) { code = varintAt(bytes, at - 1); while (bytes[at++] > 127); }`
 
-  properties(fields: Fields): string {
-    return Object.entries(fields)
-      .map(([name, spec]) => `${propertyKey(name)}: ${this.#value(spec)},`)
-      .join('\n')
+/** The source code that reads a field into a new variable, and moves `at` past it. The names that it adds start with that one's. */
+function sourceFor(spec: FieldSpec, name: string): string {
+  switch (spec.kind) {
+    case 'flag':
+    case 'exists':
+      return `const ${name} = FLAGS[bytes[at++]];`
+    case 'text':
+      return `${READ_CODE} const ${name} = code === ${NULL} ? null : strings[code - 1];`
+    case 'object': {
+      const { reading, properties } = membersFor(spec.fields, name)
+      return `let ${name} = null; if (bytes[at++] !== ${NULL}) { ${reading} ${name} = { ${properties} }; }`
+    }
+    case 'entries':
+    case 'items':
+      return listFor(spec.kind, spec.each, name)
+    default:
+      return `${READ_CODE} const ${name} =
+        code === ${DOUBLE} ? bytes.readDoubleLE((at += 8) - 8) : code === ${NULL} ? null : code - ${WHOLE};`
   }
+}
 
-  #value(spec: FieldSpec): string {
-    if (spec.kind === 'object') return `(input.flag() === null ? null : { ${this.properties(spec.fields)} })`
-    if ('each' in spec) return this.#list(spec.kind, this.#value(spec.each))
-    if (spec.kind === 'exists') return 'input.flag()'
-    return `input.${spec.kind === 'text' || spec.kind === 'flag' ? spec.kind : 'number'}()`
+function membersFor(fields: Fields, name: string): { readonly reading: string; readonly properties: string } {
+  const members = Object.entries(fields)
+  return {
+    reading: members.map(([, spec], at) => sourceFor(spec, `${name}_${at}`)).join('\n'),
+    properties: members.map(([key], at) => `${propertyKey(key)}: ${name}_${at}`).join(', '),
   }
+}
 
-  /** A list is made at its full length, since an array that grows takes room for 17. */
-  #list(kind: 'entries' | 'items', value: string): string {
-    const name = `readList${this.helpers.length}`
-    this.helpers.push(`function ${name}(input) {
-      const head = input.varint()
-      const mayRepeat = (head & 1) === 1
-      const list = new Array(head >> 1)
-      let used = 0
-      for (let left = head >> 1; left > 0; left--) {
-        ${kind === 'entries' ? 'const key = input.text()' : ''}
-        const value = ${value}
-        if (value !== null || mayRepeat) list[used++] = ${kind === 'entries' ? '[key, value]' : 'value'}
+/** A list is made at its full length, since an array that grows takes room for 17. */
+function listFor(kind: 'entries' | 'items', each: FieldSpec, name: string): string {
+  const [key, value] = [`${name}_key`, `${name}_value`]
+  return `${READ_CODE}
+    let ${name} = new Array(code >> 1);
+    {
+      const mayRepeat = (code & 1) === 1;
+      let used = 0;
+      for (let left = code >> 1; left > 0; left--) {
+        ${kind === 'entries' ? sourceFor(field.text(), key) : ''}
+        ${sourceFor(each, value)}
+        if (${value} !== null || mayRepeat) ${name}[used++] = ${kind === 'entries' ? `[${key}, ${value}]` : value};
       }
-      if (used < list.length) list.length = used
-      return mayRepeat ? lastOfEachKey(list) : list
-    }`)
-    return `${name}(input)`
-  }
+      if (used < ${name}.length) ${name}.length = used;
+      if (mayRepeat) ${name} = lastOfEachKey(${name});
+    }`
 }
 
 /**
  * The function is generated, because an object literal with fixed keys is several times as fast as adding keys in a
- * loop, and gives the topology objects of one shape.
+ * loop, and gives the topology objects of one shape. It makes no call for a usual field, as V8 would inline only a few.
  */
 function sectionReaderFor(fields: Fields): SectionReader {
-  const source = new ReaderSource()
-  const properties = source.properties(fields)
-  const code = `${source.helpers.join('\n')}
-    return function readSection(input, { type, app, clientId, documentId, submitted }) {
-      const day = Math.floor(submitted / 86_400_000_000)
-      return { type, app, clientId, documentId, submitted, day, country: input.text(), ${properties} }
-    }`
-  return new Function('lastOfEachKey', code)(lastOfEachKey)
+  const { reading, properties } = membersFor(fields, 'field')
+  const code = `return function readSection(bytes, at, strings, { type, app, clientId, documentId, submitted }) {
+    let code;
+    ${sourceFor(field.text(), 'country')}
+    ${reading}
+    const day = Math.floor(submitted / 86_400_000_000);
+    return { type, app, clientId, documentId, submitted, day, country, ${properties} };
+  }`
+  return new Function('FLAGS', 'varintAt', 'lastOfEachKey', code)([null, false, true], varintAt, lastOfEachKey)
 }
 
 const sectionReaders = new WeakMap<Fields, SectionReader>()
@@ -120,8 +135,8 @@ export function sectionsAcross(written: BlockSchema, running: BlockSchema): Sect
     const from = written[number].fields
     if (JSON.stringify(from) === JSON.stringify(fields)) return { number, read: sharedSectionReader(fields) }
     const readAsWritten = sectionReaderFor(from)
-    const read: SectionReader = (input, header) => {
-      const view = readAsWritten(input, header)
+    const read: SectionReader = (...section) => {
+      const view = readAsWritten(...section)
       return { ...view, ...conform(view, from, fields) }
     }
     return { number, read }

@@ -1,161 +1,116 @@
-import { areByPosition, type FieldSpec, type Fields } from '../api/fields.js'
 import type { PingHeader } from '../api/ping.js'
-import { ELEMENT_KEY, NEXT_ELEMENT, STRING, TAG_BITS, TAG_MASK } from '../kernels/scanner/layout.js'
-import * as block from './block.js'
-import type { PlanNode } from './plan.js'
-import type { Tape } from './tape.js'
+import * as layout from '../kernels/scanner/block-layout.js'
+import { LINK_BYTES } from '../kernels/scanner/layout.js'
+import { type Block, bytesOfString, viewOf } from './block.js'
+import type { Kernel } from './kernel.js'
 
-const MOST_BYTES_IN_A_CODE_UNIT = 3
+export interface Header extends Omit<PingHeader, 'type' | 'app'> {
+  /** Its type and application, as `kindText` gives them. */
+  readonly kind: string
+  readonly country: string | null
+}
 
-/** Writes scanned pings as a block. Call `take` before their tape is cleared. */
-export class BlockWriter extends block.FieldWriter {
-  /** For each string on the tape, its code in this block, or 0. It saves a hash lookup for every text. */
-  #codesOfTape = new Int32Array(1024)
+/** A block whose pings are still in the kernel's memory. */
+interface OpenBlock {
+  /** In the order of their codes. */
+  readonly codes: Map<string, number>
+  count: number
+  /** The address of its last ping. */
+  last: number
+}
+
+const openBlock = (): OpenBlock => ({ codes: new Map(), count: 0, last: 0 })
+
+/** Writes scanned pings as a block for each partition. Call `take` before their tape is cleared. */
+export class BlockWriter {
+  readonly #kernel: Kernel
+  /** All of the kernel's memory, so that a position in it is an address. */
+  readonly #memory: Buffer
+  readonly #view: DataView
+  readonly #blocks = new Map<number, OpenBlock>()
   readonly #sectionStarts: number[] = []
+  #block = openBlock()
+  #end: number
+  #textBytes = 0
 
-  /** `writers` has an entry for each projection, which is undefined if it does not read the ping at `row`. */
-  add(
-    { kind, clientId, documentId, submitted }: Omit<PingHeader, 'type' | 'app'> & { readonly kind: string },
-    country: string | null,
-    tape: Tape,
-    row: number,
-    writers: readonly (SectionWriter | undefined)[],
-  ): void {
-    const start = this.end
-    this.makeRoom(
-      block.IDS_AT + MOST_BYTES_IN_A_CODE_UNIT * (clientId.length + documentId.length) + block.LONGEST_FIELD,
-    )
-    this.view.setFloat64(start + block.SUBMITTED_AT, submitted, true)
-    this.end += block.IDS_AT
-    this.#addId(clientId, start + block.CLIENT_LENGTH_AT)
-    this.#addId(documentId, start + block.DOCUMENT_LENGTH_AT)
-    this.text(kind)
+  constructor(kernel: Kernel) {
+    this.#kernel = kernel
+    this.#memory = Buffer.from(kernel.exports.memory.buffer)
+    this.#view = viewOf(this.#memory)
+    this.#end = kernel.pings.start
+    kernel.codeFor = (text) => this.#codeFor(text)
+  }
 
-    const countryCode = country === null ? 0 : this.codeFor(country)
-    for (let section = 0; section < writers.length; section++) {
-      const write = writers[section]
-      this.#sectionStarts[section] = write ? this.end - start : 0
-      if (!write) continue
-      this.makeRoom(block.LONGEST_FIELD)
-      this.varint(countryCode)
-      write(tape, row, this)
+  /** About how much memory the blocks take. */
+  get size(): number {
+    return this.#end - this.#kernel.pings.start + this.#textBytes
+  }
+
+  /** Adds the ping at `row` of the tape, unless it is too large. `readers` says of each projection whether it reads it. */
+  add(partition: number, header: Header, row: number, readers: readonly boolean[]): boolean {
+    const { exports, firstFields, pings } = this.#kernel
+    const block = this.#open(partition)
+    const start = this.#end + LINK_BYTES
+    let end = this.#writeHeader(start, header)
+    const country = header.country === null ? layout.NULL : this.#codeFor(header.country)
+    for (let section = 0; section < readers.length; section++) {
+      this.#sectionStarts[section] = readers[section] ? end - start : 0
+      if (readers[section]) end = exports.writeSection(end, country, firstFields[section], row, partition)
     }
-    this.makeRoom(block.SECTION_START_BYTES * writers.length)
-    for (let section = writers.length - 1; section >= 0; section--, this.end += block.SECTION_START_BYTES) {
-      this.view.setUint32(this.end, this.#sectionStarts[section], true)
+    for (let section = readers.length - 1; section >= 0; section--, end += layout.SECTION_START_BYTES) {
+      this.#view.setUint32(end, this.#sectionStarts[section], true)
     }
-    this.view.setUint32(start, this.end - start, true)
-  }
-
-  tapedText(tape: Tape, cell: number): void {
-    if ((cell & TAG_MASK) === STRING) this.tapedString(tape, cell >> TAG_BITS)
-    else this.varint(0)
-  }
-
-  tapedString(tape: Tape, index: number): void {
-    const known = index < this.#codesOfTape.length ? this.#codesOfTape[index] : 0
-    this.varint(known || this.#newCode(tape, index))
-  }
-
-  /** Gives the block and starts another. Its pings have memory of their own, which may be moved to another thread. */
-  take(): block.Block {
-    const pings = Buffer.allocUnsafeSlow(this.end)
-    this.bytes.copy(pings, 0, 0, this.end)
-    const strings = [...this.strings]
-    this.clear()
-    this.#codesOfTape.fill(0)
-    return { strings, pings }
-  }
-
-  #addId(id: string, lengthAt: number): void {
-    const length = this.bytes.write(id, this.end)
-    this.view.setUint16(lengthAt, length, true)
-    this.end += length
-  }
-
-  #newCode(tape: Tape, index: number): number {
-    if (index >= this.#codesOfTape.length) {
-      const larger = new Int32Array(2 * index)
-      larger.set(this.#codesOfTape)
-      this.#codesOfTape = larger
+    if (end > pings.end) {
+      exports.forgetCodes()
+      return false
     }
-    this.#codesOfTape[index] = this.codeFor(tape.string(index))
-    return this.#codesOfTape[index]
-  }
-}
-
-/** Copies one projection's fields, in their order, from the tape to a block. */
-export type SectionWriter = (tape: Tape, row: number, out: BlockWriter) => void
-
-/** The source code of a `SectionWriter`. In it, `row` is the row of the tape that holds the cells of `node`. */
-class WriterSource {
-  readonly helpers: string[] = []
-  /** A bound on the fields that are written from the start of one list element to that of the next. */
-  mostFields = 0
-
-  members(fields: Fields, node: PlanNode): string {
-    return Object.values(fields)
-      .map((spec) => this.#value(spec, node))
-      .join('\n')
+    this.#view.setUint32(start, end - start, true)
+    this.#view.setUint32(start - LINK_BYTES, block.last, true)
+    block.last = start
+    block.count++
+    this.#end = end
+    return true
   }
 
-  #value(spec: FieldSpec, from: PlanNode): string {
-    this.mostFields += 2
-    let node = from
-    let row = 'row'
-    for (const step of spec.path) {
-      if (typeof step === 'number') {
-        const { cell, each } = node.asList('items')
-        row = `tape.itemAt(cells[${row} + ${cell}], ${step})`
-        node = each
-      } else {
-        row = `cells[${row} + ${node.asObject().cell}]`
-        node = node.member(step)
-      }
+  /** Gives the blocks and starts others. Their pings have memory of their own, which may be moved to another thread. */
+  take(byClient: boolean): Map<number, Block> {
+    const { exports, pings: room } = this.#kernel
+    const taken = new Map<number, Block>()
+    for (const [partition, { codes, count, last }] of this.#blocks) {
+      if (count === 0) continue
+      const pings = Buffer.allocUnsafeSlow(exports.gather(this.#end, last, count, byClient) - this.#end)
+      this.#memory.copy(pings, 0, this.#end, this.#end + pings.length)
+      taken.set(partition, { strings: [...codes.keys()], pings })
     }
-    if (spec.kind === 'object') return this.#call(this.#object(spec.fields, node), row)
-    if ('each' in spec) {
-      const { cell, each } = node.asList(spec.kind)
-      return this.#call(this.#list(spec.kind, cell, this.#value(spec.each, each)), row)
-    }
-    const cell = `cells[${row} + ${node.asScalar()}]`
-    if (spec.kind === 'text') return `out.tapedText(tape, ${cell});`
-    return `out.${spec.kind === 'flag' || spec.kind === 'exists' ? 'flag' : 'number'}(tape.${spec.kind}(${cell}));`
+    if (this.#blocks.size > 0) exports.forgetCodes()
+    this.#blocks.clear()
+    this.#end = room.start
+    this.#textBytes = 0
+    return taken
   }
 
-  #call(body: string, row: string): string {
-    const name = `write${this.helpers.length}`
-    this.helpers.push(`function ${name}(tape, cells, row, out) { ${body} }`)
-    return `${name}(tape, cells, ${row}, out);`
+  #open(partition: number): OpenBlock {
+    const known = this.#blocks.get(partition)
+    this.#block = known ?? openBlock()
+    if (!known) this.#blocks.set(partition, this.#block)
+    return this.#block
   }
 
-  #object(fields: Fields, node: PlanNode): string {
-    return `
-      if (cells[row + ${(areByPosition(fields) ? node.asList('items') : node.asObject()).cell}] === 0) return out.flag(null);
-      out.flag(true);
-      ${this.members(fields, node)}`
+  #writeHeader(start: number, { kind, clientId, documentId, submitted }: Header): number {
+    const ids = start + layout.IDS_AT
+    const clientLength = this.#memory.write(clientId, ids)
+    const documentLength = this.#memory.write(documentId, ids + clientLength)
+    this.#view.setFloat64(start + layout.SUBMITTED_AT, submitted, true)
+    this.#view.setUint16(start + layout.CLIENT_LENGTH_AT, clientLength, true)
+    this.#view.setUint16(start + layout.DOCUMENT_LENGTH_AT, documentLength, true)
+    return this.#kernel.exports.writeVarint(ids + clientLength + documentLength, this.#codeFor(kind))
   }
 
-  #list(kind: 'entries' | 'items', cell: number, value: string): string {
-    return `
-      const first = cells[row + ${cell}];
-      let length = 0;
-      for (row = Math.abs(first); row !== 0; row = cells[row + ${NEXT_ELEMENT}]) length++;
-      out.varint(2 * length + (first < 0 ? 1 : 0));
-      for (row = Math.abs(first); row !== 0; row = cells[row + ${NEXT_ELEMENT}]) {
-        out.makeRoom(ROOM);
-        ${kind === 'entries' ? `out.tapedString(tape, cells[row + ${ELEMENT_KEY}]);` : ''}
-        ${value}
-      }`
+  #codeFor(text: string): number {
+    const { codes } = this.#block
+    const known = codes.get(text)
+    if (known !== undefined) return known
+    this.#textBytes += bytesOfString(text)
+    return codes.set(text, codes.size + 1).size
   }
-}
-
-/** `plan` must have been made with `fields` among the wanted. */
-export function sectionWriterFor(fields: Fields, plan: PlanNode): SectionWriter {
-  const source = new WriterSource()
-  const members = source.members(fields, plan)
-  const code = `const ROOM = ${source.mostFields * block.LONGEST_FIELD};
-    ${source.helpers.join('\n')}
-    return function writeSection(tape, row, out) { const { cells } = tape; out.makeRoom(ROOM); ${members} }`
-  return new Function(code)()
 }

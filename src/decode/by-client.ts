@@ -1,6 +1,7 @@
 // Brings each client's pings together, in input order, so that its state is read and written once for all of them.
 
-import { type Block, SUBMITTED_AT, viewOf } from './block.js'
+import { SUBMITTED_AT } from '../kernels/scanner/block-layout.js'
+import { type Block, viewOf } from './block.js'
 import type { Sections } from './block-schema.js'
 import { DecodedPing } from './decoded-ping.js'
 import type { Rejection } from './records.js'
@@ -63,13 +64,6 @@ export class Merge implements PingCursor {
     }
     lanes[at] = lane
   }
-}
-
-/** Sorts the pings of a block by client. It is fastest in the thread that wrote the block, which has it in its cache. */
-export function sortBlock(block: Block): void {
-  const unsorted = { strings: block.strings, pings: Buffer.from(block.pings) }
-  let at = 0
-  for (const ping of DecodedPing.allIn(unsorted, []).sort(DecodedPing.compareClients)) at = ping.copyTo(block.pings, at)
 }
 
 /** The pings of a block that has been sorted by client. None becomes an object until it is reached. */

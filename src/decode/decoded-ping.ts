@@ -1,4 +1,5 @@
 import type { Ping, PingHeader } from '../api/ping.js'
+import * as layout from '../kernels/scanner/block-layout.js'
 import * as block from './block.js'
 import type { Sections } from './block-schema.js'
 
@@ -25,7 +26,7 @@ export class DecodedPing implements PingHeader {
     this.#sections = sections
     // The ping's next fields follow a short id, and are masked off.
     const pastEnd = 8 * Math.max(PREFIX_BYTES - this.#clientLength(), 0)
-    const prefix = (view.getInt32(start + block.IDS_AT) >> pastEnd) << pastEnd
+    const prefix = (view.getInt32(start + layout.IDS_AT) >> pastEnd) << pastEnd
     // Flipping the sign bit makes signed order that of the bytes.
     this.#prefix = prefix ^ (1 << 31)
   }
@@ -55,7 +56,7 @@ export class DecodedPing implements PingHeader {
   }
 
   get clientId(): string {
-    const start = this.#start + block.IDS_AT
+    const start = this.#start + layout.IDS_AT
     this.#clientId ??= this.#bytes.toString(undefined, start, start + this.#clientLength())
     return this.#clientId
   }
@@ -63,14 +64,14 @@ export class DecodedPing implements PingHeader {
   get documentId(): string {
     this.#documentId ??= this.#bytes.toString(
       undefined,
-      this.#start + block.IDS_AT + this.#clientLength(),
+      this.#start + layout.IDS_AT + this.#clientLength(),
       this.#idsEnd(),
     )
     return this.#documentId
   }
 
   get submitted(): number {
-    return this.#view.getFloat64(this.#start + block.SUBMITTED_AT, true)
+    return this.#view.getFloat64(this.#start + layout.SUBMITTED_AT, true)
   }
 
   get byteLength(): number {
@@ -92,7 +93,7 @@ export class DecodedPing implements PingHeader {
   viewFor(topology: number): Ping | undefined {
     const start = this.#sectionStart(topology)
     if (start === 0) return undefined
-    return this.#sections[topology]?.read(new block.FieldReader(this.#bytes, this.#start + start, this.strings), this)
+    return this.#sections[topology]?.read(this.#bytes, this.#start + start, this.strings, this)
   }
 
   /** Gives the position after the copy, which can be read only with the same `strings`. */
@@ -104,22 +105,22 @@ export class DecodedPing implements PingHeader {
 
   // These are methods, because V8 calls a private getter by way of its runtime.
   #clientLength(): number {
-    return this.#view.getUint16(this.#start + block.CLIENT_LENGTH_AT, true)
+    return this.#view.getUint16(this.#start + layout.CLIENT_LENGTH_AT, true)
   }
 
   #readKind(): block.Kind {
-    this.#kind ??= block.parseKind(new block.FieldReader(this.#bytes, this.#idsEnd(), this.strings).text() as string)
+    this.#kind ??= block.parseKind(this.strings[block.varintAt(this.#bytes, this.#idsEnd()) - 1])
     return this.#kind
   }
 
   #idsEnd(): number {
-    const documentLength = this.#view.getUint16(this.#start + block.DOCUMENT_LENGTH_AT, true)
-    return this.#start + block.IDS_AT + this.#clientLength() + documentLength
+    const documentLength = this.#view.getUint16(this.#start + layout.DOCUMENT_LENGTH_AT, true)
+    return this.#start + layout.IDS_AT + this.#clientLength() + documentLength
   }
 
   #compareIds(other: DecodedPing): number {
     const shift = other.#start - this.#start
-    let at = this.#start + block.IDS_AT
+    let at = this.#start + layout.IDS_AT
     const end = at + Math.min(this.#clientLength(), other.#clientLength())
     while (at + 4 <= end && this.#view.getInt32(at, true) === other.#view.getInt32(at + shift, true)) at += 4
     while (at < end && this.#bytes[at] === other.#bytes[at + shift]) at++
@@ -129,6 +130,6 @@ export class DecodedPing implements PingHeader {
   #sectionStart(topology: number): number {
     const section = this.#sections[topology]
     if (!section) return 0
-    return this.#view.getUint32(this.#start + this.byteLength - block.SECTION_START_BYTES * (section.number + 1), true)
+    return this.#view.getUint32(this.#start + this.byteLength - layout.SECTION_START_BYTES * (section.number + 1), true)
   }
 }

@@ -1,6 +1,5 @@
 import { DELETION_REQUEST, hyphenated, namespaceOf, type PingKind } from '../api/ping.js'
 import { kindText } from './block.js'
-import { type SectionWriter, sectionWriterFor } from './block-writer.js'
 import { type Envelope, isAutomated } from './envelope.js'
 import type { PlanNode } from './plan.js'
 import type { Projection } from './records.js'
@@ -12,10 +11,10 @@ interface Routing {
   readonly type: string
   /** Its type and application, as a block has them. */
   readonly kind: string
-  /** For each projection, what writes its section; undefined if it does not read this kind. */
-  readonly writers: readonly (SectionWriter | undefined)[]
+  /** For each projection, whether it reads this kind. */
+  readonly readers: readonly boolean[]
   /** The same for a ping with no client id; undefined if it is rejected. */
-  readonly anonymous: Routing['writers'] | undefined
+  readonly anonymous: readonly boolean[] | undefined
   readonly watch: TypeWatch
 }
 
@@ -40,7 +39,6 @@ function matches(kind: PingKind, { format, type, app }: Envelope): boolean {
 /** Gives a ping's routing or, if no projection reads it, the label to count it under. */
 export class Router {
   readonly #projections: readonly Projection[]
-  readonly #writers: readonly SectionWriter[]
   readonly #plan: PlanNode
   readonly #surveyor: Surveyor
   readonly #readsGlean: boolean
@@ -53,7 +51,6 @@ export class Router {
     this.#plan = plan
     this.#surveyor = surveyor
     this.#projections = projections
-    this.#writers = projections.map(({ fields }) => sectionWriterFor(fields, plan))
     this.#readsGlean = projections.some(({ reads }) => reads.some(({ format }) => format === 'glean'))
     this.#readsOtherKinds = projections.some(({ reads }) => reads.some(({ type }) => type === OTHER_KINDS))
   }
@@ -73,24 +70,20 @@ export class Router {
 
   #routing(envelope: Envelope): Routing | undefined {
     const named = hyphenated(envelope.type ?? '')
-    const writers = this.#projections.map(({ reads }, at) =>
-      reads.some((kind) => matches(kind, envelope)) ? this.#writers[at] : undefined,
-    )
+    const readers = this.#projections.map(({ reads }) => reads.some((kind) => matches(kind, envelope)))
     const deletes = named === DELETION_REQUEST && (envelope.format === 'telemetry' || this.#readsGlean)
-    const isRead = deletes || writers.some(Boolean)
+    const isRead = deletes || readers.some(Boolean)
     if (!isRead && !this.#readsOtherKinds) return undefined
     const type = isRead ? named : OTHER_KINDS
-    const wanted = this.#projections.map(({ fields }, at) => writers[at] && fields)
+    const wanted = this.#projections.map(({ fields }, at) => (readers[at] ? fields : undefined))
     const app = envelope.format === 'glean' && envelope.app !== null ? namespaceOf(envelope.app) : envelope.app
     // The rules of the built-in tables want a client id in every ping.
-    const perPing = this.#projections.map(({ per, builtIn }, at) =>
-      per === 'ping' && !builtIn ? writers[at] : undefined,
-    )
+    const perPing = this.#projections.map(({ per, builtIn }, at) => per === 'ping' && !builtIn && readers[at])
     const anonymous = !deletes && (perPing.some(Boolean) || this.#readsOtherKinds) ? perPing : undefined
     return {
       type,
       kind: kindText({ type, app }),
-      writers,
+      readers,
       anonymous,
       watch: this.#surveyor.watchFor(type, wanted, this.#plan),
     }

@@ -4,7 +4,7 @@ import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { field } from '../../src/api/fields.js'
 import { sectionsOf } from '../../src/decode/block-schema.js'
-import { BlockWriter, sectionWriterFor } from '../../src/decode/block-writer.js'
+import { BlockWriter } from '../../src/decode/block-writer.js'
 import { DecodedPing } from '../../src/decode/decoded-ping.js'
 import { planFor } from '../../src/decode/plan.js'
 import { Scanner } from '../../src/decode/scanner.js'
@@ -20,17 +20,19 @@ const some = (arbitrary) => fc.array(arbitrary, { minLength: 8, maxLength: 8 })
 /** `scan` and `scanLine` give what each reader sees, or the scanner's failure. */
 function scannerFor(wanted, limits = {}) {
   const plan = planFor(wanted)
-  const scanner = new Scanner(plan, { maxRecordBytes: 1 << 20, maxDepth: 512, ...limits })
-  const writers = wanted.map((fields) => sectionWriterFor(fields, plan))
+  const scanner = new Scanner(plan, { maxRecordBytes: 1 << 20, maxDepth: 512, ...limits }, wanted)
+  const readers = wanted.map(() => true)
   const sections = sectionsOf(wanted.map((fields) => ({ fields })))
-  const block = new BlockWriter()
+  const blocks = new BlockWriter(scanner.kernel)
   const outcomeOf = (row) => {
     if (row <= 0) {
       scanner.discard()
       return row
     }
-    block.add({ kind: 'main', clientId: 'c', documentId: 'd', submitted: 0 }, null, scanner.tape, row, writers)
-    const [ping] = DecodedPing.allIn(block.take(), sections)
+    assert.ok(
+      blocks.add(0, { kind: 'main', clientId: 'c', documentId: 'd', submitted: 0, country: null }, row, readers),
+    )
+    const [ping] = DecodedPing.allIn(blocks.take(false).get(0), sections)
     scanner.clear()
     return wanted.map((fields, reader) => comparable(ping.viewFor(reader), fields))
   }

@@ -1,10 +1,13 @@
-// The path-selecting JSON scanner. Given a plan (see layout.ts), it copies the wanted values of a record to a tape.
+// The path-selecting JSON scanner. Given a plan (see layout.ts), it copies the wanted values of a record to a tape,
+// and from there to a block.
 import { BLANK, ELEMENT_WIDTH, NOT_JSON } from './layout'
 import { skipContainer } from './skip'
 import { allowNewlines, byteAt, lineEnd, NEWLINE, OPEN_ARRAY, OPEN_OBJECT, skipSpace } from './syntax'
 import { fail, failure, newRow, SAW_PAIRS, stringCount } from './tape'
 import { scanContainer } from './walk'
 
+export { forgetCodes, placePings, writeSection, writeVarint } from './fields'
+export { gather } from './gather'
 export { placeTape, rewind } from './tape'
 export { bucketOf } from './walk'
 

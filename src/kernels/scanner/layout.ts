@@ -46,6 +46,32 @@ export const KEY_BITS = 13
 export const NODE_WORDS = 14
 export const BUCKETS = 128
 
+// A field says how to write one value of a topology, from the tape to a block. These are its words.
+export const FIELD_KIND = 0
+/** The cell that has its value, in the row at the end of its path. */
+export const FIELD_CELL = 1
+export const NEXT_FIELD = 2
+/** For an object, its first field; for a list, the field of each element. */
+export const INNER_FIELD = 3
+/** How many steps follow these words. Each is the cell that names the next row, and how many items to pass from it. */
+export const PATH_LENGTH = 4
+export const FIELD_WORDS = 5
+
+// The kinds of field. Those below FLAG are numbers.
+export const INTEGER = 0
+export const INT32 = 1
+export const COUNT = 2
+export const NUMBER = 3
+export const FLAG = 4
+export const TEXT = 5
+export const EXISTS = 6
+export const OBJECT = 7
+export const ITEMS = 8
+export const ENTRIES = 9
+
+/** Until its block is taken, a ping follows this many bytes, which have the address of the one before it in the block. */
+export const LINK_BYTES = 4
+
 // A scan returns the row of the record, or one of these.
 export const BLANK = 0
 export const NOT_JSON = -1

@@ -39,6 +39,11 @@ export function rewind(cellsKept: i32, stringsKept: i32): void {
   stringCount = stringsKept
 }
 
+/** One word of a plan's node, or of a field. */
+export function word(node: usize, index: i32): i32 {
+  return load<i32>(node + ((<usize>index) << 2))
+}
+
 export function setCell(index: i32, value: i32): void {
   store<i32>(cells + ((<usize>index) << 2), value)
 }

@@ -21,17 +21,13 @@ import {
   skipRestOfString,
   skipSpace,
 } from './syntax'
-import { cellAt, fail, intern, lastHash, newRow, SAW_PAIRS, setCell, stringEquals } from './tape'
+import { cellAt, fail, intern, lastHash, newRow, SAW_PAIRS, setCell, stringEquals, word } from './tape'
 
 /** Past this many keys, looking for a repeat among them is left to the host, which has a hash table. */
 const MOST_KEYS_COMPARED = 64
 /** An object with this many unwanted members is taken to be a large one, in which it pays to search. */
 const MISSES_BEFORE_SEARCH = 8
 const MOST_SMALL_DIGITS: usize = 8
-
-function word(node: usize, index: i32): i32 {
-  return load<i32>(node + ((<usize>index) << 2))
-}
 
 export function bucketOf(key: usize, length: usize): usize {
   const ends = length ? byteAt(key) * 5 + byteAt(key + length - 1) * 11 : 0
