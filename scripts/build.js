@@ -1,7 +1,18 @@
 // Builds dist/. `--package` adds the type declarations that an installed package needs.
 import { execSync } from 'node:child_process'
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import {
+  chmodSync,
+  copyFileSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs'
 import { basename, join } from 'node:path'
+import { setFlagsFromString } from 'node:v8'
+import { Script } from 'node:vm'
 import { build } from 'esbuild'
 import { unpackRocksdb } from './rocksdb.js'
 
@@ -53,32 +64,52 @@ async function bundleLibrary() {
   })
 }
 
+/** Compiles every function of a bundle now, and puts launcher.cjs in front of it. */
+function precompile(program) {
+  const filename = `dist/${program}.bundle.cjs`
+  const source = readFileSync(filename, 'utf8')
+  setFlagsFromString('--no-lazy')
+  const script = new Script(source, { filename })
+  // Bytecode records V8's flags, and is taken only under the same ones.
+  setFlagsFromString('--lazy')
+  const node = `${process.version}-${process.platform}-${process.arch}`
+  writeFileSync(`dist/${program}.bundle.${node}.bytecode`, script.createCachedData())
+  copyFileSync('scripts/launcher.cjs', `dist/${program}.cjs`)
+}
+
+/** Other threads start after `tuneV8` has changed the flags, so they could not use bytecode. */
+const PRECOMPILED = ['cli', 'workers/splits']
+
 /**
  * The command and each thread are one CommonJS file, in which a module still runs only when it is first imported.
  * Node's loader of ES modules would take a tenth of a two-second job.
  */
-async function bundlePrograms() {
+async function bundleProgram(program, entry) {
   const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'))
-  const common = {
+  const isPrecompiled = PRECOMPILED.includes(program)
+  const licences = BUNDLED.map((name) => `/* This file may hold parts of ${name}.\n${licenceOf(name)}*/`).join('\n')
+  await build({
     ...FOR_NODE,
+    entryPoints: [entry],
+    outfile: `dist/${program}${isPrecompiled ? '.bundle' : ''}.cjs`,
     format: 'cjs',
-    outExtension: { '.js': '.cjs' },
     define: { 'import.meta.url': '__filename' },
     external: Object.keys(dependencies).filter((name) => !BUNDLED.includes(name)),
-    footer: { js: BUNDLED.map((name) => `/* This file may hold parts of ${name}.\n${licenceOf(name)}*/`).join('\n') },
-  }
+    // A script that the launcher runs has no `import()`, and is given `require`.
+    supported: { 'dynamic-import': false },
+    banner: { js: isPrecompiled ? '(function (require, __filename) {' : '' },
+    footer: { js: isPrecompiled ? `})\n${licences}` : licences },
+  })
+  if (isPrecompiled) precompile(program)
+}
+
+async function bundlePrograms() {
+  // V8 would take old bytecode for any source of the same length.
+  for (const path of filesUnder('dist')) if (path.endsWith('.bytecode')) rmSync(path)
   const workers = filesUnder('src').filter((path) => path.endsWith('.worker.ts'))
   await Promise.all([
-    build({
-      ...common,
-      entryPoints: { cli: 'src/cli/main.ts' },
-      outdir: 'dist',
-    }),
-    build({
-      ...common,
-      entryPoints: workers.map((path) => ({ in: path, out: basename(path, '.worker.ts') })),
-      outdir: 'dist/workers',
-    }),
+    bundleProgram('cli', 'src/cli/main.ts'),
+    ...workers.map((path) => bundleProgram(`workers/${basename(path, '.worker.ts')}`, path)),
   ])
   chmodSync('dist/cli.cjs', 0o755)
 }
