@@ -1,6 +1,6 @@
 import type { Window } from '../api/period.js'
 import type { Table } from '../api/table.js'
-import { dayOfMicros } from '../api/time.js'
+import { dayOfMicros, sundayOnOrBefore } from '../api/time.js'
 import type { Topology } from '../api/topology.js'
 
 /** A time before all others: no watermark yet, nothing sealed, nothing late. */
@@ -44,8 +44,12 @@ export function firstLiveState(topology: Topology, sealedThrough: number): Windo
   return firstLiveWindow(topology, sealedThrough) - daysKept(topology)
 }
 
-/** The first window whose state is kept if it is its client's last, since that holds the past. */
+/**
+ * The first window whose state is kept if it is its client's last, since that holds the past. A sweep reads every
+ * client's last state when this moves, so for a daily topology too it moves once a week.
+ */
 export function firstRemembered(topology: Topology, sealedThrough: number): Window {
-  const days = (topology.past?.windows ?? 0) * topology.period.days
-  return firstLiveWindow(topology, sealedThrough) - Math.max(days, daysKept(topology))
+  if (!topology.past || sealedThrough === NEVER) return firstLiveState(topology, sealedThrough)
+  const days = Math.max(topology.past.windows * topology.period.days, daysKept(topology))
+  return sundayOnOrBefore(firstLiveWindow(topology, sealedThrough) - days)
 }
