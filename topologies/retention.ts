@@ -68,7 +68,8 @@ const table = groupTable({
     const since = (week - cohort) / 7
     return segment && since < WEEKS_FOLLOWED ? [[keyOf(segment, cohort, since), { cohort_size: 0, retained: 1 }]] : []
   },
-  reach: WEEKS_FOLLOWED,
+  // Without the week before the oldest cohort's, some of that week's clients would pass for new.
+  reach: WEEKS_FOLLOWED + 1,
   spans: ({ segment }, cohort, known) =>
     segment && !known
       ? Array.from({ length: WEEKS_FOLLOWED }, (_, since) => {

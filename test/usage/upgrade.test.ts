@@ -26,6 +26,17 @@ async function runWith(options) {
   return { ...result, said: notices.join('\n') }
 }
 
+test('a retention file is complete only if the input has the week before its oldest cohort', async () => {
+  const out = newPlace()
+  const sundays = Array.from({ length: 16 }, (_, week) => Date.parse('2017-01-01') + week * 7 * 86_400_000)
+  const pings = sundays.flatMap((at) =>
+    Array.from({ length: 20 }, (_, n) => mainPing(at, { client: `${at}-${n}`, created: at / 86_400_000 })),
+  )
+  await runWith({ inputs: [linesFile(pings)], out })
+  const complete = manifestOf(out).files.filter((file) => file.output === 'retention' && file.complete)
+  assert.is(complete[0].window, '20170402-20170408')
+})
+
 test('on a state of format 1 they start from the upgrade, are complete once their spans are full, and can be rebuilt', async () => {
   const [options, fresh] = [{ out: newPlace(), state: newPlace(), minInstalls: 1 }, newPlace()]
   cpSync(fixture('state'), options.state, { recursive: true })
