@@ -51,6 +51,12 @@ export function clientKey(clientId: string): string {
   return extended('c', escapePart(clientId))
 }
 
+/** What follows the client in one of its keys. */
+export function afterClient(key: string): string {
+  const end = key.indexOf('\u0000', 2)
+  return end < 0 ? '' : key.slice(end)
+}
+
 export function documentKey(client: string, documentId: string): string {
   return extended(extended(client, ''), escapePart(documentId))
 }

@@ -7,7 +7,7 @@ import { clientCodec } from './client-record.js'
 import type { Deltas } from './contributions.js'
 import { documentCodec, forgottenBefore } from './dedupe.js'
 import { firstLiveState, firstRemembered } from './expiry.js'
-import { ALL_CLIENTS, parseClientKey } from './keys.js'
+import { ALL_CLIENTS, afterClient, type ClientKeyParts, parseClientKey } from './keys.js'
 import { StateWriter } from './state-writer.js'
 import { openEntry, type StoredKey, storedKeys } from './stored-client.js'
 import type { TableWriter } from './tables.js'
@@ -29,6 +29,8 @@ interface Visit {
   /** Whether it has a state that is not among them. */
   keepsState: boolean
 }
+
+type Verdict = 'due' | 'live state' | 'other'
 
 /** The first windows whose states a topology keeps. */
 interface Expiry {
@@ -53,6 +55,8 @@ class Sweep {
   readonly #expiry: ReadonlyMap<string, Expiry>
   /** Each client has ids that expire every few days, so they go once a week. */
   readonly #trimsIds: boolean
+  /** By what follows the client in a key, which most clients have in common. */
+  readonly #verdicts = new Map<string, Verdict>()
 
   constructor(topologies: readonly Topology[], step: SweepStep, changes: TableWriter) {
     const times = [step.sealedThrough, step.sweptThrough]
@@ -73,10 +77,14 @@ class Sweep {
 
   /** Adds one of a client's keys to its visit, if that is due. */
   plan(visit: Visit, key: string): void {
-    const parts = parseClientKey(key)
-    if (parts.kind === 'settled') return
-    if (parts.kind === 'state' ? this.#isDue(parts) : this.#trimsIds) visit.keys.push(key)
-    else if (parts.kind === 'state') visit.keepsState = true
+    const ending = afterClient(key)
+    let verdict = this.#verdicts.get(ending)
+    if (!verdict) {
+      verdict = this.#verdictOn(parseClientKey(key))
+      this.#verdicts.set(ending, verdict)
+    }
+    if (verdict === 'due') visit.keys.push(key)
+    else if (verdict === 'live state') visit.keepsState = true
   }
 
   async visit(store: StoreReader, visits: readonly Visit[]): Promise<void> {
@@ -94,10 +102,13 @@ class Sweep {
     }
   }
 
-  #isDue({ topology, window }: { topology: string; window?: Window | undefined }): boolean {
+  #verdictOn(parts: ClientKeyParts): Verdict {
+    if (parts.kind !== 'state') return this.#trimsIds && parts.kind !== 'settled' ? 'due' : 'other'
+    const { topology, window } = parts
     const expiry = this.#expiry.get(topology)
-    if (!expiry) return false
-    return this.#step.stale?.has(topology) || (window === undefined ? expiry.hasMoved : window < expiry.first)
+    if (!expiry) return 'live state'
+    const isDue = this.#step.stale?.has(topology) || (window === undefined ? expiry.hasMoved : window < expiry.first)
+    return isDue ? 'due' : 'live state'
   }
 
   readonly #isRemembered = (submitted: number): boolean => submitted >= forgottenBefore(this.#step)
