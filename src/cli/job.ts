@@ -4,7 +4,7 @@ import { type RunOptions, type RunResult, run } from '../run.js'
 import type { JobResult } from '../runtime/embedded/job.js'
 import { MANIFEST_PATH } from '../sinks/manifest.js'
 import { DEAD_LETTERS_FOLDER, REPORT_PATH } from '../sinks/paths.js'
-import { describeMistyped } from '../tasks/findings.js'
+import { describeMissing, describeMistyped } from '../tasks/findings.js'
 import { counted, withCommas } from '../util/text.js'
 import { withProgressBar } from './progress-bar.js'
 import { pathUnder, printable, throwIfAny } from './terminal.js'
@@ -51,8 +51,12 @@ function skippedLines({ skipped = [] }: Reported): string[] {
   return [`Skipped ${counted(skipped.length, 'file')}:`, ...files]
 }
 
-function warningLines({ wrongTypes, unrecognised }: JobResult): string[] {
-  const warnings = [...(unrecognised ? [unrecognised] : []), ...wrongTypes.map(describeMistyped)]
+function warningLines({ wrongTypes, missingFields, unrecognised }: JobResult): string[] {
+  const warnings = [
+    ...(unrecognised ? [unrecognised] : []),
+    ...wrongTypes.map(describeMistyped),
+    ...missingFields.map(describeMissing),
+  ]
   return warnings.map((warning) => `Warning: ${printable(warning)}.`)
 }
 

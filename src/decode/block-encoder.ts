@@ -237,7 +237,8 @@ export class BlockEncoder {
       this.#times.push(submitted)
       this.#clients.push(hashOfText(clientId))
     }
-    routing.watch.see(this.#scanner.tape, row)
+    routing.watches.types.see(this.#scanner.tape, row)
+    routing.watches.paths.see(this.#scanner.tape, row)
     this.#scanner.keepStrings()
     return undefined
   }

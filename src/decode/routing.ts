@@ -3,8 +3,7 @@ import { kindText } from './block.js'
 import { type Envelope, isAutomated } from './envelope.js'
 import type { PlanNode } from './plan.js'
 import type { Projection } from './records.js'
-import { printable, type Surveyor } from './survey.js'
-import type { TypeWatch } from './type-watch.js'
+import { printable, type Surveyor, type Watches } from './survey.js'
 
 /** Which projections read one kind of ping. */
 interface Routing {
@@ -15,7 +14,7 @@ interface Routing {
   readonly readers: readonly boolean[]
   /** The same for a ping with no client id; undefined if it is rejected. */
   readonly anonymous: readonly boolean[] | undefined
-  readonly watch: TypeWatch
+  readonly watches: Watches
 }
 
 /** A projection that reads this type has the header of every ping decoded, under this type if none reads the ping's own. */
@@ -75,7 +74,7 @@ export class Router {
     const isRead = deletes || readers.some(Boolean)
     if (!isRead && !this.#readsOtherKinds) return undefined
     const type = isRead ? named : OTHER_KINDS
-    const wanted = this.#projections.map(({ fields }, at) => (readers[at] ? fields : undefined))
+    const reading = this.#projections.map((projection, at) => (readers[at] ? projection : undefined))
     const app = envelope.format === 'glean' && envelope.app !== null ? namespaceOf(envelope.app) : envelope.app
     // The rules of the built-in tables want a client id in every ping.
     const perPing = this.#projections.map(({ per, builtIn }, at) => per === 'ping' && !builtIn && readers[at])
@@ -85,7 +84,7 @@ export class Router {
       kind: kindText({ type, app }),
       readers,
       anonymous,
-      watch: this.#surveyor.watchFor(type, wanted, this.#plan),
+      watches: this.#surveyor.watchesFor(type, reading, this.#plan),
     }
   }
 

@@ -1,9 +1,9 @@
 // What the decoder notices beside each record's outcome, so that a job or a service can say what it did not understand.
 
-import type { Fields } from '../api/fields.js'
 import type { Envelope } from './envelope.js'
+import { PathWatch, type SoughtPath } from './path-watch.js'
 import type { PlanNode } from './plan.js'
-import { isGzip, withoutByteOrderMark } from './records.js'
+import { isGzip, type Projection, withoutByteOrderMark } from './records.js'
 import { TypeWatch, type WrongType } from './type-watch.js'
 
 /** Of one batch of records. */
@@ -15,7 +15,18 @@ export interface Survey {
   /** The first record that is foreign or not JSON. `index` is the number that it was added under. */
   readonly first?: { readonly index: number; readonly what: string; readonly advice?: string; readonly origin?: string }
   /** Of each type of ping, those that went into blocks. */
-  readonly types: readonly { readonly type: string; readonly pings: number; readonly wrong: readonly WrongType[] }[]
+  readonly types: readonly {
+    readonly type: string
+    readonly pings: number
+    readonly wrong: readonly WrongType[]
+    readonly sought: readonly SoughtPath[]
+  }[]
+}
+
+/** What looks at each ping of one type that goes into a block. */
+export interface Watches {
+  readonly types: TypeWatch
+  readonly paths: PathWatch
 }
 
 const KEYS_SHOWN = 8
@@ -54,18 +65,23 @@ export function withOrigin(survey: Survey, originOf: (index: number) => string):
 export class Surveyor {
   /** Whether the record that has just been added should be given to `describeFirst`. */
   wantsRecord = false
-  readonly #watches = new Map<string, TypeWatch>()
+  readonly #watches = new Map<string, Watches>()
   #recognised = 0
   #foreign = 0
   #first: Survey['first']
 
-  /** `wanted` has an entry for each projection, which is undefined if it does not read these pings. */
-  watchFor(type: string, wanted: readonly (Fields | undefined)[], plan: PlanNode): TypeWatch {
-    const key = `${wanted.map(Boolean)} ${type}`
-    const fields = wanted.filter((each) => each !== undefined)
-    const watch = this.#watches.get(key) ?? new TypeWatch(type, fields, plan)
-    this.#watches.set(key, watch)
-    return watch
+  /** `readers` has a place for each projection, which is undefined if it does not read these pings. */
+  watchesFor(type: string, readers: readonly (Projection | undefined)[], plan: PlanNode): Watches {
+    const key = `${readers.map(Boolean)} ${type}`
+    const wanted = readers.flatMap((reader) => (reader ? [reader.fields] : []))
+    // The built-in tables read the paths of many versions of Firefox, so no input has them all.
+    const ofUsers = readers.flatMap((reader) => (reader && !reader.builtIn ? [reader.fields] : []))
+    const watches = this.#watches.get(key) ?? {
+      types: new TypeWatch(type, wanted, plan),
+      paths: new PathWatch(ofUsers, plan),
+    }
+    this.#watches.set(key, watches)
+    return watches
   }
 
   meet(envelope: Envelope, isRead: boolean): void {
@@ -87,7 +103,11 @@ export class Surveyor {
   }
 
   take(): Survey {
-    const types = [...this.#watches.values()].map((watch) => ({ type: watch.type, ...watch.take() }))
+    const types = [...this.#watches.values()].map(({ types, paths }) => ({
+      type: types.type,
+      ...types.take(),
+      sought: paths.sought,
+    }))
     const survey = { recognised: this.#recognised, foreign: this.#foreign, first: this.#first, types }
     this.#recognised = 0
     this.#foreign = 0

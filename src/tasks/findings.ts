@@ -15,12 +15,18 @@ export interface MistypedField {
   readonly of: number
 }
 
+/** A path that a user's topology reads, and that was in none of the pings that it was sought in. */
+export interface MissingField {
+  readonly path: string
+  readonly pings: number
+}
+
 /** What findings are made from. */
 export interface Noticed extends Pick<PingBatch, 'ignored' | 'survey'> {
   readonly rejected: readonly { readonly reason: RejectionReason }[]
 }
 
-type TypeCounts = Survey['types'][number]
+type TypeCounts = Omit<Survey['types'][number], 'sought'>
 
 const IGNORED_KINDS_KEPT = 100
 /** A service judges types by its last one or two stretches of this many pings, so that it notices a change. */
@@ -28,6 +34,10 @@ const PINGS_IN_A_STRETCH = 10_000
 
 export function describeMistyped({ path, type, found, pings, of }: MistypedField): string {
   return `${path} was ${found} in ${withCommas(pings)} of ${withCommas(of)} pings of type ${type}, and was read as null`
+}
+
+export function describeMissing({ path, pings }: MissingField): string {
+  return `${path} was missing from every ping (${withCommas(pings)} read), so it was null, or as a key "unknown"; check that path in your topology`
 }
 
 function sumOf(type: string, parts: readonly (TypeCounts | undefined)[]): TypeCounts {
@@ -65,6 +75,7 @@ export class Findings {
   #mayHaveMissedPing = false
   readonly #ignored = new Map<string, number>()
   readonly #types = new Map<string, { all: TypeCounts; stretch?: TypeCounts; lastStretch?: TypeCounts }>()
+  readonly #sought = new Map<string, { readonly pings: number; readonly isFound: boolean }>()
 
   add({ ignored, rejected, survey }: Noticed): void {
     this.#mayHaveMissedPing ||= rejected.some(({ reason }) => reason !== 'not-json')
@@ -82,6 +93,10 @@ export class Findings {
       const [all, stretch] = [sumOf(type, [known?.all, counts]), sumOf(type, [known?.stretch, counts])]
       const isFull = stretch.pings >= PINGS_IN_A_STRETCH
       this.#types.set(type, isFull ? { all, lastStretch: stretch } : { ...known, all, stretch })
+      for (const { path, isFound } of counts.sought) {
+        const before = this.#sought.get(path) ?? { pings: 0, isFound }
+        this.#sought.set(path, { pings: before.pings + counts.pings, isFound: before.isFound || isFound })
+      }
     }
   }
 
@@ -98,6 +113,10 @@ export class Findings {
     return [...this.#types].flatMap(([type, { stretch, lastStretch }]) =>
       mistypedIn(sumOf(type, [lastStretch, stretch])),
     )
+  }
+
+  get missing(): MissingField[] {
+    return [...this.#sought].flatMap(([path, { pings, isFound }]) => (isFound || pings === 0 ? [] : [{ path, pings }]))
   }
 
   /** What to say if there were records, and none is a ping. */

@@ -1,7 +1,7 @@
 // The one way in which anything that is wrong shows: in the log, in the status, in a metric, and in a job's exit code.
 import type { Loss, Mistakes } from '../engine/mistakes.js'
 import { PingmillError } from '../util/errors.js'
-import { describeMistyped, Findings, type Noticed } from './findings.js'
+import { describeMissing, describeMistyped, Findings, type Noticed } from './findings.js'
 
 export type LogLevel = 'info' | 'warn' | 'error'
 export type Log = (level: LogLevel, message: string, details?: Readonly<Record<string, unknown>>) => void
@@ -33,6 +33,7 @@ export const PROBLEM_KINDS = {
   'clock-jumped': false,
   'no-pings': true,
   'wrong-type': false,
+  'missing-field': false,
   'instances-differ': false,
   'rebuild-unfinished': true,
 } as const satisfies Record<string, boolean>
@@ -54,6 +55,8 @@ export type Acknowledged = (problem: Pick<Problem, 'kind' | 'subject'>) => numbe
 const QUIET_MS = 30_000
 const REMIND_AFTER_MS = 60_000
 const MOST_DESCRIBED = 10
+/** A service waits for so many pings before it calls a field missing. */
+const PINGS_TO_FIND_A_FIELD = 1000
 
 export function problemOfLoss({ kind, subject, count, message }: Loss): Problem {
   return { kind: kind as ProblemKind, subject, count, message: `${message} (${count} lost in all)` }
@@ -115,7 +118,7 @@ export class Problems {
   /** Takes what the decoder noticed of some records. */
   saw(batches: readonly Noticed[]): void {
     for (const batch of batches) this.findings.add(batch)
-    const { whyNoPings, mistypedLately } = this.findings
+    const { whyNoPings, mistypedLately, missing } = this.findings
     const problems = mistypedLately.map(
       (field): Problem => ({
         kind: 'wrong-type',
@@ -124,6 +127,13 @@ export class Problems {
       }),
     )
     this.set('the input', whyNoPings ? [{ kind: 'no-pings', subject: 'the input', message: whyNoPings }] : problems)
+    // A field may only be rare, so the count lets an operator acknowledge it for good.
+    const ofFields = missing
+      .filter(({ pings }) => pings >= PINGS_TO_FIND_A_FIELD)
+      .map(
+        (field): Problem => ({ kind: 'missing-field', subject: field.path, message: describeMissing(field), count: 1 }),
+      )
+    this.set('the fields', ofFields)
   }
 
   /** Logs each open problem that is new, or has not been logged for a minute. */

@@ -9,7 +9,7 @@ import { StoreLedger } from '../../sinks/ledger.js'
 import type { PublishSummary } from '../../sinks/publication.js'
 import type { OutputSummary, PublishOptions } from '../../sinks/sink.js'
 import type { Store } from '../../state/store.js'
-import type { MistypedField } from '../../tasks/findings.js'
+import type { MissingField, MistypedField } from '../../tasks/findings.js'
 import { type ProblemKind, Problems } from '../../tasks/problems.js'
 import { SinkTask } from '../../tasks/sink-task.js'
 import type { TableView } from '../../tasks/table-view.js'
@@ -58,6 +58,8 @@ export interface JobResult extends Counts {
   readonly ignoredBy: Readonly<Record<string, number>>
   /** The fields that had a wrong type in most pings, and so read as null. */
   readonly wrongTypes: readonly MistypedField[]
+  /** The paths that your own topologies read and no ping had. */
+  readonly missingFields: readonly MissingField[]
   /** In words, the JSON objects among the pings that are none themselves. They count as ignored. */
   readonly unrecognised?: string
   /** The counts of every job on this state. */
@@ -70,7 +72,12 @@ export interface JobResult extends Counts {
 }
 
 /** The result has these, with the counts of the whole job. */
-const IN_THE_RESULT: readonly unknown[] = ['output-failed', 'no-pings', 'wrong-type'] satisfies ProblemKind[]
+const IN_THE_RESULT: readonly unknown[] = [
+  'output-failed',
+  'no-pings',
+  'wrong-type',
+  'missing-field',
+] satisfies ProblemKind[]
 
 function talliesSince(before: Tally, after: Tally): Tally {
   const rejected = Object.entries(after.rejected).map(([reason, count]) => [
@@ -141,6 +148,7 @@ async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems
     rejectedBy: tally.rejected,
     ignoredBy: findings.ignoredBy,
     wrongTypes: findings.mistyped,
+    missingFields: findings.missing,
     ...(findings.unrecognised && { unrecognised: findings.unrecognised }),
     total: countsOf(progress),
     outputs,
