@@ -3,10 +3,10 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8'
 
 /**
  * Node 20 has nothing between its baseline compiler and the slow optimising one, which left to itself takes a third of
- * a short job's CPU. A job has it inline a third as much, so that it can start sooner; a service has time to wait for it.
+ * a short job's CPU. A job has it inline little, so that it can start sooner; a service has time to wait for it.
  */
 const NODE_20_FLAGS = {
-  job: ['--interrupt-budget=130000', '--max-inlined-bytecode-size-cumulative=300'],
+  job: ['--interrupt-budget=130000', '--max-inlined-bytecode-size-cumulative=200'],
   service: ['--interrupt-budget=700000'],
 }
 /** The engine's loops meet an object of each topology and table, and V8 gives up on a call that meets more than four. */
