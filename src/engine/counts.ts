@@ -7,17 +7,17 @@ export interface Counts {
   readonly rejected: number
 }
 
-/** The counts as they are kept, with rejections by reason. */
-export interface Tally {
+/** The counts as they are kept, with rejections by reason. Their field is `tally` since format 1 stored it so. */
+export interface KeptCounts {
   readonly accepted: number
   readonly duplicates: number
   readonly ignored: number
   readonly rejected: Readonly<Record<string, number>>
 }
 
-export const EMPTY_TALLY: Tally = { accepted: 0, duplicates: 0, ignored: 0, rejected: {} }
+export const NO_COUNTS: KeptCounts = { accepted: 0, duplicates: 0, ignored: 0, rejected: {} }
 
-export function addTallies(a: Tally, b: Tally): Tally {
+export function addCounts(a: KeptCounts, b: KeptCounts): KeptCounts {
   const rejected = { ...a.rejected }
   for (const [reason, count] of Object.entries(b.rejected)) rejected[reason] = (rejected[reason] ?? 0) + count
   return {
@@ -28,7 +28,7 @@ export function addTallies(a: Tally, b: Tally): Tally {
   }
 }
 
-export function countsOf({ accepted, duplicates, ignored, rejected: reasons }: Tally): Counts {
+export function countsOf({ accepted, duplicates, ignored, rejected: reasons }: KeptCounts): Counts {
   const rejected = Object.values(reasons).reduce((sum, count) => sum + count, 0)
   return { read: accepted + duplicates + ignored + rejected, accepted, duplicates, ignored, rejected }
 }

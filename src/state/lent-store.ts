@@ -9,7 +9,7 @@ export interface StoreCalls {
   scan(number: number, range: KeyRange): Promise<Packed | undefined>
 }
 
-function unpacked<Item>(packed: Packed, read: (from: Unpacker) => Item): Item[] {
+function itemsIn<Item>(packed: Packed, read: (from: Unpacker) => Item): Item[] {
   const items: Item[] = []
   for (const from = new Unpacker(packed); from.hasMore; ) items.push(read(from))
   return items
@@ -23,7 +23,7 @@ export async function withStoreCalls<Result>(
   const scans = new Map<number, AsyncIterator<Entry[]>>()
   const calls: StoreCalls = {
     async getMany(keys): Promise<Packed> {
-      const found = await store.getMany(unpacked(keys, (from) => from.text() as string))
+      const found = await store.getMany(itemsIn(keys, (from) => from.text() as string))
       const packer = new Packer()
       for (const value of found) packer.value(value)
       return packer.finish()
@@ -60,7 +60,7 @@ export class BorrowedStore implements StoreReader {
     if (keys.length === 0) return []
     const packer = new Packer()
     for (const key of keys) packer.text(key)
-    return unpacked(await this.#calls.getMany(packer.finish()), (from) => from.value())
+    return itemsIn(await this.#calls.getMany(packer.finish()), (from) => from.value())
   }
 
   /** Asks for the next batch before it gives this one. */
@@ -71,7 +71,7 @@ export class BorrowedStore implements StoreReader {
       next = this.#calls.scan(number, range)
       // The lender reports a failure, also if the reader stops here.
       next.catch(() => {})
-      yield unpacked(batch, (from): Entry => [from.text() as string, from.value() as Buffer])
+      yield itemsIn(batch, (from): Entry => [from.text() as string, from.value() as Buffer])
     }
   }
 

@@ -2,7 +2,7 @@ import { MICROS_PER_DAY } from '../api/time.js'
 import type { PingBatch } from '../decode/by-client.js'
 import type { Rejection } from '../decode/records.js'
 import { countTimes } from '../engine/beginning.js'
-import { addTallies, EMPTY_TALLY } from '../engine/counts.js'
+import { addCounts, NO_COUNTS } from '../engine/counts.js'
 import type { Loss } from '../engine/mistakes.js'
 import { addLosses } from '../engine/mistakes.js'
 import { observeTimes } from '../engine/watermark.js'
@@ -42,7 +42,7 @@ export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], re
   }
 
   async process(batches: readonly Batch[], { mistakes }: Transaction): Promise<readonly Batch[]> {
-    const counted = { ...EMPTY_TALLY, rejected: {} as Record<string, number> }
+    const counted = { ...NO_COUNTS, rejected: {} as Record<string, number> }
     const { now, reached, isInDoubt } = this.#time
     let { latest } = this.checkpoint
     for (const { times, clients, ignored, rejected, losses = [] } of batches) {
@@ -57,7 +57,7 @@ export class DecodeTask<Batch extends Decoded> extends Task<readonly Batch[], re
       }
       for (const { reason } of rejected) counted.rejected[reason] = (counted.rejected[reason] ?? 0) + 1
     }
-    this.update({ latest, tally: addTallies(this.checkpoint.tally, counted) })
+    this.update({ latest, tally: addCounts(this.checkpoint.tally, counted) })
     this.context.problems.saw(batches)
     return batches
   }

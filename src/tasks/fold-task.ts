@@ -3,7 +3,7 @@ import type { Topology } from '../api/topology.js'
 import { clientsOf, sortedByClient } from '../decode/by-client.js'
 import type { DeltaBatch } from '../engine/aggregate.js'
 import type { Deltas } from '../engine/contributions.js'
-import { addTallies } from '../engine/counts.js'
+import { addCounts } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import { addFolded, deleteClients, type Folded, foldPings, nothingFolded } from '../engine/fold.js'
 import { METADATA_KEY } from '../engine/keys.js'
@@ -145,7 +145,7 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
       ...nothingFolded(),
       ...(await this.#changesFor(input, transaction)),
     }
-    this.update({ tally: addTallies(this.checkpoint.tally, { ...counts, rejected: {} }) })
+    this.update({ tally: addCounts(this.checkpoint.tally, { ...counts, rejected: {} }) })
     const frontiers = new Map(
       [...touched].map(([name, windows]) => [name, [...windows].reduce((a, b) => Math.max(a, b))]),
     )

@@ -4,8 +4,8 @@ import type { LimitFunction } from 'p-limit'
 import type { Topology } from '../api/topology.js'
 import type { Beginning } from '../engine/beginning.js'
 import { NOT_BEGUN } from '../engine/beginning.js'
-import type { Tally } from '../engine/counts.js'
-import { EMPTY_TALLY } from '../engine/counts.js'
+import type { KeptCounts } from '../engine/counts.js'
+import { NO_COUNTS } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import type { Loss } from '../engine/mistakes.js'
 import { laterSeal, NEVER_REOPENED, type Seal, sealOf } from '../engine/reopening.js'
@@ -44,7 +44,7 @@ export interface TaskContext {
 
 /** What a task must remember beside its store. A runtime commits it with the task's changes, and gives it back. */
 export interface Checkpoint extends InputTime, Seal {
-  readonly tally: Tally
+  readonly tally: KeptCounts
   /** The latest submission time that it has met. */
   readonly latest: number
   /** What only the windows that closed by this time needed has left its store. */
@@ -56,7 +56,7 @@ export interface Checkpoint extends InputTime, Seal {
 }
 
 export const FIRST_CHECKPOINT: Checkpoint = {
-  tally: EMPTY_TALLY,
+  tally: NO_COUNTS,
   latest: NEVER,
   watermark: NEVER,
   recent: [],

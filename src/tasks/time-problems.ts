@@ -1,7 +1,7 @@
 // The problems of event time that both runtimes have. Times are microseconds since 1970.
 
 import { isoDate } from '../api/time.js'
-import type { Tally } from '../engine/counts.js'
+import type { KeptCounts } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import type { Seal } from '../engine/reopening.js'
 import { CROWD, type InputTime, LEAP } from '../engine/watermark.js'
@@ -25,7 +25,7 @@ export function describeReopening({ reopening: { lateDays } }: Seal): string {
   return `The sealed windows within --retention that held nothing are open again.${rest}`
 }
 
-export function latePings({ rejected: { late = 0 } }: Tally, acknowledged: Acknowledged): Problem[] {
+export function latePings({ rejected: { late = 0 } }: KeptCounts, acknowledged: Acknowledged): Problem[] {
   const about = { kind: 'late-pings', subject: '--retention' } as const
   if (late - (acknowledged(about) ?? 0) < MANY_LATE) return []
   const cure =

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { test } from 'uvu'
 import * as assert from 'uvu/assert'
 import { Metrics } from '../../src/apps/http/metrics.js'
-import { EMPTY_TALLY } from '../../src/engine/counts.js'
+import { NO_COUNTS } from '../../src/engine/counts.js'
 import { PROBLEM_KINDS } from '../../src/tasks/problems.js'
 import { packageFile } from '../../src/util/files.js'
 import { scratch } from '../support/scratch.js'
@@ -47,7 +47,7 @@ test('the manual has a section for each alert and each kind of problem', () => {
 
 test('the rules name only metrics that a service has', async () => {
   const status = {
-    tally: EMPTY_TALLY,
+    tally: NO_COUNTS,
     problems: [],
     losses: [],
     lagRecords: 0,

@@ -1,4 +1,4 @@
-import { type Counts, countsOf, type Tally } from '../../engine/counts.js'
+import { type Counts, countsOf, type KeptCounts } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
 import { guessWatermark } from '../../engine/watermark.js'
 import { membersOf } from '../../kafka-client/admin.js'
@@ -22,7 +22,7 @@ interface StatusFlags extends PlaceFlags {
 
 /** The names are those of `/api/status`. */
 interface Status extends Counts {
-  readonly rejectedBy: Tally['rejected']
+  readonly rejectedBy: KeptCounts['rejected']
   readonly watermark: string | null
   readonly sealedThrough: string | null
   readonly problems: readonly string[]
@@ -43,7 +43,12 @@ function isoTime(micros: number | null): string | null {
   return micros === null || !Number.isFinite(micros) ? null : new Date(Math.floor(micros / 1000)).toISOString()
 }
 
-function statusOf(tally: Tally, watermark: number | null, sealedThrough: number, problems: readonly Problem[]): Status {
+function statusOf(
+  tally: KeptCounts,
+  watermark: number | null,
+  sealedThrough: number,
+  problems: readonly Problem[],
+): Status {
   const times = { watermark: isoTime(watermark), sealedThrough: isoTime(sealedThrough) }
   return {
     ...countsOf(tally),

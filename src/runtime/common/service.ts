@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
 import type { Topology } from '../../api/topology.js'
 import type { Limits, Rejection, Upload } from '../../decode/records.js'
-import type { Tally } from '../../engine/counts.js'
+import type { KeptCounts } from '../../engine/counts.js'
 import type { Coverage } from '../../engine/coverage.js'
 import type { Loss } from '../../engine/mistakes.js'
 import type { ClientReport } from '../../engine/stored-client.js'
@@ -43,7 +43,7 @@ export interface ServiceStatus {
   /** Restored, connected and able to store pings. */
   readonly ready: boolean
   /** Since the state was made, over all instances. */
-  readonly tally: Tally
+  readonly tally: KeptCounts
   /** The kinds of record that no table reads, which this process has met since its start. */
   readonly ignoredBy?: Readonly<Record<string, number>>
   /** Microseconds since 1970; null before the first ping. */

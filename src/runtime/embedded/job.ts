@@ -1,5 +1,5 @@
 import { tmpdir } from 'node:os'
-import type { Tally } from '../../engine/counts.js'
+import type { KeptCounts } from '../../engine/counts.js'
 import { type Counts, countsOf } from '../../engine/counts.js'
 import type { Coverage } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
@@ -47,7 +47,7 @@ export interface JobReport {
   /** The tables, for the sink to read, so that the report sees their rows on the way. */
   readonly source: TableSource
   /** It is called once the files are written, and before any row expires. */
-  write(reached: { readonly tally: Tally; readonly watermark: number; readonly coverage: Coverage }): Promise<void>
+  write(reached: { readonly tally: KeptCounts; readonly watermark: number; readonly coverage: Coverage }): Promise<void>
 }
 
 /** The counts are of the records that this job read. */
@@ -79,7 +79,7 @@ const IN_THE_RESULT: readonly unknown[] = [
   'missing-field',
 ] satisfies ProblemKind[]
 
-function talliesSince(before: Tally, after: Tally): Tally {
+function countsSince(before: KeptCounts, after: KeptCounts): KeptCounts {
   const rejected = Object.entries(after.rejected).map(([reason, count]) => [
     reason,
     count - (before.rejected[reason] ?? 0),
@@ -131,7 +131,7 @@ async function runOn(runtime: EmbeddedRuntime, job: BatchJob, problems: Problems
   while (await runtime.sweep());
 
   const published = written.published as PublishSummary
-  const tally = talliesSince(before, progress)
+  const tally = countsSince(before, progress)
   const fromDeleted = Object.values(findings.ignoredBy).reduce((left, count) => left - count, tally.ignored)
   const ending = { runtime, findings, fromDeleted, keepsState: job.state !== undefined }
   const outputs: JobResult['outputs'][number][] = []

@@ -10,7 +10,7 @@
 
 import { join } from 'node:path'
 import { bundledSchema } from '../../api/schema.js'
-import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
+import { type KeptCounts, NO_COUNTS } from '../../engine/counts.js'
 import { NOTHING_SEALED, type Sealing } from '../../engine/reopening.js'
 import { type Codec, codecFor } from '../../state/avro.js'
 import { escapePart, extended } from '../../state/keys.js'
@@ -42,7 +42,7 @@ export function deadLetterKey(number: number): string {
 }
 
 /** The checkpoints of an embedded state's tasks, as one. It is part of every commit. */
-export interface Progress extends Tally, Sealing, Omit<Checkpoint, 'tally'> {
+export interface Progress extends KeptCounts, Sealing, Omit<Checkpoint, 'tally'> {
   readonly commits: number
 }
 
@@ -50,5 +50,5 @@ export const progressCodec: Codec<Progress> = versionedCodec('progress')
 
 export async function progressIn(store: StoreReader): Promise<Progress> {
   const [stored] = await store.getMany([PROGRESS_KEY])
-  return stored ? progressCodec.decode(stored) : { ...FIRST_CHECKPOINT, ...EMPTY_TALLY, ...NOTHING_SEALED, commits: 0 }
+  return stored ? progressCodec.decode(stored) : { ...FIRST_CHECKPOINT, ...NO_COUNTS, ...NOTHING_SEALED, commits: 0 }
 }

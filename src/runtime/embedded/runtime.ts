@@ -9,7 +9,7 @@ import { DecodePool } from '../../decode/decode-pool.js'
 import type { Limits, RawRecord } from '../../decode/records.js'
 import { DEFAULT_LIMITS } from '../../decode/records.js'
 import type { DeltaBatch } from '../../engine/aggregate.js'
-import { addTallies, countsOf, EMPTY_TALLY } from '../../engine/counts.js'
+import { addCounts, countsOf, NO_COUNTS } from '../../engine/counts.js'
 import type { Coverage } from '../../engine/coverage.js'
 import { coverageOf } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
@@ -315,7 +315,7 @@ export class EmbeddedRuntime implements TransactionTarget {
     const { decode, fold, aggregate } = this.#running
     return {
       ...decode.checkpoint,
-      ...addTallies(decode.checkpoint.tally, fold.checkpoint.tally),
+      ...addCounts(decode.checkpoint.tally, fold.checkpoint.tally),
       losses: addLosses(decode.checkpoint.losses, fold.checkpoint.losses),
       added: fold.checkpoint.added,
       commits: this.#progress.commits + 1,
@@ -384,7 +384,7 @@ export class EmbeddedRuntime implements TransactionTarget {
     const { accepted, duplicates, ignored, rejected } = progress
     // The stored counts and losses are those of both tasks that count, so only one starts from each.
     const leftOut = progress.losses.filter(({ kind }) => kind === 'pings-left-out')
-    const checkpoint = { ...progress, tally: EMPTY_TALLY, losses: leftOut }
+    const checkpoint = { ...progress, tally: NO_COUNTS, losses: leftOut }
     const losses = progress.losses.filter((loss) => !leftOut.includes(loss))
     const counted = { ...progress, tally: { accepted, duplicates, ignored, rejected }, losses }
     await readAgainIfReadsChanged(store, progress, context)

@@ -1,6 +1,6 @@
 // Where an application stands, from its topics alone.
 
-import { addTallies } from '../../engine/counts.js'
+import { addCounts } from '../../engine/counts.js'
 import { type Coverage, coverageOf } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
 import { addLosses } from '../../engine/mistakes.js'
@@ -39,7 +39,7 @@ export function totalsOf(
   const counting = [...progress.ofStage('decode', inputs), ...progress.ofStage('fold')]
   const watermark = least(progress.marks('fold'), 'watermark')
   return {
-    tally: counting.map(({ tally }) => tally).reduce(addTallies),
+    tally: counting.map(({ tally }) => tally).reduce(addCounts),
     losses: [...counting, ...progress.ofStage('roll-up'), progress.of(SINK)]
       .map(({ losses }) => losses)
       .reduce(addLosses),

@@ -3,7 +3,7 @@
 
 import type { Window } from '../../api/period.js'
 import { type Beginning, NOT_BEGUN } from '../../engine/beginning.js'
-import { EMPTY_TALLY, type Tally } from '../../engine/counts.js'
+import { type KeptCounts, NO_COUNTS } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { Loss } from '../../engine/mistakes.js'
 import { NOTHING_SEALED, type Sealing } from '../../engine/reopening.js'
@@ -51,7 +51,7 @@ export interface TopicReach {
 export interface TaskProgress extends Sealing {
   readonly mark: Mark
   readonly inputs: readonly Mark[]
-  readonly tally: Tally
+  readonly tally: KeptCounts
   readonly latest: number
   readonly quietAt: number | null
   readonly configuration: string
@@ -83,7 +83,7 @@ export const NO_MARK: Mark = {
 export const NO_PROGRESS: TaskProgress = {
   mark: NO_MARK,
   inputs: [],
-  tally: EMPTY_TALLY,
+  tally: NO_COUNTS,
   latest: NEVER,
   quietAt: null,
   configuration: '',

@@ -2,7 +2,7 @@ import { hostname } from 'node:os'
 import { resolve } from 'node:path'
 import pLimit from 'p-limit'
 import type { Rejection, Upload } from '../../decode/records.js'
-import { EMPTY_TALLY } from '../../engine/counts.js'
+import { NO_COUNTS } from '../../engine/counts.js'
 import { type Coverage, coverageOf } from '../../engine/coverage.js'
 import type { Loss } from '../../engine/mistakes.js'
 import { type ClientReport, reportOnClient } from '../../engine/stored-client.js'
@@ -119,7 +119,7 @@ export class KafkaService implements Service {
       const problems = this.#problems.open
       return {
         ready: false,
-        tally: EMPTY_TALLY,
+        tally: NO_COUNTS,
         watermark: null,
         ...this.#lag,
         restore: null,
