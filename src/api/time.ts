@@ -14,6 +14,11 @@ export function dayOfMicros(micros: number): Day {
   return Math.floor(micros / MICROS_PER_DAY)
 }
 
+/** To the millisecond. */
+export function isoTime(micros: number): string {
+  return new Date(Math.floor(micros / 1000)).toISOString()
+}
+
 export function sundayOnOrBefore(day: Day): Day {
   return day - ((((day + 4) % 7) + 7) % 7)
 }

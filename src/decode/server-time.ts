@@ -2,7 +2,7 @@
 import { parseTimestamp } from '../api/time.js'
 
 /** Stands for a time that is there and cannot be read. Unlike null, `??` does not pass over it. */
-export const UNREADABLE = Number.NaN
+const UNREADABLE = Number.NaN
 
 const NUMBER = /^(\d+)(?:\.(\d+))?(?:e([+-]?\d+))?$/i
 /** 1973-03-03. Below it a number may as well be a date such as 20240306, or a zero that stands for none. */

@@ -61,7 +61,7 @@ export function pingsIn(days: readonly DayCount[]): number {
 }
 
 /** Pings are stray if they are few, and the day after them has more than three times the pings of the day before it. */
-export function withoutStrays(days: readonly DayCount[]): readonly DayCount[] {
+function withoutStrays(days: readonly DayCount[]): readonly DayCount[] {
   const total = pingsIn(days)
   let [start, before] = [0, 0]
   for (const [at, { day, pings }] of days.entries()) {

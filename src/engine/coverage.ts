@@ -10,7 +10,7 @@ import { daysReached, NEVER } from './expiry.js'
 import type { Loss } from './mistakes.js'
 
 /** The submission times from `from` up to but not including `until`. */
-export interface Span {
+export interface TimeRange {
   readonly from: number
   readonly until: number
 }
@@ -61,7 +61,7 @@ export function beginningFor(coverage: Coverage, topology: Topology): number {
 export type Reading = Pick<Output, 'period' | 'reads'>
 
 /** When the pings that a window needs were submitted. A table whose states reach into later windows needs theirs too. */
-export function spanOf(topology: Topology, reading: Reading, window: Window): Span {
+export function timesNeededBy(topology: Topology, reading: Reading, window: Window): TimeRange {
   const { period } = topology
   const firstDay = window - daysReached(topology, reading.reads)
   const lastWindow = period.windowOf(window + reading.period.days - 1)
@@ -76,7 +76,7 @@ export function spanOf(topology: Topology, reading: Reading, window: Window): Sp
  * topology threw on is lost to that topology alone.
  */
 export function isComplete(coverage: Coverage, topology: Topology, reading: Reading, window: Window): boolean {
-  const { from, until } = spanOf(topology, reading, window)
+  const { from, until } = timesNeededBy(topology, reading, window)
   const isLost = ({ kind, subject, days }: Loss): boolean =>
     (kind !== 'pings-left-out' || subject === topology.name) &&
     days.some((day) => day * MICROS_PER_DAY >= from && day * MICROS_PER_DAY < until)

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import canonicalJson from 'fast-json-stable-stringify'
 import type { AvroSchema } from '../api/schema.js'
+import { isoTime } from '../api/time.js'
 import type { Topology } from '../api/topology.js'
 import type { Codec } from '../state/avro.js'
 import type { StoreReader } from '../state/store.js'
@@ -211,7 +212,7 @@ export function reconcileTopologies(
         : `A restore or an earlier start has left ${name} unfinished`
       notices.push(`${why}, so its tables are being recomputed from the stored state. No ping is folded again.`)
     } else if (!known.has(name) && since !== null) {
-      const time = new Date(Math.floor(since / 1000)).toISOString()
+      const time = isoTime(since)
       notices.push(
         `Topology ${name} is new to this state, so it counts only pings read from now on; those read so far reach ${time}. To backfill it, stop and run "pingmill rebuild ${name}".`,
       )

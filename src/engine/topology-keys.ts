@@ -30,7 +30,7 @@ export function tableRanges({ topology, tables }: TopologyNames): KeyRange[] {
   return [versionsKey(topology), ...ofTables].map(under)
 }
 
-export function isStateOf(topology: string, key: string): boolean {
+function isStateOf(topology: string, key: string): boolean {
   if (!key.includes(topology) || !isIn(key, ALL_CLIENTS)) return false
   const parts = parseClientKey(key)
   return 'topology' in parts && parts.topology === topology

@@ -48,7 +48,7 @@ export interface AbortedTransaction {
 }
 
 /** A batch that is not as its producer wrote it. */
-export class CorruptBatch extends PingmillError {
+class CorruptBatch extends PingmillError {
   override name = 'CorruptBatch'
   readonly position: Position
 

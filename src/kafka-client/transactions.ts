@@ -8,7 +8,7 @@ import { byTopic, nameOf, type Position, type TopicPartition } from './partition
 import { Appender, type ProducerIdentity, type ProducerOptions } from './producer.js'
 
 /** Unless the connection gives another. */
-export const TRANSACTION_TIMEOUT_MS = 60_000
+const TRANSACTION_TIMEOUT_MS = 60_000
 const NOT_ATTEMPTED = 55
 /** A marker follows its commit within milliseconds. To take a slow one for dropped costs only an empty transaction. */
 const MARKER_PATIENCE_MS = 1000

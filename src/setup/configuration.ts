@@ -7,7 +7,7 @@ import { type Configuration, type Setting, shortDigest, topologySetting } from '
 import { isS3Url, withoutSecrets } from '../util/addresses.js'
 import { limitsOf, type OutputOptions, type TableOptions } from './options.js'
 
-export const NOT_GIVEN = 'not given'
+const NOT_GIVEN = 'not given'
 
 export function setting(decides: Setting['decides'], value: string | number | undefined): Setting {
   return { decides, value: String(value ?? NOT_GIVEN) }

@@ -6,7 +6,7 @@ import type { Output, Topology } from '../api/topology.js'
 import type { DayCount } from '../engine/beginning.js'
 import { addDays, beginningOf, FEW_PINGS, pingsIn } from '../engine/beginning.js'
 import type { Coverage, Reading } from '../engine/coverage.js'
-import { beginningFor, coverageOf, cutFor, isComplete, spanOf } from '../engine/coverage.js'
+import { beginningFor, coverageOf, cutFor, isComplete, timesNeededBy } from '../engine/coverage.js'
 import type { WindowIdentity } from './ledger.js'
 import type { Extent, InputStart, Manifest, ManifestEntry } from './manifest.js'
 import { firstDayOf } from './manifest.js'
@@ -90,7 +90,7 @@ export class Extents {
     const final = watermark >= output.period.closeOf(firstDay) && (isFinal?.(...found) ?? true)
     return {
       final,
-      complete: final && watermark >= spanOf(...found).until && isComplete(this.#coverage, ...found),
+      complete: final && watermark >= timesNeededBy(...found).until && isComplete(this.#coverage, ...found),
       input: startAt(this.#coverage, beginningFor(this.#coverage, found[0])),
     }
   }
@@ -107,7 +107,7 @@ export class Extents {
     const coverage = this.#coverage
     const { firstDayPings } = entry.input
     const from = Date.parse(entry.input.from) * 1000
-    const needed = millisOf(Math.max(from, spanOf(...found).from))
+    const needed = millisOf(Math.max(from, timesNeededBy(...found).from))
     if (millisOf(cutFor(coverage, found[0])) > needed) return true
     // More pings can make stray ones of an input's first, so a longer input may seem to begin later.
     if (firstDayPings > 0 && pingsOn(coverage, from) >= firstDayPings) return false
@@ -130,7 +130,7 @@ export class Extents {
       const found = entry.input === null && this.#find(entry)
       if (!found) return entry
       // Whatever else is known, some ping came before the window closed.
-      const beginning = Math.min(coverage.beginning, spanOf(...found).until - 1)
+      const beginning = Math.min(coverage.beginning, timesNeededBy(...found).until - 1)
       return { ...entry, complete: entry.final && isComplete(coverage, ...found), input: startAt(coverage, beginning) }
     })
     return { ...manifest, files }

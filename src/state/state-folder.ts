@@ -4,7 +4,7 @@ import { causeOf, codeOf, PingmillError } from '../util/errors.js'
 import { replaceFile } from '../util/files.js'
 
 /** The version of everything in a state folder. A change to a key or a schema needs a new one, and a migration. */
-export const STATE_FORMAT = 2
+const STATE_FORMAT = 2
 
 export type RuntimeName = 'embedded' | 'kafka'
 

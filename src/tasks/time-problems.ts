@@ -1,6 +1,6 @@
 // The problems of event time that both runtimes have. Times are microseconds since 1970.
 
-import { isoDate } from '../api/time.js'
+import { isoDate, isoTime } from '../api/time.js'
 import type { KeptCounts } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import type { Seal } from '../engine/reopening.js'
@@ -14,7 +14,7 @@ const SPANS_NAMED = 5
 
 /** To the minute. */
 export function timeInWords(time: number): string {
-  return new Date(Math.floor(time / 1000)).toISOString().replace(/:\d\d\.\d+Z$/, 'Z')
+  return isoTime(time).replace(/:\d\d\.\d+Z$/, 'Z')
 }
 
 export function describeReopening({ reopening: { lateDays } }: Seal): string {

@@ -6,7 +6,7 @@ import type { ClientReport } from '../../engine/stored-client.js'
 import type { Service } from '../../runtime/common/service.js'
 import { jsonText } from '../../util/text.js'
 import { HttpError, parametersOf, sendJsonText } from './requests.js'
-import { isClosed, type NamedTable, periodOf, queryTable, windowNamed } from './table-query.js'
+import { isClosed, type NamedTable, periodOf, queryTable, windowAskedFor } from './table-query.js'
 
 export async function clientNamed(service: Service, text: string): Promise<ClientReport> {
   const id = normalId(text)
@@ -50,7 +50,7 @@ export function addQueryRoutes(app: FastifyInstance, service: Service, topologie
       const named = tables.get(name)
       const period = named && periodOf(named)
       const isFinal = (key: Record<string, string>): boolean =>
-        period !== undefined && isClosed(period, windowNamed(period, period.unit, key[period.unit]), watermark)
+        period !== undefined && isClosed(period, windowAskedFor(period, period.unit, key[period.unit]), watermark)
       return [name, rows.map((row) => ({ ...row, final: isFinal(row.key) }))]
     })
     return sendJsonText(reply, jsonText({ ...report, tables: Object.fromEntries(marked) }))

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import type { FastifyInstance } from 'fastify'
+import { isoTime } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
 import { countsOf } from '../../engine/counts.js'
 import { lostByKind } from '../../engine/mistakes.js'
@@ -12,10 +13,6 @@ import type { RefusedUploads } from './refused-uploads.js'
 import { isClosed } from './table-query.js'
 
 const MOST_OPEN_WINDOWS = 100
-
-function isoTime(micros: number): string {
-  return new Date(Math.floor(micros / 1000)).toISOString()
-}
 
 /** The open windows, in the order that they close. */
 async function openWindows(

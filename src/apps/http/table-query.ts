@@ -32,7 +32,7 @@ export function isClosed(period: Period, window: Window, watermark: number | nul
 }
 
 /** A window goes by its name or by any of its days. */
-export function windowNamed(period: Period, parameter: string, text: string): Window {
+export function windowAskedFor(period: Period, parameter: string, text: string): Window {
   const [, year, month, date] = /^(\d{4})-?(\d\d)-?(\d\d)(?:-\d{8})?$/.exec(text) ?? []
   const day = year ? parseDate(`${year}-${month}-${date}`) : null
   if (day !== null) return period.windowOf(day)
@@ -41,7 +41,7 @@ export function windowNamed(period: Period, parameter: string, text: string): Wi
 
 function windowsIn(parameters: URLSearchParams, period: Period | undefined): [first: Window, until: Window] {
   const all = (...names: string[]): Window[] =>
-    period ? names.flatMap((name) => parameters.getAll(name).map((text) => windowNamed(period, name, text))) : []
+    period ? names.flatMap((name) => parameters.getAll(name).map((text) => windowAskedFor(period, name, text))) : []
   const unit = period?.unit ?? ''
   if (parameters.getAll(unit).length > 1) throw new HttpError(400, `give one ${unit}, or from and to`)
   return [Math.max(...all('from', unit)), Math.min(...all('to', unit)) + (period?.days ?? 0)]
@@ -71,7 +71,7 @@ async function rowsOfClients(service: QuerySource, named: NamedTable, ids: reado
     (report) => Object.entries(report?.tables ?? {}).find(([name]) => name === named.table.name)?.[1] ?? [],
   )
   return rows.map(({ key, value }) => ({
-    window: period ? windowNamed(period, period.unit, key[period.unit]) : 0,
+    window: period ? windowAskedFor(period, period.unit, key[period.unit]) : 0,
     key: Object.fromEntries(keyColumnsOf(named.topology, named.table).map((column) => [column, key[column]])),
     value,
   }))

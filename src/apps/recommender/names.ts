@@ -33,10 +33,11 @@ export function matchesAnyOf(entries: readonly string[]): (addon: Pick<Addon, 'i
 
 const ENTRIES_SHOWN = 3
 
-/** The first few of `count` entries, quoted. */
-export function someOf(entries: readonly string[], count = entries.length): string {
+/** The first few entries, quoted. */
+export function someOf(entries: readonly string[]): string {
   const shown = entries.slice(0, ENTRIES_SHOWN).map((entry) => JSON.stringify(entry))
-  return `${shown.join(', ')}${count > shown.length ? ` and ${count - shown.length} more` : ''}`
+  const more = entries.length - shown.length
+  return `${shown.join(', ')}${more > 0 ? ` and ${more} more` : ''}`
 }
 
 export function describeUnmatchedExclusions(unmatched: readonly string[]): string {

@@ -1,3 +1,4 @@
+import { isoTime } from '../../api/time.js'
 import { type Counts, countsOf, type KeptCounts } from '../../engine/counts.js'
 import { NEVER } from '../../engine/expiry.js'
 import { guessWatermark } from '../../engine/watermark.js'
@@ -39,8 +40,8 @@ interface KafkaStatus extends Status {
   readonly partitions: readonly { partition: number; offset: number; end: number; watermark: string | null }[]
 }
 
-function isoTime(micros: number | null): string | null {
-  return micros === null || !Number.isFinite(micros) ? null : new Date(Math.floor(micros / 1000)).toISOString()
+function timeIfAny(micros: number | null): string | null {
+  return micros === null || !Number.isFinite(micros) ? null : isoTime(micros)
 }
 
 function statusOf(
@@ -49,7 +50,7 @@ function statusOf(
   sealedThrough: number,
   problems: readonly Problem[],
 ): Status {
-  const times = { watermark: isoTime(watermark), sealedThrough: isoTime(sealedThrough) }
+  const times = { watermark: timeIfAny(watermark), sealedThrough: timeIfAny(sealedThrough) }
   return {
     ...countsOf(tally),
     rejectedBy: tally.rejected,
@@ -94,7 +95,7 @@ async function ofApplication(cluster: Cluster, appId: string): Promise<KafkaStat
       partition,
       offset,
       end,
-      watermark: isoTime(watermark),
+      watermark: timeIfAny(watermark),
     })),
   }
 }

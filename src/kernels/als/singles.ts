@@ -1,6 +1,6 @@
 // Vectors of f32. `stride` is a vector's size in bytes, a multiple of 32, with zeros after the last factor.
 
-export function sumLanes(lanes: v128): f32 {
+function sumLanes(lanes: v128): f32 {
   const halves = f32x4.add(lanes, v128.shuffle<f32>(lanes, lanes, 2, 3, 0, 1))
   return f32x4.extract_lane(halves, 0) + f32x4.extract_lane(halves, 1)
 }

@@ -3,7 +3,7 @@
 
 export const QUOTE: u32 = 0x22
 export const COMMA: u32 = 0x2c
-export const MINUS: u32 = 0x2d
+const MINUS: u32 = 0x2d
 export const COLON: u32 = 0x3a
 export const BACKSLASH: u32 = 0x5c
 export const OPEN_ARRAY: u32 = 0x5b

@@ -10,6 +10,7 @@ import { endsOf } from '../../kafka-client/offsets.js'
 import { confluentHeader } from '../../state/avro-header.js'
 import { singleObjectHeader } from '../../state/versioned.js'
 import { PingmillError, UsageError } from '../../util/errors.js'
+import { SETTINGS } from '../common/control.js'
 import { controlKey } from './control-topic.js'
 import { type RegistryAccess, registryOf } from './registry.js'
 import { schemaKey } from './schema-catalog.js'
@@ -38,7 +39,7 @@ interface Subject {
 type Catalog = ReadonlyMap<string, Buffer>
 
 /** As a control record of this kind, it goes with a backup. */
-const KEY_FORMAT = controlKey('settings', 'key-format')
+const KEY_FORMAT = controlKey(SETTINGS, 'key-format')
 
 export function subjectsOf(names: TopicNames, topologies: readonly Topology[], keyFormat?: KeyFormat): Subject[] {
   return topologies.flatMap((topology) =>

@@ -97,7 +97,7 @@ export class StreamSource implements ByteSource {
 }
 
 /** An object, read as it arrives. */
-export class ObjectSource implements ByteSource {
+class ObjectSource implements ByteSource {
   readonly #object: StoredObject
   #stream: StreamSource
 

@@ -1,7 +1,7 @@
 // How far back a rebuild's input is good. A state is replaced only if the input has every ping that went into it.
 
 import type { Window } from '../../../api/period.js'
-import { dayOfMicros, MICROS_PER_DAY } from '../../../api/time.js'
+import { dayOfMicros, isoTime, MICROS_PER_DAY } from '../../../api/time.js'
 import type { Topology } from '../../../api/topology.js'
 import { forgottenBefore } from '../../../engine/dedupe.js'
 import { firstLiveState, firstLiveWindow, NEVER } from '../../../engine/expiry.js'
@@ -29,10 +29,8 @@ export interface Reach {
   readonly notices: readonly string[]
 }
 
-const timeInWords = (time: number): string => new Date(Math.floor(time / 1000)).toISOString()
-
 export function lackInWords({ missing, lastMissing }: InputExtent): string {
-  return `input lacks ${counted(missing, 'ping')} that the state has counted, the last submitted at ${timeInWords(lastMissing)}`
+  return `input lacks ${counted(missing, 'ping')} that the state has counted, the last submitted at ${isoTime(lastMissing)}`
 }
 
 export function reachOf({ seal, coverage, control }: HeldState, topology: Topology, input: InputExtent): Reach {
@@ -62,6 +60,6 @@ export function reachOf({ seal, coverage, control }: HeldState, topology: Topolo
       `Windows before ${period.nameOf(first)} are part old and part new, since only the last attempt reached them.`,
     )
   } else if (firstLive < first) notices.push(`Windows before ${period.nameOf(first)} keep what they had.`)
-  if (since !== NEVER) notices.push(`A window that needs pings from before ${timeInWords(since)} counts as incomplete.`)
+  if (since !== NEVER) notices.push(`A window that needs pings from before ${isoTime(since)} counts as incomplete.`)
   return { first, firstEver, sinceBefore, since, gainsHistory, notices }
 }

@@ -2,7 +2,7 @@ import type { Window } from '../../../api/period.js'
 import { DELETION_REQUEST, type PingHeader } from '../../../api/ping.js'
 import { type Day, MICROS_PER_DAY } from '../../../api/time.js'
 import type { Topology } from '../../../api/topology.js'
-import { type Reading, spanOf } from '../../../engine/coverage.js'
+import { type Reading, timesNeededBy } from '../../../engine/coverage.js'
 
 /** The submission days that a replay counts. Both ends are included, and either may be open. */
 export class DayRange {
@@ -21,7 +21,7 @@ export class DayRange {
 
   /** Whether the range holds every day on which a ping for this window could be submitted. */
   covers(topology: Topology, reading: Reading, window: Window): boolean {
-    const { from, until } = spanOf(topology, reading, window)
+    const { from, until } = timesNeededBy(topology, reading, window)
     return from >= this.start && until <= this.#end
   }
 }
