@@ -24,8 +24,7 @@ import {
 import { leftSealed, liveWindows, type Seal } from './reopening.js'
 import { type SpelledOut, spellOut } from './spans.js'
 import { decodeGroup, encodeGroup, type StoredGroup, visitStored } from './stored-group.js'
-import type { TableWriter, WindowSets } from './tables.js'
-import { addWindow, publishGroup } from './tables.js'
+import { addWindow, publishGroup, type TableWriter, type WindowSets } from './tables.js'
 import { TallyChanges } from './tallies.js'
 
 /** Deltas for windows that the seal covers change nothing. */

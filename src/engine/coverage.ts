@@ -4,8 +4,7 @@
 import type { Window } from '../api/period.js'
 import { MICROS_PER_DAY } from '../api/time.js'
 import type { Output, Topology } from '../api/topology.js'
-import type { Beginning, DayCount } from './beginning.js'
-import { addDays, beginningOf, trimmedBefore } from './beginning.js'
+import { addDays, type Beginning, beginningOf, type DayCount, trimmedBefore } from './beginning.js'
 import { daysReached, NEVER } from './expiry.js'
 import type { Loss } from './mistakes.js'
 

@@ -1,10 +1,8 @@
 import { closeSync, openSync, readSync, writeSync } from 'node:fs'
 import { crc32c } from '@node-rs/crc32'
 import { bytesOfString, SharedStrings, viewOf } from '../decode/block.js'
-import type { BlockSchema, Sections } from '../decode/block-schema.js'
-import { sectionsAcross } from '../decode/block-schema.js'
-import type { ClientPings, PingCursor } from '../decode/by-client.js'
-import { clientsOf, Merge } from '../decode/by-client.js'
+import { type BlockSchema, type Sections, sectionsAcross } from '../decode/block-schema.js'
+import { type ClientPings, clientsOf, Merge, type PingCursor } from '../decode/by-client.js'
 import { DecodedPing } from '../decode/decoded-ping.js'
 
 /** Some pings in a shuffle log's file, sorted by client. schemas/backlog.avsc describes it. */

@@ -1,14 +1,11 @@
 import type { ClientTable } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
 import type { WindowState } from './carry-over.js'
-import type { Deltas } from './contributions.js'
-import { replaceContributions } from './contributions.js'
+import { type Deltas, replaceContributions } from './contributions.js'
 import { settledKey } from './keys.js'
-import type { EntryAddress, EntryBytes, StateEntry } from './state-entry.js'
-import { encodeEntry } from './state-entry.js'
+import { type EntryAddress, type EntryBytes, encodeEntry, type StateEntry } from './state-entry.js'
 import { slipInState } from './state-slips.js'
-import type { EncodedRow, TableWriter } from './tables.js'
-import { encodeRow, isComputed, recordOf, valueCodec } from './tables.js'
+import { type EncodedRow, encodeRow, isComputed, recordOf, type TableWriter, valueCodec } from './tables.js'
 
 /** An entry's rows in the carried tables, as they have been published. */
 export type StandingRows = ReadonlyMap<ClientTable<unknown>, Buffer>

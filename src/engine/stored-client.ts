@@ -1,14 +1,12 @@
 import type { Window } from '../api/period.js'
-import type { Row, Table } from '../api/table.js'
-import { isWindowed } from '../api/table.js'
+import { isWindowed, type Row, type Table } from '../api/table.js'
 import type { Topology } from '../api/topology.js'
 import { type KeyRange, under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import { clientCodec } from './client-record.js'
 import { documentCodec } from './dedupe.js'
 import { ALL_CLIENTS, type ClientKeyParts, clientKey, entryKey, parseClientKey, settledKey } from './keys.js'
-import type { StateEntry } from './state-entry.js'
-import { decodeEntry, type EntryAddress, hasSettled, ownerOf } from './state-entry.js'
+import { decodeEntry, type EntryAddress, hasSettled, ownerOf, type StateEntry } from './state-entry.js'
 import { clientRows } from './tables.js'
 
 export type StoredKey = ClientKeyParts & { readonly key: string; readonly bytes: Buffer; settled?: Buffer }

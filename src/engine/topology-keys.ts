@@ -1,7 +1,6 @@
 // Which of a store's keys are one topology's, so that it can be dropped.
 
-import type { KeyRange } from '../state/keys.js'
-import { under } from '../state/keys.js'
+import { type KeyRange, under } from '../state/keys.js'
 import type { StoreReader } from '../state/store.js'
 import {
   ALL_CLIENTS,

@@ -3,13 +3,18 @@
 import type { Window } from '../api/period.js'
 import { dayOfMicros, MICROS_PER_DAY } from '../api/time.js'
 import type { Output, Topology } from '../api/topology.js'
-import type { DayCount } from '../engine/beginning.js'
-import { addDays, beginningOf, FEW_PINGS, pingsIn } from '../engine/beginning.js'
-import type { Coverage, Reading } from '../engine/coverage.js'
-import { beginningFor, coverageOf, cutFor, isComplete, timesNeededBy } from '../engine/coverage.js'
+import { addDays, beginningOf, type DayCount, FEW_PINGS, pingsIn } from '../engine/beginning.js'
+import {
+  beginningFor,
+  type Coverage,
+  coverageOf,
+  cutFor,
+  isComplete,
+  type Reading,
+  timesNeededBy,
+} from '../engine/coverage.js'
 import type { WindowIdentity } from './ledger.js'
-import type { Extent, InputStart, Manifest, ManifestEntry } from './manifest.js'
-import { firstDayOf } from './manifest.js'
+import { type Extent, firstDayOf, type InputStart, type Manifest, type ManifestEntry } from './manifest.js'
 
 export interface ExtentOptions {
   /** Microseconds since 1970. */

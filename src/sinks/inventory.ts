@@ -2,8 +2,7 @@ import { createHash } from 'node:crypto'
 import { mapAtOnce } from '../util/concurrency.js'
 import type { Destination, Draft, StoredFile } from './base-destination.js'
 import type { FileContent } from './ledger.js'
-import type { Manifest, ManifestEntry } from './manifest.js'
-import { MANIFEST_PATH, manifestText, parseManifest } from './manifest.js'
+import { MANIFEST_PATH, type Manifest, type ManifestEntry, manifestText, parseManifest } from './manifest.js'
 
 export const CHECKS_AT_ONCE = 16
 /** A stream costs more than reading and hashing a small file does. */

@@ -4,12 +4,9 @@
 import { allEnded, mapAtOnce } from '../util/concurrency.js'
 import { groupBy } from '../util/group-by.js'
 import type { Extents } from './extents.js'
-import type { Inventory } from './inventory.js'
-import { CHECKS_AT_ONCE } from './inventory.js'
-import type { FileRevisions, WindowRecord } from './ledger.js'
-import { isSealed, recordKey } from './ledger.js'
-import type { Manifest, ManifestEntry } from './manifest.js'
-import { entryOf } from './manifest.js'
+import { CHECKS_AT_ONCE, type Inventory } from './inventory.js'
+import { type FileRevisions, isSealed, recordKey, type WindowRecord } from './ledger.js'
+import { entryOf, type Manifest, type ManifestEntry } from './manifest.js'
 
 /** A window whose files in one destination are from an input that had more of it, and differ from the state's. */
 export interface KeptWindow {

@@ -4,8 +4,7 @@ import { keyOf, under } from '../state/keys.js'
 import type { Store } from '../state/store.js'
 import { versionedCodec } from '../state/versioned.js'
 import { PingmillError } from '../util/errors.js'
-import type { Extent, FileRecord, Manifest, ManifestEntry } from './manifest.js'
-import { entryOf, firstDayOf } from './manifest.js'
+import { type Extent, entryOf, type FileRecord, firstDayOf, type Manifest, type ManifestEntry } from './manifest.js'
 
 /** What the sink has published for one window of one output: schemas/window.avsc. */
 export interface WindowRecord extends Extent {

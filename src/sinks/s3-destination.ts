@@ -20,8 +20,7 @@ import { mapAtOnce } from '../util/concurrency.js'
 import { UsageError } from '../util/errors.js'
 import { openNamelessFile } from '../util/nameless-file.js'
 import { parseS3Url, S3Store } from '../util/s3-store.js'
-import type { Draft } from './base-destination.js'
-import { Destination, type StoredFile } from './base-destination.js'
+import { Destination, type Draft, type StoredFile } from './base-destination.js'
 import { checkedPath, isSafePath } from './paths.js'
 
 /** Some stores want every part but the last to be of one size. */

@@ -1,12 +1,10 @@
 // Values that name their schema, so that a later format can read them with no pass over a store or a topic.
 
 import { existsSync } from 'node:fs'
-import type { AvroSchema } from '../api/schema.js'
-import { bundledSchema } from '../api/schema.js'
+import { type AvroSchema, bundledSchema } from '../api/schema.js'
 import { PingmillError } from '../util/errors.js'
 import { packageFile } from '../util/files.js'
-import type { Codec } from './avro.js'
-import { avroType, codecFor } from './avro.js'
+import { avroType, type Codec, codecFor } from './avro.js'
 
 const EMPTY_FINGERPRINT = 0xc15d213aa4d7a795n
 

@@ -1,10 +1,8 @@
-import type { DeltaBatch, Expiry } from '../engine/aggregate.js'
-import { addDeltas, expireGroups, restateGroups } from '../engine/aggregate.js'
+import { addDeltas, type DeltaBatch, type Expiry, expireGroups, restateGroups } from '../engine/aggregate.js'
 import { NEVER } from '../engine/expiry.js'
 import type { WindowSets } from '../engine/tables.js'
 import type { Entry, StoreReader } from '../state/store.js'
-import type { Checkpoint, TaskContext, Transaction } from './task.js'
-import { Task } from './task.js'
+import { type Checkpoint, Task, type TaskContext, type Transaction } from './task.js'
 
 /** Deltas to add, stored groups whose rows to compute again, or the next step of expiry when `isSweepDue`. */
 export type AggregateInput = DeltaBatch | { readonly groups: readonly Entry[] } | Expiry

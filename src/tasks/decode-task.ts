@@ -3,11 +3,9 @@ import type { PingBatch } from '../decode/by-client.js'
 import type { Rejection } from '../decode/records.js'
 import { countTimes } from '../engine/beginning.js'
 import { addCounts, NO_COUNTS } from '../engine/counts.js'
-import type { Loss } from '../engine/mistakes.js'
-import { addLosses } from '../engine/mistakes.js'
+import { addLosses, type Loss } from '../engine/mistakes.js'
 import { observeTimes } from '../engine/watermark.js'
-import type { Checkpoint, TaskContext, Transaction } from './task.js'
-import { Task } from './task.js'
+import { type Checkpoint, Task, type TaskContext, type Transaction } from './task.js'
 
 /** What a decode task needs of decoded records. Their pings and dead letters pass through it untouched. */
 export interface Decoded extends Pick<PingBatch, 'times' | 'clients' | 'ignored' | 'survey'> {

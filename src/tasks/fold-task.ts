@@ -7,13 +7,15 @@ import { addCounts } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import { addFolded, deleteClients, type Folded, foldPings, nothingFolded } from '../engine/fold.js'
 import { METADATA_KEY } from '../engine/keys.js'
-import type { Adoption, Circumstances, StateMetadata } from '../engine/metadata.js'
 import {
+  type Adoption,
   addedIn,
+  type Circumstances,
   leftOutOf,
   metadataCodec,
   namesOf,
   reconcileTopologies,
+  type StateMetadata,
   storedMetadata,
   withSince,
 } from '../engine/metadata.js'
@@ -24,14 +26,12 @@ import type { Seal } from '../engine/reopening.js'
 import { type Replacement, replaceStates } from '../engine/replacement.js'
 import { type FoldBlock, ShareReader } from '../engine/shares.js'
 import type { SortedRuns } from '../engine/sorted-runs.js'
-import type { SweepStep } from '../engine/sweep.js'
-import { sweepClients } from '../engine/sweep.js'
+import { type SweepStep, sweepClients } from '../engine/sweep.js'
 import type { WindowSets } from '../engine/tables.js'
 import { holdsState, tableRanges } from '../engine/topology-keys.js'
 import type { StoreReader } from '../state/store.js'
 import { type LogFold, openLogFold, type Portion } from './log-fold.js'
-import type { Checkpoint, TaskContext, Transaction } from './task.js'
-import { Task } from './task.js'
+import { type Checkpoint, Task, type TaskContext, type Transaction } from './task.js'
 
 /** The end of a rebuild. */
 interface Rebuilt {

@@ -1,7 +1,14 @@
 import type { Window } from '../api/period.js'
 import { Rows } from '../api/rows.js'
-import type { ClientKey, ClientTable, GroupTable, Row, RowOf, Table } from '../api/table.js'
-import { isWindowed } from '../api/table.js'
+import {
+  type ClientKey,
+  type ClientTable,
+  type GroupTable,
+  isWindowed,
+  type Row,
+  type RowOf,
+  type Table,
+} from '../api/table.js'
 import type { Topology } from '../api/topology.js'
 import { NEVER } from '../engine/expiry.js'
 import { firstKeptWindow, keptWindows } from '../engine/history.js'
@@ -18,14 +25,11 @@ import {
 import { liveWindows, NOTHING_SEALED, type Seal, type Sealing } from '../engine/reopening.js'
 import { withPagedRows } from '../engine/row-pages.js'
 import { ownerOf } from '../engine/state-entry.js'
-import type { ClientReport } from '../engine/stored-client.js'
-import { entriesIn, openEntry, rowsByTable } from '../engine/stored-client.js'
+import { type ClientReport, entriesIn, openEntry, rowsByTable } from '../engine/stored-client.js'
 import { decodeGroup } from '../engine/stored-group.js'
-import type { TableSource } from '../engine/tables.js'
-import { clientRows, groupKeyOf, groupValue, isFiled, valueCodec } from '../engine/tables.js'
+import { clientRows, groupKeyOf, groupValue, isFiled, type TableSource, valueCodec } from '../engine/tables.js'
 import { avroIn } from '../state/avro-header.js'
-import type { KeyRange } from '../state/keys.js'
-import { partsOf, under } from '../state/keys.js'
+import { type KeyRange, partsOf, under } from '../state/keys.js'
 import type { ChangeWriter, Entry, StoreReader } from '../state/store.js'
 
 /**

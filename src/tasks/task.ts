@@ -2,10 +2,8 @@
 
 import type { LimitFunction } from 'p-limit'
 import type { Topology } from '../api/topology.js'
-import type { Beginning } from '../engine/beginning.js'
-import { NOT_BEGUN } from '../engine/beginning.js'
-import type { KeptCounts } from '../engine/counts.js'
-import { NO_COUNTS } from '../engine/counts.js'
+import { type Beginning, NOT_BEGUN } from '../engine/beginning.js'
+import { type KeptCounts, NO_COUNTS } from '../engine/counts.js'
 import { NEVER } from '../engine/expiry.js'
 import type { Loss } from '../engine/mistakes.js'
 import { laterSeal, NEVER_REOPENED, type Seal, sealOf } from '../engine/reopening.js'

@@ -29,8 +29,8 @@ import { Uploads } from '../../src/runtime/kafka/uploads.js'
 import { confluentHeader } from '../../src/state/avro-header.js'
 import { Notifier } from '../../src/util/concurrency.js'
 import { avroValue } from '../support/avro-value.js'
+import { eventually } from '../support/eventually.js'
 import {
-  eventually,
   kafkaAvailable,
   otherClient,
   otherClientsAvailable,

@@ -9,7 +9,8 @@ import {
   readOpenTransaction,
 } from '../../src/kafka-client/open-transactions.js'
 import { TransactionalProducer } from '../../src/kafka-client/transactions.js'
-import { eventually, kafkaAvailable } from '../support/kafka.js'
+import { eventually } from '../support/eventually.js'
+import { kafkaAvailable } from '../support/kafka.js'
 import { leaveOpen, recordsAt, valuesIn } from './support/client.js'
 import { startMarkerDroppingKafka } from './support/dropped-marker.js'
 

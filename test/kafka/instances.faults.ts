@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs'
 import { test } from 'uvu'
-import { eventually, kafkaAvailable, startBrokers } from '../support/kafka.js'
+import { eventually } from '../support/eventually.js'
+import { kafkaAvailable, startBrokers } from '../support/kafka.js'
 import { assertCountsAgree, assertTablesAgree, referenceAvailable } from '../support/reference.js'
 import { closeApps } from './support/app.js'
 import * as faults from './support/faults.js'

@@ -10,8 +10,8 @@ import { deleteBefore } from '../../src/kafka-client/offsets.js'
 import { Replica } from '../../src/runtime/kafka/replica.js'
 import { publishedTables } from '../../src/runtime/kafka/schema-catalog.js'
 import { pingmill } from '../support/cli.js'
+import { eventually } from '../support/eventually.js'
 import {
-  eventually,
   kafkaAvailable,
   otherClient,
   otherClientsAvailable,

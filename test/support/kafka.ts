@@ -60,5 +60,3 @@ export async function startBrokers({
 
 /** A new schema registry: `{ url, server, stop() }`. */
 export const startSchemaRegistry = async () => startRegistry(scratch(), await reservePort())
-
-export { eventually } from './eventually.js'

@@ -1,6 +1,5 @@
 import { tmpdir } from 'node:os'
-import type { KeptCounts } from '../../engine/counts.js'
-import { type Counts, countsOf } from '../../engine/counts.js'
+import { type Counts, countsOf, type KeptCounts } from '../../engine/counts.js'
 import type { Coverage } from '../../engine/coverage.js'
 import { NEVER } from '../../engine/expiry.js'
 import type { TableSource } from '../../engine/tables.js'
@@ -21,8 +20,7 @@ import { commitsOf } from './commit-sizes.js'
 import { writeDeadLetters } from './dead-letters.js'
 import { whyEmpty } from './empty-outputs.js'
 import { StartingPositions } from './read-again.js'
-import type { ShuffleOptions } from './runtime.js'
-import { EmbeddedRuntime, type InputBatch } from './runtime.js'
+import { EmbeddedRuntime, type InputBatch, type ShuffleOptions } from './runtime.js'
 
 export interface BatchJob extends ShuffleOptions, Pick<TaskContext, 'topologies' | 'taskThreads'> {
   readonly destinations: readonly Destination[]

@@ -11,8 +11,7 @@ import { PingmillError } from '../../util/errors.js'
 import type { ControlRecords } from '../common/control.js'
 import { refuseUnfinishedRebuild } from '../common/rebuild.js'
 import { ControlFiles } from './control-files.js'
-import type { Progress } from './keys.js'
-import { databaseFolder, progressIn } from './keys.js'
+import { databaseFolder, type Progress, progressIn } from './keys.js'
 
 export interface StateSnapshot {
   /** Those that were given, but for a built-in one whose name a user's has in this state. */

@@ -5,19 +5,21 @@ import type { Rejection } from '../../decode/records.js'
 import { NEVER } from '../../engine/expiry.js'
 import { advanceClock, firmWatermark, guessWatermark } from '../../engine/watermark.js'
 import { Spool } from '../../sources/spool/spool.js'
-import type { SpoolPosition } from '../../sources/spool/spool-folder.js'
-import { SPOOL_FOLDER } from '../../sources/spool/spool-folder.js'
-import type { Chunk } from '../../sources/spool/spool-reader.js'
-import { countUnread, firstUnreadDay, readChunk, submissionTimeOf } from '../../sources/spool/spool-reader.js'
-import type { Codec } from '../../state/avro.js'
-import { codecFor } from '../../state/avro.js'
+import { SPOOL_FOLDER, type SpoolPosition } from '../../sources/spool/spool-folder.js'
+import {
+  type Chunk,
+  countUnread,
+  firstUnreadDay,
+  readChunk,
+  submissionTimeOf,
+} from '../../sources/spool/spool-reader.js'
+import { type Codec, codecFor } from '../../state/avro.js'
 import type { StoreReader } from '../../state/store.js'
 import type { Problems } from '../../tasks/problems.js'
 import type { ServiceOptions } from '../common/service.js'
 import { GuardedClock } from './guarded-clock.js'
 import { DRIFTED_KEY, positionKey, timestampCodec } from './keys.js'
-import type { EmbeddedRuntime, InputBatch } from './runtime.js'
-import { EMPTY_BATCH } from './runtime.js'
+import { EMPTY_BATCH, type EmbeddedRuntime, type InputBatch } from './runtime.js'
 
 /** A commit shares its thread with the collector, so it is kept short. */
 const RECORDS_IN_A_COMMIT = 4000

@@ -6,15 +6,12 @@ import { versionKey } from '../../engine/keys.js'
 import { Mistakes } from '../../engine/mistakes.js'
 import { liveWindows } from '../../engine/reopening.js'
 import { bytesOfRow, type RowChange, storeRows } from '../../engine/row-pages.js'
-import type { EncodedRow, WindowSets } from '../../engine/tables.js'
-import { addWindow, isFiled } from '../../engine/tables.js'
-import type { Codec } from '../../state/avro.js'
-import { codecFor } from '../../state/avro.js'
+import { addWindow, type EncodedRow, isFiled, type WindowSets } from '../../engine/tables.js'
+import { type Codec, codecFor } from '../../state/avro.js'
 import type { ChangeWriter, Store, StoreBatch } from '../../state/store.js'
 import type { Transaction } from '../../tasks/task.js'
 import { mapAtOnce } from '../../util/concurrency.js'
-import type { Progress } from './keys.js'
-import { PROGRESS_KEY, progressCodec } from './keys.js'
+import { PROGRESS_KEY, type Progress, progressCodec } from './keys.js'
 
 const WINDOWS_AT_ONCE = 16
 

@@ -9,8 +9,15 @@ import { randomUUID } from 'node:crypto'
 import stringify from 'fast-json-stable-stringify'
 import type { Topology } from '../../api/topology.js'
 import { blockSchemaOf } from '../../decode/block-schema.js'
-import type { Adoption, StateMetadata } from '../../engine/metadata.js'
-import { leftOutOf, namesOf, reconcileTopologies, withoutTopology, withSince } from '../../engine/metadata.js'
+import {
+  type Adoption,
+  leftOutOf,
+  namesOf,
+  reconcileTopologies,
+  type StateMetadata,
+  withoutTopology,
+  withSince,
+} from '../../engine/metadata.js'
 import { configsOf, ensureTopics, hasTopic, limitOf, numbered, partitionCounts } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import type { KafkaConnection } from '../../kafka-client/connection.js'

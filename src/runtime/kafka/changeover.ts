@@ -9,8 +9,7 @@ import { NEVER } from '../../engine/expiry.js'
 import { digestFor, recordConfiguration } from '../common/configuration.js'
 import { putInForce } from './application.js'
 import type { Lease } from './lease.js'
-import type { TaskProgress } from './progress.js'
-import { SINK } from './progress.js'
+import { SINK, type TaskProgress } from './progress.js'
 
 /** Call it once the lease is taken. It resolves when the task may work. */
 export async function awaitChangeover(lease: Lease): Promise<void> {

@@ -1,5 +1,4 @@
-import type { RawRecord } from '../../decode/records.js'
-import { DEAD_LETTER_BYTES, type Rejection, type RejectionReason } from '../../decode/records.js'
+import { DEAD_LETTER_BYTES, type RawRecord, type Rejection, type RejectionReason } from '../../decode/records.js'
 import type { KafkaRecord } from '../../kafka-client/batch-reader.js'
 import type { OutgoingRecord } from '../../kafka-client/batch-writer.js'
 import type { Cluster } from '../../kafka-client/cluster.js'

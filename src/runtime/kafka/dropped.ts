@@ -1,11 +1,9 @@
 // What a dropped topology left in our topics must not count for a later one that has its name, or a table's.
 
 import type { BlockSchema } from '../../decode/block-schema.js'
-import type { GroupId } from '../../engine/keys.js'
-import { splitGroupId } from '../../engine/keys.js'
+import { type GroupId, splitGroupId } from '../../engine/keys.js'
 import type { TopologyNames } from '../../engine/topology-keys.js'
-import type { Position, TopicPartition } from '../../kafka-client/partitions.js'
-import { nameOf } from '../../kafka-client/partitions.js'
+import { nameOf, type Position, type TopicPartition } from '../../kafka-client/partitions.js'
 import type { ControlRecords } from '../common/control.js'
 
 /** The kind of control record that each drop leaves for good. */

@@ -1,6 +1,5 @@
 import type { Period, Window } from '../../api/period.js'
-import type { Table } from '../../api/table.js'
-import { isWindowed } from '../../api/table.js'
+import { isWindowed, type Table } from '../../api/table.js'
 import { parseDate } from '../../api/time.js'
 import type { Topology } from '../../api/topology.js'
 import { firstLiveState } from '../../engine/expiry.js'

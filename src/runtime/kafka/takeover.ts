@@ -4,14 +4,12 @@
 import { numbered } from '../../kafka-client/admin.js'
 import type { Cluster } from '../../kafka-client/cluster.js'
 import { endsOf, stableEndsOf } from '../../kafka-client/offsets.js'
-import type { OpenTransaction } from '../../kafka-client/open-transactions.js'
-import { describeProducers, readOpenTransaction } from '../../kafka-client/open-transactions.js'
+import { describeProducers, type OpenTransaction, readOpenTransaction } from '../../kafka-client/open-transactions.js'
 import { nameOf, type TopicPartition } from '../../kafka-client/partitions.js'
 import type { TransactionalProducer } from '../../kafka-client/transactions.js'
 import type { Problem } from '../../tasks/problems.js'
 import { deltaBlockCodec, pingBlockCodec } from './blocks.js'
-import type { Outcome, ProducerStates } from './footprint.js'
-import { lostWrites, outcomeByProgress, outcomeByWrites } from './footprint.js'
+import { lostWrites, type Outcome, outcomeByProgress, outcomeByWrites, type ProducerStates } from './footprint.js'
 import type { Instance } from './instance.js'
 import {
   changelogOf,

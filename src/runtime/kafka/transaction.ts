@@ -1,13 +1,11 @@
 import type { Table } from '../../api/table.js'
 import { Mistakes } from '../../engine/mistakes.js'
 import type { EncodedRow } from '../../engine/tables.js'
-import type { OutgoingRecord } from '../../kafka-client/batch-writer.js'
-import { fits, type Outbox } from '../../kafka-client/batch-writer.js'
+import { fits, type Outbox, type OutgoingRecord } from '../../kafka-client/batch-writer.js'
 import type { Position, TopicPartition } from '../../kafka-client/partitions.js'
 import type { Transaction } from '../../tasks/task.js'
 import type { Instance } from './instance.js'
-import type { TaskId } from './progress.js'
-import { changelogOf, SINK } from './progress.js'
+import { changelogOf, SINK, type TaskId } from './progress.js'
 import type { Replica, ReplicaBatch } from './replica.js'
 
 /** Leaves room for a row's key, and for what is derived from a client's state, such as a delta in its block. */

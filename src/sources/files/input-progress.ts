@@ -1,6 +1,5 @@
 import type { Sections } from '../../decode/block-schema.js'
-import type { PingBatch } from '../../decode/by-client.js'
-import { SortedBlock } from '../../decode/by-client.js'
+import { type PingBatch, SortedBlock } from '../../decode/by-client.js'
 import { withOrigin } from '../../decode/survey.js'
 import { type Fault, type InputProblem, problemWith } from './faults.js'
 import type { Input } from './find-inputs.js'

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import * as assert from 'uvu/assert'
 import { Random } from '../../../src/apps/generate/random.js'
-import { eventually } from '../../support/kafka.js'
+import { eventually } from '../../support/eventually.js'
 
 const SEED = Number(process.env.PINGMILL_SEED ?? 1)
 const TASKS = 7

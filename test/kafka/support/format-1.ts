@@ -7,7 +7,7 @@ import { deleteBefore, endsOf } from '../../../src/kafka-client/offsets.js'
 import { TransactionalProducer } from '../../../src/kafka-client/transactions.js'
 import { TopicNames } from '../../../src/runtime/kafka/topics.js'
 import { packageFile } from '../../../src/util/files.js'
-import { eventually } from '../../support/kafka.js'
+import { eventually } from '../../support/eventually.js'
 import { App } from './app.js'
 
 const fixture = (name) => packageFile(`test/fixtures/format-1/${name}`)

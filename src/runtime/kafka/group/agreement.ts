@@ -1,8 +1,7 @@
 // Which instances may work while their configurations differ, and how that is told.
 
 import type { Problem } from '../../../tasks/problems.js'
-import type { Configuration, Setting } from '../../common/configuration.js'
-import { differences, digestFor } from '../../common/configuration.js'
+import { type Configuration, differences, digestFor, type Setting } from '../../common/configuration.js'
 import { SINK, taskName } from '../progress.js'
 
 export interface Member {

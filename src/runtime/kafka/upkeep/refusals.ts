@@ -4,16 +4,23 @@ import { hasTopic, partitionCounts } from '../../../kafka-client/admin.js'
 import type { Cluster } from '../../../kafka-client/cluster.js'
 import { isOpen, type Problem } from '../../../tasks/problems.js'
 import { PingmillError } from '../../../util/errors.js'
-import type { ControlRecords } from '../../common/control.js'
-import { acknowledgedIn } from '../../common/control.js'
+import { acknowledgedIn, type ControlRecords } from '../../common/control.js'
 import { refuseUnfinishedRebuild } from '../../common/rebuild.js'
 import { ControlTopic } from '../control-topic.js'
 import { readProgress } from '../lag.js'
 import type { ProgressView } from '../progress.js'
 import { stateLost, type TopicNames } from '../topics.js'
 import { resetApplications } from './reset-record.js'
-import type { Expectation, Finding } from './topic-records.js'
-import { hasReached, inputsOf, inspectTopics, nextGeneration, TOPIC, topicRecordsIn } from './topic-records.js'
+import {
+  type Expectation,
+  type Finding,
+  hasReached,
+  inputsOf,
+  inspectTopics,
+  nextGeneration,
+  TOPIC,
+  topicRecordsIn,
+} from './topic-records.js'
 
 /** Undefined unless the ping topic is another than the one that was read. */
 function problemOfPings(expected: Expectation, { topic, fault, partitions }: Finding): Problem | undefined {

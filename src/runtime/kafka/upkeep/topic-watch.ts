@@ -10,8 +10,17 @@ import { type Mark, type ProgressView, reachIn, type TopicReach } from '../progr
 import { checkTopic, misfitOf, ownTopicPlans } from '../topics.js'
 import { markForRefill, refuseFindings } from './refusals.js'
 import { endOfMarks } from './reset-record.js'
-import type { Expectation, Finding, TopicRecord } from './topic-records.js'
-import { generationIn, hasReached, inspectTopics, nextGeneration, TOPIC, topicRecordsIn } from './topic-records.js'
+import {
+  type Expectation,
+  type Finding,
+  generationIn,
+  hasReached,
+  inspectTopics,
+  nextGeneration,
+  TOPIC,
+  type TopicRecord,
+  topicRecordsIn,
+} from './topic-records.js'
 
 const LOOK_EVERY_MS = 2000
 const LOOKS_BETWEEN_SETTINGS = 5

@@ -1,7 +1,6 @@
 import type { Outbox } from '../../../kafka-client/batch-writer.js'
 import type { Position } from '../../../kafka-client/partitions.js'
-import type { TopicReach } from '../progress.js'
-import { reachIn, withReach } from '../progress.js'
+import { reachIn, type TopicReach, withReach } from '../progress.js'
 import type { TopicNames } from '../topics.js'
 
 /**
