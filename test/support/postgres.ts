@@ -4,7 +4,8 @@ import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
 import { promisify } from 'node:util'
-import { eventually, reservePort } from './kafka.js'
+import { eventually } from './eventually.js'
+import { reservePort } from './kafka.js'
 import { available } from './skip.js'
 
 const DEBIAN = '/usr/lib/postgresql'
