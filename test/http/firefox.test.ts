@@ -14,6 +14,7 @@ import { startServe } from './support.js'
 const FIREFOX = '/usr/lib/firefox-esr'
 const RECIPE = packageFile('examples/firefox')
 const FILES = ['defaults/pref/autoconfig.js', 'pingmill.cfg']
+const SESSIONS = 5
 /** With its own process ids too, so that no process of Firefox's outlives the test. */
 const UNSHARE = ['--map-root-user', '--net', '--pid', '--fork', '--kill-child', '--mount-proc']
 
@@ -78,17 +79,19 @@ if (process.argv.includes('--isolated')) {
     execFileSync('ip', ['link', 'set', 'lo', 'up'])
     const serve = await startServe()
     const startFirefox = installFirefox(/http:\S+\//.exec(serve.printed.stdout)[0])
-    const until = (what, count) => eventually(what, async () => (await serve.json('/api/status'))[count] > 0, 120_000)
+    const counts = (what) => async () => (await serve.json('/api/status'))[what] > 0
 
-    // The main ping is made when a session ends, and sent at the latest when the next one starts.
-    const first = startFirefox()
-    await until('Firefox has sent a ping', 'read')
-    first.kill('SIGTERM')
-    await once(first, 'exit')
-    const second = startFirefox()
-    await until('a main ping is accepted', 'accepted')
-    second.kill('SIGKILL')
-    await once(second, 'exit')
+    // The main ping is made when a session ends, and sent at the latest when the next one starts. Now and then a
+    // session sends nothing, so there may be a few.
+    for (let session = 1; session <= SESSIONS && !(await counts('accepted')()); session++) {
+      const firefox = startFirefox()
+      const ended = once(firefox, 'exit')
+      const awaited = (await counts('read')()) ? 'accepted' : 'read'
+      await eventually(`a ping is ${awaited}`, counts(awaited), 45_000).catch(() => {})
+      firefox.kill('SIGTERM')
+      await ended
+    }
+    assert.ok(await counts('accepted')(), `no main ping came in ${SESSIONS} sessions`)
     const { rejected, refusedUploads } = await serve.caughtUp()
     assert.equal([rejected, refusedUploads], [0, {}])
     assert.is((await serve.json('/api/tables/client-profiles')).rows.length, 1)

@@ -1,6 +1,11 @@
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
 import { test } from 'uvu'
+import * as assert from 'uvu/assert'
+import { pingmill } from '../support/cli.js'
 import { kafkaAvailable, startBrokers } from '../support/kafka.js'
-import { referenceAvailable } from '../support/reference.js'
+import { assertTablesAgree, referenceAvailable } from '../support/reference.js'
+import { scratch } from '../support/scratch.js'
 import { closeApps } from './support/app.js'
 import * as faults from './support/faults.js'
 import { workload } from './support/workload.js'
@@ -18,6 +23,16 @@ test('two instances that are killed at random count each ping once', async () =>
 
 test('a crash between the commit in Kafka and the write to RocksDB loses nothing', async () => {
   await faults.killedBetweenCommitAndWrite(work, await newApp(), ['c', 'g'])
+})
+
+test("a replay of a topic gives the reference's tables and a report", async () => {
+  const [app, out] = [await newApp(), scratch()]
+  await work.feed(app)
+  const from = ['--brokers', kafka.brokers, '--topic', app.topic]
+  const { status, stderr } = await pingmill(['replay', ...from, '--out', out, ...app.flags])
+  assert.is(status, 0, stderr)
+  await assertTablesAgree(work.expected, out)
+  assert.ok(existsSync(join(out, 'report.html')))
 })
 
 test.run()
