@@ -1,16 +1,14 @@
 import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks'
 import { getHeapStatistics, setFlagsFromString } from 'node:v8'
 
-/**
- * Node 20 has nothing between its baseline compiler and the slow optimising one, which left to itself takes a third of
- * a short job's CPU. A job has it inline little, so that it can start sooner; a service has time to wait for it.
- */
-const NODE_20_FLAGS = {
-  job: ['--interrupt-budget=130000', '--max-inlined-bytecode-size-cumulative=200'],
-  service: ['--interrupt-budget=700000'],
-}
-/** The engine's loops meet an object of each topology and table, and V8 gives up on a call that meets more than four. */
-const MORE_SHAPES = '--max-valid-polymorphic-map-count=10'
+const NODE_20_FLAGS = [
+  // Node 20 has nothing between its baseline compiler and the slow optimising one, which left to itself takes a third of
+  // a short job's CPU. With less inlining it can start as soon for less.
+  '--interrupt-budget=130000',
+  '--max-inlined-bytecode-size-cumulative=200',
+  // The engine's loops meet an object of each topology and table, and V8 gives up on a call that meets more than four.
+  '--max-valid-polymorphic-map-count=10',
+]
 
 const SMALL_HEAP_BYTES = 64 << 20
 
@@ -32,8 +30,7 @@ function paceCollections(): void {
 }
 
 /** Call `tuneV8` once the threads have started: after any flag changes, Node compiles its own modules anew. */
-export function tuneV8(kind: keyof typeof NODE_20_FLAGS = 'job'): void {
-  if (process.versions.v8.startsWith('11.'))
-    for (const flag of [...NODE_20_FLAGS[kind], MORE_SHAPES]) setFlagsFromString(flag)
+export function tuneV8(): void {
+  if (process.versions.v8.startsWith('11.')) for (const flag of NODE_20_FLAGS) setFlagsFromString(flag)
   paceCollections()
 }

@@ -143,7 +143,7 @@ export async function serveCommand(flags: ServeFlags): Promise<void> {
   try {
     const parts = { service, topologies, destination: destinations[0], model, metrics, log }
     const server = await listen(parts, flags)
-    tuneV8('service')
+    tuneV8()
     const signal = await ended
     log('info', 'stopping', { signal })
     if (signal && flags.untilCaughtUp) process.exitCode = exitCodeOf(signal)
