@@ -20,21 +20,26 @@ function writeInteger(value: number, bytes: Buffer, start: number): number {
   return at + 1
 }
 
-/** Up to this length, copying ASCII in a loop is faster than two calls into Node. */
-const LONGEST_COPIED = 160
+/** Up to this length, copying ASCII in a loop is faster than a call into Node. */
+const LONGEST_COPIED = 16
+
+/** Whether the text is ASCII, and has been written. */
+function writeAscii(text: string, bytes: Buffer, at: number): boolean {
+  const { length } = text
+  // With room for any text of this length, as many bytes as characters are the whole of it.
+  if (length > LONGEST_COPIED) return at + 3 * length <= bytes.length && bytes.write(text, at) === length
+  let bits = 0
+  for (let index = 0; index < length; index++) {
+    const code = text.charCodeAt(index)
+    bits |= code
+    bytes[at + index] = code
+  }
+  return bits < 128
+}
 
 function writeString(text: string, bytes: Buffer, start: number): number {
-  const { length } = text
-  if (length <= LONGEST_COPIED) {
-    const at = writeInteger(length, bytes, start)
-    let bits = 0
-    for (let index = 0; index < length; index++) {
-      const code = text.charCodeAt(index)
-      bits |= code
-      bytes[at + index] = code
-    }
-    if (bits < 128) return at + length
-  }
+  const ifAscii = writeInteger(text.length, bytes, start)
+  if (writeAscii(text, bytes, ifAscii)) return ifAscii + text.length
   const size = Buffer.byteLength(text)
   const at = writeInteger(size, bytes, start)
   if (at + size <= bytes.length) bytes.write(text, at)
