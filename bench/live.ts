@@ -1,6 +1,7 @@
 // What a ping costs in continuous ingestion. Each contender first catches up on some days of a corpus, and its CPU time
 // is then taken while the next pings come at a steady rate.
 import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -121,6 +122,7 @@ async function onStreams(app: App, workload: Workload, classPath: string): Promi
       return printed.includes(`reached ${count}`)
     }, 100)
   const kill = (): boolean => peer.kill('SIGKILL')
+  const ended = once(peer, 'exit')
   process.once('exit', kill)
   try {
     await reaching(counts[0])
@@ -129,6 +131,7 @@ async function onStreams(app: App, workload: Workload, classPath: string): Promi
     return (1e6 * (cpuSecondsOf(peer.pid) - before)) / LIVE_PINGS
   } finally {
     kill()
+    await ended
   }
 }
 
