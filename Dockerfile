@@ -10,6 +10,7 @@ FROM node:26-bookworm-slim
 COPY --from=build /app/package.json /app/package.json
 COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/schemas /app/schemas
+COPY --from=build /app/docs /app/docs
 COPY --from=build /app/dist /app/dist
 COPY --from=build /app/scripts/container /app/container
 RUN ln -s /app/dist/cli.cjs /usr/local/bin/pingmill && install -d -o node -g node /data
