@@ -24,12 +24,6 @@ test.after(() => kafka.stop())
 
 const sumOf = (numbers) => numbers.reduce((sum, number) => sum + number, 0)
 
-async function refusal(instance) {
-  const { status, stderr } = await instance.ended
-  assert.is(status, 1, stderr)
-  return stderr.trimEnd().split('\n').at(-1)
-}
-
 test('uploads go through the topic, any instance answers for all, and a new partition is read', async () => {
   const app = await App.create(brokers)
   const pair = await startPair(app)
@@ -72,12 +66,12 @@ test('changed settings are applied to the stored state, and those that cannot be
   assert.match((await app.catchUp()).printed.stderr, 'being recomputed')
   await clean.assertExact(app)
 
-  assert.match(await refusal(app.start({ flags: ['--app', 'Waterfox'] })), /would now read .*Waterfox/)
-  assert.match(await refusal(app.start({ flags: ['--topic', 'other'] })), `reads the topic ${app.topic}, not other`)
-  assert.match(await refusal(app.start({ flags: ['--partitions', 3] })), 'has 2 partitions, which is fixed')
+  assert.match(await app.start({ flags: ['--app', 'Waterfox'] }).refusal(), /would now read .*Waterfox/)
+  assert.match(await app.start({ flags: ['--topic', 'other'] }).refusal(), `reads the topic ${app.topic}, not other`)
+  assert.match(await app.start({ flags: ['--partitions', 3] }).refusal(), 'has 2 partitions, which is fixed')
   await deleteTopics(app.cluster, [app.names.foldChangelog])
   await eventually('it is gone', async () => !(await partitionCounts(app.cluster)).has(app.names.foldChangelog))
-  assert.match(await refusal(app.start()), /fold-changelog was deleted.*pingmill backup/)
+  assert.match(await app.start().refusal(), /fold-changelog was deleted.*pingmill backup/)
 })
 
 test('after a reset an old state folder is emptied, and an instance that slept through it stops', async () => {
@@ -94,7 +88,7 @@ test('after a reset an old state folder is emptied, and an instance that slept t
   await clean.feed(app)
   assert.match((await app.catchUp()).printed.stderr, 'because the application was started anew')
   sleeper.child.kill('SIGCONT')
-  assert.match(await refusal(sleeper), 'was reset while this instance was away')
+  assert.match(await sleeper.refusal(), 'was reset while this instance was away')
   await clean.assertExact(app)
 })
 
@@ -121,7 +115,7 @@ test('a topic that would lose or refuse records, a missing topic and a wrong add
   const nowhere = ['--brokers', `127.0.0.1:${await reservePort()}`]
   const [lossy, narrow, keyed, missing, unreachable] = await Promise.all(
     [[], ['--app-id', 'narrow'], ['--app-id', 'keyed'], ['--topic', 'typo'], nowhere].map((flags) =>
-      refusal(app.startJob({ flags, state: scratch() })),
+      app.startJob({ flags, state: scratch() }).refusal(),
     ),
   )
   assert.match(lossy, /fold-changelog has cleanup.policy=delete.*set it to compact/)

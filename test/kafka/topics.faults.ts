@@ -55,11 +55,6 @@ async function appWith(pings) {
   return app
 }
 
-async function refusal(instance) {
-  await eventually('it has ended', () => instance.child.exitCode !== null, 60_000).catch(() => instance.kill())
-  return (await instance.finished(1)).printed.stderr.trimEnd().split('\n').at(-1)
-}
-
 const topicNames = async (app) => [...(await partitionCounts(app.cluster)).keys()].sort()
 const sortedRows = async (app, table) => (await app.rows(table)).map((row) => JSON.stringify(row)).sort()
 const clientsIn = async (app) => (await app.rows('client-profiles')).map(({ client_id }) => client_id).sort()
@@ -99,7 +94,7 @@ async function contentsOf(state) {
 
 test('an application of format 1 and its state folder are taken over, and end exact', async () => {
   const app = await formerApp(brokers, FLAGS)
-  assert.match(await refusal(app.startJob({ flags: ['--app-id', 'typo'] })), 'give --app-id former')
+  assert.match(await app.startJob({ flags: ['--app-id', 'typo'] }).refusal(), 'give --app-id former')
   assert.is(JSON.parse(readFileSync(join(app.state, 'pingmill-state.json'), 'utf8')).format, 1)
 
   await grow(3, app.names.byClient, app.names.deltas, app.names.foldChangelog)
@@ -132,8 +127,8 @@ test('a state folder outlives a wrong --app-id and the loss of its topics, until
   const held = await contentsOf(app.state)
   await remove(app, ...(await topicNames(app)).filter((topic) => topic.startsWith(`${app.id}.`)), app.topic)
   const topics = await topicNames(app)
-  assert.match(await refusal(app.start()), /does not have, and may be its last copy.*pingmill backup --state/)
-  assert.match(await refusal(app.start({ flags: ['--app-id', 'typo'] })), `give --app-id ${app.id}`)
+  assert.match(await app.start().refusal(), /does not have, and may be its last copy.*pingmill backup --state/)
+  assert.match(await app.start({ flags: ['--app-id', 'typo'] }).refusal(), `give --app-id ${app.id}`)
   assert.equal([await topicNames(app), await contentsOf(app.state)], [topics, held])
 
   const backup = join(scratch(), 'backup')
@@ -146,7 +141,7 @@ test('a state folder outlives a wrong --app-id and the loss of its topics, until
 
   // The old release's reset left no record.
   await remove(app, app.names.reset)
-  assert.match(await refusal(app.start({ state: backup })), /another application .* give an empty --state/)
+  assert.match(await app.start({ state: backup }).refusal(), /another application .* give an empty --state/)
 })
 
 test('a deleted client stays deleted through resets, other partitions, and a reset that is cut short', async () => {
@@ -167,7 +162,7 @@ test('a deleted client stays deleted through resets, other partitions, and a res
   assert.is.not(id, application)
   await remove(app, ...app.names.own.filter((topic) => topic !== app.names.catalog))
   await recordReset(app.cluster, app.names, [id])
-  assert.match(await refusal(app.start()), 'was cut short; run pingmill reset --yes again')
+  assert.match(await app.start().refusal(), 'was cut short; run pingmill reset --yes again')
   await app.command('reset', '--yes')
   assert.match((await app.catchUp({ flags: ['--partitions', 1] })).printed.stderr, 'the application was started anew')
   assert.equal(await clientsIn(app), ['bob', 'cat', 'dan', 'fay'])
@@ -179,10 +174,10 @@ test('a remade changelog stops the service and is refused, and a reset gets its 
   await instance.ready()
   await remake(app, app.names.foldChangelog, 2, COMPACTED)
   // A task that is restoring its store may be the first to notice.
-  const said = await refusal(instance)
+  const said = await instance.refusal()
   assert.match(said, /fold-changelog (was deleted|has lost records).*keep the state folders/, said)
   const held = await contentsOf(app.state)
-  const [own, empty] = await Promise.all([refusal(app.start()), refusal(app.startAnother())])
+  const [own, empty] = await Promise.all([app.start().refusal(), app.startAnother().refusal()])
   assert.match(own, 'fold-changelog has lost records')
   assert.match(empty, 'fold-changelog was deleted and made anew')
 
@@ -285,7 +280,7 @@ test('a setting that would lose records is a problem while it stands, and what i
     if (topic === table) await app.catchUp()
   }
   assert.equal(await sortedRows(app, 'addon-aggregates'), rows)
-  assert.match(await refusal(app.startAnother()), 'fold-changelog has lost records')
+  assert.match(await app.startAnother().refusal(), 'fold-changelog has lost records')
 })
 
 test('a reset refuses to keep its marks in a topic that would lose them', async () => {
@@ -326,12 +321,12 @@ test('a remade ping topic is refused until it is accepted, and is then read from
   const instance = app.start()
   await instance.ready()
   await remake(app, app.topic, 1)
-  assert.match(await refusal(instance), /the ping topic \w+ was deleted.* at least 2 partitions/)
+  assert.match(await instance.refusal(), /the ping topic \w+ was deleted.* at least 2 partitions/)
   await grow(2, app.topic)
   // As long as the old one, so that no offset tells them apart.
   const again = first.slice(0, CLIENTS.length)
   await app.send([...second, ...again])
-  assert.match(await refusal(app.start()), 'pingmill acknowledge ping-topic-remade')
+  assert.match(await app.start().refusal(), 'pingmill acknowledge ping-topic-remade')
   assert.equal(JSON.parse(await app.command('status', '--json')).problemKinds, ['ping-topic-remade'])
 
   assert.match(await app.command('acknowledge', 'ping-topic-remade'), 'Acknowledged')
@@ -341,7 +336,7 @@ test('a remade ping topic is refused until it is accepted, and is then read from
   assertCountsAgree(expected, await app.counts())
 
   await remake(app, app.topic, 2)
-  assert.match(await refusal(app.start()), 'pingmill acknowledge ping-topic-remade')
+  assert.match(await app.start().refusal(), 'pingmill acknowledge ping-topic-remade')
 })
 
 test('on brokers without ids, offsets and a sampled ping tell a remade topic', async () => {
@@ -391,8 +386,8 @@ test('a lost tail is filled again in a table topic, and refused in a changelog e
   await kafka.servers[0].start()
   await eventually('it is back', () => hasTopic(refused.cluster, refused.topic))
 
-  assert.match(await refusal(refused.start()), 'fold-changelog has lost records that the state folder holds')
-  assert.match(await refusal(refused.startJob({ state: scratch() })), 'pingmill acknowledge topic-damaged')
+  assert.match(await refused.start().refusal(), 'fold-changelog has lost records that the state folder holds')
+  assert.match(await refused.startJob({ state: scratch() }).refusal(), 'pingmill acknowledge topic-damaged')
   assert.equal(await contentsOf(refused.state), held)
   await mended.catchUp({ state: scratch() })
   assert.equal([await sortedRows(mended, 'addon-aggregates'), tableDigests(mended.out)], [rows, files])

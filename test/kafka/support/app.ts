@@ -83,6 +83,12 @@ class Instance {
     return this
   }
 
+  /** The last line of an instance that ends by itself with an error. */
+  async refusal() {
+    await eventually('it has ended', () => this.child.exitCode !== null, 60_000).catch(() => this.kill())
+    return (await this.finished(1)).printed.stderr.trimEnd().split('\n').at(-1)
+  }
+
   stop() {
     this.child.kill('SIGTERM')
     return this.finished()
