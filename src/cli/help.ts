@@ -19,7 +19,7 @@ interface CommandHelp {
   readonly isDefault?: boolean
 }
 
-export const COMMON_HEADING = 'Common flags:'
+export const COMMON_FLAGS = 'Common flags'
 
 export const HELP_LAYOUT: HelpConfiguration = {
   subcommandTerm: (command) => command.name(),
@@ -60,7 +60,6 @@ export function addExamples(command: Command, examples: Examples, note: string):
 export function addCommand(parent: Command, name: string, help: CommandHelp): Command {
   const { summary, description, common, groups = {}, examples, isDefault } = help
   const command = parent.command(name, { isDefault }).summary(summary).description(description)
-  for (const option of common) command.addOption(option.helpGroup(COMMON_HEADING))
   const note = `Each flag can also come from the environment: ${common[0].long} from ${variableOf(common[0])}.`
-  return addExamples(addFlags(command, groups), examples, note)
+  return addExamples(addFlags(command, { [COMMON_FLAGS]: common, ...groups }), examples, note)
 }

@@ -14,7 +14,7 @@ import { registerSend } from './commands/send.js'
 import { registerServe, registerView } from './commands/serve.js'
 import { registerAcknowledge, registerStatus } from './commands/status.js'
 import { registerSubscribe } from './commands/subscribe.js'
-import { addExamples, COMMON_HEADING, flag, HELP_LAYOUT, variableOf } from './help.js'
+import { addExamples, COMMON_FLAGS, flag, HELP_LAYOUT, variableOf } from './help.js'
 import { print } from './terminal.js'
 
 const COMMANDS: Readonly<Record<string, readonly ((program: Command) => void)[]>> = {
@@ -56,7 +56,7 @@ export function createProgram(writeError: (message: string) => void): Command {
   const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'))
   const program = new PingmillCommand('pingmill')
     .description(DESCRIPTION)
-    .optionsGroup(COMMON_HEADING)
+    .optionsGroup(`${COMMON_FLAGS}:`)
     .version(version, '-V, --version', 'print the version')
     .addHelpOption(flag('-h, --help', 'print this help'))
     .configureHelp(HELP_LAYOUT)

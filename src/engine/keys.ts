@@ -22,7 +22,7 @@
 
 import type { Window } from '../api/period.js'
 import type { ClientKey } from '../api/table.js'
-import { escapePart, extended, type KeyRange, partsOf, under } from '../state/keys.js'
+import { afterTwoParts, escapePart, extended, type KeyRange, partsOf, under } from '../state/keys.js'
 
 /** Table, window and columns, as the parts of a key. A delta that is not for the sums has `:` and its part after the table. */
 export type GroupId = string
@@ -53,8 +53,7 @@ export function clientKey(clientId: string): string {
 
 /** What follows the client in one of its keys. */
 export function afterClient(key: string): string {
-  const end = key.indexOf('\u0000', 2)
-  return end < 0 ? '' : key.slice(end)
+  return afterTwoParts(key)
 }
 
 export function documentKey(client: string, documentId: string): string {

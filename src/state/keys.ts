@@ -40,6 +40,12 @@ export function extended(key: string, rest: string): string {
   return key + SEPARATOR + rest
 }
 
+/** What `extended` added to a key of two parts, with its separator. */
+export function afterTwoParts(key: string): string {
+  const end = key.indexOf(SEPARATOR, key.indexOf(SEPARATOR) + 1)
+  return end < 0 ? '' : key.slice(end)
+}
+
 /** The key itself and every key that extends it. */
 export function under(key: string): KeyRange {
   return { from: key, until: key + ESCAPE }

@@ -30,7 +30,7 @@ import { type SweepStep, sweepClients } from '../engine/sweep.js'
 import type { WindowSets } from '../engine/tables.js'
 import { holdsState, tableRanges } from '../engine/topology-keys.js'
 import type { StoreReader } from '../state/store.js'
-import { type LogFold, openLogFold, type Portion } from './log-fold.js'
+import { type FoldedPortion, type LogFold, openLogFold } from './log-fold.js'
 import { type Checkpoint, Task, type TaskContext, type Transaction } from './task.js'
 
 /** The end of a rebuild. */
@@ -153,7 +153,7 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
     return { ...seal, deltas, touched, frontiers, pings, endsWithinClient }
   }
 
-  async #changesFor(input: FoldInput, transaction: Transaction): Promise<Partial<Portion>> {
+  async #changesFor(input: FoldInput, transaction: Transaction): Promise<Partial<FoldedPortion>> {
     const { topologies } = this.context
     switch (input.kind) {
       case 'blocks':
@@ -208,7 +208,10 @@ export class FoldTask extends Task<FoldInput, FoldOutput> {
     return inFoldTurn ? inFoldTurn(fold) : fold()
   }
 
-  async #foldPortion({ log, mostPings }: FoldInput & { kind: 'runs' }, transaction: Transaction): Promise<Portion> {
+  async #foldPortion(
+    { log, mostPings }: FoldInput & { kind: 'runs' },
+    transaction: Transaction,
+  ): Promise<FoldedPortion> {
     this.#logFold ??= await openLogFold(log, this.#store, this.context)
     return this.#logFold.next({ mostPings, seal: this.seal }, transaction)
   }

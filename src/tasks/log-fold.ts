@@ -24,14 +24,14 @@ export interface PortionOrder {
   readonly seal: Seal
 }
 
-export interface Portion extends Folded {
+export interface FoldedPortion extends Folded {
   /** Whether its last client may have more pings, so that the next portion must wait for the store. */
   readonly endsWithinClient: boolean
 }
 
 /** The fold of one shuffle log, in the order of its clients, a portion for each commit. */
 export interface LogFold {
-  next(order: PortionOrder, transaction: Transaction): Promise<Portion>
+  next(order: PortionOrder, transaction: Transaction): Promise<FoldedPortion>
   /** Lets go of the log's file and of the store. */
   close(): Promise<void>
 }
@@ -48,7 +48,7 @@ export async function openLogFold(log: SortedRuns, store: StoreReader, context: 
 function inThisThread(reader: RunsReader, store: StoreReader, topologies: readonly Topology[]): LogFold {
   const clients = reader.unfolded(MOST_PINGS_OF_A_CLIENT)
   return {
-    async next({ mostPings, seal }, transaction): Promise<Portion> {
+    async next({ mostPings, seal }, transaction): Promise<FoldedPortion> {
       let endsWithinClient = false
       function* portion(): Generator<ClientPings> {
         for (let size = 0; !endsWithinClient && size < mostPings && transaction.bytes < MOST_BYTES_WRITTEN; ) {
@@ -84,7 +84,7 @@ function inThreads(reader: RunsReader, store: StoreReader, threads: TaskThreads)
   }
 
   return {
-    async next(order, transaction): Promise<Portion> {
+    async next(order, transaction): Promise<FoldedPortion> {
       const portion = { ...nothingFolded(), endsWithinClient: false }
       for (let size = 0; size < order.mostPings && transaction.bytes < MOST_BYTES_WRITTEN; ) {
         sendMore(order, transaction)

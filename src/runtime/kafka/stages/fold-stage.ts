@@ -138,7 +138,8 @@ class FoldIntake implements Intake {
   }
 }
 
-const sealFor = ({ instance }: Lease, task: FoldTask): Seal => laterSeal(task.checkpoint, instance.board.of(SINK))
+export const sealFor = ({ instance }: Lease, task: FoldTask): Seal =>
+  laterSeal(task.checkpoint, instance.board.of(SINK))
 
 /** Commits a step of the task, and sends its deltas on with its mark. */
 export function commitFold(

@@ -1,7 +1,6 @@
 // Takes every task of a stopped application, with no consumer group. It reads no ping and writes no file.
 
 import { groupIdOfKey, splitGroupId } from '../../../engine/keys.js'
-import { laterSeal } from '../../../engine/reopening.js'
 import { isFenced } from '../../../kafka-client/failures.js'
 import type { Entry } from '../../../state/store.js'
 import { AggregateTask } from '../../../tasks/aggregate-task.js'
@@ -20,7 +19,7 @@ import { coverageIn } from '../lag.js'
 import { Lease } from '../lease.js'
 import { SINK, type Stage, type TaskId, tasksOf } from '../progress.js'
 import { runAggregate } from '../stages/aggregate-stage.js'
-import { commitFold, runFold } from '../stages/fold-stage.js'
+import { commitFold, runFold, sealFor } from '../stages/fold-stage.js'
 import { TaskMemory } from '../task-memory.js'
 
 /** Leases that end together: when they are released, or when the work of one fails. */
@@ -93,7 +92,7 @@ async function handedOn(instance: Instance, stage: 'decode' | 'fold', signal: Ab
 async function heldFold(lease: Lease): Promise<HeldFold> {
   const store = await restoreStore(lease)
   const task = await FoldTask.open(lease.instance, lease.checkpoint, store)
-  const seal = laterSeal(task.checkpoint, lease.instance.board.of(SINK))
+  const seal = sealFor(lease, task)
   return {
     store,
     async commit(step): Promise<void> {
