@@ -47,6 +47,7 @@ test('kills and lost disks while windows are sealed and expire leave every file 
   await faults.killedAtRandom({ ...months, assertExact: async () => {} }, app, 10)
   rmSync(app.state, { recursive: true })
   const restored = app.start()
+  await restored.ready()
   // A week lives for its 7 days, 10 more until it closes, and the 20 of retention.
   await restored.until(
     'the old weeks have expired',
